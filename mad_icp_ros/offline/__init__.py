@@ -1,0 +1,1 @@
+"""Recordings in; trajectories, maps and reports out. Nothing here is public."""

@@ -1,0 +1,1 @@
+"""The ROS 2 node: the only place that imports rclpy. Nothing here is public."""
