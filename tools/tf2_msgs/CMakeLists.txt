@@ -1,0 +1,25 @@
+# Generates tf2_msgs/TFMessage beside the ROS 2 wheels. install.sh runs it.
+cmake_minimum_required(VERSION 3.22...4.0)
+project(tf2_msgs C CXX)
+
+set(BUILD_TESTING OFF)
+set(CMAKE_PREFIX_PATH ${CMAKE_INSTALL_PREFIX})
+find_package(ament_cmake REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(geometry_msgs REQUIRED)
+rosidl_generate_interfaces(tf2_msgs msg/TFMessage.msg DEPENDENCIES geometry_msgs)
+ament_package()
+
+# The wheels name the Python and NumPy folders of the machine that built them.
+get_directory_property(imported IMPORTED_TARGETS)
+foreach(target IN LISTS imported)
+  get_target_property(folders ${target} INTERFACE_INCLUDE_DIRECTORIES)
+  if(folders)
+    foreach(folder IN LISTS folders)
+      if(IS_ABSOLUTE "${folder}" AND NOT EXISTS "${folder}")
+        list(REMOVE_ITEM folders "${folder}")
+      endif()
+    endforeach()
+    set_target_properties(${target} PROPERTIES INTERFACE_INCLUDE_DIRECTORIES "${folders}")
+  endif()
+endforeach()
