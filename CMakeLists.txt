@@ -11,14 +11,30 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra)
 
+# setup.py wants the extension modules alone; otherwise this is an ament package.
+option(MAD_ICP_WHEEL "Build for pip, without ROS" OFF)
+if(NOT MAD_ICP_WHEEL)
+  find_package(ament_cmake QUIET) # first, so that it chooses the Python
+  if(NOT ament_cmake_FOUND)
+    message(WARNING "No ROS 2 is sourced: only the extension modules will be built")
+  endif()
+endif()
 find_package(Python3 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
+
+set(python_root .)
+if(ament_cmake_FOUND)
+  find_package(ament_cmake_python REQUIRED)
+  # Before the extensions, so that they replace any that `make` left in the source tree.
+  ament_python_install_package(${PROJECT_NAME})
+  set(python_root ${PYTHON_INSTALL_DIR})
+endif()
 
 # An extension module of the Python package, installed into its `folder`.
 function(add_extension name folder)
   pybind11_add_module(${name} NO_EXTRAS ${ARGN})
   target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/cpp_core)
-  install(TARGETS ${name} LIBRARY DESTINATION ${folder} COMPONENT ${name})
+  install(TARGETS ${name} LIBRARY DESTINATION ${python_root}/${folder} COMPONENT ${name})
 endfunction()
 
 foreach(part . decode raycast)
@@ -26,3 +42,15 @@ foreach(part . decode raycast)
     add_subdirectory(cpp_core/${part})
   endif()
 endforeach()
+
+if(ament_cmake_FOUND)
+  install(PROGRAMS scripts/odometry_node scripts/mad-icp DESTINATION lib/${PROJECT_NAME})
+  install(PROGRAMS scripts/mad-icp DESTINATION bin)
+  install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
+  if(BUILD_TESTING)
+    find_package(ament_cmake_pytest REQUIRED)
+    # Away from the source tree, whose package has no extension modules.
+    ament_add_pytest_test(pytest test TIMEOUT 1800 WORKING_DIRECTORY ${PROJECT_BINARY_DIR})
+  endif()
+  ament_package()
+endif()
