@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 from numpy.random import Generator
 
+from .._rigid import Array
 from . import _props as props
 from ._motion import (
     PITCH,
@@ -22,7 +23,7 @@ from ._motion import (
 from ._props import heading, spaced
 from ._scene import Layout
 from ._sensors import DEPTH_CAMERA, OS0_128, VLP16, XT32
-from ._shapes import Array, Kind, Shapes
+from ._shapes import Kind, Shapes
 
 
 def stairwell(rng: Generator, times: Array) -> Layout:
@@ -159,7 +160,7 @@ def room(rng: Generator, times: Array) -> Layout:
 
 def _furniture(shapes: Shapes, rng: Generator, foot: Array, size: Array, yaw: float) -> None:
     """A cupboard or a table, with things on top."""
-    top = foot + (0, 0, size[2])
+    top = np.add(foot, (0, 0, size[2]))
     if size[2] > 1.0 or rng.random() < 0.5:
         shapes.stand(Kind.BOX, foot, size, yaw)
     else:

@@ -10,7 +10,8 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from ._shapes import Array, Vector
+from .._rigid import Array
+from ._shapes import Vector
 
 STEP_S = 0.02
 YAW, PITCH, ROLL = 3, 4, 5
@@ -29,12 +30,6 @@ def rigid(position: ArrayLike, yaw_pitch_roll: ArrayLike = (0.0, 0.0, 0.0)) -> A
     pose[..., :3, 3] = position
     pose[..., 3, 3] = 1.0
     return pose
-
-
-def twist_transform(base_from_sensor: Array) -> Array:
-    """The 6 x 6 matrix that turns the base's twist into that of a sensor fixed to it."""
-    back, lever = base_from_sensor[:3, :3].T, base_from_sensor[:3, 3]
-    return np.block([[back, back @ np.cross(np.eye(3), lever).T], [np.zeros((3, 3)), back]])
 
 
 class Trajectory:

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.random import Generator
 from scipy.spatial import KDTree
 
+from .._rigid import Array
 from . import _props as props
 from ._motion import PITCH, ROLL, YAW, follow, from_rest, in_hand, rigid, wobble
 from ._props import heading
 from ._scene import Layout
 from ._sensors import MID360, XT32
-from ._shapes import Array, Kind, Shapes
+from ._shapes import Kind, Shapes
 
 
 def forest(rng: Generator, times: Array) -> Layout:
@@ -24,7 +25,7 @@ def forest(rng: Generator, times: Array) -> Layout:
     x = np.arange(0, 1.5 * times[-1] + 10, 0.5)
     trail = on_ground(np.column_stack([x, wobble(rng, x, 3.0, 0.02, 0.06)]))
     speeds = (rng.uniform(1.2, 1.4) + wobble(rng, times, 0.15, 0.05, 0.3)) * from_rest(times)
-    track = in_hand(rng, times, follow(trail + (0, 0, 1.4), speeds, corner_m=1.0))
+    track = in_hand(rng, times, follow(np.add(trail, (0, 0, 1.4)), speeds, corner_m=1.0))
     low, high = np.array([-50.0, -50.0]), np.array([x[-1] + 50, 50.0])
 
     def scatter(per_m2: float, clearance: float) -> Array:

@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.random import Generator
 
-from ._shapes import Array, Kind, Shapes, Vector
+from .._rigid import Array
+from ._shapes import Kind, Shapes, Vector
 
 
 def heading(yaw: float) -> Array:

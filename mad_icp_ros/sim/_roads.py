@@ -5,12 +5,13 @@ import itertools
 import numpy as np
 from numpy.random import Generator
 
+from .._rigid import Array
 from . import _props as props
 from ._motion import follow, on_suspension, rigid, wobble
 from ._props import heading, spaced
 from ._scene import Layout
 from ._sensors import HDL64, VLP16
-from ._shapes import Array, Kind, Shapes
+from ._shapes import Kind, Shapes
 
 _ROOF = rigid((0.8, 0.0, 1.73))  # the base is on the road, under the rear axle
 _LANE_M, _KERB_M = 1.8, 6.2  # from a street's middle to that of its lanes, and to its kerbs

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._motion import Trajectory, twist_transform
+from .._rigid import Array, adjoint, invert
+from ._motion import Trajectory
 from ._raycast import World
 from ._sensors import Floats, Sensor
-from ._shapes import Array, Shapes
+from ._shapes import Shapes
 
 START_NS = 1_700_000_000 * 10**9  # the stamp of a scene's time zero
 GYRO_RATE_HZ, GYRO_NOISE, GYRO_BIAS = 200.0, 0.003, 0.005  # rad/s, a consumer MEMS part
@@ -72,7 +73,7 @@ class Scene:
 
     def twist_at(self, times_s: ArrayLike) -> Array:
         """The sensor's true twist, in its own frame."""
-        return self.base.twist_at(times_s) @ twist_transform(self.base_from_sensor).T
+        return self.base.twist_at(times_s) @ adjoint(invert(self.base_from_sensor)).T
 
     def scans(self) -> Iterator[SimScan]:
         return map(self.scan, range(len(self)))
@@ -126,8 +127,8 @@ class Scene:
     def wheels_for(self, scan: SimScan) -> tuple[Array, Array]:
         """The `wheels` argument of `Tracker.register`, likewise."""
         twist = self._during(self.wheels, scan, margin_s=0.25 / WHEEL_RATE_HZ)[:, 1:].mean(axis=0)
-        to_sensor = twist_transform(self.base_from_sensor)
-        to_base = np.linalg.inv(to_sensor)
+        to_sensor = adjoint(invert(self.base_from_sensor))
+        to_base = adjoint(self.base_from_sensor)
         return to_sensor @ twist, to_base.T @ np.diag(WHEEL_SIGMAS**-2) @ to_base
 
     def _during(self, samples: Array, scan: SimScan, margin_s: float) -> Array:

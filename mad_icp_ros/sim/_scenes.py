@@ -5,12 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import InputError
+from .._rigid import Array
 from ._indoors import corridor, room, stairwell, warehouse
 from ._motion import Trajectory, clock
 from ._on_foot import forest, swing
 from ._roads import city, motorway, tunnel
 from ._scene import Layout, Scene
-from ._shapes import CENTRE, HALF_SIZE, SHAPE_FROM_WORLD, VELOCITY, Array
+from ._shapes import CENTRE, HALF_SIZE, SHAPE_FROM_WORLD, VELOCITY
 
 SCENES: dict[str, Callable[..., Layout]] = {
     build.__name__: build

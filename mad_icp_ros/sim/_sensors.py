@@ -8,7 +8,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from ._shapes import Array
+from .._rigid import Array
 
 Floats = NDArray[np.float32]
 

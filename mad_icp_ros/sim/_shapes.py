@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from enum import IntEnum
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-Array = NDArray[np.float64]
+from .._rigid import Array
+
 Vector = Sequence[float] | Array
 _ZERO = (0.0, 0.0, 0.0)
 
