@@ -1,0 +1,29 @@
+"""Ctrl-C as a request to stop between two scans."""
+
+import signal
+import time
+from types import FrameType
+
+_ECHO_S = 1.0  # make and timeout pass on a signal that the process has already got
+
+
+class StopSignal:
+    """Within its block, SIGINT or SIGTERM only sets `number`. A later second one interrupts."""
+
+    def __init__(self) -> None:
+        self.number = 0
+        self._since = 0.0
+
+    def __enter__(self) -> "StopSignal":
+        self._before = {n: signal.signal(n, self._note) for n in (signal.SIGINT, signal.SIGTERM)}
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._before.items():
+            signal.signal(number, handler)
+
+    def _note(self, number: int, _: FrameType | None) -> None:
+        if not self.number:
+            self.number, self._since = number, time.monotonic()
+        elif time.monotonic() - self._since > _ECHO_S:
+            raise KeyboardInterrupt
