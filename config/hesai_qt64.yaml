@@ -1,0 +1,5 @@
+# Hesai QT64.
+/**:
+  ros__parameters:
+    min_range: 0.3
+    max_range: 60.0

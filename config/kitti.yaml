@@ -1,0 +1,6 @@
+# KITTI odometry sequences, whose scans are compensated already.
+/**:
+  ros__parameters:
+    min_range: 0.7
+    deskew: false
+    elevation_correction: 0.205

@@ -1,0 +1,80 @@
+"""Reads a parameter file: ROS 2's layout, or plain lines of `name: value`."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import yaml
+
+from ._errors import InputError
+from ._text import read_text
+
+_MAX_BYTES = 2**20
+_SECTION = "ros__parameters"
+_OUR_NODE = re.compile(r"(.*/)?(mad_icp|\*\*?)")
+
+
+def read_entries(path: Path) -> Iterator[tuple[int, str, str]]:
+    """The line, name and text of each value meant for this node. Later ones win, as in ROS."""
+    root = _compose(path)
+    if root is None:
+        return
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(f"{path} holds no parameters: write them as `name: value`, one to a line")
+    sections = list(_sections(root, (), set()))
+    ours = [section for node, section in sections if not node or _OUR_NODE.fullmatch(node)]
+    if sections and not ours:
+        names = ", ".join(repr(node) for node, _ in sections[:5])
+        raise InputError(f"{path} has parameters only for {names}: put ours under /** or mad_icp")
+    for section in ours or [root]:
+        yield from _entries(section, path)
+
+
+def _compose(path: Path) -> yaml.Node | None:
+    """Values stay text, so that each is read as its parameter's type and not as YAML guesses."""
+    text = read_text(path, _MAX_BYTES).expandtabs(4)
+    try:
+        root: yaml.Node | None = yaml.compose(text, yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError) as error:
+        mark = getattr(error, "problem_mark", None)
+        place = f"{path}, line {mark.line + 1}" if mark else str(path)
+        problem = getattr(error, "problem", None) or "this is not YAML"
+        raise InputError(
+            f"{place}: {problem}; write `name: value`, one to a line and evenly indented"
+        ) from None
+    return root
+
+
+def _sections(
+    mapping: yaml.MappingNode, names: tuple[str, ...], seen: set[int]
+) -> Iterator[tuple[str, yaml.Node]]:
+    """Each `ros__parameters` with the name of its node, which may be nested in namespaces."""
+    for key, value in mapping.value:
+        if key.value == _SECTION:
+            yield "/".join(names), value
+        elif isinstance(value, yaml.MappingNode) and id(value) not in seen:
+            seen.add(id(value))
+            yield from _sections(value, (*names, str(key.value)), seen)
+
+
+def _entries(section: yaml.Node, path: Path) -> Iterator[tuple[int, str, str]]:
+    if not section.value:
+        return
+    if not isinstance(section, yaml.MappingNode):
+        line = section.start_mark.line + 1
+        raise InputError(f"{path}, line {line}: write `name: value`, with a space after the colon")
+    texts: dict[str, str] = {}
+    for key, value in section.value:
+        line, name = key.start_mark.line + 1, str(key.value)
+        if name == "use_sim_time" or name.startswith("qos_overrides"):  # ROS's own
+            continue
+        if not isinstance(value, yaml.ScalarNode):
+            raise InputError(
+                f"{path}, line {line}: {name[:40]!r} holds several values; a parameter takes one, "
+                f"and a node's parameters go under `{_SECTION}:`"
+            )
+        if "\ufffd" in value.value:
+            raise InputError(f"{path}, line {line}: unknown characters; save the file as UTF-8")
+        if texts.setdefault(name, value.value) != value.value:
+            raise InputError(f"{path}, line {line}: {name!r} is set twice; remove one")
+        yield line, name, value.value

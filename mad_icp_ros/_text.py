@@ -1,0 +1,107 @@
+"""Reads files that people type, or save from a spreadsheet, as if they were clean."""
+
+import codecs
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import InputError
+
+MAX_TEXT_BYTES = 256 * 2**20
+
+_MARKS = {  # UTF-32's begin like UTF-16's, so they come first
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LOOKALIKES = str.maketrans(
+    {"\u2212": "-", "\u2018": "'", "\u2019": "'", "\u201c": '"', "\u201d": '"'}
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\ufeff\u200b\x1a", "")
+)
+_COMMENT = re.compile(r"(#|//|^\s*%).*")
+_STARTS_AS_NUMBER = re.compile(r"[-+]?(\.?\d|nan$|inf$)", re.IGNORECASE)
+_DECIMAL_COMMAS = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+
+
+class Row(NamedTuple):
+    """The cells of one line of a file."""
+
+    line: int
+    cells: list[str]
+
+
+def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
+    """The file's text in any Unicode encoding, with plain line ends, spaces and quotes."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(max_bytes + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
+    if len(raw) > max_bytes:
+        raise InputError(f"{path} is over the limit of {max_bytes >> 20} MB: is it the right file?")
+    # A legacy code page is harmless in a comment; in a value, its U+FFFD is refused later.
+    text = raw.decode(_encoding(raw), errors="replace").rstrip("\0")
+    if "\0" in text:
+        raise InputError(f"{path} is not a text file: save it as plain text")
+    return text.replace("\r\n", "\n").replace("\r", "\n").translate(_LOOKALIKES)
+
+
+def read_rows(path: Path) -> Iterator[Row]:
+    """The cells of each line, without comments, blank lines, or titles above the first number."""
+    text = read_text(path)
+    lines = [_COMMENT.sub("", line) for line in text.split("\n")]
+    has_started = False
+    for number, line in enumerate(lines, 1):
+        cells = _cells(line)
+        has_started = has_started or bool(cells and _STARTS_AS_NUMBER.match(cells[0]))
+        if cells and has_started:
+            yield Row(number, cells)
+    if not has_started:
+        raise InputError(f"{path} has no line that starts with a number: is it the right file?")
+
+
+def read_table(path: Path) -> NDArray[np.float64]:
+    """Rows of equally many finite numbers, between commas, semicolons, tabs or spaces."""
+    table: list[list[float]] = []
+    for line, cells in read_rows(path):
+        table.append([_number(cell, path, line) for cell in cells])
+        if len(cells) != len(table[0]):
+            raise InputError(
+                f"{path}, line {line}: {len(cells)} numbers, where the first row has "
+                f"{len(table[0])}; correct or remove the line"
+            )
+    return np.array(table)
+
+
+def _encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    if raw[:2].count(0) == 1:  # unmarked UTF-16 starts with a Latin letter and a zero
+        return "utf-16-le" if raw[0] else "utf-16-be"
+    return "utf-8"
+
+
+def _cells(line: str) -> list[str]:
+    cells = re.findall(r"[^\s;|\"']+", line)
+    if len(cells) > 1 and all(_DECIMAL_COMMAS.fullmatch(cell) for cell in cells):
+        return [cell.replace(",", ".") for cell in cells]
+    return re.findall(r"[^\s;|\"',]+", line)
+
+
+def _number(cell: str, path: Path, line: int) -> float:
+    try:
+        if math.isfinite(number := float(cell)):
+            return number
+    except ValueError:
+        pass
+    raise InputError(
+        f"{path}, line {line}: {cell[:40]!r} is not a finite number; correct or remove the line"
+    )
