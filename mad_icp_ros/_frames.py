@@ -61,7 +61,10 @@ class StaticTransforms:
         parent, child = frame_name(stamped.header.frame_id), frame_name(stamped.child_frame_id)
         pose = pose_from_parts(stamped.transform.translation, stamped.transform.rotation)
         if parent and child and parent != child and pose is not None:
-            self._links[child] = (parent, pose)
+            self.link(parent, child, pose)
+
+    def link(self, parent: str, child: str, parent_from_child: Array) -> None:
+        self._links[child] = (parent, parent_from_child)
 
     def lookup(self, target: str, source: str) -> Array | None:
         """`target_from_source`, or None if nothing links the two."""

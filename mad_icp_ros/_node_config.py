@@ -14,6 +14,9 @@ def _fixed_variance(of: str, unit: str) -> float:
 class NodeConfig(ParameterGroup):
     """Transport, TF and the saved map."""
 
+    odom_topic: str = parameter(
+        "odom", "The topic of the odometry. Unlike a remapping, it leaves `odom` to the wheels."
+    )
     publish_tf: bool = parameter(True, "Publish the pose on TF. Turn it off under a fusion filter.")
     invert_tf: bool = parameter(
         False,

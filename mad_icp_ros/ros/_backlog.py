@@ -1,0 +1,94 @@
+"""The clouds between their arrival and the worker: a bounded queue, and their cadence."""
+
+import statistics
+import threading
+import time
+from collections import deque
+from dataclasses import dataclass
+
+from .._cloud import Cloud
+
+_MAX_CLOUDS = 32
+_LONGEST_OUTAGE_S = 60.0  # a longer gap in the stamps is a change of clock, not lost scans
+_SHARE_OF_PERIOD = 0.8  # leaves a scan that is behind some time to catch up
+
+
+class Cadence:
+    """Reads the scan period, and the number of scans that never came, from the stamps."""
+
+    def __init__(self) -> None:
+        self.received = 0
+        self.lost = 0
+        self.period_s: float | None = None
+        self._periods_s: deque[float] = deque(maxlen=15)
+        # Stamp and count of the last two clouds. A gap counts once a later stamp confirms it.
+        self._recent: list[tuple[int, int]] = []
+
+    def add(self, stamp_ns: int) -> None:
+        self.received += 1
+        recent = self._recent
+        if recent and stamp_ns <= recent[0][0]:  # one is a stray; with a second, time went back
+            if self.received - recent[-1][1] < 2:
+                return
+            recent.clear()
+        elif recent and stamp_ns <= recent[-1][0]:  # the one before was the stray
+            recent.pop()
+        elif len(recent) == 2:
+            (from_ns, from_count), (to_ns, to_count) = recent.pop(0), recent[0]
+            self._count((to_ns - from_ns) * 1e-9, to_count - from_count)
+        recent.append((stamp_ns, self.received))
+
+    def _count(self, gap_s: float, clouds: int) -> None:
+        if gap_s > _LONGEST_OUTAGE_S:
+            return
+        if self.period_s is not None and len(self._periods_s) >= 2:
+            self.lost += max(round(gap_s / self.period_s) - clouds, 0)
+        self._periods_s.append(gap_s / clouds)
+        self.period_s = statistics.median(self._periods_s)
+
+
+@dataclass(frozen=True)
+class Job:
+    cloud: Cloud
+    arrived: float  # on the monotonic clock
+    deadline_s: float
+
+
+class Backlog:
+    """Bounds the delay: first a scan that is behind gets a deadline, then the oldest scans go."""
+
+    def __init__(self, max_delay_s: float) -> None:
+        self.cadence = Cadence()
+        self.dropped = 0
+        self._max_delay_s = max_delay_s
+        self._clouds: deque[tuple[Cloud, float]] = deque(maxlen=_MAX_CLOUDS)
+        self._arrival = threading.Condition()
+        self._excused_until = 0.0
+
+    def put(self, cloud: Cloud) -> None:
+        with self._arrival:
+            self.cadence.add(cloud.stamp_ns)
+            self.dropped += len(self._clouds) == _MAX_CLOUDS
+            self._clouds.append((cloud, time.monotonic()))
+            self._arrival.notify()
+
+    def take(self, timeout_s: float) -> Job | None:
+        with self._arrival:
+            behind = bool(self._clouds)
+            if not self._arrival.wait_for(lambda: self._clouds, timeout_s):
+                return None
+            oldest = time.monotonic() - self._max_delay_s
+            while len(self._clouds) > 1 and max(self._clouds[0][1], self._excused_until) < oldest:
+                self._clouds.popleft()
+                self.dropped += 1
+            period_s = self.cadence.period_s
+            deadline_s = _SHARE_OF_PERIOD * period_s if behind and period_s else self._max_delay_s
+            return Job(*self._clouds.popleft(), deadline_s)
+
+    def excuse_wait(self) -> None:
+        """Do not hold the time so far against the waiting scans: it was not overload."""
+        self._excused_until = time.monotonic()
+
+    def clear(self) -> None:
+        with self._arrival:
+            self._clouds.clear()
