@@ -67,8 +67,8 @@ clean:
 	$(PYTHON) -m venv $(if $(ROS_DISTRO),--system-site-packages) .venv
 	$(PIP) 'pip>=25.1' $(BUILD_REQUIREMENTS)
 ifndef ROS_DISTRO
-	$(PIP) --only-binary :all: --no-binary empy -r mad_icp_ros/extras/ros.txt \
-		|| { echo "No rclpy can be installed here: going on without the node."; test -z "$(CI)"; }
+	$(PIP) -r mad_icp_ros/extras/ros.txt && tools/tf2_msgs/install.sh .venv \
+		|| { echo "The ROS 2 wheels cannot be set up here: going on without."; test -z "$(CI)"; }
 endif
 	touch $@
 

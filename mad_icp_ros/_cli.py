@@ -23,7 +23,7 @@ _COMMANDS = {
     "run": _Command("offline._run", "offline", "estimate the trajectory of a recording"),
     "inspect": _Command("offline._inspect", "offline", "say what a recording holds"),
     "eval": _Command("offline._eval", "offline", "score a trajectory against a reference"),
-    "play": _Command("ros._play", "ros", "publish a recording to ROS 2"),
+    "play": _Command("ros._play", "offline", "publish a recording to ROS 2"),
     "node": _Command("ros._main", "ros", "start the ROS 2 node; takes --ros-args"),
 }
 

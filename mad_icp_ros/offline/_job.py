@@ -30,6 +30,7 @@ from ._view import view
 
 _T = TypeVar("_T")
 _FORMAT_VERSION = 1
+_TUM, _KITTI, _BAG = "trajectory.tum", "trajectory.kitti", "odometry_bag"
 _SUMMARY, _REPORT, _VIEW = "summary.json", "report.html", "view.rrd"
 
 
@@ -87,14 +88,11 @@ class Job:
     def _outputs(self) -> dict[str, AbstractContextManager[Sink]]:
         """By file name, the most valuable first: they are finished in this order."""
         request, out, warn = self._request, self._request.out, self._warnings.add
-        outputs: dict[str, AbstractContextManager[Sink]] = {}
-        outputs[name] = tum_file(out / (name := "trajectory.tum"))
+        outputs: dict[str, AbstractContextManager[Sink]] = {_TUM: tum_file(out / _TUM)}
         if request.kitti:
-            camera_from_lidar = self._recording.camera_from_lidar
-            outputs[name] = kitti_file(out / (name := "trajectory.kitti"), camera_from_lidar)
+            outputs[_KITTI] = kitti_file(out / _KITTI, self._recording.camera_from_lidar)
         if request.bag:
-            odom_frame = self._settings.frames.odom_frame
-            outputs[name] = odometry_bag(out / (name := "odometry_bag"), odom_frame)
+            outputs[_BAG] = odometry_bag(out / _BAG, self._settings.frames.odom_frame)
         if request.map_format:
             name, resolution_m = f"map.{request.map_format}", self._settings.node.map_resolution
             outputs[name] = map_file(out / name, self._pipeline, resolution_m, warn)
