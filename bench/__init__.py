@@ -1,0 +1,1 @@
+"""Benchmarks against other LiDAR odometry packages. `python -m bench --help` lists them."""

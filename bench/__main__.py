@@ -1,0 +1,95 @@
+"""Run benchmarks by name. Each prints Markdown tables; progress goes to standard error."""
+
+import argparse
+import inspect
+import sys
+
+from mad_icp_ros._errors import InputError
+
+from . import checks, size, speed
+from .accuracy import accuracy
+from .sequences import RECORDED, REPORT_SEED, SIMULATED
+from .trial import Trial
+
+_GROUPS = {
+    "all-accuracy": (
+        accuracy,
+        checks.sparse,
+        checks.consistency,
+        checks.shake,
+        checks.rest,
+        checks.gaps,
+        checks.calibration,
+        checks.aids,
+    ),
+    "all-speed": (
+        speed.speed,
+        speed.threads,
+        speed.isa,
+        speed.stages,
+        speed.deadline,
+        size.scaling,
+        size.memory,
+        size.endurance,
+    ),
+}
+_BENCHMARKS = _GROUPS | {run.__name__: (run,) for group in _GROUPS.values() for run in group}
+
+
+def _parser() -> argparse.ArgumentParser:
+    lines = []
+    for name, group in _GROUPS.items():
+        lines += [f"{name}:", *(f"  {run.__name__:12} {inspect.getdoc(run)}" for run in group)]
+    parser = argparse.ArgumentParser(
+        prog="python -m bench",
+        description=__doc__,
+        epilog="\n".join(lines),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    add, sequences = parser.add_argument, [*SIMULATED, *RECORDED]
+    add("benchmarks", nargs="+", choices=_BENCHMARKS, metavar="NAME", help="from the list below")
+    add(
+        "--on",
+        nargs="+",
+        default=[],
+        choices=sequences,
+        metavar="SEQUENCE",
+        help="only on these of: %(choices)s",
+    )
+    add(
+        "--seed", type=int, default=REPORT_SEED, help="of the scenes; tune on 0 to 9, report on 100"
+    )
+    add("--scans", type=int, help="take only this many scans of each sequence, for a quick look")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="change one of our parameters",
+    )
+    add("--no-peers", action="store_true", help="leave out the other packages")
+    add("--no-variants", action="store_true", help="leave out paper.yaml and the ablation")
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    parser = _parser()
+    args = parser.parse_args(argv)
+    if args.seed < 0 or (args.scans is not None and args.scans < 10):
+        parser.error("--seed must not be negative, and --scans must be at least 10")
+    overrides = {name: value for name, _, value in (text.partition("=") for text in args.set)}
+    trial = Trial(
+        args.seed, tuple(args.on), args.scans, not args.no_peers, not args.no_variants, overrides
+    )
+    try:
+        for name in args.benchmarks:
+            for run in _BENCHMARKS[name]:
+                run(trial)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

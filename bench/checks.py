@@ -1,0 +1,177 @@
+"""How our odometry holds up: sparse scans, turned axes, rest, and the honesty of its status."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from mad_icp_ros import Estimate, Status
+from mad_icp_ros._rigid import Array
+from mad_icp_ros._scan_reader import Scan
+from mad_icp_ros._tracker import Tracker
+from mad_icp_ros.offline._metrics import drift_percent, orientation_errors_deg, path_length_m
+from mad_icp_ros.sim._motion import rigid
+from mad_icp_ros.sim._scene import Scene, SimScan, time_of
+
+from .sequences import SIMULATED, AnyScan, scene_of, setup_of
+from .tables import Row, print_table
+from .trial import Trial, poses, track
+
+_AXES = {  # yaw, pitch and roll of the mount
+    "As recorded": (0, 0, 0),
+    "Sideways": (90, 0, 0),
+    "Upside down": (180, 0, 180),
+    "Optical": (-90, 0, -90),
+    "Oblique": (130, 40, -65),
+}
+_AIDED: dict[str, tuple[str, dict[str, bool]]] = {
+    "swing": ("swing", {}),
+    "stairwell": ("stairwell", {}),
+    "corridor_brisk": ("corridor_brisk", {}),
+    "tunnel": ("tunnel", {}),
+    "tunnel, started inside": ("tunnel", {"start_inside": True}),
+}
+
+
+def sparse(trial: Trial) -> None:
+    """Recordings with only every fifth scan, for several directions of the sensor's axes."""
+    rows: dict[str, dict[str, float]] = {}
+    for sequence in trial.sequences(["kitti_0001", "hesai_car"]):
+        config = trial.config(sequence.setup)
+        full = poses(track(config, sequence.scans))
+        rows[sequence.name] = {}
+        for label, angles in _AXES.items():
+            mount = rigid((0, 0, 0), np.radians(angles))
+            last = track(config, (_turned(scan, mount) for scan in sequence.scans[::5]))[-1]
+            gap_m = np.linalg.norm((mount @ last.pose - full[::5][-1])[:3, 3])
+            rows[sequence.name][label] = float(100 * gap_m / path_length_m(full))
+    print_table("Every fifth scan: distance from the full run's end, % of the path", rows)
+
+
+def _turned(scan: AnyScan, mount: Array) -> Scan:
+    points = np.einsum("ni,ij->nj", scan.points, mount[:3, :3]).astype(np.float32, order="C")
+    offsets = None if scan.offsets is None else scan.offsets.astype(np.float64)
+    return Scan(points, scan.stamp_ns, offsets)
+
+
+def consistency(trial: Trial) -> None:
+    """Recordings without a reference, against themselves with every second scan left out."""
+    rows: dict[str, Row] = {}
+    for sequence in trial.sequences(["hesai_car", "vlp16_loop"]):
+        config = trial.config(sequence.setup)
+        full, half = (poses(track(config, sequence.scans[::step])) for step in (1, 2))
+        rows[sequence.name] = {
+            "Path, m": path_length_m(full),
+            "Drift, %": drift_percent(half, full[::2]),
+        }
+    print_table("Half the scans against all", rows)
+
+
+def shake(trial: Trial) -> None:
+    """The waved Livox: is the orientation kept within 10 degrees, or else the loss reported?"""
+    for sequence in trial.sequences(["livox_shake"]):
+        estimates = track(trial.config(sequence.setup), sequence.scans)
+        errors = orientation_errors_deg(poses(estimates), sequence.references[-1])
+        row = {
+            "Median, degrees": float(np.median(errors)),
+            "Largest": float(errors.max()),
+            "First scan over 10": next(iter(np.flatnonzero(errors > 10)), "none"),
+            "First LOST": next(iter(np.flatnonzero(_is(estimates, Status.LOST))), "none"),
+        }
+        print_table("Error of orientation", {sequence.name: row | _status_counts(estimates)})
+
+
+def rest(trial: Trial) -> None:
+    """Five seconds at rest in each scene, while its traffic moves."""
+    rows: dict[str, Row] = {}
+    for name in trial.names(SIMULATED):
+        scene = scene_of(name, trial.seed, duration_s=5.0, at_rest=True)
+        estimates = track(trial.config(setup_of(scene)), islice(scene.scans(), trial.scans))
+        rows[name] = {
+            "Farthest, mm": float(1e3 * np.linalg.norm(poses(estimates)[:, :3, 3], axis=1).max()),
+            "Keyframes added": sum(estimate.new_keyframe for estimate in estimates[1:]),
+        }
+    print_table("At rest", rows)
+
+
+def gaps(trial: Trial) -> None:
+    """The scenes with a third of their scans dropped at random, and two seconds missing."""
+    rows: dict[str, Row] = {}
+    for sequence in trial.sequences(SIMULATED):
+        count, rate = len(sequence.scans), sequence.setup.rate
+        kept = np.random.default_rng(trial.seed).random(count) > 1 / 3
+        kept[count // 2 : count // 2 + round(2 * rate)] = False
+        estimates = track(
+            trial.config(sequence.setup), (sequence.scans[i] for i in np.flatnonzero(kept))
+        )
+        drift = drift_percent(poses(estimates), sequence.references[-1][kept])
+        rows[sequence.name] = {"Drift, %": drift} | _status_counts(estimates)
+    print_table("Dropped scans and a gap", rows)
+
+
+def calibration(trial: Trial) -> None:
+    """Errors of the twist against its covariance, and the statuses that were reported."""
+    rows: dict[str, Row] = {}
+    all_sigmas = []
+    for sequence in trial.sequences(SIMULATED):
+        estimates = track(trial.config(sequence.setup), sequence.scans)
+        twists = np.array([estimate.twist for estimate in estimates])
+        truths = scene_of(sequence.name, trial.seed).twist_at(
+            [time_of(e.stamp_ns) for e in estimates]
+        )
+        sigmas = np.abs(twists - truths) / np.sqrt([np.diag(e.twist_covariance) for e in estimates])
+        all_sigmas.append(sigmas)
+        speed, true_speed = (np.linalg.norm(twist[:, :3], axis=1) for twist in (twists, truths))
+        stalled = (true_speed > 0.3) & (speed < true_speed / 2) & _is(estimates, Status.TRACKING)
+        silent = {"TRACKING at under half the speed": int(stalled.sum())}
+        rows[sequence.name] = _spread(sigmas) | _status_counts(estimates) | silent
+    if all_sigmas:
+        print_table("Calibration of the twist", rows | {"All": _spread(np.vstack(all_sigmas))})
+
+
+def _spread(sigmas: Array) -> dict[str, float]:
+    return {
+        "Within 3 sigma, %": float(100 * np.mean(sigmas <= 3)),
+        "Median, sigma": float(np.median(sigmas)),
+    }
+
+
+def _is(estimates: list[Estimate], status: Status) -> Array:
+    return np.array([estimate.status is status for estimate in estimates])
+
+
+def _status_counts(estimates: list[Estimate]) -> dict[str, int]:
+    return {status.name: int(_is(estimates, status).sum()) for status in Status}
+
+
+def aids(trial: Trial) -> None:
+    """What a gyro and wheel odometry gain."""
+    rows: dict[str, dict[str, float]] = {}
+    for label, (name, options) in _AIDED.items():
+        if not trial.names([name]):
+            continue
+        scene = scene_of(name, trial.seed, **options)
+        scans = list(islice(scene.scans(), trial.scans))
+        truth = np.array([scan.pose for scan in scans])
+        uses = {"LiDAR alone": (False, False), "With gyro": (True, False)}
+        if name not in ("swing", "stairwell"):
+            uses |= {"With wheels": (False, True), "With both": (True, True)}
+        rows[label] = {
+            use: drift_percent(poses(_track_aided(trial, scene, scans, *flags)), truth)
+            for use, flags in uses.items()
+        }
+    print_table("Drift with other sensors, %", rows)
+
+
+def _track_aided(
+    trial: Trial, scene: Scene, scans: list[SimScan], gyro: bool, wheels: bool
+) -> Iterator[Estimate]:
+    tracker = Tracker(trial.config(setup_of(scene)))
+    for scan in scans:
+        yield tracker.register(
+            scan.points,
+            scan.stamp_ns,
+            scan.offsets,
+            gyro=scene.gyro_for(scan) if gyro else None,
+            wheels=scene.wheels_for(scan) if wheels else None,
+        )

@@ -1,0 +1,58 @@
+"""What the command line asks of a benchmark, and our own odometry set up accordingly."""
+
+import dataclasses
+import sys
+from collections.abc import Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mad_icp_ros import Config, Estimate, Odometry
+from mad_icp_ros._errors import InputError
+from mad_icp_ros._rigid import Array
+from mad_icp_ros._settings import load_settings
+
+from .sequences import REPORT_SEED, SIMULATED, AnyScan, Sequence, Setup, recorded, simulated
+
+
+@dataclasses.dataclass(frozen=True)
+class Trial:
+    seed: int = REPORT_SEED
+    only: tuple[str, ...] = ()  # sequences; none for each benchmark's own choice
+    scans: int | None = None  # the most to take of each
+    peers: bool = True
+    variants: bool = True
+    overrides: Mapping[str, object] = dataclasses.field(default_factory=dict)
+
+    def names(self, usual: Iterable[str]) -> list[str]:
+        return [name for name in usual if not self.only or name in self.only]
+
+    def sequences(self, usual: Iterable[str]) -> Iterator[Sequence]:
+        """One at a time, as they are large. A missing recording is left out, with a note."""
+        for name in self.names(usual):
+            print(f"{name} ...", file=sys.stderr)
+            try:
+                yield (
+                    simulated(name, self.seed, self.scans)
+                    if name in SIMULATED
+                    else recorded(name, self.scans)
+                )
+            except InputError as error:
+                print(f"leaving out {name}: {error}", file=sys.stderr)
+
+    def config(self, setup: Setup, params_file: Path | None = None, **changes: Any) -> Config:
+        """The sensor's preset, with the ranges that the peers get too."""
+        ranges = {"min_range": setup.min_range, "max_range": setup.max_range}
+        return load_settings(
+            setup.preset, params_file, {**ranges, **self.overrides, **changes}
+        ).config
+
+
+def track(config: Config, scans: Iterable[AnyScan]) -> list[Estimate]:
+    odometry = Odometry(config)
+    return [odometry.register(scan.points, scan.stamp_ns, scan.offsets) for scan in scans]
+
+
+def poses(estimates: Iterable[Estimate]) -> Array:
+    return np.array([estimate.pose for estimate in estimates])
