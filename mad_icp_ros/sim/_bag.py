@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from .._cloud import Cloud
 from .._extras import require
 from .._files import whole_path, write_text
 from .._rigid import Array
 from ..offline._trajectory import tum_line
-from ._scene import GYRO_NOISE, WHEEL_SIGMAS, Scene, SimScan, stamp_of
-
-SENSOR_FRAME, BASE_FRAME = "lidar", "base_link"
-_FLOAT32 = 7  # of sensor_msgs/PointField
+from ._scene import BASE_FRAME, GYRO_NOISE, SENSOR_FRAME, WHEEL_SIGMAS, Scene, stamp_of
 
 _Record = tuple[int, str, Any]  # time of arrival in nanoseconds, topic, message
 
@@ -35,7 +33,7 @@ def write_bag(
     def clouds() -> Iterator[_Record]:
         for scan in scene.scans():
             truth.append(tum_line(stamp_of(scan.end_s), scan.pose))
-            yield stamp_of(scan.end_s), "/points", make.cloud(scan)
+            yield stamp_of(scan.end_s), "/points", make.cloud(scan.cloud())
 
     streams = [iter([(stamp_of(0), "/tf_static", make.mount(scene.base_from_sensor))] * mount)]
     if imu:
@@ -63,21 +61,16 @@ class _Messages:
     def __init__(self, types: dict[str, Any]) -> None:
         self._types = {name.replace("/msg/", "/"): kind for name, kind in types.items()}
 
-    def cloud(self, scan: SimScan) -> Any:
-        table = scan.points
-        if scan.offsets is not None:
-            table = np.column_stack([table, scan.offsets])
-        names = ("x", "y", "z", "time")[: table.shape[1]]
-        field = self._types["sensor_msgs/PointField"]
+    def cloud(self, cloud: Cloud) -> Any:
         return self._types["sensor_msgs/PointCloud2"](
-            header=self._header(scan.stamp_ns, SENSOR_FRAME),
-            height=1,
-            width=len(table),
-            fields=[field(name, 4 * i, _FLOAT32, 1) for i, name in enumerate(names)],
-            is_bigendian=False,
-            point_step=4 * len(names),
-            row_step=table.nbytes,
-            data=table.ravel().view(np.uint8),
+            self._header(cloud.stamp_ns, cloud.frame_id),
+            cloud.height,
+            cloud.width,
+            [self._types["sensor_msgs/PointField"](*field) for field in cloud.fields],
+            cloud.is_bigendian,
+            cloud.point_step,
+            cloud.row_step,
+            np.asarray(cloud.data),
             is_dense=True,
         )
 

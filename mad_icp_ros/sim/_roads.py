@@ -65,6 +65,13 @@ def _street_side(shapes: Shapes, rng: Generator, start: Array, yaw: float, lengt
         props.car(shapes, rng, at(along, _LANE_M - _KERB_M), yaw + np.pi, rng.uniform(7, 11))
 
 
+def street(shapes: Shapes, rng: Generator, start: float, length: float) -> None:
+    """A straight street whose right lane is the x axis. Nothing in `shapes` moves afterwards."""
+    _street_side(shapes, rng, np.array([start, _LANE_M + _KERB_M, 0]), 0.0, length)
+    _street_side(shapes, rng, np.array([start + length, _LANE_M - _KERB_M, 0]), np.pi, length)
+    shapes.remove_moving()
+
+
 def _lane_keeping(rng: Generator, times: Array, speeds: Array) -> Array:
     """A drive along the x axis."""
     x = np.arange(0, speeds.max() * (times[-1] + 10), 5.0)
@@ -147,7 +154,5 @@ def tunnel(rng: Generator, times: Array, *, start_inside: bool = False) -> Layou
         haunch = (sum(inside) / 2, wall, height)
         shapes.add(Kind.BOX, haunch, (way_out - entry, 2.4, 2.4), (0, 0, np.pi / 4))
     for x in () if start_inside else (entry - 120, way_out):
-        _street_side(shapes, rng, np.array([x, _LANE_M + _KERB_M, 0]), 0.0, 120)
-        _street_side(shapes, rng, np.array([x + 120, _LANE_M - _KERB_M, 0]), np.pi, 120)
-    shapes.remove_moving()
+        street(shapes, rng, x, 120)
     return Layout(VLP16, shapes, track, _ROOF)

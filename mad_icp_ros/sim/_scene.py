@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._cloud import Cloud, cloud_from_array
 from .._rigid import Array, adjoint, invert
 from ._motion import Trajectory
 from ._raycast import World
 from ._sensors import Floats, Sensor
 from ._shapes import Shapes
 
+SENSOR_FRAME, BASE_FRAME = "lidar", "base_link"
 START_NS = 1_700_000_000 * 10**9  # the stamp of a scene's time zero
 GYRO_RATE_HZ, GYRO_NOISE, GYRO_BIAS = 200.0, 0.003, 0.005  # rad/s, a consumer MEMS part
 WHEEL_RATE_HZ, WHEEL_SCALE_ERROR = 50.0, 0.01
@@ -50,6 +52,14 @@ class SimScan:
     end_s: float  # the scene's time of the last point
     pose: Array
     twist: Array
+
+    def cloud(self) -> Cloud:
+        """The scan as a driver would publish it, with point times in a field named `time`."""
+        table = (
+            self.points if self.offsets is None else np.column_stack([self.points, self.offsets])
+        )
+        layout = [(name, np.float32) for name in ("x", "y", "z", "time")[: table.shape[1]]]
+        return cloud_from_array(table.view(layout).ravel(), self.stamp_ns, SENSOR_FRAME)
 
 
 @dataclass(frozen=True)
