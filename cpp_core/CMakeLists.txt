@@ -1,0 +1,48 @@
+# The estimator. Configured alone (cmake -S cpp_core) it builds its tests and needs no Python.
+cmake_minimum_required(VERSION 3.22...4.0)
+project(mad_icp_core LANGUAGES CXX)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_EXTENSIONS OFF)
+
+find_package(Eigen3 REQUIRED)
+find_package(Threads REQUIRED)
+
+add_library(mad_icp_core STATIC
+  aids.cpp candidates.cpp cpu.cpp geometry.cpp joint_odometry.cpp keyframe_map.cpp matcher.cpp
+  motion.cpp odometry.cpp paper_odometry.cpp points.cpp queries.cpp registration.cpp rigid_icp.cpp
+  search.cpp thread_pool.cpp tree.cpp weak_directions.cpp)
+target_include_directories(mad_icp_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(mad_icp_core PUBLIC Eigen3::Eigen Threads::Threads)
+set_target_properties(mad_icp_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
+
+# The kernels for one instruction set. Which of them runs is decided at run time.
+function(add_kernels isa lanes)
+  add_library(kernels_${isa} OBJECT kernels/kernels.cpp)
+  target_include_directories(kernels_${isa} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+  target_compile_definitions(kernels_${isa} PRIVATE
+    MAD_ICP_ISA=${isa} MAD_ICP_ISA_NAME="${isa}" MAD_ICP_LANES=${lanes})
+  # GCC's own AVX-512 headers trip its warnings about uninitialised values.
+  target_compile_options(kernels_${isa} PRIVATE -fno-math-errno -ffp-contract=fast
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized -Wno-maybe-uninitialized> ${ARGN})
+  set_target_properties(kernels_${isa} PROPERTIES CXX_VISIBILITY_PRESET hidden)
+  target_sources(mad_icp_core PRIVATE $<TARGET_OBJECTS:kernels_${isa}>)
+endfunction()
+
+add_kernels(baseline 4)
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+  add_kernels(avx2 8 -mavx2 -mfma)
+  add_kernels(avx512 16 -mavx512f -mavx512dq -mavx512vl -mfma)
+  target_compile_definitions(mad_icp_core PRIVATE MAD_ICP_X86)
+endif()
+
+if(PROJECT_IS_TOP_LEVEL)
+  enable_testing()
+  add_subdirectory(test)
+else()
+  add_extension(_core . bindings/core.cpp)
+  target_link_libraries(_core PRIVATE mad_icp_core)
+endif()

@@ -1,0 +1,158 @@
+// The extension mad_icp_ros._core. Its callers in the package check the arguments.
+#include <pybind11/eigen.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <limits>
+
+#include "joint_odometry.hpp"
+#include "paper_odometry.hpp"
+#include "rigid_icp.hpp"
+
+namespace py = pybind11;
+using namespace mad_icp;  // NOLINT(google-build-using-namespace)
+
+namespace {
+
+using FloatArray = py::array_t<float, py::array::c_style | py::array::forcecast>;
+template <class Scalar>
+using Rows = Eigen::Matrix<Scalar, Eigen::Dynamic, 3, Eigen::RowMajor>;
+
+RawCloud view(const FloatArray& points, const std::optional<FloatArray>& offsets = std::nullopt) {
+  if (points.ndim() != 2 || points.shape(1) != 3 || (offsets && offsets->size() != points.shape(0))) {
+    throw py::value_error("points must be N x 3, with N offsets");
+  }
+  return {points.data(), offsets ? offsets->data() : nullptr, static_cast<std::size_t>(points.shape(0))};
+}
+
+Estimate register_scan(Odometry& odometry, const FloatArray& points, std::int64_t stamp_ns,
+                       const std::optional<FloatArray>& offsets, const std::optional<GyroSamples>& gyro,
+                       const std::optional<std::pair<Vector6, Matrix6>>& wheels, double deadline_s) {
+  const RawCloud cloud = view(points, offsets);
+  const py::gil_scoped_release released;
+  AidReadings readings;
+  if (gyro) readings.gyro = *gyro;
+  if (wheels) readings.wheels = {wheels->first, wheels->second};
+  return odometry.register_scan(cloud, stamp_ns, readings, deadline_s);
+}
+
+Rows<float> deskewed(Odometry& odometry, const FloatArray& points, const std::optional<FloatArray>& offsets) {
+  const RawCloud cloud = view(points, offsets);
+  const py::gil_scoped_release released;
+  const Points moved = odometry.deskewed(cloud);
+  const Columns from = moved.columns();
+  Rows<float> rows(moved.size(), 3);
+  for (Eigen::Index i = 0; i < rows.rows(); ++i) rows.row(i) << from.x[i], from.y[i], from.z[i];
+  return rows;
+}
+
+Rows<double> keyframe_map(const Odometry& odometry) {
+  Eigen::Index count = 0;
+  for (const Keyframe& keyframe : odometry.keyframes()) count += static_cast<Eigen::Index>(keyframe.tree->leaves.size());
+  Rows<double> rows(count, 3);
+  Eigen::Index next = 0;
+  for (const Keyframe& keyframe : odometry.keyframes()) {
+    for (const Leaf& leaf : keyframe.tree->leaves) rows.row(next++) = keyframe.pose * as_vector(leaf.mean).cast<double>();
+  }
+  return rows;
+}
+
+std::vector<Eigen::Matrix4d> keyframe_poses(const Odometry& odometry) {
+  std::vector<Eigen::Matrix4d> poses;
+  for (const Keyframe& keyframe : odometry.keyframes()) poses.push_back(keyframe.pose.matrix());
+  return poses;
+}
+
+std::shared_ptr<Tree> make_tree(const FloatArray& points, const Config& config) {
+  const RawCloud cloud = view(points);
+  const py::gil_scoped_release released;
+  Cpu cpu(config.threads);
+  Points columns;
+  columns.resize(cloud.size);
+  const Columns to = columns.columns();
+  for (std::size_t i = 0; i < cloud.size; ++i) {
+    to.x[i] = cloud.xyz[3 * i];
+    to.y[i] = cloud.xyz[3 * i + 1];
+    to.z[i] = cloud.xyz[3 * i + 2];
+    to.t[i] = 0;
+  }
+  const TreeOptions options = {static_cast<float>(config.b_max), static_cast<float>(config.b_min), false};
+  return std::make_shared<Tree>(TreeBuilder(options, cpu).build(columns));
+}
+
+// One row a leaf: mean, time, normal, weight.
+FloatArray leaf_table(const Tree& tree) {
+  return FloatArray({tree.leaves.size(), sizeof(Leaf) / sizeof(float)}, tree.leaves[0].mean);
+}
+
+py::array_t<std::int32_t> nearest(const Tree& tree, const FloatArray& points) {
+  const RawCloud cloud = view(points);
+  std::vector<std::int32_t> leaves;
+  {
+    const py::gil_scoped_release released;
+    Cpu cpu(1);
+    leaves = nearest_leaves(tree, cloud, cpu);
+  }
+  return py::array_t<std::int32_t>(static_cast<py::ssize_t>(leaves.size()), leaves.data());
+}
+
+std::tuple<Eigen::Matrix4d, Matrix6, double> register_trees(const Tree& source, const std::shared_ptr<Tree>& target,
+                                                            const Eigen::Matrix4d& guess, const Config& config) {
+  Cpu cpu(config.threads);
+  const Queries queries = all_leaves(source);
+  const Forest forest = {{target, Pose::Identity()}};
+  const Deadline never;
+  const Problem problem = {queries, forest, config, never, cpu};
+  const RigidFit fit = align_from_afar(problem, Pose(guess));
+  return {fit.pose.matrix(), information_of(fit, problem), fit.overlap.matched_share};
+}
+
+}  // namespace
+
+PYBIND11_MODULE(_core, module) {
+  using Released = py::call_guard<py::gil_scoped_release>;
+  module.def("instruction_sets", [] {
+    std::vector<std::string> names;
+    for (const Kernels* kernels : supported_kernels()) names.emplace_back(kernels->name);
+    return names;
+  });
+  module.def("useful_threads", useful_threads);
+  module.def("register_trees", register_trees, Released());
+  module.attr("UNKNOWN_VARIANCE") = kUnknownVariance;
+
+  py::class_<Config>(module, "Config")
+      .def(py::init<double, double, bool, int, double, double, double, double, double, int, bool>(),
+           py::kw_only(), py::arg("min_range"), py::arg("max_range"), py::arg("deskew"), py::arg("threads"),
+           py::arg("b_max"), py::arg("b_min"), py::arg("b_ratio"), py::arg("p_th"), py::arg("rho_ker"),
+           py::arg("keyframes"), py::arg("keyframe_by_information"));
+
+  py::class_<Estimate>(module, "Estimate")
+      .def_readonly("stamp_ns", &Estimate::stamp_ns)
+      .def_property_readonly("status", [](const Estimate& e) { return static_cast<int>(e.status); })
+      .def_readonly("reason", &Estimate::reason)
+      .def_property_readonly("pose", [](const Estimate& e) { return Eigen::Matrix4d(e.motion.pose.matrix()); })
+      .def_property_readonly("twist", [](const Estimate& e) { return e.motion.twist; })
+      .def_property_readonly("pose_covariance", [](const Estimate& e) { return covariance_in_fixed_axes(e); })
+      .def_property_readonly("twist_covariance", [](const Estimate& e) { return e.twist_covariance; })
+      .def_property_readonly("weak_direction", [](const Estimate& e) { return e.weak_direction; })
+      .def_readonly("matched_share", &Estimate::matched_share)
+      .def_readonly("new_keyframe", &Estimate::new_keyframe)
+      .def_readonly("gyro_rejected", &Estimate::gyro_rejected)
+      .def_readonly("wheels_rejected", &Estimate::wheels_rejected);
+
+  py::class_<Odometry>(module, "Odometry")
+      .def("register", register_scan)
+      .def("restart", &Odometry::restart)
+      .def("deskewed", deskewed)
+      .def("keyframe_map", keyframe_map, Released())
+      .def("keyframe_poses", keyframe_poses)
+      .def("stage_seconds", &Odometry::stage_seconds);
+  py::class_<JointOdometry, Odometry>(module, "JointOdometry").def(py::init<const Config&>());
+  py::class_<PaperOdometry, Odometry>(module, "PaperOdometry").def(py::init<const Config&>());
+
+  py::class_<Tree, std::shared_ptr<Tree>>(module, "Tree")
+      .def(py::init(&make_tree))
+      .def("leaf_table", leaf_table)
+      .def("nearest", nearest);
+}

@@ -1,0 +1,131 @@
+// The inner loops, behind a table of functions that is chosen at run time.
+//
+// kernels.cpp is compiled once for each instruction set. Only plain data crosses this header: an
+// inline function shared with the rest of the core could be linked in its AVX-512 form.
+#pragma once
+
+#include <cstdint>
+
+namespace mad_icp {
+
+constexpr int kMaxKeyframes = 32;
+constexpr int kMaxWeakDirections = 3;
+constexpr int kBlockSize = 64;  // leaves that descend a tree together, to hide memory latency
+
+// Points by coordinate, in metres. `t` is seconds after the last point, so never positive.
+struct Columns {
+  float *x, *y, *z, *t;
+};
+
+struct Span {
+  std::uint32_t begin, end;
+};
+
+// The principal components of a span of points.
+struct Shape {
+  float mean[3], time;
+  float normal[3], axis[3];  // the directions of least and of most variance
+  float variance[3];         // ascending
+  float thickness, length;   // extents along `normal` and `axis`: the paper's b0 and b2
+  std::uint32_t middle;      // after the split, the first point that lies beyond the mean
+};
+
+// A point p goes to node `child + (dot(plane, p) > 1)`. A leaf has `child == ~index of the leaf`.
+struct alignas(16) Node {
+  float plane[3];
+  std::int32_t child;
+};
+
+struct alignas(32) Leaf {
+  float mean[3], time;
+  float normal[3], weight;
+};
+
+// Only a leaf on a surface that was seen to be flat, and not just implied, weighs this much.
+constexpr float kSolidWeight = 0.5F;
+
+struct Rigid {
+  float rotation[3][3], translation[3];
+};
+
+// The sensor at time t is at exp(twist * t + acceleration * t^2 / 2); linear parts first.
+struct Sweep {
+  float twist[6], acceleration[6];
+};
+
+// Leaves of a scan as they were measured, before deskewing. Unused lanes have no weight.
+struct alignas(64) QueryBlock {
+  float point[3][kBlockSize], time[kBlockSize];
+  float normal[3][kBlockSize], weight[kBlockSize];
+};
+
+// The planes dot(normal, p) == offset that one keyframe offers to one block.
+struct alignas(64) MatchBlock {
+  float normal[3][kBlockSize], offset[kBlockSize];
+  float weight[kBlockSize];     // zero without a match
+  float agreement[kBlockSize];  // cosine between the two normals; negative unless both are solid
+};
+
+struct KeyframeView {
+  const Node* nodes;
+  const Leaf* leaves;
+  Rigid from_sensor;
+};
+
+struct MatchTask {
+  const KeyframeView* keyframes;
+  int keyframe_count;
+  Sweep sweep;
+  float radius_m, radius_ratio;  // a pair is kept within radius_m + range * radius_ratio
+};
+
+struct MatchCounts {
+  float matched;                   // leaves with a match in any keyframe
+  float supplied[kMaxKeyframes];  // the same leaves, shared out among the keyframes
+};
+
+enum class Loss : std::uint8_t { kHuber, kGemanMcClure };
+
+struct LinearizeTask {
+  int keyframe_count;
+  Rigid moved;  // the sensor now, in the frame that it had when it was matched
+  Sweep sweep;
+  Loss loss;
+  float kernel_m;
+  bool solid_only;
+  int powers;  // 1 solves for the pose alone, 3 for its twist and acceleration too
+  int weak_count;
+  float weak[kMaxWeakDirections][6];
+  float weak_kernel_m;  // for leaves that face a weak direction
+  float min_facing;     // the cosine from which a leaf faces one
+};
+
+// With J = (normal, point x normal), the residual r, its weight w and its time t:
+struct LinearSums {
+  float hessian[5][21];  // w t^i J J', upper triangle by rows
+  float gradient[3][6];  // w t^i J r
+  float mass[10];        // w times 1, x, y, z, xx, xy, xz, yy, yz, zz
+  float support[kMaxWeakDirections];  // leaves that fit and face each weak direction
+  float fitting;                      // weight of the leaves that lie on a like surface
+};
+
+struct Kernels {
+  const char* name;
+  void (*deskew)(Columns from, Columns to, Span span, const Sweep& sweep);
+  // Finds each span's shape and copies its points to the same place in `to`, split at the mean.
+  void (*split)(Columns from, Columns to, const Span* spans, int count, Shape* shapes);
+  void (*descend)(const Node* nodes, const float (&points)[3][kBlockSize], std::int32_t* leaves);
+  // `matches` holds `keyframe_count` blocks for each block of queries.
+  void (*match)(const MatchTask& task, const QueryBlock* queries, int blocks, MatchBlock* matches,
+                MatchCounts& counts);
+  void (*linearize)(const LinearizeTask& task, const QueryBlock* queries, int blocks,
+                    const MatchBlock* matches, LinearSums& sums);
+};
+
+// NOLINTBEGIN(bugprone-dynamic-static-initializers): these are constants, set at compile time
+namespace baseline { extern const Kernels kKernels; }
+namespace avx2 { extern const Kernels kKernels; }
+namespace avx512 { extern const Kernels kKernels; }
+// NOLINTEND(bugprone-dynamic-static-initializers)
+
+}  // namespace mad_icp

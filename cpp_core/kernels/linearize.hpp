@@ -1,0 +1,114 @@
+// The normal equations of the point-to-plane residuals.
+#pragma once
+
+#include "kernels/deskew.hpp"
+
+namespace mad_icp::MAD_ICP_ISA {
+
+constexpr float kLikeSurfaces = 0.8F;  // the cosine from which two normals agree
+
+// What all keyframes together say about one leaf's position.
+struct Pull {
+  Vectors stiffness[3];  // rows of the sum of w n n'
+  Vectors force;         // the sum of w r n
+  Floats weight, fit;
+  Floats support[kMaxWeakDirections];
+};
+
+// LinearSums by lanes, with rows padded for store_sums.
+struct LaneSums {
+  Floats hessian[5][24], gradient[3][8], mass[12], support[4], fitting[4];
+};
+
+inline Floats robust_weight(Loss loss, Floats residual, Floats kernel_m) {
+  if (loss == Loss::kHuber) return kernel_m / max(abs(residual), kernel_m);
+  const Floats root = kernel_m * kernel_m / (kernel_m * kernel_m + residual * residual);
+  return root * root;
+}
+
+inline Pull gather_pull(const LinearizeTask& task, const MatchBlock* matches, int i, const Vectors& p) {
+  Vectors weak[kMaxWeakDirections];  // where each weak direction takes this leaf
+  for (int d = 0; d < task.weak_count; ++d) {
+    const Vectors moves = splat3(task.weak[d]) + cross(splat3(task.weak[d] + 3), p);
+    weak[d] = (1 / sqrt(dot(moves, moves) + 1e-12F)) * moves;
+  }
+  Pull pull{};
+  for (int k = 0; k < task.keyframe_count; ++k) {
+    Vectors normal = load3(matches[k].normal, i);
+    const Floats residual = dot(normal, p) - load(matches[k].offset + i);
+    const Floats agreement = load(matches[k].agreement + i);
+    const Ints solid = agreement > kLikeSurfaces;
+    Floats weight = load(matches[k].weight + i);
+    if (task.solid_only) weight = where(solid, weight);
+
+    // Thousands of normals that are a little wrong would outvote the few leaves that do face a
+    // weak direction. So the others lose their component along it.
+    Floats facing[kMaxWeakDirections];
+    Floats kernel_m = splat(task.kernel_m);
+    for (int d = 0; d < task.weak_count; ++d) {
+      const Floats cosine = dot(normal, weak[d]);
+      const Ints faces = solid & (abs(cosine) > task.min_facing);
+      normal = normal - where(~faces, cosine) * weak[d];
+      facing[d] = where(faces, cosine * cosine);
+      kernel_m = faces ? splat(task.weak_kernel_m) : kernel_m;
+    }
+    const Floats fit = where(weight > 0, robust_weight(task.loss, residual, kernel_m));
+    for (int d = 0; d < task.weak_count; ++d) pull.support[d] = max(pull.support[d], fit * facing[d]);
+    pull.fit = max(pull.fit, where(abs(agreement) > kLikeSurfaces, fit));
+
+    weight *= fit;
+    const Vectors weighted = weight * normal;
+    pull.stiffness[0] = pull.stiffness[0] + weighted.x * normal;
+    pull.stiffness[1] = pull.stiffness[1] + weighted.y * normal;
+    pull.stiffness[2] = pull.stiffness[2] + weighted.z * normal;
+    pull.force = pull.force + residual * weighted;
+    pull.weight += weight;
+  }
+  return pull;
+}
+
+inline void accumulate(const Pull& pull, const Vectors& p, Floats time, Floats scale, int powers, LaneSums& sums) {
+  const auto& [nx, ny, nz] = pull.stiffness;
+  const Vectors cx = cross(p, nx);
+  const Vectors cy = cross(p, ny);
+  const Vectors cz = cross(p, nz);
+  const Vectors rx = cross(p, {cx.x, cy.x, cz.x});
+  const Vectors ry = cross(p, {cx.y, cy.y, cz.y});
+  const Vectors rz = cross(p, {cx.z, cy.z, cz.z});
+  const Vectors torque = cross(p, pull.force);
+  const Floats hessian[21] = {nx.x, nx.y, nx.z, cx.x, cx.y, cx.z, ny.y, ny.z, cy.x, cy.y, cy.z,
+                              nz.z, cz.x, cz.y, cz.z, rx.x, rx.y, rx.z, ry.y, ry.z, rz.z};
+  const Floats gradient[6] = {pull.force.x, pull.force.y, pull.force.z, torque.x, torque.y, torque.z};
+  const Floats mass[10] = {splat(1), p.x, p.y, p.z, p.x * p.x, p.x * p.y, p.x * p.z, p.y * p.y, p.y * p.z, p.z * p.z};
+  for (int j = 0; j < 10; ++j) sums.mass[j] += scale * pull.weight * mass[j];
+  for (int power = 0; power < 2 * powers - 1; ++power, scale *= time) {
+    for (int j = 0; j < 21; ++j) sums.hessian[power][j] += scale * hessian[j];
+    if (power >= powers) continue;
+    for (int j = 0; j < 6; ++j) sums.gradient[power][j] += scale * gradient[j];
+  }
+}
+
+inline void linearize(const LinearizeTask& task, const QueryBlock* queries, int blocks,
+                      const MatchBlock* matches, LinearSums& sums) {
+  LaneSums lanes{};
+  for (int block = 0; block < blocks; ++block, ++queries, matches += task.keyframe_count) {
+    for (int i = 0; i < kBlockSize; i += kLanes) {
+      const Floats time = load(queries->time + i);
+      const Vectors p = transform(task.moved, deskewed(task.sweep, load3(queries->point, i), time));
+      const Pull pull = gather_pull(task, matches, i, p);
+      // A leaf is one measurement, however many keyframes see it. The paper counts each pair.
+      const Floats scale = task.loss == Loss::kHuber ? splat(1) : 1 / max(pull.weight, splat(1));
+      accumulate(pull, p, time, scale, task.powers, lanes);
+      for (int d = 0; d < task.weak_count; ++d) lanes.support[d] += pull.support[d];
+      lanes.fitting[0] += pull.fit * load(queries->weight + i);
+    }
+  }
+  sums = {};
+  for (int i = 0; i < 2 * task.powers - 1; ++i) store_sums(lanes.hessian[i], 21, sums.hessian[i]);
+  for (int i = 0; i < task.powers; ++i) store_sums(lanes.gradient[i], 6, sums.gradient[i]);
+  store_sums(lanes.mass, 10, sums.mass);
+  store_sums(lanes.support, kMaxWeakDirections, sums.support);
+  store_sums(lanes.fitting, 1, &sums.fitting);
+}
+
+}  // namespace mad_icp::MAD_ICP_ISA

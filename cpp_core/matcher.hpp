@@ -1,0 +1,59 @@
+// Point-to-plane residuals of a scan's leaves against a forest.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "keyframe_map.hpp"
+#include "motion.hpp"
+#include "queries.hpp"
+
+namespace mad_icp {
+
+// A pair is kept if its means are within `metres + ratio * range`.
+struct MatchRadius {
+  double metres;
+  double ratio;
+};
+
+struct Overlap {
+  double matched_share = 0;
+  std::vector<double> by_keyframe;  // sums to the matched share
+};
+
+// How residuals are weighed.
+struct Weighing {
+  Loss loss;
+  double kernel_m;
+  bool with_motion = false;  // also the derivatives by twist and acceleration
+  bool solid_only = false;
+  std::vector<Vector6> weak_directions = {};
+};
+
+struct Residuals {
+  NormalEquations equations;  // for residuals whose standard deviation is 1 m
+  Matrix6 mass;               // step' mass step is the sum of squared distances that leaves move
+  std::array<double, kMaxWeakDirections> support;
+  double score;  // the share of the scan that lies on a like surface in the map
+};
+
+// Descending the trees is the costly part, so one matching serves several linearisations.
+class Matcher {
+ public:
+  Matcher(const Queries& queries, const Forest& forest, Cpu& cpu);
+
+  Overlap match(const Motion& motion, const MatchRadius& radius);
+  [[nodiscard]] Residuals linearize(const Motion& motion, const Weighing& weighing) const;
+
+ private:
+  template <class Result, class Kernel>
+  std::vector<Result> for_each_chunk(const Kernel& kernel) const;
+
+  const Queries& queries_;
+  const Forest& forest_;
+  Cpu& cpu_;
+  Buffer<MatchBlock> matches_;
+  Pose matched_at_ = Pose::Identity();
+};
+
+}  // namespace mad_icp

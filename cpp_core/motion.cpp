@@ -1,0 +1,87 @@
+#include "motion.hpp"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+
+#include "tune.hpp"
+
+namespace mad_icp {
+
+Sweep Motion::sweep() const {
+  Sweep sweep{};
+  for (int i = 0; i < 6; ++i) {
+    sweep.twist[i] = static_cast<float>(twist[i]);
+    sweep.acceleration[i] = static_cast<float>(acceleration[i]);
+  }
+  return sweep;
+}
+
+Motion Motion::moved(const Vector18& step) const {
+  return {advance(pose, step.head<6>()), twist + step.segment<6>(6), acceleration + step.tail<6>()};
+}
+
+Matrix18 inverse18(const Matrix18& matrix) {
+  const Matrix18 solved = matrix.ldlt().solve(Matrix18::Identity());
+  return (solved + solved.transpose()) / 2;
+}
+
+Vector6 Agility::per_axis() const {
+  return (Vector6() << Vector3::Constant(linear), Vector3::Constant(angular)).finished();
+}
+
+MotionPrior::MotionPrior(const Belief& previous, double gap_s, double sweep_s, const Agility& agility)
+    : origin_(previous.motion.pose) {
+  // One acceleration acts over the whole gap. Real ones vary, which leaves some slack in the pose
+  // and the twist: little within a sweep that was seen, more over time that was not.
+  const double unseen = 1 - std::min(sweep_s / gap_s, 1.0);
+  const Vector6 sigma = agility.per_axis();
+  Vector18 noise;
+  noise << (TUNE(kp, 0.05) + 0.3 * unseen) * gap_s * gap_s * sigma, (TUNE(kv, 0.4) + 0.6 * unseen) * gap_s * sigma, sigma;
+  const double persistence = TUNE(rho, 0) * (1 - unseen);
+  Vector18 kept = Vector18::Ones();
+  kept.tail<6>().setConstant(persistence);
+  Matrix18 covariance = kept.asDiagonal() * previous.covariance * kept.asDiagonal();
+  covariance.diagonal() += noise.cwiseAbs2();
+
+  Matrix18 propagate = Matrix18::Identity();
+  propagate.diagonal(6).setConstant(gap_s);
+  propagate.diagonal(12).setConstant(gap_s * gap_s / 2);
+  mean_ = propagate * (Vector18() << Vector6::Zero(), previous.motion.twist, persistence * previous.motion.acceleration).finished();
+  information_ = inverse18(propagate * covariance * propagate.transpose());
+  update_expected();
+}
+
+MotionPrior::MotionPrior(const Motion& around, const Vector18& sigma)
+    : origin_(around.pose), information_(sigma.cwiseAbs2().cwiseInverse().asDiagonal()) {
+  mean_ << Vector6::Zero(), around.twist, around.acceleration;
+  update_expected();
+}
+
+void MotionPrior::observe(const Observation& observation) {
+  const auto& [rows, value, information] = observation;
+  information_ += rows.transpose() * information * rows;
+  mean_ += inverse18(information_) * (rows.transpose() * (information * (value - rows * mean_)));
+  update_expected();
+}
+
+void MotionPrior::update_expected() {
+  expected_ = {advance(origin_, mean_.head<6>()), mean_.segment<6>(6), mean_.tail<6>()};
+  // After a turn of radians the series fails, and the prior is too vague to need it.
+  const bool small_turn = mean_.segment<3>(3).norm() < 1.5;
+  displacement_by_pose_ = small_turn ? log_derivative(mean_.head<6>()) : Matrix6::Identity();
+}
+
+Vector18 MotionPrior::coordinates(const Motion& motion) const {
+  const Vector6 displacement = mean_.head<6>() + displacement_by_pose_ * log(expected_.pose.inverse() * motion.pose);
+  return (Vector18() << displacement, motion.twist, motion.acceleration).finished();
+}
+
+NormalEquations MotionPrior::at(const Motion& motion) const {
+  NormalEquations equations = {information_, information_ * (coordinates(motion) - mean_)};
+  equations.hessian.leftCols<6>() *= displacement_by_pose_;
+  equations.hessian.topRows<6>().applyOnTheLeft(displacement_by_pose_.transpose());
+  equations.gradient.head<6>().applyOnTheLeft(displacement_by_pose_.transpose());
+  return equations;
+}
+
+}  // namespace mad_icp

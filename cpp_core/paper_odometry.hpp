@@ -1,0 +1,27 @@
+// The method as published (Ferrari et al., "MAD-ICP: It Is All About Matching Data", 2024).
+#pragma once
+
+#include <deque>
+
+#include "odometry.hpp"
+
+namespace mad_icp {
+
+class PaperOdometry final : public Odometry {
+ public:
+  explicit PaperOdometry(const Config& config);
+  void restart() override;
+
+ private:
+  struct PastPose {
+    Pose pose;
+    double age_s;
+  };
+
+  Estimate track(const Step& step) override;
+  Vector6 smoothed_twist(const Pose& pose, double gap_s);
+
+  std::deque<PastPose> history_;
+};
+
+}  // namespace mad_icp

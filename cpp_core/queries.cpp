@@ -1,0 +1,131 @@
+#include "queries.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+
+namespace mad_icp {
+namespace {
+
+constexpr std::size_t kChunks = 8;
+
+Queries with_room_for(std::size_t count) {
+  Queries queries;
+  queries.count = count;
+  queries.blocks.resize((count + kBlockSize - 1) / kBlockSize);
+  if (count > 0) queries.blocks.back() = QueryBlock{};
+  return queries;
+}
+
+void put(Queries& queries, std::size_t place, const Leaf& leaf) {
+  QueryBlock& block = queries.blocks[place / kBlockSize];
+  const std::size_t lane = place % kBlockSize;
+  for (int axis = 0; axis < 3; ++axis) {
+    block.point[axis][lane] = leaf.mean[axis];
+    block.normal[axis][lane] = leaf.normal[axis];
+  }
+  block.time[lane] = leaf.time;
+  block.weight[lane] = leaf.weight;
+}
+
+Leaf get(const Queries& queries, std::size_t place) {
+  const QueryBlock& block = queries.blocks[place / kBlockSize];
+  const std::size_t i = place % kBlockSize;
+  return {{block.point[0][i], block.point[1][i], block.point[2][i]}, block.time[i],
+          {block.normal[0][i], block.normal[1][i], block.normal[2][i]}, block.weight[i]};
+}
+
+// A normal n is as rare as n' R n says: the inverse of the scatter of all solid normals.
+Eigen::Matrix3f rarity_of_normals(const Buffer<Leaf>& leaves) {
+  Eigen::Matrix3f scatter = 1e-3F * Eigen::Matrix3f::Identity();
+  for (std::size_t i = 0; i < leaves.size(); i += leaves.size() / 1024 + 1) {
+    if (leaves[i].weight < kSolidWeight) continue;
+    scatter += as_vector(leaves[i].normal) * as_vector(leaves[i].normal).transpose();
+  }
+  const float least_share = TUNEF(share, 0.02);
+  return (3 * (scatter / scatter.trace() + least_share * Eigen::Matrix3f::Identity())).inverse();
+}
+
+float importance(const Leaf& leaf, const Eigen::Matrix3f& rarity) {
+  const auto normal = as_vector(leaf.normal);
+  return leaf.weight < kSolidWeight ? TUNEF(imp, 0.3) : normal.dot(rarity * normal);
+}
+
+// Systematic sampling in the tree's order, which spreads the picks evenly.
+Buffer<std::uint32_t> pick(const Buffer<float>& importances, std::size_t begin, std::size_t end, float rate) {
+  Buffer<std::uint32_t> picked(end - begin + 1);
+  std::size_t count = 0;
+  std::uint32_t credit = 0;  // in 65536ths of a pick
+  for (std::size_t i = begin; i < end; ++i) {
+    credit += static_cast<std::uint32_t>(65536 * std::min(importances[i] * rate, 1.0F));
+    picked[count] = static_cast<std::uint32_t>(i);
+    count += credit >> 16U;
+    credit &= 0xFFFFU;
+  }
+  picked.resize(count);
+  return picked;
+}
+
+void undo_deskewing(QueryBlock& block, Sweep sweep, const Kernels& kernels) {
+  for (float& value : sweep.twist) value = -value;
+  for (float& value : sweep.acceleration) value = -value;
+  const Columns columns = {block.point[0], block.point[1], block.point[2], block.time};
+  kernels.deskew(columns, columns, {0, kBlockSize}, sweep);
+}
+
+void sum_weights(Queries& queries) {
+  using Weights = Eigen::Map<const Eigen::Matrix<float, kBlockSize, 1>>;
+  for (const QueryBlock& block : queries.blocks) queries.weight += Weights(block.weight).sum();
+}
+
+}  // namespace
+
+Queries all_leaves(const Tree& tree) {
+  Queries queries = with_room_for(tree.leaves.size());
+  for (std::size_t i = 0; i < queries.count; ++i) put(queries, i, tree.leaves[i]);
+  sum_weights(queries);
+  return queries;
+}
+
+Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu) {
+  const Buffer<Leaf>& leaves = tree.leaves;
+  const auto start = [&](std::size_t chunk) { return leaves.size() * chunk / kChunks; };
+  const Eigen::Matrix3f rarity = rarity_of_normals(leaves);
+  Buffer<float> importances(leaves.size());
+  std::array<float, kChunks> totals{};
+  cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
+    float total = 0;
+    for (std::size_t i = start(chunk); i < start(chunk + 1); ++i) {
+      importances[i] = importance(leaves[i], rarity);
+      total += importances[i];
+    }
+    totals[chunk] = total;
+  });
+
+  float total = 0;
+  for (const float part : totals) total += part;
+  std::array<Buffer<std::uint32_t>, kChunks> picked;
+  cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
+    picked[chunk] = pick(importances, start(chunk), start(chunk + 1), static_cast<float>(count) / total);
+  });
+  Buffer<std::uint32_t> chosen;
+  for (const auto& part : picked) chosen.insert(chosen.end(), part.begin(), part.end());
+
+  Queries queries = with_room_for(chosen.size());
+  cpu.pool.for_each(queries.blocks.size(), [&](std::size_t block) {
+    const std::size_t end = std::min((block + 1) * kBlockSize, chosen.size());
+    for (std::size_t i = block * kBlockSize; i < end; ++i) put(queries, i, leaves[chosen[i]]);
+    undo_deskewing(queries.blocks[block], deskewed_by, cpu.kernels);
+  });
+  sum_weights(queries);
+  return queries;
+}
+
+Queries thin(const Queries& queries, std::size_t count) {
+  Queries thinned = with_room_for(std::min(count, queries.count));
+  for (std::size_t i = 0; i < thinned.count; ++i) put(thinned, i, get(queries, i * queries.count / thinned.count));
+  sum_weights(thinned);
+  return thinned;
+}
+
+}  // namespace mad_icp

@@ -1,0 +1,27 @@
+// The leaves of a scan that are registered.
+#pragma once
+
+#include <vector>
+
+#include "tree.hpp"
+
+namespace mad_icp {
+
+struct Queries {
+  Buffer<QueryBlock> blocks;
+  std::size_t count = 0;
+  double weight = 0;  // of all together
+};
+
+// Every leaf, as it stands in the tree.
+Queries all_leaves(const Tree& tree);
+
+// Up to about `count` leaves, spread over the scan. Normals of a rare direction are preferred: in
+// a corridor the door frames matter, not more wall. `deskewed_by` is undone, so that registration
+// can deskew the leaves again with each better estimate.
+Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu);
+
+// About `count` of them, evenly.
+Queries thin(const Queries& queries, std::size_t count);
+
+}  // namespace mad_icp

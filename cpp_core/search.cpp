@@ -1,0 +1,128 @@
+#include "search.hpp"
+
+#include <Eigen/Eigenvalues>
+#include <algorithm>
+#include <cmath>
+#include <cstdio>
+
+namespace mad_icp {
+namespace {
+
+constexpr std::size_t kLeaves = 256;
+constexpr std::size_t kNewestKeyframes = 2;
+constexpr double kStepRad = 0.2;
+constexpr int kMaxStepsAlong = 20;
+constexpr int kMaxStepsAcross = 6;
+
+struct Guess {
+  Motion motion;
+  double score = -1;
+};
+
+// The scan's principal axes, by rising spread. Outdoors the first is up and the last is the street.
+Matrix3 principal_axes(const Queries& queries) {
+  Matrix3 scatter = Matrix3::Zero();
+  for (const QueryBlock& block : queries.blocks) {
+    for (int i = 0; i < kBlockSize; ++i) {
+      const Vector3 p(block.point[0][i], block.point[1][i], block.point[2][i]);
+      scatter += p * p.transpose();
+    }
+  }
+  return Eigen::SelfAdjointEigenSolver<Matrix3>(scatter).eigenvectors();
+}
+
+Motion stepped(const Motion& motion, const Vector6& step, const SearchArea& area) {
+  return motion.moved((Vector18() << step, area.twist_per_step * step, Vector6::Zero()).finished());
+}
+
+// Turns about each axis, and shifts over the plane of the two longer ones. Smallest first.
+std::vector<Vector6> steps_over(const SearchArea& area, const Matrix3& axes, double step_m) {
+  std::vector<Vector6> steps;
+  for (int i = 1; i * kStepRad < area.reach_rad + kStepRad / 2; ++i) {
+    for (int axis = 0; axis < 6; ++axis) {
+      const double angle = (axis < 3 ? i : -i) * kStepRad;
+      steps.push_back((Vector6() << Vector3::Zero(), angle * axes.col(axis % 3)).finished());
+    }
+  }
+  const int along = std::clamp(static_cast<int>(std::ceil(area.reach_m / step_m)), 1, kMaxStepsAlong);
+  const int across = std::min(along, kMaxStepsAcross);
+  const double spacing_m = area.reach_m / along;
+  for (int i = -along; i <= along; ++i) {
+    for (int j = -across; j <= across; ++j) {
+      if (std::hypot(1.0 * i / along, 1.0 * j / across) > 1.01) continue;
+      steps.push_back((Vector6() << spacing_m * (i * axes.col(2) + j * axes.col(1)), Vector3::Zero()).finished());
+    }
+  }
+  std::stable_sort(steps.begin(), steps.end(), [](const Vector6& a, const Vector6& b) { return a.norm() < b.norm(); });
+  return steps;
+}
+
+// A quick rigid registration under each of the `kernels` in turn, scored under the last.
+Guess refine(const Problem& problem, const SearchArea& area, Motion motion, const std::vector<double>& kernels) {
+  const Config& config = problem.config;
+  Matcher matcher(problem.queries, problem.forest, problem.cpu);
+  double score = 0;
+  for (const double kernel : kernels) {
+    const double kernel_m = kernel * config.rho_ker;
+    matcher.match(motion, {config.b_max + 3 * kernel_m, TUNE(sratio, 2) * config.b_ratio});
+    for (int iteration = 0; iteration < 2; ++iteration) {
+      const Residuals residuals = matcher.linearize(motion, {Loss::kGemanMcClure, kernel_m});
+      score = residuals.score;
+      const Matrix6 damping = TUNE(damp, 0.003) * residuals.mass + 1e-3 * Matrix6::Identity();
+      const Matrix6 hessian = residuals.equations.hessian.topLeftCorner<6, 6>() + damping;
+      motion = stepped(motion, -hessian.ldlt().solve(residuals.equations.gradient.head<6>()), area);
+    }
+  }
+  return {motion, score};
+}
+
+// Refines every guess, and keeps the best `count` that differ.
+void winnow(const Problem& problem, const SearchArea& area, const std::vector<double>& kernels, std::size_t count, std::vector<Guess>& guesses) {
+  problem.cpu.pool.for_each(guesses.size(), [&](std::size_t i) {
+    if (!problem.deadline.passed()) guesses[i] = refine(problem, area, guesses[i].motion, kernels);
+  });
+  std::stable_sort(guesses.begin(), guesses.end(), [](const Guess& a, const Guess& b) { return a.score > b.score; });
+  std::vector<Guess> best;
+  for (const Guess& guess : guesses) {
+    const auto is_same = [&](const Guess& other) {
+      const Vector6 apart = log(other.motion.pose.inverse() * guess.motion.pose);
+      return apart.head<3>().norm() < problem.config.b_max && apart.tail<3>().norm() < 0.03;
+    };
+    if (best.size() < count && std::none_of(best.begin(), best.end(), is_same)) best.push_back(guess);
+  }
+  guesses = best;
+}
+
+}  // namespace
+
+std::vector<Motion> search(const Problem& problem, const SearchArea& area) {
+  const Queries few = thin(problem.queries, kLeaves);
+  const Forest newest(problem.forest.end() - static_cast<std::ptrdiff_t>(std::min(kNewestKeyframes, problem.forest.size())), problem.forest.end());
+  const Problem quick = {few, newest, problem.config, problem.deadline, problem.cpu};
+  const Problem closer = {few, problem.forest, problem.config, problem.deadline, problem.cpu};
+  const std::vector<Vector6> steps = steps_over(area, principal_axes(few), TUNE(sstep, 10) * problem.config.rho_ker);
+
+  // The second round steps from the winner of the first, which finds a turn and a shift together.
+  std::vector<Guess> best;
+  for (int round = 0; round < 2; ++round) {
+    std::vector<Guess> guesses;
+    for (const Vector6& step : steps) {
+      for (const Motion& centre : round == 0 ? area.centres : std::vector{best[0].motion}) {
+        guesses.push_back({stepped(centre, step, area)});
+      }
+    }
+    winnow(quick, area, {8, 4}, 12, guesses);
+    guesses.insert(guesses.end(), best.begin(), best.end());
+    winnow(closer, area, {4, 4, 2, 2, 1}, 3, guesses);
+    best = guesses;
+  }
+  std::vector<Motion> motions;
+  motions.reserve(best.size());
+  for (const Guess& guess : best) {
+    motions.push_back(guess.motion);
+    if (TUNE(debug, 0) > 0) { const Vector6 d = log(area.centres[0].pose.inverse() * guess.motion.pose); std::printf("  found %.3f at %.2f %.2f %.2f  %.2f %.2f %.2f of %zu\n", guess.score, d[0], d[1], d[2], d[3], d[4], d[5], steps.size()); }
+  }
+  return motions;
+}
+
+}  // namespace mad_icp

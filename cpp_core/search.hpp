@@ -1,0 +1,21 @@
+// Finds the pose when the prediction is too far off for registration to reach it.
+#pragma once
+
+#include <vector>
+
+#include "registration.hpp"
+
+namespace mad_icp {
+
+struct SearchArea {
+  std::vector<Motion> centres;  // of equally good poses, the one nearest the first wins
+  double reach_m;
+  double reach_rad;
+  double twist_per_step;  // 1 / gap if the skew changes with the pose, else 0
+};
+
+// Registers a few hundred leaves from many guesses around the centres, and returns the best few.
+// Guesses step along the scan's own axes, so it does not matter how the sensor is mounted.
+std::vector<Motion> search(const Problem& problem, const SearchArea& area);
+
+}  // namespace mad_icp

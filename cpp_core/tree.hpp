@@ -1,0 +1,52 @@
+// The PCA tree: segmentation into small planar leaves, and the search for the nearest one.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "points.hpp"
+#include "surface.hpp"
+
+namespace mad_icp {
+
+// In the frame of the points that it was built from. To move a tree is to give it another pose.
+struct Tree {
+  Buffer<Node> nodes;  // the root is first
+  Buffer<Leaf> leaves;
+};
+
+// The leaf that each point reaches by descending without backtracking.
+std::vector<std::int32_t> nearest_leaves(const Tree& tree, const RawCloud& cloud, Cpu& cpu);
+
+// Keeps its working memory from one tree to the next.
+class TreeBuilder {
+ public:
+  TreeBuilder(const TreeOptions& options, Cpu& cpu) : options_(options), cpu_(cpu) {}
+
+  // The tree of at least one point, deskewed by `sweep` if that is given.
+  Tree build(const Points& points, const Sweep* sweep = nullptr);
+
+ private:
+  // The nodes of one depth that are still to be looked at.
+  struct Level {
+    Buffer<Span> spans;
+    Buffer<Surface> surfaces;
+    Buffer<Shape> shapes;
+  };
+  struct Branch {
+    Tree tree;
+    Level level, next;
+  };
+
+  void grow(Branch& branch, Columns from, Columns to) const;
+  void settle(Branch& branch) const;
+  Tree join();
+
+  TreeOptions options_;
+  Cpu& cpu_;
+  std::array<Points, 2> work_;
+  Branch trunk_;
+  std::vector<Branch> branches_;
+};
+
+}  // namespace mad_icp

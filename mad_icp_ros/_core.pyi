@@ -1,0 +1,72 @@
+import numpy as np
+from numpy.typing import NDArray
+
+_Singles = NDArray[np.float32]
+_Doubles = NDArray[np.float64]
+
+UNKNOWN_VARIANCE: float
+
+def instruction_sets() -> list[str]: ...
+def useful_threads(wanted: int, /) -> int: ...
+def register_trees(
+    source: Tree, target: Tree, guess: _Doubles, config: Config, /
+) -> tuple[_Doubles, _Doubles, float]: ...
+
+class Config:
+    def __init__(
+        self,
+        *,
+        min_range: float,
+        max_range: float,
+        deskew: bool,
+        threads: int,
+        b_max: float,
+        b_min: float,
+        b_ratio: float,
+        p_th: float,
+        rho_ker: float,
+        keyframes: int,
+        keyframe_by_information: bool,
+    ) -> None: ...
+
+class Estimate:
+    stamp_ns: int
+    status: int
+    reason: str
+    pose: _Doubles
+    twist: _Doubles
+    pose_covariance: _Doubles
+    twist_covariance: _Doubles
+    weak_direction: _Doubles | None
+    matched_share: float
+    new_keyframe: bool
+    gyro_rejected: bool
+    wheels_rejected: bool
+
+class Odometry:
+    def register(
+        self,
+        points: _Singles,
+        stamp_ns: int,
+        offsets: _Singles | None,
+        gyro: _Doubles | None,
+        wheels: tuple[_Doubles, _Doubles] | None,
+        deadline_s: float,
+        /,
+    ) -> Estimate: ...
+    def restart(self) -> None: ...
+    def deskewed(self, points: _Singles, offsets: _Singles | None, /) -> _Singles: ...
+    def keyframe_map(self) -> _Doubles: ...
+    def keyframe_poses(self) -> list[_Doubles]: ...
+    def stage_seconds(self) -> dict[str, float]: ...
+
+class JointOdometry(Odometry):
+    def __init__(self, config: Config, /) -> None: ...
+
+class PaperOdometry(Odometry):
+    def __init__(self, config: Config, /) -> None: ...
+
+class Tree:
+    def __init__(self, points: _Singles, config: Config, /) -> None: ...
+    def leaf_table(self) -> _Singles: ...
+    def nearest(self, points: _Singles, /) -> NDArray[np.int32]: ...
