@@ -11,7 +11,7 @@ _IN_FIRING_ORDER = 0.15
 
 def sweep_fractions(
     points: NDArray[np.float32], clockwise: bool, start_deg: float | None
-) -> NDArray[np.float32]:
+) -> NDArray[np.float64]:
     """How far through the turn each point is. Without `start_deg`, the first point starts it."""
     turns = np.arctan2(points[:, 1], points[:, 0]) / np.float32(2 * np.pi)
     turns -= turns[0] if start_deg is None else np.float32(start_deg / 360)
@@ -26,5 +26,4 @@ def sweep_fractions(
     elif np.abs(1 - turns - places).mean() < _IN_FIRING_ORDER:
         other = "counterclockwise" if clockwise else "clockwise"
         raise UnusableTimesError(f"the points come in {other} order: set azimuth_times to {other}")
-    fractions: NDArray[np.float32] = turns
-    return fractions
+    return np.asarray(turns, np.float64)

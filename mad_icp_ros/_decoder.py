@@ -6,14 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _decode
+from ._arrays import MAX_POINTS
 from ._cloud import DTYPES, Cloud, Field
 from ._errors import InputError
 
-MAX_POINTS = 8_000_000
 TIME_FIELDS = ("t", "time", "timestamp", "time_stamp", "offset_time", "ts", "timestamps", "stamps")
 
 _NO_RETURN_M = 1e-3  # drivers mark a missing return with zeros, whatever is_dense says
-_UINT32, _UINT32_PAIR = 6, 0
+_UINT32_PAIR, _UINT32, _FLOAT32, _FLOAT64 = 0, 6, 7, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class RawTimes:
 
     @property
     def is_64_bit(self) -> bool:
-        return _size(self.field, is_time=True) == 8
+        return _size(self.field) == 8
 
 
 def decode(
@@ -55,8 +55,8 @@ def decode(
         raise InputError("the cloud is empty: if they all are, check the driver")
     xyz = [_coordinate(cloud, axis) for axis in "xyz"]
     time = _find(cloud, (time_field,) if time_field else TIME_FIELDS)
-    if time:
-        _check_fits(time, cloud, is_time=True)
+    if time and not _fits(time, cloud):
+        time = None  # the points are still of use
     points, ticks, first, min_ticks, max_ticks = _decode.decode(
         cloud.data,
         shape=(cloud.height, cloud.width),
@@ -94,9 +94,13 @@ def _coordinate(cloud: Cloud, axis: str) -> Field:
             f"the cloud has no field {axis} (its fields are {field_names(cloud)}): "
             "choose a topic with Cartesian points"
         )
-    _check_fits(field, cloud)
-    if DTYPES[field.datatype].kind != "f":
+    if field.datatype not in (_FLOAT32, _FLOAT64):
         raise InputError(f"the cloud has the field {field}: publish metres, as float32 or float64")
+    if not _fits(field, cloud):
+        raise InputError(
+            f"the cloud's field {field} at offset {field.offset} does not fit its point_step of "
+            f"{cloud.point_step}: check the publisher"
+        )
     return field
 
 
@@ -105,18 +109,12 @@ def _is_pair(time: Field) -> bool:
     return time.datatype == _UINT32 and time.count == 2
 
 
-def _size(field: Field, is_time: bool) -> int:
-    return 8 if is_time and _is_pair(field) else DTYPES[field.datatype].itemsize
+def _size(field: Field) -> int:
+    return 8 if _is_pair(field) else DTYPES[field.datatype].itemsize
 
 
-def _check_fits(field: Field, cloud: Cloud, is_time: bool = False) -> None:
-    if field.datatype not in DTYPES:
-        raise InputError(f"the cloud's field {field} is not a number: check the publisher")
-    if field.offset + _size(field, is_time) > cloud.point_step:
-        raise InputError(
-            f"the cloud's field {field} at offset {field.offset} does not fit its point_step of "
-            f"{cloud.point_step}: check the publisher"
-        )
+def _fits(field: Field, cloud: Cloud) -> bool:
+    return field.datatype in DTYPES and field.offset + _size(field) <= cloud.point_step
 
 
 def _row_step(cloud: Cloud) -> int:

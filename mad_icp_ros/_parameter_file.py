@@ -11,7 +11,7 @@ from ._text import read_text
 
 _MAX_BYTES = 2**20
 _SECTION = "ros__parameters"
-_OUR_NODE = re.compile(r"(.*/)?(mad_icp|\*\*?)")
+_OUR_NODE = re.compile(r"(.*/)?(mad_icp|\*\*?)|")
 
 
 def read_entries(path: Path) -> Iterator[tuple[int, str, str]]:
@@ -21,12 +21,22 @@ def read_entries(path: Path) -> Iterator[tuple[int, str, str]]:
         return
     if not isinstance(root, yaml.MappingNode):
         raise InputError(f"{path} holds no parameters: write them as `name: value`, one to a line")
-    sections = list(_sections(root, (), set()))
-    ours = [section for node, section in sections if not node or _OUR_NODE.fullmatch(node)]
-    if sections and not ours:
+    found = list(_outside_sections(root, (), set()))
+    sections = [(node, value) for node, key, value in found if key.value == _SECTION]
+    if not sections:
+        yield from _entries(root, path)
+        return
+    ours = [section for node, section in sections if _OUR_NODE.fullmatch(node)]
+    if not ours:
         names = ", ".join(repr(node) for node, _ in sections[:5])
         raise InputError(f"{path} has parameters only for {names}: put ours under /** or mad_icp")
-    for section in ours or [root]:
+    for node, key, value in found:
+        if key.value != _SECTION and value.value and _OUR_NODE.fullmatch(node):
+            raise InputError(
+                f"{path}, line {key.start_mark.line + 1}: {str(key.value)[:40]!r} would have no "
+                f"effect; indent it under `{_SECTION}:`"
+            )
+    for section in ours:
         yield from _entries(section, path)
 
 
@@ -45,16 +55,16 @@ def _compose(path: Path) -> yaml.Node | None:
     return root
 
 
-def _sections(
+def _outside_sections(
     mapping: yaml.MappingNode, names: tuple[str, ...], seen: set[int]
-) -> Iterator[tuple[str, yaml.Node]]:
-    """Each `ros__parameters` with the name of its node, which may be nested in namespaces."""
+) -> Iterator[tuple[str, yaml.Node, yaml.Node]]:
+    """The node's name, key and value of each `ros__parameters`, and of each value outside one."""
     for key, value in mapping.value:
-        if key.value == _SECTION:
-            yield "/".join(names), value
-        elif isinstance(value, yaml.MappingNode) and id(value) not in seen:
+        if key.value == _SECTION or not isinstance(value, yaml.MappingNode):
+            yield "/".join(names), key, value
+        elif id(value) not in seen:  # an alias may refer to itself
             seen.add(id(value))
-            yield from _sections(value, (*names, str(key.value)), seen)
+            yield from _outside_sections(value, (*names, str(key.value)), seen)
 
 
 def _entries(section: yaml.Node, path: Path) -> Iterator[tuple[int, str, str]]:
@@ -77,4 +87,5 @@ def _entries(section: yaml.Node, path: Path) -> Iterator[tuple[int, str, str]]:
             raise InputError(f"{path}, line {line}: unknown characters; save the file as UTF-8")
         if texts.setdefault(name, value.value) != value.value:
             raise InputError(f"{path}, line {line}: {name!r} is set twice; remove one")
-        yield line, name, value.value
+        is_null = value.style is None and value.value in ("~", "null")
+        yield line, name, "" if is_null else value.value

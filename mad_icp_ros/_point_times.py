@@ -54,7 +54,7 @@ class Timing:
 
     stamp_ns: int
     period_s: float | None  # the usual gap between stamps, once there are enough of them
-    sweep_s: float  # the duration to give a sweep whose times are only fractions
+    sweep_s: float  # the best guess at a sweep's duration, which fractions are scaled by
 
 
 class TimeRule:
@@ -128,14 +128,14 @@ class TimeRule:
         if self._config.time_unit != "auto":
             return _LONGEST_SWEEP_S
         if timing.period_s is None:
-            return _LONG_SWEEP_S
-        return min(1.5 * timing.period_s, _LONGEST_SWEEP_S)
+            return min(max(1.5 * timing.sweep_s, _LONG_SWEEP_S), _LONGEST_SWEEP_S)
+        return min(1.5 * max(timing.period_s, timing.sweep_s), _LONGEST_SWEEP_S)
 
     def _unit(self, times: RawTimes, timing: Timing) -> str:
         shortest_s = min(_SHORTEST_SWEEP_S, 0.01 * (timing.period_s or np.inf))
         longest_s = self._longest_sweep_s(timing)
         if self._config.time_unit != "auto":
-            units, shortest_s = [self._config.time_unit], 0.0
+            units = [self._config.time_unit]
         elif times.is_integer:
             units = ["ms", "us", "ns"]
         elif times.span > 0.5 and -0.01 <= times.minimum <= 1.01 - times.span:

@@ -117,10 +117,9 @@ class ScanReader:
 
     def _scan_from_azimuth(self, points: NDArray[np.float32], timing: Timing) -> Scan:
         direction, start_deg = self._input.azimuth_times, self._input.azimuth_start
-        fractions = sweep_fractions(
+        offsets = sweep_fractions(
             points, direction == "clockwise", start_deg if start_deg >= 0 else None
         )
-        offsets = fractions.astype(np.float64)
         offsets -= STAMP_AT.get(self._input.time_origin, 0.0)
         offsets *= timing.sweep_s
         self._describe(f"from the azimuth, {direction}")
@@ -136,7 +135,7 @@ class ScanReader:
     def _no_time_field(self, cloud: Cloud) -> UnusableTimesError:
         if self._input.time_field:
             return UnusableTimesError(
-                f"the cloud has no field {self._input.time_field!r}: "
+                f"the cloud has no readable field {self._input.time_field!r}: "
                 f"set time_field to one of {field_names(cloud)}"
             )
         return UnusableTimesError(

@@ -39,9 +39,11 @@ class Row(NamedTuple):
 
 def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     """The file's text in any Unicode encoding, with plain line ends, spaces and quotes."""
+    raw = bytearray()
     try:
-        with path.open("rb") as file:
-            raw = file.read(max_bytes + 1)
+        with path.open("rb") as file:  # in pieces, since a pipe tells no size
+            while len(raw) <= max_bytes and (piece := file.read(2**16)):
+                raw += piece
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
     if len(raw) > max_bytes:
@@ -60,7 +62,7 @@ def read_rows(path: Path) -> Iterator[Row]:
     has_started = False
     for number, line in enumerate(lines, 1):
         cells = _cells(line)
-        has_started = has_started or bool(cells and _STARTS_AS_NUMBER.match(cells[0]))
+        has_started = has_started or _is_data(cells)
         if cells and has_started:
             yield Row(number, cells)
     if not has_started:
@@ -80,7 +82,7 @@ def read_table(path: Path) -> NDArray[np.float64]:
     return np.array(table)
 
 
-def _encoding(raw: bytes) -> str:
+def _encoding(raw: bytearray) -> str:
     for mark, encoding in _MARKS.items():
         if raw.startswith(mark):
             return encoding
@@ -90,10 +92,18 @@ def _encoding(raw: bytes) -> str:
 
 
 def _cells(line: str) -> list[str]:
-    cells = re.findall(r"[^\s;|\"']+", line)
+    line = re.sub("[\"']", "", line)
+    cells = re.findall(r"[^\s;|]+", line)
     if len(cells) > 1 and all(_DECIMAL_COMMAS.fullmatch(cell) for cell in cells):
         return [cell.replace(",", ".") for cell in cells]
-    return re.findall(r"[^\s;|\"',]+", line)
+    # An empty cell between two commas stays, or the later ones would move to the wrong column.
+    return re.split(r"\s*[,;|]\s*|\s+", bare) if (bare := line.strip(" \t,;|")) else []
+
+
+def _is_data(cells: list[str]) -> bool:
+    """Whether a line is more than a title or the columns' names, even with a slip in it."""
+    are_numbers = [bool(_STARTS_AS_NUMBER.match(cell)) for cell in cells]
+    return any(are_numbers[:1]) or 2 * sum(are_numbers) > len(cells)
 
 
 def _number(cell: str, path: Path, line: int) -> float:

@@ -101,7 +101,7 @@ class Bag(Recording):
 
     def _no_clouds(self) -> InputError:
         if self.warnings and not any(topic.messages for topic in self.topics):
-            return InputError(self.warnings[0])
+            return InputError(f"no message is left, as {self.warnings[0]}")
         held = ", ".join(f"{t.name} ({t.messages} {t.type})" for t in self.topics[:20]) or "nothing"
         return InputError(
             f"{self.name} has no PointCloud2 or Livox CustomMsg, but {held}: "

@@ -81,7 +81,9 @@ class BagFile:
 
     def _find_topics(self) -> list[Topic]:
         if not self._storage:
-            self._warn(f"{self._path} is empty or no bag file: copy it again, if it has a source")
+            self._warn(
+                f"{self._path} is empty or no bag file: copy it again, if there is a whole one"
+            )
             return []
         path = self._unpacker.plain(self._path)
         try:
@@ -101,8 +103,8 @@ class BagFile:
             raise
         except Exception:
             self._warn(
-                f"{self._path} is cut short or damaged, and is read only up to there: "
-                "copy it again, if it has a whole source"
+                f"{self._path} is cut short or damaged, and only what precedes that is read: "
+                "copy it again, if there is a whole one"
             )
 
 

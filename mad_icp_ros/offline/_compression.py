@@ -12,7 +12,7 @@ from .._extras import require
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
-_PIECE_BYTES = 2**15  # of input; damage loses the output of the piece that holds it
+_PIECE_BYTES = 2**17
 _MOST_BYTES = 2**31
 
 
@@ -35,18 +35,14 @@ def inflate_file(source: Path, target: Path) -> None:
 
 def _pieces(compression: str, packed: IO[bytes]) -> Iterator[bytes]:
     if compression == "zstd":
-        stream = require("zstandard", "offline").ZstdDecompressor()
-        decompressor = stream.decompressobj(read_across_frames=True)
+        decompressor = require("zstandard", "offline").ZstdDecompressor()
+        stream = decompressor.stream_reader(packed, read_across_frames=True)
     elif compression == "lz4":
-        decompressor = require("lz4.frame", "offline").LZ4FrameDecompressor()
+        stream = require("lz4.frame", "offline").open(packed)
     elif compression == "bz2":
-        decompressor = bz2.BZ2Decompressor()
+        stream = bz2.BZ2File(packed)
     else:
         raise InputError(f"the bag's compression {compression!r} is unknown: use zstd, lz4 or none")
-    while data := packed.read(_PIECE_BYTES):
-        piece = None
-        with contextlib.suppress(Exception):  # each library has its own error for bad data
-            piece = decompressor.decompress(data)
-        if piece is None:
-            return
-        yield piece
+    with contextlib.suppress(Exception):  # each library has its own errors for a cut
+        while piece := stream.read1(_PIECE_BYTES):
+            yield piece

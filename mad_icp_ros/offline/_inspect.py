@@ -75,6 +75,7 @@ def _clouds(recording: Recording) -> Lines:
         sample.add(cloud)
     if not stamps_ns:
         raise InputError(f"no cloud on {recording.topic} can be read: {recording.warnings[0]}")
+    assert isinstance(cloud, Cloud)
     yield from _stamps(np.asarray(stamps_ns))
     yield from _layout(sample.cloud or cloud)
     yield "mount", _mount(recording, frame_name(cloud.frame_id))

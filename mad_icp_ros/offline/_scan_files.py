@@ -40,7 +40,7 @@ def read_scan_file(path: Path) -> NDArray[Any]:
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}): check the file") from error
     except Exception as error:  # the libraries raise whatever the bad bytes lead to
-        raise InputError("it is cut short or damaged: copy it again, if it has a source") from error
+        raise InputError("it is cut short or damaged: copy it again") from error
 
 
 def _read_floats(path: Path, fields: list[tuple[str, str]]) -> NDArray[Any]:
@@ -71,8 +71,8 @@ def _read_ply(path: Path) -> NDArray[Any]:
     mesh = ply.load_ply(io.BytesIO(data), fix_texture=False, skip_materials=True)
     vertices = mesh["metadata"]["_ply_raw"]["vertex"]["data"]
     if isinstance(vertices, dict):  # an ASCII file gives columns
-        columns = [np.ravel(column) for column in vertices.values()]
-        vertices = np.rec.fromarrays(columns, names=list(vertices))
+        fields = [(name, column.dtype) for name, column in vertices.items()]
+        vertices = np.rec.fromarrays([column.ravel() for column in vertices.values()], fields)
     if len(vertices) < count:
         raise EOFError
     return np.asarray(vertices)

@@ -6,7 +6,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
 from .._errors import InputError
-from .._text import read_rows
+from .._text import Row, read_rows
 
 _DATE_TIME = re.compile(r"(\d{4})-(\d\d)-(\d\d)[ T](\d\d):(\d\d):(\d\d)(\.\d+)?Z?")
 _SECONDS_AND_PART = re.compile(r"(?<![0-9])([0-9]+)([._])([0-9]+)[^0-9]*$")
@@ -17,8 +17,10 @@ _EPOCH_S = range(3 * 10**8, 2**32)  # from 1979 to 2106: under 1000:1, so at mos
 def read_time_list(path: Path) -> list[int]:
     """Stamps from a file of seconds, Unix times in any unit, or UTC dates, one to a line."""
     rows = list(read_rows(path))
-    if len(rows) == 1 and len(rows[0].cells) > 2:  # a list on one line
+    if len(rows) == 1 and ":" not in rows[0].cells[-1]:  # a list on one line
         rows = [rows[0]._replace(cells=[cell]) for cell in rows[0].cells]
+    elif _is_numbered(rows):
+        rows = [row._replace(cells=row.cells[1:]) for row in rows]
     stamps_ns = []
     for line, cells in rows:
         stamp_ns = _parse_time(" ".join(cells))
@@ -49,6 +51,13 @@ def unix_nanoseconds(time: Decimal) -> int | None:
     return None
 
 
+def _is_numbered(rows: list[Row]) -> bool:
+    """Whether a first column counts the lines. Seconds with a decimal comma can look the same."""
+    firsts = [row.cells[0] for row in rows]
+    counts = ([str(start + index) for index in range(len(rows))] for start in (0, 1))
+    return firsts in counts and any("." in row.cells[-1] for row in rows) and len(rows[0].cells) > 1
+
+
 def _parse_time(text: str) -> int | None:
     try:
         if date := _DATE_TIME.fullmatch(text):
@@ -69,6 +78,7 @@ def _stamp_in_name(name: str) -> int | None:
         seconds, separator, part = match.groups()
         if separator == "_" and int(seconds) in _EPOCH_S and len(part) <= 9:  # Newer College
             return int(seconds) * 10**9 + int(part)
-        if separator == "." and int(seconds) < _EPOCH_S.stop:
+        is_whole_name = match.start() == 0 and int(seconds) < _EPOCH_S.stop
+        if separator == "." and (is_whole_name or int(seconds) in _EPOCH_S):
             return round(Decimal(f"{seconds}.{part}") * 10**9)
     return unix_nanoseconds(Decimal(_LAST_NUMBER.findall(name)[0]))
