@@ -26,7 +26,7 @@ class Overview:
     """A thin map that is cheap enough to keep on every run."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self.route = RouteMap(resolution_m=0.04, max_points=600_000)
+        self.route = RouteMap(resolution_m=0.025, max_points=600_000)
         self.is_optical = False  # the odometry frame has a camera's axes, in which y is down
         self._pipeline = pipeline
         self._random = np.random.default_rng(0)
@@ -51,8 +51,8 @@ class Overview:
 def map_figure(overview: Overview, steps: list[Step]) -> "Figure":
     """The path over the number of points in each column, which makes walls dark."""
     path = overview.level(np.array([step.position_m for step in steps]))[:, :2]
-    points = np.concatenate([overview.level(overview.route.points())[:, :2], path])
-    low, high = np.percentile(points, [0.3, 99.7], axis=0)
+    points = overview.level(overview.route.points())[:, :2]
+    low, high = np.percentile(np.concatenate([points, path]), [0.3, 99.7], axis=0)
     low, high = np.minimum(low, path.min(axis=0)), np.maximum(high, path.max(axis=0))
     margin_m = max(0.02 * (high - low).max(), 0.1)
     low, high = low - margin_m, high + margin_m
@@ -63,7 +63,7 @@ def map_figure(overview: Overview, steps: list[Step]) -> "Figure":
     figure = new_figure(10, float(np.clip(0.6 + 9.3 * len(y_edges) / len(x_edges), 4, 8)))
     axes = figure.add_subplot()
     extent = (x_edges[0], x_edges[-1], y_edges[0], y_edges[-1])
-    darkest = max(np.percentile(darkness[darkness > 0], 99), 1.5)
+    darkest = np.percentile(np.append(darkness[darkness > 0], 1.0), 99.5)
     axes.imshow(darkness, "Greys", origin="lower", extent=extent, vmin=0, vmax=darkest)
     axes.plot(*path.T, color=BLUE, linewidth=2, label="path")
     for status in (Status.DEGENERATE, Status.LOST):
@@ -96,11 +96,12 @@ def timeline_figure(overview: Overview, steps: list[Step]) -> "Figure":
         "speed (m/s)": np.array([step.speed_m_s for step in steps]),
         "time per scan (ms)": np.array([step.slowest_ms for step in steps]),
     }
+    curves["speed (m/s)"][posed.argmax()] = np.nan  # one scan tells no speed
     for row, (name, values) in enumerate(curves.items()):
         axes = figure.add_subplot(grid[row], sharex=bands)
         axes.plot(elapsed_s[posed], values[posed], "-" if posed.sum() > 1 else "o", color=BLUE)
         axes.tick_params(labelbottom=False)
         if row > 0:
-            axes.set_ylim(0, max(1.1 * values.max(), 0.1))
+            axes.set_ylim(0, 1.1 * np.nanmax([*values, 0.1]))
         label(axes, "", name)
     return figure
