@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from mad_icp_ros import Odometry, Status
-from mad_icp_ros._tracker import MAX_POINTS
+from mad_icp_ros._arrays import MAX_POINTS
 from mad_icp_ros.sim._motion import Trajectory, clock, rigid
 from mad_icp_ros.sim._roads import street
 from mad_icp_ros.sim._scene import Scene, stamp_of
@@ -121,7 +121,7 @@ def _endless_street(seed: int) -> Scene:
         street(shapes, np.random.default_rng(seed), start, _BLOCK_M)
     shapes.ground()
     track = np.outer(clock(_BLOCK_M / _SPEED + 1), (_SPEED, 0, 0, 0, 0, 0))
-    sensor = dataclasses.replace(VLP16, columns=300, max_range=60.0)
+    sensor = dataclasses.replace(VLP16, columns=200, max_range=60.0)
     return Scene(
         "street",
         seed,

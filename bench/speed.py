@@ -26,7 +26,7 @@ THREADS = 2
 _TURN_SCANS = 20
 _SETTLE_S = 0.02  # for the last runner's threads to stop spinning
 _REPEATS = 3
-_DEADLINE_SHARES = (0.25, 0.5, 0.75, 1.0, 1.5, 2.0)
+_DEADLINE_SHARES = (0.5, 0.7, 0.85, 1.0, 1.25, 2.0)
 _BUILD_STAGE = "tree"
 
 
@@ -144,7 +144,7 @@ def stages(trial: Trial) -> None:
 
 
 def deadline(trial: Trial) -> None:
-    """Drift and overrun against the deadline, which goes from a quarter to twice the mean time."""
+    """Drift and overrun against the deadline, which goes from half to twice the mean time."""
     figure = _plots.new_figure(6.0, 3.2)
     axes = figure.subplots()
     rows: dict[str, Row] = {}

@@ -59,8 +59,8 @@ Bvh::Item* Bvh::split(Group group, bool evenly) {
     const auto key = [order](const Bounds& b) {
       return order < 3 ? b.low[order] + b.high[order] : b.half_area();
     };
-    std::stable_sort(group.first, group.last,
-                     [&](const Item& a, const Item& b) { return key(a.bounds) < key(b.bounds); });
+    std::sort(group.first, group.last,
+              [&](const Item& a, const Item& b) { return key(a.bounds) < key(b.bounds); });
   };
   const std::ptrdiff_t count = group.size();
   std::ptrdiff_t best_cut = count / 2;
@@ -115,14 +115,25 @@ int Bvh::build(Group group, int depth) {  // NOLINT(misc-no-recursion): the dept
   return static_cast<int>(index);
 }
 
+inline Bvh::Lanes Bvh::Node::entries(const Vector& origin, const Vector& inverse_direction,
+                                     float limit) const {
+  Lanes enter = {};
+  Lanes leave = enter + limit;
+  for (int axis = 0; axis < 3; ++axis) {
+    const float inverse = inverse_direction[axis];
+    const int near_side = inverse < 0.0F ? 1 : 0;
+    const Lanes near = (planes[axis][near_side] - origin[axis]) * inverse;
+    const Lanes far = (planes[axis][1 - near_side] - origin[axis]) * inverse;
+    enter = near > enter ? near : enter;
+    leave = far < leave ? far : leave;
+  }
+  return enter <= leave ? enter : Lanes{} + kNoHit;
+}
+
 float Bvh::cast(const Ray& ray, float limit) const {
   if (nodes_.empty()) return limit;
   Vector inverse{};
-  std::array<int, 3> near_side{};
-  for (int axis = 0; axis < 3; ++axis) {
-    inverse[axis] = 1.0F / ray.direction[axis];
-    near_side[axis] = inverse[axis] < 0.0F ? 1 : 0;
-  }
+  for (int axis = 0; axis < 3; ++axis) inverse[axis] = 1.0F / ray.direction[axis];
   struct Visit {
     int child;
     float enter;
@@ -139,18 +150,10 @@ float Bvh::cast(const Ray& ray, float limit) const {
       continue;
     }
     const Node& node = nodes_[visit.child];
-    Lanes enter = {};
-    Lanes leave = enter + limit;
-    for (int axis = 0; axis < 3; ++axis) {
-      const auto& planes = node.planes[axis];
-      const Lanes near = (planes[near_side[axis]] - ray.origin[axis]) * inverse[axis];
-      const Lanes far = (planes[1 - near_side[axis]] - ray.origin[axis]) * inverse[axis];
-      enter = near > enter ? near : enter;
-      leave = far < leave ? far : leave;
-    }
+    const Lanes enter = node.entries(ray.origin, inverse, limit);
     const int siblings = pending;
     for (int lane = 0; lane < kWidth; ++lane) {
-      if (enter[lane] > leave[lane] || node.children[lane] == 0) continue;
+      if (enter[lane] == kNoHit || node.children[lane] == 0) continue;
       int slot = pending++;  // the nearest child ends on top
       for (; slot > siblings && stack[slot - 1].enter < enter[lane]; --slot) {
         stack[slot] = stack[slot - 1];

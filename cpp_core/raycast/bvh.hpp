@@ -34,6 +34,10 @@ class Bvh {
   struct Node {
     std::array<std::array<Lanes, 2>, 3> planes;  // by axis, then low and high
     std::array<int, kWidth> children;            // a node, -1 - a shape, or 0 for none
+
+    // The range at which a ray enters each child's bounds, or kNoHit.
+    [[nodiscard]] Lanes entries(const Vector& origin, const Vector& inverse_direction,
+                                float limit) const;
   };
   struct Item {
     Bounds bounds;

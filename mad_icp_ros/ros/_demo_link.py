@@ -13,11 +13,13 @@ import numpy as np
 import rclpy
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import PointCloud2
 
 from .._cloud import Cloud
 from .._errors import InputError
 from .._rigid import Array, pose_from_parts
+from ._messages import time_message
 from ._play import _use_large_cloud_profile
 from ._player import cloud_message
 from ._session import ros_session
@@ -34,14 +36,16 @@ def running_node(preset: str) -> Iterator[Callable[[Cloud], tuple[Array, Array]]
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     _use_large_cloud_profile()
-    ros_args = ["--ros-args", "-r", f"__ns:=/mad_icp_demo_{os.getpid()}", "--log-level", "warn"]
-    parameters = ["-p", f"lidar:={preset}", "-p", "publish_tf:=false"]
+    ros_args = ["--ros-args", "-r", f"__ns:=/mad_icp_demo_{os.getpid()}", "-r", "/clock:=clock"]
+    parameters = ["-p", f"lidar:={preset}", "-p", "publish_tf:=false", "-p", "use_sim_time:=true"]
     command = [sys.executable, "-m", "mad_icp_ros", "node", *ros_args, *parameters]
+    command += ["--log-level", "warn"]
     with ros_session(ros_args) as stopping, subprocess.Popen(command) as process:
         try:
             yield _Link(process, stopping).exchange
         finally:
             process.terminate()
+            process.wait()  # after Ctrl-C, Popen would not
 
 
 class _Link:
@@ -51,10 +55,12 @@ class _Link:
         self._answers: list[Any] = []
         self._node.create_subscription(Odometry, "odom", self._answers.append, 10)
         self._clouds = self._node.create_publisher(PointCloud2, "points", 10)
+        self._clock = self._node.create_publisher(Clock, "/clock", 1)
         self._spin_until(lambda: self._clouds.get_subscription_count() > 0)
         stopping.wait(_SETTLE_S)
 
     def exchange(self, cloud: Cloud) -> tuple[Array, Array]:
+        self._clock.publish(Clock(clock=time_message(cloud.stamp_ns)))
         self._clouds.publish(cloud_message(cloud))
         self._spin_until(lambda: bool(self._answers))
         odometry = self._answers.pop()

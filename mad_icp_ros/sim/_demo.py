@@ -76,7 +76,7 @@ def _demo(scene: Scene, picture: Path, offline: bool) -> None:
     print(f"Drift:          {drift:.3f} % against the simulator's truth")
     print(f"Absolute error: {100 * ate_rmse_m(path, truth):.1f} cm")
     print(f"Time per scan:  {1e3 * np.median(seconds):.1f} ms (median, {timed})")
-    caption = f"Simulated {scene.name}, {path_length_m(truth):.0f} m, drift {drift:.3f} %"
+    caption = f"Simulated {scene.name}, {path_length_m(truth):.0f} m"
     draw(picture, route.points(), path, truth, caption)
     print(f"Picture:        {picture}")
 

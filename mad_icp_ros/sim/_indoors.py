@@ -68,7 +68,7 @@ def warehouse(rng: Generator, times: Array) -> Layout:
     for row, column in itertools.product(range(-3, 3), (-5, -4, -3, -2, -1, 1, 2, 3, 4, 5)):
         _rack(shapes, rng, (column + 0.1 * np.sign(column)) * bay, (row + 0.5) * pitch, bay)
     for row in range(-3, 4):
-        way = rng.integers(2)
+        way = int(rng.integers(2))
         props.walker(shapes, rng, ((2 * way - 1) * 18, row * pitch + 1.2, 0), way * np.pi)
 
     moments, stops = [0.0, 0.8], [np.zeros(6), np.zeros(6)]
@@ -170,4 +170,6 @@ def _furniture(shapes: Shapes, rng: Generator, foot: Array, size: Array, yaw: fl
             shapes.stand(Kind.CYLINDER, leg, (0.05, 0.05, size[2]))
     for _ in range(rng.integers(1, 4)):
         place = top + rng.uniform(-0.3, 0.3) * size[1] * heading(yaw + np.pi / 2)
-        shapes.stand(Kind(rng.integers(3)), place, rng.uniform(0.12, 0.4, 3), rng.uniform(0, np.pi))
+        shapes.stand(
+            Kind(int(rng.integers(3))), place, rng.uniform(0.12, 0.4, 3), rng.uniform(0, np.pi)
+        )

@@ -20,7 +20,7 @@ _ROUTE_STEP_M = 0.02
 
 def clock(duration_s: float) -> Array:
     """The times of a track's rows."""
-    return np.arange(round(duration_s / STEP_S) + 1) * STEP_S
+    return np.arange(round(duration_s / STEP_S) + 1, dtype=np.float64) * STEP_S
 
 
 def rigid(position: ArrayLike, yaw_pitch_roll: ArrayLike = (0.0, 0.0, 0.0)) -> Array:

@@ -65,8 +65,8 @@ def swing(rng: Generator, times: Array, *, peak_rate: float = 3.0) -> Layout:
         elif rng.random() < 0.25:
             props.lamp_post(shapes, foot, 4.0)
         else:
-            size = rng.uniform((0.5, 0.4, 0.4), (2.2, 0.9, 1.3))
-            shapes.stand(Kind.BOX, foot, size, rng.uniform(0, np.pi))
+            bench = rng.uniform((0.5, 0.4, 0.4), (2.2, 0.9, 1.3))
+            shapes.stand(Kind.BOX, foot, bench, rng.uniform(0, np.pi))
 
     lap = [
         heading(angle) * (*half, 0) * 0.53 + (0, 0, 1.5)

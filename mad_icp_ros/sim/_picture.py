@@ -34,10 +34,11 @@ def draw(path: Path, points: Floats, poses: Array, truth: Array, caption: str) -
 
     axes.plot(*camera.pixels(poses[:, :3, 3]).T, color=_PATH, linewidth=4, label="estimate")
     axes.plot(*camera.pixels(truth[:, :3, 3]).T, "--", color=_TRUTH, linewidth=1, label="truth")
-    axes.legend(loc="lower right", frameon=False, labelcolor=_TRUTH, fontsize=14)
-    axes.text(20, 20, caption, color=_TRUTH, fontsize=14)
+    backing = {"facecolor": _BACKGROUND, "edgecolor": _BACKGROUND}
+    axes.legend(loc="lower right", labelcolor=_TRUTH, fontsize=14, **backing)
+    axes.text(20, 20, caption, color=_TRUTH, fontsize=14, bbox=backing)
 
-    # A palette of 64 colours makes the file a fifth of the size.
+    # A palette of 64 colours keeps the file small.
     canvas = require("matplotlib.backends.backend_agg", "offline").FigureCanvasAgg(figure)
     canvas.draw()
     picture = require("PIL.Image", "offline").fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
@@ -68,7 +69,9 @@ def _glow(pixels: Array, colours: Array, background: tuple[float, ...]) -> Array
     def total(weights: Array | None) -> Array:
         area = ((0, _HEIGHT_PX), (0, _WIDTH_PX))
         shape = (_HEIGHT_PX, _WIDTH_PX)
-        return np.asarray(np.histogram2d(*pixels.T[::-1], shape, area, weights=weights)[0])
+        return np.asarray(
+            np.histogram2d(pixels[:, 1], pixels[:, 0], shape, area, weights=weights)[0]
+        )
 
     counts = total(None)[..., None]
     mean = np.dstack([total(channel) for channel in colours.T]) / np.maximum(counts, 1)

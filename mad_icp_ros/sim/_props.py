@@ -66,7 +66,7 @@ def building(shapes: Shapes, rng: Generator, foot: Vector, size: Vector, yaw: fl
         place = (
             rng.uniform(-0.42, 0.42) * size[0] * along + rng.choice([-0.5, 0.5]) * size[1] * across
         )
-        place[2] = 3.0 * rng.integers(size[2] // 3)
+        place[2] = 3.0 * rng.integers(int(size[2] / 3))
         shapes.stand(Kind.BOX, foot + place, rng.uniform((0.6, 0.3, 1.0), (3.0, 1.8, 2.8)), yaw)
 
 

@@ -96,7 +96,7 @@ class Scene:
         times, seed = start_s + firings, int(rng.integers(2**63))
         ranges = self._world.cast(self.pose_at(times), times, directions, sensor.max_range, seed)
         beams = ranges.shape[1]
-        ranges += self._noise(_BEAMS).normal(0, sensor.beam_bias_m, beams).astype(np.float32)
+        ranges += np.float32(self._noise(_BEAMS).normal(0, sensor.beam_bias_m, beams))
 
         loss = 0.01 + (ranges / sensor.max_range) ** 3  # far echoes are weak
         seen = np.flatnonzero(
