@@ -3,7 +3,7 @@
 import codecs
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -25,8 +25,10 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
     | dict.fromkeys("\ufeff\u200b\x1a", "")
 )
-_COMMENT = re.compile(r"(#|//|^\s*%).*")
-_STARTS_AS_NUMBER = re.compile(r"[-+]?(\.?\d|nan$|inf$)", re.IGNORECASE)
+_COMMENT = re.compile(r"(#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NAME\?)|//|^\s*%).*")  # not Excel's errors
+_NUMBER_OR_GAP = re.compile(r"[-+]?(\.?\d|(nan|inf|n/?a|null|none)$|#)", re.IGNORECASE)
+# A cell is quoted or bare. An empty one stays, or later ones would move to the wrong column.
+_CELL = re.compile(r"""(?:"([^"]*)"|'([^']*)'|([^\s,]+)|(?=,))\s*,?\s*""")
 _DECIMAL_COMMAS = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
 
 
@@ -55,24 +57,32 @@ def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").translate(_LOOKALIKES)
 
 
-def read_rows(path: Path) -> Iterator[Row]:
-    """The cells of each line, without comments, blank lines, or titles above the first number."""
-    text = read_text(path)
-    lines = [_COMMENT.sub("", line) for line in text.split("\n")]
-    has_started = False
-    for number, line in enumerate(lines, 1):
-        cells = _cells(line)
-        has_started = has_started or _is_data(cells)
-        if cells and has_started:
-            yield Row(number, cells)
-    if not has_started:
+def read_rows(path: Path, columns: Sequence[str] = ()) -> Iterator[Row]:
+    """The cells of each line, without comments, blank lines, or titles above the first number.
+
+    `columns` are patterns. If the file's heading names them all, they are picked in that order.
+    """
+    headings: list[list[str]] = []
+    picked: list[int] | None = None
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        cells = _cells(_COMMENT.sub("", line))
+        if picked is None and not _is_data(cells):
+            headings = [*headings[-9:], _cells(line.strip().lstrip("#%"))]
+        elif cells:
+            if picked is None:
+                found = (_find_columns(heading, columns, len(cells)) for heading in headings)
+                picked = next(filter(None, found), [])
+            if picked and len(cells) <= max(picked):
+                raise InputError(f"{path}, line {number}: a column is missing; complete the line")
+            yield Row(number, [cells[index] for index in picked] or cells)
+    if picked is None:
         raise InputError(f"{path} has no line that starts with a number: is it the right file?")
 
 
-def read_table(path: Path) -> NDArray[np.float64]:
+def read_table(path: Path, columns: Sequence[str] = ()) -> NDArray[np.float64]:
     """Rows of equally many finite numbers, between commas, semicolons, tabs or spaces."""
     table: list[list[float]] = []
-    for line, cells in read_rows(path):
+    for line, cells in read_rows(path, columns):
         table.append([_number(cell, path, line) for cell in cells])
         if len(cells) != len(table[0]):
             raise InputError(
@@ -92,18 +102,33 @@ def _encoding(raw: bytearray) -> str:
 
 
 def _cells(line: str) -> list[str]:
-    line = re.sub("[\"']", "", line)
-    cells = re.findall(r"[^\s;|]+", line)
-    if len(cells) > 1 and all(_DECIMAL_COMMAS.fullmatch(cell) for cell in cells):
+    if not line.strip(' \t,;"'):
+        return []
+    line = line.strip(" \t,;")
+    if ";" in line:
+        cells = [cell.strip(" \t\"'") for cell in line.split(";")]
+    else:
+        cells = line.split()
+        # Alone on its line, 1,5 could be two numbers.
+        if len(cells) < 2 or not all(map(_DECIMAL_COMMAS.fullmatch, cells)):
+            cells = ["".join(forms) for forms in _CELL.findall(line)]
+    if all(map(_DECIMAL_COMMAS.fullmatch, cells)):
         return [cell.replace(",", ".") for cell in cells]
-    # An empty cell between two commas stays, or the later ones would move to the wrong column.
-    return re.split(r"\s*[,;|]\s*|\s+", bare) if (bare := line.strip(" \t,;|")) else []
+    return cells
 
 
 def _is_data(cells: list[str]) -> bool:
     """Whether a line is more than a title or the columns' names, even with a slip in it."""
-    are_numbers = [bool(_STARTS_AS_NUMBER.match(cell)) for cell in cells]
-    return any(are_numbers[:1]) or 2 * sum(are_numbers) > len(cells)
+    are_numbers = [bool(_NUMBER_OR_GAP.match(cell)) for cell in cells]
+    has_decimals = any(re.fullmatch(r"-?\d+\.\d+", cell) for cell in cells)
+    return any(are_numbers[:1]) or has_decimals or 2 * sum(are_numbers) > len(cells)
+
+
+def _find_columns(heading: list[str], patterns: Sequence[str], width: int) -> list[int]:
+    names = [name for name in heading if not name.startswith(("[", "("))]  # units, as in `x [m]`
+    found = [[i for i, name in enumerate(names) if re.fullmatch(p, name, re.I)] for p in patterns]
+    is_heading = len(names) == width and all(len(matches) == 1 for matches in found)
+    return [matches[0] for matches in found] if is_heading else []
 
 
 def _number(cell: str, path: Path, line: int) -> float:

@@ -5,6 +5,7 @@ import os
 import shutil
 import sqlite3
 import struct
+import sys
 import tempfile
 import tracemalloc
 
@@ -234,6 +235,30 @@ def test_livox_messages_that_are_big_endian_empty_or_cut():
     for size in range(len(raw) - 1):
         with pytest.raises(InputError, match=r"CustomMsg .* xfer_format"):
             cloud_from_livox_bytes(raw[:size])
+
+
+@pytest.mark.parametrize("kind", ["mcap", "mcap_zstd_chunks", "sqlite", "ros1"])
+def test_random_damage_gives_clouds_or_a_refusal(tmp_path, kind):
+    clouds = [make_cloud(sweep(columns=1)[0], EPOCH_NS + i * PERIOD_NS) for i in range(4)]
+    file = storage_file(write_clouds(tmp_path / "run", kind, clouds))
+    whole, rng, counts = np.fromfile(file, np.uint8), np.random.default_rng(0), set()
+    for _ in range(40):
+        damaged = whole.copy()
+        damaged[rng.choice(np.flatnonzero(whole), 6)] = rng.integers(0, 256, 6)
+        damaged.tofile(file)
+        try:
+            counts.add(len(read(file)[0]))
+        except InputError:
+            counts.add(0)
+    assert len(counts) > 1
+
+
+@pytest.mark.parametrize("package", ["rosbags", "mcap.reader"])
+def test_a_missing_package_is_named(tmp_path, monkeypatch, package):
+    bag = write_clouds(tmp_path / "run", "mcap", CLOUDS[:1])
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(InputError, match=f"{package} is missing.*pip install"):
+        read(bag)
 
 
 def test_what_is_no_recording(tmp_path):

@@ -64,6 +64,19 @@ def test_the_ways_to_write_a_table(file_of, text):
 
 
 @pytest.mark.parametrize(
+    ("text", "table"),
+    [
+        ("y,note,T\n2,ok,1", [[1, 2]]),
+        ("# a title\n# y [m] t [s]\n\n2 1", [[1, 2]]),
+        ('Run 7\n""\ny,t\n-,s\n2,1', [[1, 2]]),
+        ("# y against t\n2 1", [[2, 1]]),
+    ],
+)
+def test_a_heading_gives_the_order_of_the_columns(file_of, text, table):
+    assert read_table(file_of(text), ["t|time", "y"]).tolist() == table
+
+
+@pytest.mark.parametrize(
     ("content", "message"),
     [
         ("1 2\n3", "line 2: 1 numbers, where the first row has 2"),
@@ -71,6 +84,11 @@ def test_the_ways_to_write_a_table(file_of, text):
         ("nan 2", "line 1: 'nan'"),
         ("l.0 2 3\n4 5 6", "line 1: 'l.0'"),
         ("1,,2,3\n4,5,,6", "line 1: ''"),
+        ("t\nn/a\n1", "line 2: 'n/a'"),
+        ("t\nabout 0.5\n1", "line 2: 'about'"),
+        ("#DIV/0! 2\n3 4", "line 1: '#DIV/0!'"),
+        ('"1,234.5",2', "line 1: '1,234.5'"),
+        ("1 234,5;2", "line 1: '1 234,5'"),
         ("# only a comment", "no line that starts with a number"),
         (b"\x89PNG\0\0\1", "not a text file"),
     ],
@@ -88,6 +106,8 @@ def test_a_bad_table_names_its_line(file_of, content, message):
         "2011-09-26 13:02:25.000000001\n2011-09-26T13:02:25.5Z",
         "1317042145.000000001, 1317042145.5",
         "1317042145.000000001,\n1317042145.5,",
+        "time,note\n1317042145.000000001,first\n1317042145.5,",
+        "0\t1317042145.000000001\n1\t1317042145.5",
         "index\ttime\n0\t1317042145.000000001\n1\t1317042145.5",
     ],
 )

@@ -38,6 +38,7 @@ class Bag(Recording):
         self, path: Path, files: list[Path], topic: str | None, cleanup: contextlib.ExitStack
     ) -> None:
         super().__init__(path)
+        require("rosbags", "offline")  # now, or each message would be left out for want of it
         # Playing or compressing a bag can leave a file in both forms.
         files = [file for file in files if file.with_suffix("") not in files]
         if files != [path]:

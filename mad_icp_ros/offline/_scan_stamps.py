@@ -16,7 +16,7 @@ _EPOCH_S = range(3 * 10**8, 2**32)  # from 1979 to 2106: under 1000:1, so at mos
 
 def read_time_list(path: Path) -> list[int]:
     """Stamps from a file of seconds, Unix times in any unit, or UTC dates, one to a line."""
-    rows = list(read_rows(path))
+    rows = list(read_rows(path, ["t|time|(time_?)?stamp"]))
     if len(rows) == 1 and ":" not in rows[0].cells[-1]:  # a list on one line
         rows = [rows[0]._replace(cells=[cell]) for cell in rows[0].cells]
     elif _is_numbered(rows):

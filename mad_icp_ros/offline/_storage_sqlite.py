@@ -26,7 +26,7 @@ def read(path: Path, names: Collection[str]) -> Iterator[tuple[Topic, bytes]]:
         for row_id, topic_id in order:
             if topic_id in topics and topics[topic_id].name in names:
                 query = database.execute("SELECT data FROM messages WHERE id = ?", (row_id,))
-                yield topics[topic_id], query.fetchone()[0]
+                yield topics[topic_id], bytes(query.fetchone()[0])
 
 
 def walk(path: Path) -> Iterator[tuple[Topic, bytes]]:
@@ -38,13 +38,13 @@ def walk(path: Path) -> Iterator[tuple[Topic, bytes]]:
         row_id = -1
         while row := database.execute(query, (row_id + 1,)).fetchone():
             row_id, topic_id, data = row
-            yield topics[topic_id], data
+            yield topics[topic_id], bytes(data)
     raise EOFError  # only a damaged file is walked
 
 
 def _topics(database: sqlite3.Connection) -> dict[int, Topic]:
     rows = database.execute("SELECT id, name, type, serialization_format FROM topics")
-    return {key: Topic(*row) for key, *row in rows}
+    return {key: Topic(str(name), str(kind), str(form)) for key, name, kind, form in rows}
 
 
 def _connect(path: Path) -> contextlib.closing[sqlite3.Connection]:
