@@ -115,7 +115,8 @@ class AidStream(Generic[_Prior]):
         gaps_ns = np.diff(np.concatenate([[sweep.start_ns], stamps_ns, [sweep.end_ns]]))
         if gaps_ns.max() > margin_ns:
             stamps_ns = stamps_ns[:0]
-        return (stamps_ns - sweep.stamp_ns) * 1e-9, np.array([near[s] for s in stamps_ns.tolist()])
+        times_s = (stamps_ns - sweep.stamp_ns).astype(np.float64) / 1e9
+        return times_s, np.array([near[s] for s in stamps_ns.tolist()])
 
     def _has_reached(self, end_ns: int) -> bool:
         return bool(self._samples) and self._samples[-1][0] >= end_ns - self._slack_ns

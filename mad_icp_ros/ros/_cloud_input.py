@@ -50,6 +50,8 @@ class CloudInput:
         publishers = self._node.get_publishers_info_by_topic(self.topic)
         message_type = self._message_type({publisher.topic_type for publisher in publishers})
         wanted = self._wanted(publishers)
+        if wanted not in (("reliable",), tuple(self._subscriptions)):
+            self._recent.clear()  # a new driver, or a bag played again, may repeat those stamps
         for name in list(self._subscriptions):
             if name not in wanted or message_type is not self._type:
                 self._node.destroy_subscription(self._subscriptions.pop(name))

@@ -34,6 +34,7 @@ class Health:
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._problems: dict[str, _Problem] = {}
         self._logged: dict[str, _Problem] = {}
+        self._warned: set[str] = set()
         self._answered: deque[float] = deque(maxlen=500)
         self._last: tuple[Result, float, float] | None = None
 
@@ -43,6 +44,11 @@ class Health:
 
     def warn(self, message: str) -> None:
         self._logger.warning(one_line(message))
+
+    def warn_once(self, message: str, kind: str = "") -> None:
+        if (kind or message) not in self._warned:
+            self._warned.add(kind or message)
+            self.warn(message)
 
     def error(self, message: str) -> None:
         self._logger.error(one_line(message))

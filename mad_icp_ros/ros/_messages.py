@@ -59,4 +59,4 @@ def odometry_message(result: Result, odom_frame: str, config: NodeConfig) -> Any
 
 def _covariance(estimated: Array, fixed_linear: float, fixed_angular: float) -> Array:
     fixed = np.repeat([fixed_linear, fixed_angular], 3)
-    return (estimated * np.outer(fixed == 0, fixed == 0) + np.diag(fixed)).ravel()
+    return np.where(np.outer(fixed == 0, fixed == 0), estimated, np.diag(fixed)).ravel()

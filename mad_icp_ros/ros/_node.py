@@ -114,6 +114,9 @@ class OdometryNode(Node):  # type: ignore[misc]
         for aid in pipeline.aids:
             if aid.problem:
                 report(aid.name, aid.problem, log=False)
+        odom_topic = self.resolve_topic_name(self._settings.node.odom_topic)
+        if self.count_publishers(odom_topic) > 1:
+            self._health.warn_once(f"another node also publishes {odom_topic}: change odom_topic")
         self._health.publish(
             {
                 "received": backlog.cadence.received,

@@ -19,6 +19,8 @@ try:
 except ImportError:
     TFMessage = None
 
+__all__ = ["NO_TF", "STATIC_QOS", "TFMessage", "TfListener"]
+
 STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NO_TF = (
     "tf2_msgs is missing, so TF is neither read nor published: source a ROS 2 installation, "

@@ -41,7 +41,7 @@ class Worker:
         self._views = Views(node, self.pipeline, settings.frames.odom_frame)
         self._map = MapKeeper(self.pipeline, settings.node.map_resolution)
         self._busy = threading.Lock()
-        self._waited_for_mount = self._warned_of_clock = False
+        self._waited_for_mount = False
         self._frames = ("", "")
 
     def work_until(self, stopping: threading.Event) -> None:
@@ -125,14 +125,14 @@ class Worker:
 
     def _check_clock(self, stamp_ns: int, delay_s: float) -> None:
         age_s = (self._clock.now().nanoseconds - stamp_ns) * 1e-9 - delay_s
-        if abs(age_s) > _CLOCK_TOLERANCE_S and not self._warned_of_clock:
-            self._warned_of_clock = True
-            self._health.warn(
+        if abs(age_s) > _CLOCK_TOLERANCE_S:
+            self._health.warn_once(
                 f"the scans' stamps are {abs(age_s):.0f} s {'behind' if age_s > 0 else 'ahead of'} "
                 "this node's clock: odometry is sound, but TF look-ups at the present fail. For a "
                 "bag or a simulator, set use_sim_time and publish /clock; for a driver, choose "
                 "host time (Ouster: timestamp_mode, Hesai: use_timestamp_type, RoboSense: "
-                "use_lidar_clock)"
+                "use_lidar_clock)",
+                kind="clock",
             )
 
     def _report_failure(self, error: Exception) -> None:

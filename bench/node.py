@@ -1,0 +1,171 @@
+"""What the ROS 2 node costs around the estimator, on 128 x 1024 Ouster clouds of 6 MB.
+
+python -m bench.node
+
+It uses the tests' robot, so it needs what they need.
+"""
+
+import argparse
+import dataclasses
+import importlib
+import os
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mad_icp_ros._cloud import Cloud, cloud_from_array, cloud_from_message
+from mad_icp_ros._settings import config_folder
+from mad_icp_ros.sim._scenes import make_scene
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "node"))
+robots, nav2_client = map(importlib.import_module, ("robot", "nav2_client"))
+
+BEAMS, COLUMNS = 128, 1024
+OUSTER_POINT = np.dtype(
+    {
+        "names": ["x", "y", "z", "intensity", "t", "reflectivity", "ring", "ambient", "range"],
+        "formats": ["f4", "f4", "f4", "f4", "u4", "u2", "u2", "u2", "u4"],
+        "offsets": [0, 4, 8, 16, 20, 24, 26, 28, 32],
+        "itemsize": 48,
+    }
+)
+# What rclpy costs by itself: a node that takes each cloud and answers with an empty message.
+BARE_NODE = """
+import rclpy
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import PointCloud2
+rclpy.init()
+node = rclpy.create_node("bare")
+odom = node.create_publisher(Odometry, "odom", 50)
+answer = lambda cloud: odom.publish(Odometry(header=cloud.header))
+node.create_subscription(PointCloud2, "points", answer, 16)
+rclpy.spin(node)
+"""
+
+
+def ouster_clouds(count: int) -> list[Cloud]:
+    """The stairwell, with NaN for the rays that had no echo."""
+    clouds = []
+    for scan in make_scene("stairwell", duration_s=count / 10).scans():
+        assert scan.offsets is not None
+        points, seen = np.zeros(BEAMS * COLUMNS, OUSTER_POINT), len(scan.points)
+        for name, values in zip("xyz", scan.points.T, strict=True):
+            points[name][:seen], points[name][seen:] = values, np.nan
+        points["t"][:seen] = scan.offsets * 1e9
+        by_beam = points.reshape(COLUMNS, BEAMS).T
+        clouds.append(cloud_from_array(by_beam, scan.stamp_ns, "os_lidar"))
+    return clouds
+
+
+def measure_overhead(clouds: list[Cloud]) -> None:
+    """The node's own code for each cloud, in this process, without `register` and the executor."""
+    import rclpy
+
+    from mad_icp_ros.ros._node import OdometryNode
+    from mad_icp_ros.ros._player import cloud_message
+
+    rclpy.init(args=["--ros-args", "-p", "lidar:=ouster_os0", "--log-level", "error"])
+    node = OdometryNode()
+    worker, health, rows = node._worker, node._health, []
+    for cloud in clouds:
+        message, began = cloud_message(cloud), time.perf_counter()
+        worker.backlog.put(cloud_from_message(message))
+        job = worker.backlog.take(0)
+        assert job is not None
+        worker._answer(job)
+        assert health._last is not None
+        result, total_s = health._last[0], time.perf_counter() - began
+        rows.append((result.seconds * 1e3, (total_s - result.seconds) * 1e3))
+    node.destroy_node()
+    rclpy.shutdown()
+    register_ms, added_ms = np.transpose(rows[3:])
+    print(
+        f"register: median {np.median(register_ms):.1f} ms\n"
+        f"decoding, times and publishing add: median {np.median(added_ms):.2f} ms (target 3); "
+        f"mean {added_ms.mean():.2f} ms, with the keyframes' share of the route map\n"
+    )
+
+
+def cpu_seconds(pid: int) -> float:
+    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
+    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+
+
+def measure_live(name: str, clouds: list[Cloud], rate_hz: int, **parameters: object) -> None:
+    """Send clouds as a driver does: each at the end of its sweep, stamped with its start."""
+    from nav_msgs.msg import Odometry
+    from sensor_msgs.msg import PointCloud2
+    from tf2_msgs.msg import TFMessage
+
+    from mad_icp_ros.ros._messages import time_message
+    from mad_icp_ros.ros._player import cloud_message
+
+    period_ns = 10**9 // rate_hz
+    messages = [cloud_message(_with_period(cloud, period_ns)) for cloud in clouds]
+    with tempfile.TemporaryDirectory() as folder, robots.Robot(Path(folder)) as robot:
+        if name == "rclpy alone":
+            robot.process = robot.spawn([sys.executable, "-c", BARE_NODE, *robot.ros_args])
+        else:
+            robot.start(lidar="ouster_os0", threads=2, max_delay=0.3, **parameters)
+        answers: list[tuple[Any, int]] = []
+        transforms: list[tuple[Any, int]] = []
+        subscribe = robot.node.create_subscription
+        subscribe(Odometry, "odom", lambda m: answers.append((m, time.time_ns())), 100)
+        subscribe(
+            TFMessage, "tf", lambda m: transforms.append((m.transforms[0], time.time_ns())), 100
+        )
+        driver = robot.publisher(PointCloud2, "points", 10)
+        robot.spin(2.0)
+
+        scans, start_ns, cpu_before = [], time.time_ns(), cpu_seconds(robot.process.pid)
+        for index, message in enumerate(messages):
+            message.header.stamp = time_message(stamp_ns := start_ns + index * period_ns)
+            robot.spin((stamp_ns + period_ns - time.time_ns()) * 1e-9)
+            scans.append((stamp_ns, time.time_ns()))
+            driver.publish(message)
+        robot.spin(1 / rate_hz)
+        cpu = (cpu_seconds(robot.process.pid) - cpu_before) * rate_hz / len(messages)
+        robot.spin(0.5)
+
+    sent_ns = [scans[(robots.stamp_ns(odom) - start_ns) // period_ns][1] for odom, _ in answers]
+    delays_ms = ((np.array([arrival for _, arrival in answers]) - sent_ns) * 1e-6)[3:]
+    failed = "-"
+    if transforms:
+        failures, attempts = nav2_client.failed_look_ups(transforms, scans[3:-1])
+        failed = f"{failures.total()} of {attempts.total()} {dict(failures) or ''}"
+    print(
+        f"| {name} | {rate_hz} | {len(answers)} of {len(messages)} | {np.median(delays_ms):.1f} | "
+        f"{np.percentile(delays_ms, 99):.1f} | {100 * cpu:.0f} | {failed} |"
+    )
+
+
+def _with_period(cloud: Cloud, period_ns: int) -> Cloud:
+    data = np.array(cloud.data)
+    data.view(OUSTER_POINT)["t"] //= 10**8 // period_ns
+    return dataclasses.replace(cloud, data=data.data)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scans", type=int, default=150, help="clouds in each run")
+    parser.add_argument("--no-profile", action="store_true", help="leave Fast DDS at its defaults")
+    args = parser.parse_args()
+    if not args.no_profile:
+        for variable in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
+            os.environ[variable] = str(config_folder() / "dds" / "large_clouds.xml")
+    clouds = ouster_clouds(args.scans)
+    measure_overhead(clouds)
+    print("| Node | Hz | Answered | Delay, ms | 99th percentile | CPU, % | Failed look-ups |")
+    print("|---|---|---|---|---|---|---|")
+    for rate_hz in (10, 20):
+        measure_live("rclpy alone", clouds, rate_hz)
+        measure_live("default", clouds, rate_hz)
+    measure_live("for Nav2", clouds, 10, planar=True, tf_rate=50)
+
+
+if __name__ == "__main__":
+    main()
