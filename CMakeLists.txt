@@ -30,10 +30,12 @@ if(ament_cmake_FOUND)
   set(python_root ${PYTHON_INSTALL_DIR})
 endif()
 
-# An extension module of the Python package, installed into its `folder`.
+# An extension module, installed into `folder`: mad_icp_ros, or a folder below it.
 function(add_extension name folder)
   pybind11_add_module(${name} NO_EXTRAS ${ARGN})
   target_include_directories(${name} PRIVATE ${PROJECT_SOURCE_DIR}/cpp_core)
+  # pybind11's Eigen conversions trip this warning of GCC's.
+  target_compile_options(${name} PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-maybe-uninitialized>)
   install(TARGETS ${name} LIBRARY DESTINATION ${python_root}/${folder} COMPONENT ${name})
 endfunction()
 

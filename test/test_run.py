@@ -279,7 +279,7 @@ def test_a_refusal_is_one_line_and_changes_no_file(drive, tmp_path, mad_icp, opt
     (error,) = [line for line in result.err.splitlines() if line.startswith("mad-icp: error")]
     assert named in error
     assert "unexpected" not in error
-    assert {path for path in tmp_path.rglob("*")} == {*files, files[-1].parent}
+    assert set(tmp_path.rglob("*")) == {*files, files[-1].parent}
     assert {file.read_text() for file in files} == {"old"}
 
 
