@@ -39,7 +39,7 @@ class RouteMap:
         self._points: Points = np.empty((0, 3), np.float32)
         self._pending: list[Points] = []  # merged in batches, as a merge copies the whole map
 
-    def add(self, points: NDArray[np.floating[Any]], odom_from_sensor: NDArray[np.float64]) -> None:
+    def add(self, points: NDArray[Any], odom_from_sensor: NDArray[np.float64]) -> None:
         """Add N x 3 finite points that are given in the sensor's frame."""
         # einsum, since a matrix product would wake BLAS threads that spin beside the estimator's.
         turned = np.einsum("ij,jn->in", odom_from_sensor[:3, :3], points.T.astype(float, order="C"))

@@ -42,7 +42,7 @@ class Overview:
                 self.is_optical = bool((2 * points[:, 2] > np.hypot(*points.T[:2])).all())
         self._scans += 1
 
-    def level(self, points: NDArray[np.floating[Any]]) -> Array:
+    def level(self, points: NDArray[Any]) -> Array:
         """Points of the odometry frame, in axes whose z is up."""
         axes = _LEVEL_FROM_OPTICAL if self.is_optical else np.eye(3)
         return np.asarray(np.einsum("ij,nj->ni", axes, points), np.float64)
