@@ -1,10 +1,13 @@
-"""Rigid motions as 4 x 4 matrices. Twists are linear, then angular."""
+"""Rigid motions as 4 x 4 matrices. Twists are linear, then angular.
 
+The node converts several rotations a scan, and SciPy's checks would be much of its overhead.
+"""
+
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial.transform import Rotation
 
 Array = NDArray[np.float64]
 
@@ -16,10 +19,26 @@ def pose_from_parts(position: Any, orientation: Any) -> Array | None:
     # The tolerance is tf2's.
     if not (np.isfinite(translation).all() and abs(quaternion @ quaternion - 1.0) < 0.01):
         return None
+    turn = cross_matrix(quaternion[:3])
     pose = np.eye(4)
-    pose[:3, :3] = Rotation.from_quat(quaternion).as_matrix()
+    pose[:3, :3] += 2.0 * (quaternion[3] * turn + turn @ turn) / (quaternion @ quaternion)
     pose[:3, 3] = translation
     return pose
+
+
+def quaternion_of(pose: Array) -> list[float]:
+    """x, y, z, w, with w not negative."""
+    (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = pose[:3, :3].tolist()
+    # Each row is the quaternion times four of one of its parts. The largest part is the surest.
+    rows = [
+        [1.0 + xx - yy - zz, xy + yx, xz + zx, zy - yz],
+        [xy + yx, 1.0 - xx + yy - zz, yz + zy, xz - zx],
+        [xz + zx, yz + zy, 1.0 - xx - yy + zz, yx - xy],
+        [zy - yz, xz - zx, yx - xy, 1.0 + xx + yy + zz],
+    ]
+    row = rows[max(range(4), key=lambda part: rows[part][part])]
+    length = math.copysign(math.hypot(*row), row[3])
+    return [part / length for part in row]
 
 
 def invert(pose: Array) -> Array:
@@ -45,6 +64,8 @@ def adjoint(target_from_source: Array) -> Array:
 
 def advance(pose: Array, twist: Array, seconds: float) -> Array:
     """Where a frame is after `seconds` at a constant twist in its own axes."""
+    if seconds == 0:
+        return pose
     turn = cross_matrix(twist[3:] * seconds)
     angle = max(float(np.linalg.norm(twist[3:] * seconds)), 1e-4)  # below, the factors are flat
     first, second = np.sin(angle) / angle, (1.0 - np.cos(angle)) / angle**2

@@ -8,6 +8,8 @@ from .._pipeline import Pipeline, Result
 from .._route_map import RouteMap
 
 _MAX_POINTS = 2_000_000
+# A dense scan has many points in each voxel. To sort them all costs more than to register it.
+_SCAN_AREA_M2 = 1200.0
 
 
 class MapKeeper:
@@ -36,7 +38,10 @@ class MapKeeper:
     def take_last_scan(self) -> None:
         """Call it only while the pipeline is at rest."""
         if self._untaken is not None:
-            self._map.add(self._pipeline.deskewed(), self._untaken.odom_from_sensor)
+            points = self._pipeline.deskewed()
+            # Odd, so that it takes from every beam, whose count is even.
+            stride = int(len(points) * self._resolution_m**2 / _SCAN_AREA_M2) | 1
+            self._map.add(points[:: min(stride, 5)], self._untaken.odom_from_sensor)
             self._untaken = None
 
     def save(self, path: Path) -> str:

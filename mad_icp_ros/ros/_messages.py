@@ -6,12 +6,11 @@ import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
-from scipy.spatial.transform import Rotation
 from std_msgs.msg import Header
 
 from .._node_config import NodeConfig
 from .._pipeline import Result
-from .._rigid import Array
+from .._rigid import Array, quaternion_of
 
 
 def time_message(stamp_ns: int) -> Any:
@@ -30,8 +29,7 @@ def fill_vector(vector: Any, values: Any) -> None:
 
 def fill_pose(position: Any, orientation: Any, pose: Array) -> None:
     fill_vector(position, pose[:3, 3])
-    quaternion = Rotation.from_matrix(pose[:3, :3].copy()).as_quat()  # it refuses read-only arrays
-    orientation.x, orientation.y, orientation.z, orientation.w = quaternion.tolist()
+    orientation.x, orientation.y, orientation.z, orientation.w = quaternion_of(pose)
 
 
 def transform_message(stamp_ns: int, parent: str, child: str, parent_from_child: Array) -> Any:

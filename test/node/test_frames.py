@@ -1,6 +1,7 @@
 """The step from the sensor's estimate to the base's, against finite differences."""
 
 import dataclasses
+from types import SimpleNamespace
 
 import drive
 import numpy as np
@@ -11,7 +12,7 @@ from scipy.spatial.transform import Rotation
 
 from mad_icp_ros._errors import InputError
 from mad_icp_ros._frames import FrameConfig, base_estimate, planar_estimate
-from mad_icp_ros._rigid import advance, cross_matrix
+from mad_icp_ros._rigid import advance, cross_matrix, pose_from_parts, quaternion_of
 
 ODOM_FROM_START = rigid((5, 1, -2), (20, -10, 100))
 
@@ -81,6 +82,15 @@ def test_advance_is_the_exponential(turn):
     twist = np.array([2.0, -1.0, 0.5, 0.6 * turn, 0.0, -0.8 * turn])
     expected = ODOM_FROM_START @ expm(0.4 * twist_matrix(twist))
     np.testing.assert_allclose(advance(ODOM_FROM_START, twist, 0.4), expected, atol=1e-9)
+
+
+def test_quaternions_agree_with_scipy_at_half_turns_too():
+    vectors = [*np.random.default_rng(0).normal(0, 2, (200, 3)), *(np.pi * np.eye(3)), np.zeros(3)]
+    for rotation in map(Rotation.from_rotvec, vectors):
+        quaternion = SimpleNamespace(**dict(zip("xyzw", 1.004 * rotation.as_quat(), strict=True)))
+        pose = pose_from_parts(SimpleNamespace(x=0, y=0, z=0), quaternion)
+        np.testing.assert_allclose(pose[:3, :3], rotation.as_matrix(), atol=1e-12)
+        assert abs(rotation.as_quat() @ quaternion_of(pose)) == pytest.approx(1, abs=1e-12)
 
 
 @pytest.mark.parametrize("names", [{"odom_frame": ""}, {"base_frame": "/odom"}])
