@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ._errors import InputError
 
 # The datatypes of sensor_msgs/PointField. Older ROS releases end at 8.
-DTYPES: dict[int, np.dtype[Any]] = {
+DTYPES: "dict[int, np.dtype[Any]]" = {
     number: np.dtype(code)
     for number, code in enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"], 1)
 }
