@@ -8,6 +8,7 @@ from mad_icp_ros._errors import InputError
 
 from . import checks, size, speed
 from .accuracy import accuracy
+from .decode import decode
 from .sequences import RECORDED, REPORT_SEED, SIMULATED
 from .trial import Trial
 
@@ -28,6 +29,7 @@ _GROUPS = {
         speed.isa,
         speed.stages,
         speed.deadline,
+        decode,
         size.scaling,
         size.memory,
         size.endurance,
