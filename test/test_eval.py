@@ -180,6 +180,12 @@ def test_a_typed_and_unsorted_file_scores_as_a_clean_one(pair, tmp_path, score):
     assert score(typed, pair[1]) == score(*pair)
 
 
+def test_a_heading_may_put_the_columns_in_another_order(pair, tmp_path, score):
+    table = np.loadtxt(pair[0], dtype=str)[:, [0, 1, 2, 3, 7, 4, 5, 6]]
+    np.savetxt(tmp_path / "a.csv", table, "%s", ",", header="timestamp,x,y,z,qw,qx,qy,qz")
+    assert score(tmp_path / "a.csv", pair[1]) == score(*pair)
+
+
 def test_stamps_are_written_exactly():
     assert tum_line(START_NS, np.eye(4)).split(" ")[0] == "1700000000.123456789"
     assert tum_line(-5, np.eye(4)).split(" ")[0] == "-0.000000005"

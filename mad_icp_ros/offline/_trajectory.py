@@ -10,8 +10,15 @@ from scipy.spatial.transform import Rotation, Slerp
 from .._errors import InputError
 from .._rigid import Array
 from .._text import read_table
+from ._scan_stamps import read_time_list
 
-_TUM_COLUMNS = 8
+# A file whose heading names these may have them in any order.
+_TUM_HEADINGS = (
+    "t|time|(time_?)?stamp",
+    *(f"[tp]?_?{axis}" for axis in "xyz"),
+    *(f"q_?{axis}" for axis in "xyzw"),
+)
+_TUM_COLUMNS = len(_TUM_HEADINGS)
 _KITTI_COLUMNS = 12
 _SAME_TIME_S = 0.01  # as in evo
 _LONGEST_GAP_S = 0.5
@@ -37,7 +44,7 @@ def kitti_line(pose: Array) -> str:
 
 def read_trajectory(path: Path, kitti_times: Path | None = None) -> Trajectory:
     """Read either format. `kitti_times` lists a time for each line of a KITTI file."""
-    table = _read_numbers(path, (_TUM_COLUMNS, _KITTI_COLUMNS), "8 (TUM) or 12 (KITTI) numbers")
+    table = _read_poses(path)
     poses = np.tile(np.eye(4), (len(table), 1, 1))
     if table.shape[1] == _TUM_COLUMNS:
         _check_rotations(path, np.abs(np.linalg.norm(table[:, 4:], axis=1) - 1))
@@ -50,7 +57,7 @@ def read_trajectory(path: Path, kitti_times: Path | None = None) -> Trajectory:
     _check_rotations(path, np.maximum(skew, np.abs(np.linalg.det(rotations) - 1)))
     if kitti_times is None:
         return Trajectory(poses, None)
-    times_s = _read_numbers(kitti_times, (1,), "one time in seconds")[:, 0]
+    times_s = np.array([stamp_ns / 10**9 for stamp_ns in read_time_list(kitti_times)])
     if len(times_s) != len(poses):
         raise InputError(
             f"{kitti_times} has {len(times_s)} times for the {len(poses)} poses of {path}: "
@@ -84,12 +91,12 @@ def match(estimate: Trajectory, reference: Trajectory) -> tuple[Array, Array]:
     return pairs
 
 
-def _read_numbers(path: Path, widths: tuple[int, ...], expected: str) -> Array:
-    table = read_table(path)
-    if len(table) < 2 or table.shape[1] not in widths:
+def _read_poses(path: Path) -> Array:
+    table = read_table(path, _TUM_HEADINGS)
+    if len(table) < 2 or table.shape[1] not in (_TUM_COLUMNS, _KITTI_COLUMNS):
         raise InputError(
             f"{path} is a table of {len(table)} by {table.shape[1]} numbers: "
-            f"give two or more lines, each with {expected}"
+            "give two or more lines, each with 8 (TUM) or 12 (KITTI) numbers"
         )
     if np.abs(table).max() > _LARGEST_NUMBER:
         raise InputError(f"{path} holds a number above {_LARGEST_NUMBER:g}: use metres and seconds")
