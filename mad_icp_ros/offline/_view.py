@@ -2,6 +2,8 @@
 
 import contextlib
 import os
+import shutil
+import sysconfig
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -25,8 +27,10 @@ def view(fallback: Path, pipeline: Pipeline, warn: Callable[[str], None]) -> Ite
     stream = rerun.RecordingStream("mad_icp", recording_id=os.urandom(16).hex())
     with contextlib.ExitStack() as stack:
         if os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
+            # Rerun searches only the path, which lacks an environment that was not activated.
+            viewer = shutil.which("rerun", path=sysconfig.get_path("scripts"))
             try:
-                stream.spawn(memory_limit="25%", hide_welcome_screen=True)
+                stream.spawn(memory_limit="25%", hide_welcome_screen=True, executable_path=viewer)
             except RuntimeError as error:
                 raise InputError(f"Rerun did not start; leave out --view: {error}") from error
         else:
