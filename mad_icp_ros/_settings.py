@@ -96,7 +96,7 @@ def preset_path(name: str) -> Path:
     """The ROS parameter file of a preset."""
     names = preset_names()
     if name not in names:
-        nearest = difflib.get_close_matches(name.lower(), names, n=1)
+        nearest = difflib.get_close_matches(name.lower(), names, n=1, cutoff=0.5)
         hint = f"did you mean {nearest[0]}? " if nearest else ""
-        raise InputError(f"unknown preset {name!r}: {hint}The presets are {', '.join(names)}")
+        raise InputError(f"unknown preset {name!r}: {hint}Choose from {', '.join(names)}")
     return config_folder() / f"{name}.yaml"

@@ -94,6 +94,19 @@ def test_a_bag_cut_before_its_first_cloud(tmp_path, kind, size):
         read(bag)
 
 
+def test_a_cut_sqlite_file_that_has_lost_its_inner_pages(tmp_path):
+    def build(messages):  # enough rows for a tree of three levels
+        for cloud in CLOUDS:
+            yield messages.cloud(cloud)
+            yield from [messages.imu(cloud.stamp_ns + 1, 0.25)] * 400
+
+    file = storage_file(write_bag(tmp_path / "run", "sqlite", build))
+    os.truncate(file, int(file.stat().st_size * 0.29))
+    with open_recording(file) as recording:
+        found = list(recording.messages(imu_topic="/imu"))
+    assert contents(found[::401]) == contents(CLOUDS[:6])
+
+
 def test_a_ros1_bag_whose_last_chunk_was_still_open(tmp_path):
     bag = write_clouds(tmp_path / "run", "ros1", CLOUDS[:2])
     data = bytearray(bag.read_bytes())

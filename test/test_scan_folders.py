@@ -238,3 +238,12 @@ def test_a_missing_package_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pypcd4", None)
     with pytest.raises(InputError, match=r"pypcd4 is missing.*pip install"):
         read(tmp_path)
+
+
+def test_a_broken_package_is_not_taken_for_a_broken_file(tmp_path, monkeypatch):
+    (tmp_path / "1.pcd").write_text("")
+    (tmp_path / "pypcd4.py").write_text("raise TypeError('built for another NumPy')")
+    monkeypatch.delitem(sys.modules, "pypcd4", raising=False)
+    monkeypatch.syspath_prepend(tmp_path)
+    with pytest.raises(InputError, match=r"pypcd4 fails to import .*another NumPy"):
+        read(tmp_path)

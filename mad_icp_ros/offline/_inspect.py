@@ -74,7 +74,8 @@ def _clouds(recording: Recording) -> Lines:
         stamps_ns.append(cloud.stamp_ns)
         sample.add(cloud)
     if not stamps_ns:
-        raise InputError(f"no cloud on {recording.topic} can be read: {recording.warnings[0]}")
+        faults = "; ".join(recording.warnings[:2])
+        raise InputError(f"no cloud on {recording.topic} can be read: {faults}")
     assert isinstance(cloud, Cloud)
     yield from _stamps(np.asarray(stamps_ns))
     yield from _layout(sample.cloud or cloud)

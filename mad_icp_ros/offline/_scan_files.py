@@ -90,6 +90,10 @@ def _library(module: str) -> Any:
         return require(module, "offline")
     except InputError as error:
         raise MissingReaderError(str(error)) from error
+    except Exception as error:  # or the files would get the blame
+        raise MissingReaderError(
+            f"{module} fails to import ({error}): install the extra `offline` again"
+        ) from error
 
 
 _READERS: dict[str, Callable[[Path], NDArray[Any]]] = {

@@ -5,6 +5,7 @@ import sqlite3
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
+from . import _sqlite_pages
 from ._source import Topic
 
 KIND = "ROS 2 bag (sqlite3)"
@@ -33,13 +34,11 @@ def walk(path: Path) -> Iterator[tuple[Topic, bytes]]:
     with _connect(path) as database:
         database.execute("PRAGMA writable_schema = ON")  # accepts a file shorter than it claims
         topics = _topics(database)
-        # One query a row: a cursor looks ahead, and would lose the last whole one.
-        query = "SELECT id, topic_id, data FROM messages WHERE id >= ? ORDER BY id LIMIT 1"
-        row_id = -1
-        while row := database.execute(query, (row_id + 1,)).fetchone():
-            row_id, topic_id, data = row
-            yield topics[topic_id], bytes(data)
-    raise EOFError  # only a damaged file is walked
+    with path.open("rb") as file:
+        for row in _sqlite_pages.rows(file):
+            match row:  # no other table has this shape: id, topic_id, timestamp, data
+                case [None, int(topic_id), int(), bytes(data)]:
+                    yield topics[topic_id], data
 
 
 def _topics(database: sqlite3.Connection) -> dict[int, Topic]:
