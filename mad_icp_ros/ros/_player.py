@@ -89,9 +89,12 @@ class Player:
     def finish(self) -> None:
         """Stay until the last clouds have arrived."""
         if not self._stopping.wait(0.1):  # best-effort subscribers acknowledge nothing
-            for output in self._outputs:
-                output.wait_for_all_acked(Duration(seconds=_DELIVERY_S))
+            self._wait_for_delivery()
         self._node.destroy_node()
+
+    def _wait_for_delivery(self) -> None:
+        for output in self._outputs:
+            output.wait_for_all_acked(Duration(seconds=_DELIVERY_S))
 
     def _wait_until(self, due_s: float, clouds: _Pace | None) -> None:
         while self._played_s < due_s and not self._stopping.is_set():
@@ -115,6 +118,8 @@ class Player:
                 if output.get_subscription_count():
                     output.publish(cloud)
             self.clouds += 1
+            if self.clouds == 1:  # a subscriber may discover this side seconds later
+                self._wait_for_delivery()
 
     def _send_mounts(self, transforms: Iterable[Any]) -> None:
         mounts = [
