@@ -12,11 +12,16 @@ find_package(Eigen3 REQUIRED)
 find_package(Threads REQUIRED)
 
 add_library(mad_icp_core STATIC
-  aids.cpp candidates.cpp cpu.cpp geometry.cpp joint_odometry.cpp keyframe_map.cpp matcher.cpp
+  aids.cpp candidates.cpp cpu.cpp geometry.cpp joint_odometry.cpp keyframe_map.cpp linear_algebra.cpp matcher.cpp
   motion.cpp odometry.cpp paper_odometry.cpp points.cpp queries.cpp registration.cpp rigid_icp.cpp
   search.cpp thread_pool.cpp tree.cpp weak_directions.cpp)
 target_include_directories(mad_icp_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(mad_icp_core PUBLIC Eigen3::Eigen Threads::Threads)
+# No matrix is larger than 18 x 18: plain loops serve as well as blocked products and unrolled
+# code, and compile several times faster. The hot loops are in kernels/.
+target_compile_definitions(mad_icp_core PUBLIC
+  EIGEN_CACHEFRIENDLY_PRODUCT_THRESHOLD=32 EIGEN_GEMM_TO_COEFFBASED_THRESHOLD=64 EIGEN_DONT_VECTORIZE)
+target_compile_options(mad_icp_core PUBLIC $<$<CONFIG:Release>:-O2>)
 set_target_properties(mad_icp_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
 # The kernels for one instruction set. Which of them runs is decided at run time.
@@ -43,6 +48,6 @@ if(PROJECT_IS_TOP_LEVEL)
   enable_testing()
   add_subdirectory(test)
 else()
-  add_extension(_core . bindings/core.cpp)
+  add_extension(_core mad_icp_ros bindings/core.cpp)
   target_link_libraries(_core PRIVATE mad_icp_core)
 endif()

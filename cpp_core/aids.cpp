@@ -1,6 +1,5 @@
 #include "aids.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <cmath>
 
@@ -41,25 +40,34 @@ Vector3 turn_back(const GyroSamples& gyro, const Vector3& bias, double end_s, do
   return log(back).tail<3>();
 }
 
-// Mean rates: since the previous scan, and from two moments within the sweep to its end. Those two
-// fix the rate and its change, which is the shape of the rotation within the sweep.
-Observation gyro_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma, const SweepTimes& times) {
+// The mean rate over the last `span_s`, as three rows of an observation.
+void measure_rate(const GyroSamples& gyro, const Vector3& bias, double bias_sigma, double end_s, double span_s, Eigen::Index row, Observation& observation) {
+  const Vector3 mean_rate = -turn_back(gyro, bias, end_s, span_s) / span_s;
+  const double sigma = bias_sigma + TUNE(gscale, 0.005) * mean_rate.norm();  // scale and mounting errors
+  observation.value.segment<3>(row) = mean_rate;
+  observation.information.diagonal().segment<3>(row).setConstant(1 / (sigma * sigma));
+}
+
+// The turn since the previous scan.
+Observation turn_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma, const SweepTimes& times) {
+  Observation turn;
+  measure_rate(gyro, bias, bias_sigma, times.end_s, times.gap_s, 0, turn);
+  turn.rows.block<3, 3>(0, 3).diagonal().setConstant(1 / times.gap_s);
+  return turn;
+}
+
+// The turns from two moments within the sweep to its end. They fix the rate and its change, which
+// is the shape of the rotation within the sweep.
+Observation shape_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma, const SweepTimes& times) {
   const double sweep_s = times.duration_s > 0 ? times.duration_s : std::min(times.gap_s, 0.1);
-  Observation observation = {Eigen::Matrix<double, 9, 18>::Zero(), Eigen::VectorXd(9), Eigen::MatrixXd::Zero(9, 9)};
-  for (Eigen::Index i = 0; i < 3; ++i) {
-    const double span_s = i == 0 ? times.gap_s : i == 1 ? 0.85 * sweep_s : 0.4 * sweep_s;
-    const Vector3 mean_rate = -turn_back(gyro, bias, times.end_s, span_s) / span_s;
-    if (i == 0) {
-      observation.rows.block<3, 3>(0, 3).diagonal().setConstant(1 / span_s);
-    } else {
-      observation.rows.block<3, 3>(3 * i, 9).setIdentity();
-      observation.rows.block<3, 3>(3 * i, 15).diagonal().setConstant(-span_s / 2);
-    }
-    observation.value.segment<3>(3 * i) = mean_rate;
-    const double sigma = bias_sigma + TUNE(gscale, 0.005) * mean_rate.norm();  // scale and mounting errors
-    observation.information.diagonal().segment<3>(3 * i).setConstant(1 / (sigma * sigma));
+  Observation shape;
+  for (const Eigen::Index row : {0, 3}) {
+    const double span_s = (row == 0 ? 0.85 : 0.4) * sweep_s;
+    measure_rate(gyro, bias, bias_sigma, times.end_s, span_s, row, shape);
+    shape.rows.block<3, 3>(row, 9).setIdentity();
+    shape.rows.block<3, 3>(row, 15).diagonal().setConstant(-span_s / 2);
   }
-  return observation;
+  return shape;
 }
 
 Observation wheel_observation(const WheelTwist& wheels, double gap_s) {
@@ -71,11 +79,11 @@ Observation wheel_observation(const WheelTwist& wheels, double gap_s) {
 // Whether the disagreement is far beyond what both sides' errors explain.
 bool plainly_wrong(const Observation& reading, const Vector18& coordinates, const Matrix18& covariance) {
   constexpr double kSigmas = 6;
-  const Eigen::VectorXd error = reading.value - reading.rows * coordinates;
-  // (information^-1 + spread)^-1, for an information that may be singular
-  const Eigen::MatrixXd spread = reading.rows * covariance * reading.rows.transpose();
-  const Eigen::MatrixXd blend = Eigen::MatrixXd::Identity(error.size(), error.size()) + reading.information * spread;
-  return !(error.dot(blend.partialPivLu().solve(reading.information * error)) < kSigmas * kSigmas);
+  const Vector6 error = reading.value - reading.rows * coordinates;
+  const Matrix6 lidar_spread = reading.rows * covariance * reading.rows.transpose();
+  const Matrix6 aid_spread = inverse(reading.information + 1e-6 * Matrix6::Identity());
+  const Vector6 weighted = solve(lidar_spread + aid_spread, error);
+  return error.dot(weighted) > kSigmas * kSigmas;
 }
 
 }  // namespace
@@ -86,7 +94,8 @@ void Aids::read(const AidReadings& readings, const SweepTimes& times) {
   wheels_.reading.reset();
   if (covers(readings.gyro, times.end_s - times.gap_s, times.end_s)) {
     const double bias_sigma = TUNE(gfloor, 0.002) + 0.02 / (1 + 5 * bias_evidence_s_);
-    gyro_.reading = gyro_observation(readings.gyro, gyro_bias_, bias_sigma, times);
+    gyro_.reading = turn_observation(readings.gyro, gyro_bias_, bias_sigma, times);
+    sweep_shape_ = shape_observation(readings.gyro, gyro_bias_, bias_sigma, times);
   }
   if (readings.wheels && readings.wheels->twist.allFinite() && readings.wheels->information.allFinite()) {
     wheels_.reading = wheel_observation(*readings.wheels, times.gap_s);
@@ -94,8 +103,10 @@ void Aids::read(const AidReadings& readings, const SweepTimes& times) {
 }
 
 MotionPrior Aids::added_to(MotionPrior prior) const {
-  for (const Aid* aid : {&gyro_, &wheels_}) {
-    if (aid->reading && aid->probation == 0) prior.observe(*aid->reading);
+  if (wheels_.reading && wheels_.probation == 0) prior.observe(*wheels_.reading);
+  if (gyro_.reading && gyro_.probation == 0) {
+    prior.observe(*gyro_.reading);
+    prior.observe(sweep_shape_);
   }
   return prior;
 }
@@ -108,11 +119,13 @@ void Aids::check(const Vector18& coordinates, const Matrix18& covariance) {
   if (wheels_.reading) judge(wheels_, *wheels_.reading);
   if (!gyro_.reading) return;
 
-  // Only the turn since the previous scan is known well enough to judge by, and to show the bias.
+  // The LiDAR judges the gyro, and shows its bias, by the turn since the previous scan.
   constexpr double kTolerance = 0.02;  // rad/s
   const Vector3 rate = gyro_.reading->value.head<3>();
   const double sigma = kTolerance + 0.02 * rate.norm();
-  judge(gyro_, {gyro_.reading->rows.topRows<3>(), rate, Matrix3::Identity() / (sigma * sigma)});
+  Observation tolerant = *gyro_.reading;
+  tolerant.information.diagonal().head<3>().setConstant(1 / (sigma * sigma));
+  judge(gyro_, tolerant);
   const double lidar_sigma = std::sqrt(covariance.block<3, 3>(3, 3).trace()) / gap_s_;
   if (gyro_.probation == kProbationScans || lidar_sigma > 2 * sigma) return;
   bias_evidence_s_ = std::min(bias_evidence_s_ + gap_s_, kBiasMemory_s);

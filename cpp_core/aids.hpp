@@ -49,6 +49,7 @@ class Aids {
   };
 
   Aid gyro_, wheels_;
+  Observation sweep_shape_;
   Vector3 gyro_bias_ = Vector3::Zero();
   double bias_evidence_s_ = 0;
   double gap_s_ = 0;

@@ -1,6 +1,5 @@
 #include "geometry.hpp"
 
-#include <Eigen/Cholesky>
 #include <cmath>
 
 namespace mad_icp {
@@ -50,11 +49,6 @@ Matrix6 log_derivative(const Vector6& at) {
   const Matrix3 turn = skew(at.tail<3>());
   const Matrix6 bracket = (Matrix6() << turn, skew(at.head<3>()), Matrix3::Zero(), turn).finished();
   return Matrix6::Identity() + bracket / 2 + bracket * bracket / 12;
-}
-
-Matrix6 inverse(const Matrix6& matrix) {
-  const Matrix6 solved = matrix.ldlt().solve(Matrix6::Identity());
-  return (solved + solved.transpose()) / 2;
 }
 
 Rigid to_rigid(const Pose& pose) {

@@ -5,6 +5,7 @@
 #include <Eigen/Geometry>
 
 #include "kernels/kernels.hpp"
+#include "linear_algebra.hpp"
 
 namespace mad_icp {
 
@@ -26,9 +27,6 @@ Matrix6 adjoint(const Pose& pose);
 
 // The derivative of log(exp(at) * exp(step)) by `step`, to second order in `at`.
 Matrix6 log_derivative(const Vector6& at);
-
-// Of a symmetric positive definite matrix.
-Matrix6 inverse(const Matrix6& matrix);
 
 Rigid to_rigid(const Pose& pose);
 

@@ -14,7 +14,7 @@ namespace {
 #define kFineLeaves (std::size_t)TUNE(fine, 6000)
 #define kCoarseLeaves (std::size_t)TUNE(coarse, 1500)
 #define kCalm Agility{TUNE(calml, 1), TUNE(calma, 0.5)}
-#define kBrisk Agility{TUNE(briskl, 5), TUNE(briska, 10)}
+#define kBrisk Agility{TUNE(briskl, 2), TUNE(briska, 4)}
 constexpr double kTopSpeed = 40;
 
 Agility at_least(const Agility& a, const Agility& b) {
@@ -22,8 +22,8 @@ Agility at_least(const Agility& a, const Agility& b) {
 }
 
 Agility agility_between(const Motion& before, const Motion& after, double gap_s) {
-  const Vector6 change = TUNE(again, 1) * (after.twist - before.twist) / gap_s;
-  return {change.head<3>().norm(), change.tail<3>().norm()};
+  const Vector6 change = TUNE(again, 0.6) * (after.twist - before.twist) / gap_s;
+  return {std::min(change.head<3>().norm(), TUNE(maxl, 8)), std::min(change.tail<3>().norm(), TUNE(maxa, 25))};
 }
 
 // The pose's uncertainty against the map cannot grow without end: keyframes are laid where the
@@ -91,8 +91,8 @@ std::optional<Estimate> JointOdometry::start_in_motion(const Step& step) {
   for (const Motion& guess : guesses) {
     const MotionPrior prior = loosely_at(guess, 1e-3);
     const Fit found = align(problem, kFine, prior, align(problem, kCoarse, prior, guess, false).motion, false);
-    if (TUNE(debug, 0) > 0) std::printf("  start %.3f x %.2f unconstrained %zu\n", found.score, (origin.inverse() * found.motion.pose).translation().norm(), found.unconstrained.size());
-    if (fit.score == 0 || (found.score > 1.02 * fit.score && found.unconstrained.size() <= fit.unconstrained.size())) fit = found;
+    if (TUNE(debug, 0) > 0) std::printf("  start %.3f %.3f x %.2f unconstrained %zu\n", found.score, found.worst, (origin.inverse() * found.motion.pose).translation().norm(), found.unconstrained.size());
+    if (fit.score == 0 || (found.merit > 1.05 * fit.merit && found.unconstrained.size() <= fit.unconstrained.size())) fit = found;
   }
   if (fit.score < TUNE(startscore, 0.2)) return std::nullopt;
 
@@ -114,13 +114,14 @@ std::optional<Estimate> JointOdometry::start_in_motion(const Step& step) {
   Matrix18 covariance = Matrix18::Identity();
   covariance.topLeftCorner<6, 6>() = pose_covariance;
   covariance.block<6, 6>(6, 6) = 2 * pose_covariance / (gap_s * gap_s) + Matrix6((0.2 * gap_s * kBrisk.per_axis()).cwiseAbs2().asDiagonal());
-  fit.information = inverse18(covariance);
+  fit.information = inverse(covariance);
 
   map_.clear();
   candidates_.clear();
   map_.add(timed ? build_tree(*founder_->scan, first) : founder_->tree, origin);
   agility_ = kBrisk;
   usual_score_ = fit.score;
+  usual_merit_ = fit.merit;
   lost_scans_ = 0;
   held_back_.setZero();
   end_stage("recover", step.deadline);
@@ -143,13 +144,14 @@ std::optional<Estimate> JointOdometry::follow(const Step& step) {
   const Problem coarse = {few, keyframes(), config_, step.deadline, cpu_};
   Fit fit = align(coarse, kCoarse, loose, predicted, timed);
   end_stage("coarse", step.deadline);
-  if (TUNE(debug, 0) > 0) std::printf("coarse %.3f usual %.3f agility %.1f %.1f leaves %zu queries %zu\n", fit.score, usual_score_, agility_.linear, agility_.angular, tree->leaves.size(), many.count);
-  if (fit.score < TUNE(recover, 0.8) * usual_score_) fit = recover(coarse, loose, fit, scan);
+  if (TUNE(debug, 0) > 0) std::printf("coarse %.3f worst %.3f merit %.3f usual %.3f agility %.1f %.1f leaves %zu queries %zu\n", fit.score, fit.worst, fit.merit, usual_merit_, agility_.linear, agility_.angular, tree->leaves.size(), many.count);
+  if (fit.merit < TUNE(recover, 0.75) * usual_merit_) fit = recover(coarse, loose, fit, scan);
   end_stage("recover", step.deadline);
   if (fit.score < std::max(TUNE(lost, 0.4) * usual_score_, TUNE(lostabs, 0.15))) return std::nullopt;
   usual_score_ += TUNE(usual, 0.2) * (fit.score - usual_score_);
 
-  if (aids_.has_readings()) aids_.check(loose.coordinates(fit.motion), inverse18(fit.information));
+  usual_merit_ += TUNE(usual, 0.2) * (fit.merit - usual_merit_);
+  if (aids_.has_readings()) aids_.check(loose.coordinates(fit.motion), inverse(fit.information));
   const double fading = std::exp(-unseen_s_ / TUNE(fade, 1));
   agility_ = at_least(at_least({fading * agility_.linear, fading * agility_.angular}, kCalm), agility_between(belief_.motion, fit.motion, unseen_s_));
   const MotionPrior prior = aids_.added_to({belief_, unseen_s_, scan.duration_s, agility_});
@@ -167,14 +169,14 @@ Fit JointOdometry::recover(const Problem& coarse, const MotionPrior& prior, cons
     if (coarse.deadline.passed()) break;
     const MotionPrior abrupt(belief_, gap_s, scan.duration_s, at_least(at_least(agility_, kBrisk), agility_between(belief_.motion, guess, gap_s)));
     const Fit found = align(coarse, kCoarse, abrupt, guess, scan.duration_s > 0);
-    if (TUNE(debug, 0) > 0) std::printf("  recovered %.3f\n", found.score);
-    if (found.score > std::max(best.score, TUNE(better, 1.1) * first_try.score)) best = found;
+    if (TUNE(debug, 0) > 0) std::printf("  recovered %.3f\n", found.merit);
+    if (found.merit > std::max(best.merit, TUNE(better, 1.15) * first_try.merit)) best = found;
   }
   return best;
 }
 
 Estimate JointOdometry::accept(const Step& step, const Fit& fit, const std::shared_ptr<const Tree>& tree) {
-  const Matrix18 covariance = inverse18(fit.information);
+  const Matrix18 covariance = inverse(fit.information);
   belief_ = {fit.motion, relative_to_map(covariance)};
   Estimate estimate;
   estimate.motion = fit.motion;
@@ -203,10 +205,12 @@ bool JointOdometry::update_map(const Step& step, const Fit& fit, const std::shar
   candidates_.offer({tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion}, fit.scan_information);
   const auto is_near = [&](const Keyframe& keyframe) {
     const Vector6 apart = log(keyframe.pose.inverse() * fit.motion.pose);
-    return apart.head<3>().norm() < TUNE(near, 0.5) * config_.b_max && apart.tail<3>().norm() < 0.05;
+    return apart.head<3>().norm() < TUNE(near, 0.5) * config_.b_max && apart.tail<3>().norm() < TUNE(neara, 0.05);
   };
   const bool at_rest = std::any_of(keyframes().begin(), keyframes().end(), is_near);
-  if (fit.overlap.matched_share >= (at_rest ? 0.5 : 1) * TUNE(pth, 1) * config_.p_th) return false;
+  const auto within = [&](double m) { return std::any_of(keyframes().begin(), keyframes().end(), [&](const Keyframe& k) { return (k.pose.translation() - fit.motion.pose.translation()).norm() < m; }); };
+  if (fit.weak && !within(TUNE(wdist, 0.7))) { candidates_.clear(); candidates_.offer({tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion}, fit.scan_information); }
+  else if (fit.overlap.matched_share >= (at_rest ? 0.5 : 1) * TUNE(pth, 1) * config_.p_th) return false;
   const Candidate best = candidates_.take_best();
   map_.add(best.scan && !step.deadline.passed() ? build_tree(*best.scan, best.motion) : best.tree, best.motion.pose);
   return true;

@@ -29,6 +29,7 @@ class JointOdometry final : public Odometry {
   int lost_scans_ = 0;
   Agility agility_{};
   double usual_score_ = 0;
+  double usual_merit_ = 0;
   Aids aids_;
   std::optional<Candidate> founder_;  // the first scan of a new map, until a second one fits it
   Vector6 held_back_ = Vector6::Zero();

@@ -102,21 +102,24 @@ Residuals Matcher::linearize(const Motion& motion, const Weighing& weighing) con
   task.kernel_m = static_cast<float>(weighing.kernel_m);
   task.solid_only = weighing.solid_only;
   task.powers = weighing.with_motion ? 3 : 1;
-  task.weak_kernel_m = task.kernel_m * TUNEF(weakk, 1);
-  task.min_facing = TUNEF(facing, 0.3);
-  for (const Vector6& direction : weighing.weak_directions) {
-    Eigen::Map<Eigen::Matrix<float, 6, 1>>(task.weak[task.weak_count++]) = (to_matched * direction).cast<float>();
+  for (const Vector6& direction : weighing.facing) {
+    Eigen::Map<Eigen::Matrix<float, 6, 1>>(task.facing[task.facing_count++]) = (to_matched * direction).cast<float>();
   }
   const auto chunks = for_each_chunk<LinearSums>([&](std::size_t first, int blocks, LinearSums& sums) {
     cpu_.kernels.linearize(task, &queries_.blocks[first], blocks, &matches_[first * forest_.size()], sums);
   });
 
   const Matrix6 mass = mass_matrix(total<10>(chunks, [](const LinearSums& s) { return &s.mass; }));
-  const Vector3 support = total<3>(chunks, [](const LinearSums& s) { return &s.support; });
+  const Vector6 c = total<6>(chunks, [](const LinearSums& s) { return &s.confirmed; });
   double fitting = 0;
-  for (const LinearSums& sums : chunks) fitting += sums.fitting;
+  double error2 = 0;
+  for (const LinearSums& sums : chunks) {
+    fitting += sums.fitting;
+    error2 += sums.error2;
+  }
   return {assemble(chunks, task.powers, to_matched), to_matched.transpose() * mass * to_matched,
-          {support[0], support[1], support[2]}, fitting / queries_.weight};
+          std::sqrt(error2 / (mass(0, 0) + 1e-9)), fitting / queries_.weight,
+          (Matrix3() << c[0], c[1], c[2], c[1], c[3], c[4], c[2], c[4], c[5]).finished()};
 }
 
 }  // namespace mad_icp

@@ -27,14 +27,15 @@ struct Weighing {
   double kernel_m;
   bool with_motion = false;  // also the derivatives by twist and acceleration
   bool solid_only = false;
-  std::vector<Vector6> weak_directions = {};
+  std::vector<Vector6> facing = {};  // if any, only leaves that face one of these motions count
 };
 
 struct Residuals {
   NormalEquations equations;  // for residuals whose standard deviation is 1 m
   Matrix6 mass;               // step' mass step is the sum of squared distances that leaves move
-  std::array<double, kMaxWeakDirections> support;
+  double rms_m;
   double score;  // the share of the scan that lies on a like surface in the map
+  Matrix3 confirmed;  // the sum of n n' over the solid leaves of that share
 };
 
 // Descending the trees is the costly part, so one matching serves several linearisations.

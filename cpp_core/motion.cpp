@@ -1,6 +1,5 @@
 #include "motion.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 
 #include "tune.hpp"
@@ -20,11 +19,6 @@ Motion Motion::moved(const Vector18& step) const {
   return {advance(pose, step.head<6>()), twist + step.segment<6>(6), acceleration + step.tail<6>()};
 }
 
-Matrix18 inverse18(const Matrix18& matrix) {
-  const Matrix18 solved = matrix.ldlt().solve(Matrix18::Identity());
-  return (solved + solved.transpose()) / 2;
-}
-
 Vector6 Agility::per_axis() const {
   return (Vector6() << Vector3::Constant(linear), Vector3::Constant(angular)).finished();
 }
@@ -36,18 +30,22 @@ MotionPrior::MotionPrior(const Belief& previous, double gap_s, double sweep_s, c
   const double unseen = 1 - std::min(sweep_s / gap_s, 1.0);
   const Vector6 sigma = agility.per_axis();
   Vector18 noise;
-  noise << (TUNE(kp, 0.05) + 0.3 * unseen) * gap_s * gap_s * sigma, (TUNE(kv, 0.4) + 0.6 * unseen) * gap_s * sigma, sigma;
+  noise << (TUNE(kp, 0.03) + 0.3 * unseen) * gap_s * gap_s * sigma, (TUNE(kv, 0.25) + 0.6 * unseen) * gap_s * sigma, sigma;
   const double persistence = TUNE(rho, 0) * (1 - unseen);
   Vector18 kept = Vector18::Ones();
   kept.tail<6>().setConstant(persistence);
   Matrix18 covariance = kept.asDiagonal() * previous.covariance * kept.asDiagonal();
   covariance.diagonal() += noise.cwiseAbs2();
 
+  // Stamps jitter, and a scan stamped late seems to have gone too far.
+  const Vector6 slip = TUNE(jitter, 0) * previous.motion.twist;
+  covariance.topLeftCorner<6, 6>() += slip * slip.transpose();
+
   Matrix18 propagate = Matrix18::Identity();
   propagate.diagonal(6).setConstant(gap_s);
   propagate.diagonal(12).setConstant(gap_s * gap_s / 2);
   mean_ = propagate * (Vector18() << Vector6::Zero(), previous.motion.twist, persistence * previous.motion.acceleration).finished();
-  information_ = inverse18(propagate * covariance * propagate.transpose());
+  information_ = inverse(Matrix18(propagate * covariance * propagate.transpose()));
   update_expected();
 }
 
@@ -60,7 +58,7 @@ MotionPrior::MotionPrior(const Motion& around, const Vector18& sigma)
 void MotionPrior::observe(const Observation& observation) {
   const auto& [rows, value, information] = observation;
   information_ += rows.transpose() * information * rows;
-  mean_ += inverse18(information_) * (rows.transpose() * (information * (value - rows * mean_)));
+  mean_ += solve(information_, Vector18(rows.transpose() * (information * (value - rows * mean_))));
   update_expected();
 }
 

@@ -30,8 +30,6 @@ struct NormalEquations {
   Vector18 gradient = Vector18::Zero();
 };
 
-Matrix18 inverse18(const Matrix18& matrix);
-
 // The standard deviation of the acceleration, in m/s^2 and rad/s^2.
 struct Agility {
   double linear;
@@ -42,9 +40,9 @@ struct Agility {
 
 // A measurement of `rows * (displacement since the previous scan, twist, acceleration)`.
 struct Observation {
-  Eigen::Matrix<double, Eigen::Dynamic, 18> rows;
-  Eigen::VectorXd value;
-  Eigen::MatrixXd information;
+  Eigen::Matrix<double, 6, 18> rows = Eigen::Matrix<double, 6, 18>::Zero();
+  Vector6 value = Vector6::Zero();
+  Matrix6 information = Matrix6::Zero();  // singular where nothing is measured
 };
 
 // The sweep must join the previous one, and the twist may change only by a plausible acceleration.

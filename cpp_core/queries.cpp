@@ -74,8 +74,13 @@ void undo_deskewing(QueryBlock& block, Sweep sweep, const Kernels& kernels) {
 }
 
 void sum_weights(Queries& queries) {
-  using Weights = Eigen::Map<const Eigen::Matrix<float, kBlockSize, 1>>;
-  for (const QueryBlock& block : queries.blocks) queries.weight += Weights(block.weight).sum();
+  Eigen::Matrix3f normals = Eigen::Matrix3f::Zero();
+  for (std::size_t i = 0; i < queries.count; ++i) {
+    const Leaf leaf = get(queries, i);
+    queries.weight += leaf.weight;
+    normals += (leaf.weight >= kSolidWeight ? 1.0F : TUNEF(cw, 0)) * as_vector(leaf.normal) * as_vector(leaf.normal).transpose();
+  }
+  queries.normals = normals.cast<double>();
 }
 
 }  // namespace
@@ -104,6 +109,7 @@ Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
 
   float total = 0;
   for (const float part : totals) total += part;
+  if (leaves.size() <= count) total = 1e-3F;
   std::array<Buffer<std::uint32_t>, kChunks> picked;
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
     picked[chunk] = pick(importances, start(chunk), start(chunk + 1), static_cast<float>(count) / total);

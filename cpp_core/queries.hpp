@@ -11,6 +11,7 @@ struct Queries {
   Buffer<QueryBlock> blocks;
   std::size_t count = 0;
   double weight = 0;  // of all together
+  Matrix3 normals = Matrix3::Zero();  // the sum of n n' over the solid ones
 };
 
 // Every leaf, as it stands in the tree.

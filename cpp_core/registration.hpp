@@ -22,7 +22,10 @@ struct Fit {
   Matrix6 scan_information;  // about the pose, from the scan alone
   std::vector<Vector6> unconstrained;
   Overlap overlap;
+  bool weak = false;
   double score = 0;
+  double merit = 0;
+  double worst = 0;
 };
 
 // What is registered against what.
@@ -39,6 +42,9 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, 
 
 // The inverse variance of one leaf's residual.
 double information_per_leaf(const Problem& problem);
+
+double worst_share(const Residuals& residuals, const Queries& queries);
+inline double merit_of(const Residuals& residuals, const Queries& queries) { return std::sqrt(residuals.score * worst_share(residuals, queries)); }
 
 // The root mean square distance by which a step of the pose moves the matched leaves.
 double leaf_travel_m(const Vector6& step, const Matrix6& mass);

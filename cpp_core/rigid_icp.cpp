@@ -1,6 +1,5 @@
 #include "rigid_icp.hpp"
 
-#include <Eigen/Cholesky>
 
 namespace mad_icp {
 
@@ -15,7 +14,7 @@ RigidFit align_rigidly(const Problem& problem, const Pose& guess, int max_iterat
     fit.residuals = matcher.linearize(rigid, {Loss::kHuber, config.rho_ker});
     const auto& [hessian, gradient] = fit.residuals.equations;
     // The small term holds the pose where there is no match at all.
-    const Vector6 step = -(hessian.topLeftCorner<6, 6>() + 1e-3 * Matrix6::Identity()).ldlt().solve(gradient.head<6>());
+    const Vector6 step = -solve(hessian.topLeftCorner<6, 6>() + 1e-3 * Matrix6::Identity(), gradient.head<6>());
     fit.pose = advance(fit.pose, step);
     if (leaf_travel_m(step, fit.residuals.mass) < kSettled_m || problem.deadline.passed()) break;
   }

@@ -1,6 +1,5 @@
 #include "search.hpp"
 
-#include <Eigen/Eigenvalues>
 #include <algorithm>
 #include <cmath>
 #include <cstdio>
@@ -28,7 +27,7 @@ Matrix3 principal_axes(const Queries& queries) {
       scatter += p * p.transpose();
     }
   }
-  return Eigen::SelfAdjointEigenSolver<Matrix3>(scatter).eigenvectors();
+  return eigen_pairs(scatter, Matrix3::Identity()).vectors;
 }
 
 Motion stepped(const Motion& motion, const Vector6& step, const SearchArea& area) {
@@ -67,10 +66,10 @@ Guess refine(const Problem& problem, const SearchArea& area, Motion motion, cons
     matcher.match(motion, {config.b_max + 3 * kernel_m, TUNE(sratio, 2) * config.b_ratio});
     for (int iteration = 0; iteration < 2; ++iteration) {
       const Residuals residuals = matcher.linearize(motion, {Loss::kGemanMcClure, kernel_m});
-      score = residuals.score;
+      score = iteration == 1 && kernel == kernels.back() ? merit_of(residuals, problem.queries) : 0;
       const Matrix6 damping = TUNE(damp, 0.003) * residuals.mass + 1e-3 * Matrix6::Identity();
       const Matrix6 hessian = residuals.equations.hessian.topLeftCorner<6, 6>() + damping;
-      motion = stepped(motion, -hessian.ldlt().solve(residuals.equations.gradient.head<6>()), area);
+      motion = stepped(motion, -solve(hessian, residuals.equations.gradient.head<6>()), area);
     }
   }
   return {motion, score};

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "surface.hpp"
+
 namespace mad_icp {
 namespace {
 
@@ -32,18 +34,24 @@ Node shifted(Node node, std::size_t nodes_before, std::size_t leaves_before) {
 // Nodes are stored level by level, so siblings are neighbours.
 void TreeBuilder::settle(Branch& branch) const {
   auto& [tree, level, next] = branch;
+  std::array<Plane, 2> planes;
   next.spans.clear();
   next.surfaces.clear();
   const std::size_t first_child = tree.nodes.size() + level.spans.size();
   for (std::size_t i = 0; i < level.spans.size(); ++i) {
     const auto [begin, end] = level.spans[i];
     const Shape& shape = level.shapes[i];
-    const Surface surface = inherit(level.surfaces[i], shape, end - begin, options_);
+    if (i % 2 == 0 && options_.vet_planes) {
+      for (std::size_t j = i; j < std::min(i + 2, level.spans.size()); ++j) planes[j - i] = vet_plane(level.shapes[j], level.spans[j].end - level.spans[j].begin, options_);
+    }
+    const bool seconded = planes[0].found && planes[1].found && sine2_between(as_vector(shape.normal), as_vector(level.shapes[i ^ 1U].normal)) < TUNEF(confirm, 0.1);
+    const Surface surface = options_.vet_planes ? inherit_vetted(level.surfaces[i], shape, end - begin, planes[i % 2], seconded, options_) : inherit_as_published(level.surfaces[i], shape, end - begin, options_);
     Node node{};
     if (shape.length < options_.b_max || shape.middle == begin || shape.middle == end) {
       node.child = ~static_cast<std::int32_t>(tree.leaves.size());
+      const Eigen::Vector3f normal = surface.normal.dot(as_vector(shape.mean)) > 0 ? Eigen::Vector3f(-surface.normal) : surface.normal;  // to the sensor
       tree.leaves.push_back({{shape.mean[0], shape.mean[1], shape.mean[2]}, shape.time,
-                             {surface.normal.x(), surface.normal.y(), surface.normal.z()},
+                             {normal.x(), normal.y(), normal.z()},
                              leaf_weight(surface, shape, options_)});
     } else {
       node.child = static_cast<std::int32_t>(first_child + next.spans.size());

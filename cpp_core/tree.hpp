@@ -5,9 +5,25 @@
 #include <vector>
 
 #include "points.hpp"
-#include "surface.hpp"
+#include "geometry.hpp"
+#include "tune.hpp"
 
 namespace mad_icp {
+
+struct TreeOptions {
+  float b_max;
+  float b_min;
+  // Whether flat nodes must also look like something that a sensor at the origin can have seen.
+  bool vet_planes;
+};
+
+// What a node knows from its ancestors.
+struct Surface {
+  Eigen::Vector3f normal = Eigen::Vector3f::UnitZ();
+  bool flat = false;   // the normal comes from a flat node, and is final
+  bool solid = false;  // and the plane is filled with points, not spanned between far-apart ones
+  float width_m = 0;  // of the flat node
+};
 
 // In the frame of the points that it was built from. To move a tree is to give it another pose.
 struct Tree {

@@ -11,7 +11,9 @@ namespace mad_icp {
 // mean squared cosine between a leaf's normal and its displacement, depends on no unit or frame.
 std::vector<Vector6> find_weak_directions(const Residuals& residuals);
 
-// Makes the equations say nothing about `direction`, and what they said about the rest.
-void forget(const Vector6& direction, Residuals& residuals);
+// Thousands of normals that are a little wrong would outvote the few leaves that do face a weak
+// direction. So along those directions `all` is made to say only what `facing` says.
+// Returns the directions that too few leaves face; about those it then says nothing.
+std::vector<Vector6> leave_to_facing_leaves(const std::vector<Vector6>& weak, const Residuals& facing, Residuals& all);
 
 }  // namespace mad_icp

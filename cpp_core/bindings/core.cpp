@@ -77,7 +77,7 @@ std::shared_ptr<Tree> make_tree(const FloatArray& points, const Config& config) 
     to.z[i] = cloud.xyz[3 * i + 2];
     to.t[i] = 0;
   }
-  const TreeOptions options = {static_cast<float>(config.b_max), static_cast<float>(config.b_min), false};
+  const TreeOptions options = {static_cast<float>(config.b_max), static_cast<float>(config.b_min), TUNE(vet,0)>0};
   return std::make_shared<Tree>(TreeBuilder(options, cpu).build(columns));
 }
 

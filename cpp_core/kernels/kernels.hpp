@@ -92,12 +92,10 @@ struct LinearizeTask {
   Sweep sweep;
   Loss loss;
   float kernel_m;
-  bool solid_only;
   int powers;  // 1 solves for the pose alone, 3 for its twist and acceleration too
-  int weak_count;
-  float weak[kMaxWeakDirections][6];
-  float weak_kernel_m;  // for leaves that face a weak direction
-  float min_facing;     // the cosine from which a leaf faces one
+  bool solid_only;
+  int facing_count;  // if not zero, only leaves that face one of these motions count
+  float facing[kMaxWeakDirections][6];
 };
 
 // With J = (normal, point x normal), the residual r, its weight w and its time t:
@@ -105,8 +103,9 @@ struct LinearSums {
   float hessian[5][21];  // w t^i J J', upper triangle by rows
   float gradient[3][6];  // w t^i J r
   float mass[10];        // w times 1, x, y, z, xx, xy, xz, yy, yz, zz
-  float support[kMaxWeakDirections];  // leaves that fit and face each weak direction
-  float fitting;                      // weight of the leaves that lie on a like surface
+  float error2;          // w r^2
+  float fitting;         // weight of the leaves that lie on a like surface
+  float confirmed[6];    // n n' of the solid ones among them, upper triangle by rows
 };
 
 struct Kernels {

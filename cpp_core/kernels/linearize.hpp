@@ -2,6 +2,7 @@
 #pragma once
 
 #include "kernels/deskew.hpp"
+#include "tune.hpp"
 
 namespace mad_icp::MAD_ICP_ISA {
 
@@ -11,13 +12,13 @@ constexpr float kLikeSurfaces = 0.8F;  // the cosine from which two normals agre
 struct Pull {
   Vectors stiffness[3];  // rows of the sum of w n n'
   Vectors force;         // the sum of w r n
-  Floats weight, fit;
-  Floats support[kMaxWeakDirections];
+  Floats weight, error2;
+  Floats fit;  // 1 on a like surface, 0 far from any
 };
 
 // LinearSums by lanes, with rows padded for store_sums.
 struct LaneSums {
-  Floats hessian[5][24], gradient[3][8], mass[12], support[4], fitting[4];
+  Floats hessian[5][24], gradient[3][8], mass[12], totals[4], confirmed[8];
 };
 
 inline Floats robust_weight(Loss loss, Floats residual, Floats kernel_m) {
@@ -26,34 +27,30 @@ inline Floats robust_weight(Loss loss, Floats residual, Floats kernel_m) {
   return root * root;
 }
 
+// Whether a motion takes a leaf across its surface, and not along it.
+inline Ints faces_any(const Vectors& normal, const Vectors* motions, int count) {
+  const float kLeastCosine = TUNEF(facing, 0.3);
+  Floats cosine{};
+  for (int d = 0; d < count; ++d) cosine = max(cosine, abs(dot(normal, motions[d])));
+  return cosine > kLeastCosine;
+}
+
 inline Pull gather_pull(const LinearizeTask& task, const MatchBlock* matches, int i, const Vectors& p) {
-  Vectors weak[kMaxWeakDirections];  // where each weak direction takes this leaf
-  for (int d = 0; d < task.weak_count; ++d) {
-    const Vectors moves = splat3(task.weak[d]) + cross(splat3(task.weak[d] + 3), p);
-    weak[d] = (1 / sqrt(dot(moves, moves) + 1e-12F)) * moves;
+  Vectors motions[kMaxWeakDirections];
+  for (int d = 0; d < task.facing_count; ++d) {
+    const Vectors moves = splat3(task.facing[d]) + cross(splat3(task.facing[d] + 3), p);
+    motions[d] = (1 / sqrt(dot(moves, moves) + 1e-12F)) * moves;
   }
   Pull pull{};
   for (int k = 0; k < task.keyframe_count; ++k) {
-    Vectors normal = load3(matches[k].normal, i);
-    const Floats residual = dot(normal, p) - load(matches[k].offset + i);
+    const Vectors normal = load3(matches[k].normal, i);
     const Floats agreement = load(matches[k].agreement + i);
-    const Ints solid = agreement > kLikeSurfaces;
     Floats weight = load(matches[k].weight + i);
-    if (task.solid_only) weight = where(solid, weight);
-
-    // Thousands of normals that are a little wrong would outvote the few leaves that do face a
-    // weak direction. So the others lose their component along it.
-    Floats facing[kMaxWeakDirections];
-    Floats kernel_m = splat(task.kernel_m);
-    for (int d = 0; d < task.weak_count; ++d) {
-      const Floats cosine = dot(normal, weak[d]);
-      const Ints faces = solid & (abs(cosine) > task.min_facing);
-      normal = normal - where(~faces, cosine) * weak[d];
-      facing[d] = where(faces, cosine * cosine);
-      kernel_m = faces ? splat(task.weak_kernel_m) : kernel_m;
-    }
-    const Floats fit = where(weight > 0, robust_weight(task.loss, residual, kernel_m));
-    for (int d = 0; d < task.weak_count; ++d) pull.support[d] = max(pull.support[d], fit * facing[d]);
+    if (task.solid_only) weight = where(agreement > TUNEF(like, 0.8), weight);
+    else weight = abs(agreement) > TUNEF(like2, 0.8) ? weight : weight * TUNEF(unlike, 0.3);
+    if (task.facing_count > 0) weight = where(faces_any(normal, motions, task.facing_count), weight);
+    const Floats residual = dot(normal, p) - load(matches[k].offset + i);
+    const Floats fit = where(weight > 0, robust_weight(task.loss, residual, splat(task.kernel_m)));
     pull.fit = max(pull.fit, where(abs(agreement) > kLikeSurfaces, fit));
 
     weight *= fit;
@@ -63,6 +60,7 @@ inline Pull gather_pull(const LinearizeTask& task, const MatchBlock* matches, in
     pull.stiffness[2] = pull.stiffness[2] + weighted.z * normal;
     pull.force = pull.force + residual * weighted;
     pull.weight += weight;
+    pull.error2 += weight * residual * residual;
   }
   return pull;
 }
@@ -99,16 +97,24 @@ inline void linearize(const LinearizeTask& task, const QueryBlock* queries, int 
       // A leaf is one measurement, however many keyframes see it. The paper counts each pair.
       const Floats scale = task.loss == Loss::kHuber ? splat(1) : 1 / max(pull.weight, splat(1));
       accumulate(pull, p, time, scale, task.powers, lanes);
-      for (int d = 0; d < task.weak_count; ++d) lanes.support[d] += pull.support[d];
-      lanes.fitting[0] += pull.fit * load(queries->weight + i);
+      const Floats weight = load(queries->weight + i);
+      lanes.totals[0] += pull.error2 * scale;
+      lanes.totals[1] += pull.fit * weight;
+      const Vectors n = load3(queries->normal, i);
+      const Vectors m = (weight >= kSolidWeight ? pull.fit : pull.fit * TUNEF(cw, 0)) * n;
+      const Floats outer[6] = {m.x * n.x, m.x * n.y, m.x * n.z, m.y * n.y, m.y * n.z, m.z * n.z};
+      for (int j = 0; j < 6; ++j) lanes.confirmed[j] += outer[j];
     }
   }
   sums = {};
   for (int i = 0; i < 2 * task.powers - 1; ++i) store_sums(lanes.hessian[i], 21, sums.hessian[i]);
   for (int i = 0; i < task.powers; ++i) store_sums(lanes.gradient[i], 6, sums.gradient[i]);
   store_sums(lanes.mass, 10, sums.mass);
-  store_sums(lanes.support, kMaxWeakDirections, sums.support);
-  store_sums(lanes.fitting, 1, &sums.fitting);
+  store_sums(lanes.confirmed, 6, sums.confirmed);
+  float totals[2];
+  store_sums(lanes.totals, 2, totals);
+  sums.error2 = totals[0];
+  sums.fitting = totals[1];
 }
 
 }  // namespace mad_icp::MAD_ICP_ISA
