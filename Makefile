@@ -74,7 +74,7 @@ endif
 
 .venv/.built: .venv/.tools setup.py mad_icp_ros/extras/offline.txt $(CPP_SOURCES) $(CMAKE_FILES)
 	@echo "Building the extension modules; the first time takes a few minutes."
-	MAD_ICP_BUILD_DIR=build/python $(PIP) --no-build-isolation --editable '.[offline]'
+	MAD_ICP_BUILD_DIR=build/python PYTHONWARNINGS=ignore $(PIP) --no-build-isolation --editable '.[offline]'
 	touch $@
 
 # One pip at a time, also under make -j. The GoogleTest wheel holds only sources, so any will do.

@@ -30,7 +30,7 @@ def view(fallback: Path, pipeline: Pipeline, warn: Callable[[str], None]) -> Ite
             # Rerun searches only the path, which lacks an environment that was not activated.
             viewer = shutil.which("rerun", path=sysconfig.get_path("scripts"))
             try:
-                stream.spawn(memory_limit="25%", hide_welcome_screen=True, executable_path=viewer)
+                rerun.spawn(recording=stream, executable_path=viewer, memory_limit="25%")
             except RuntimeError as error:
                 raise InputError(f"Rerun did not start; leave out --view: {error}") from error
         else:
