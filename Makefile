@@ -44,8 +44,7 @@ lint: lint-python lint-cpp
 lint-python: .venv/.lint
 	$(BIN)/ruff check . $(SCRIPTS)
 	$(BIN)/ruff format --check . $(SCRIPTS)
-	$(BIN)/mypy mad_icp_ros bench tools
-	for file in launch/*.py; do $(BIN)/mypy -c "$$(cat $$file)" || { echo "in $$file"; exit 1; }; done
+	$(BIN)/mypy mad_icp_ros bench tools launch/*.py
 
 lint-cpp: .venv/.lint $(TIDY_TARGETS)
 	$(BIN)/clang-format --dry-run --Werror $(CPP_SOURCES)
