@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from mad_icp_ros._cloud import Cloud, cloud_from_array, cloud_from_message
-from mad_icp_ros._settings import config_folder
+from mad_icp_ros.ros._play import use_large_cloud_profile
 from mad_icp_ros.sim._scenes import make_scene
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "node"))
@@ -155,8 +155,7 @@ def main() -> None:
     parser.add_argument("--no-profile", action="store_true", help="leave Fast DDS at its defaults")
     args = parser.parse_args()
     if not args.no_profile:
-        for variable in ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"):
-            os.environ[variable] = str(config_folder() / "dds" / "large_clouds.xml")
+        use_large_cloud_profile()
     clouds = ouster_clouds(args.scans)
     measure_overhead(clouds)
     print("| Node | Hz | Answered | Delay, ms | 99th percentile | CPU, % | Failed look-ups |")

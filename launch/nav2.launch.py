@@ -6,6 +6,7 @@ ros2 launch mad_icp_ros nav2.launch.py lidar:=ouster_os1 topic:=/ouster/points
 import atexit
 import tempfile
 from pathlib import Path
+from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch.actions import GroupAction, IncludeLaunchDescription, LogInfo
@@ -16,18 +17,18 @@ from mad_icp_ros.ros import _launch
 from mad_icp_ros.ros._launch_actions import describe_launch, odometry_actions
 
 
-def generate_launch_description():
+def generate_launch_description() -> Any:
     return describe_launch(_launch.ARGUMENTS | _launch.NAV2_ARGUMENTS, _actions)
 
 
-def _actions(arguments):
+def _actions(arguments: _launch.Arguments) -> list[Any]:
     odometry = odometry_actions(arguments, _launch.nav2_defaults())
     return (
         [*odometry, _navigation(arguments)] if _launch.flag(arguments, "navigation") else odometry
     )
 
 
-def _navigation(arguments):
+def _navigation(arguments: _launch.Arguments) -> Any:
     try:
         bringup = Path(get_package_share_directory("nav2_bringup"))
     except PackageNotFoundError:

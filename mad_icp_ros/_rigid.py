@@ -16,8 +16,8 @@ def pose_from_parts(position: Any, orientation: Any) -> Array | None:
     """The pose of a ROS vector and quaternion, or None if they are not a rigid motion."""
     translation = [position.x, position.y, position.z]
     quaternion = np.array([orientation.x, orientation.y, orientation.z, orientation.w])
-    # The tolerance is tf2's.
-    if not (np.isfinite(translation).all() and abs(quaternion @ quaternion - 1.0) < 0.01):
+    # As in tf2, a quaternion need not be of unit length: people type 0.7 for 0.7071.
+    if not (np.isfinite(translation).all() and 1e-12 < quaternion @ quaternion < math.inf):
         return None
     turn = cross_matrix(quaternion[:3])
     pose = np.eye(4)

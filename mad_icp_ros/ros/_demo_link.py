@@ -20,7 +20,7 @@ from .._cloud import Cloud
 from .._errors import InputError
 from .._rigid import Array, pose_from_parts
 from ._messages import time_message
-from ._play import _use_large_cloud_profile
+from ._play import use_large_cloud_profile
 from ._player import cloud_message
 from ._session import ros_session
 
@@ -35,7 +35,7 @@ def running_node(preset: str) -> Iterator[Callable[[Cloud], tuple[Array, Array]]
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    _use_large_cloud_profile()
+    use_large_cloud_profile()
     ros_args = ["--ros-args", "-r", f"__ns:=/mad_icp_demo_{os.getpid()}", "-r", "/clock:=clock"]
     parameters = ["-p", f"lidar:={preset}", "-p", "publish_tf:=false", "-p", "use_sim_time:=true"]
     command = [sys.executable, "-m", "mad_icp_ros", "node", *ros_args, *parameters]

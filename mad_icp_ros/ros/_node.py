@@ -77,7 +77,7 @@ class OdometryNode(Node):  # type: ignore[misc]
         odom_frame = self._settings.frames.odom_frame
         if pose is None or frame_name(message.header.frame_id) not in ("", odom_frame):
             self._health.warn(
-                f"set_pose ignored: give a finite pose with a unit quaternion, in {odom_frame!r}"
+                f"set_pose ignored: give a finite position and a quaternion, in {odom_frame!r}"
             )
             return
         self._worker.reset(pose)

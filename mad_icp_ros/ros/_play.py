@@ -1,6 +1,8 @@
 """`mad-icp play`."""
 
 import argparse
+import contextlib
+import importlib.metadata
 import itertools
 import math
 import os
@@ -41,7 +43,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"--rate is {args.rate:g}: it must be a number above 0")
     if not args.wait >= 0:
         raise InputError(f"--wait is {args.wait:g}: it must be 0 or more seconds")
-    _use_large_cloud_profile()
+    use_large_cloud_profile()
     with ros_session(["--ros-args", *args.ros_args]) as stopping:
         _play(args, stopping)
     return 0
@@ -62,9 +64,16 @@ def _play(args: argparse.Namespace, stopping: threading.Event) -> None:
     print(f"published {player.clouds} clouds")
 
 
-def _use_large_cloud_profile() -> None:
+def use_large_cloud_profile() -> None:
     """Unless the user has set up the transports, which the profile would replace."""
     chosen = (*_PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS")
     if os.environ.get("ROS_LOCALHOST_ONLY") != "1" and not any(map(os.environ.get, chosen)):
-        profile = str(config_folder() / "dds" / "large_clouds.xml")
-        os.environ.update(dict.fromkeys(_PROFILE_VARIABLES, profile))
+        os.environ[_profile_variable()] = str(config_folder() / "dds" / "large_clouds.xml")
+
+
+def _profile_variable() -> str:
+    """Kilted, which has rclpy 9, renamed it, and warns of the old name."""
+    with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+        if int(importlib.metadata.version("rclpy").partition(".")[0]) < 9:
+            return _PROFILE_VARIABLES[0]
+    return _PROFILE_VARIABLES[1]

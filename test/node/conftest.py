@@ -1,4 +1,8 @@
+import os
+
 import pytest
+
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # as on Humble, where it cannot be turned off
 
 
 @pytest.fixture

@@ -93,7 +93,14 @@ def ros2_launch(robot):
     if "mad_icp_ros" not in packages or not shutil.which("ros2"):
         pytest.skip("needs `ros2 launch`, and a sourced colcon install of this package")
 
+    array = pytest.importorskip("diagnostic_msgs.msg").DiagnosticArray
+
+    def hear(message):
+        if message.status[0].name == f"{robot.namespace[1:]}/mad_icp":
+            robot.diagnostics.append(message)
+
     def start(file, **given):
+        robot.node.create_subscription(array, "/diagnostics", hear, 10)  # one for all namespaces
         words = [f"{name}:={value}" for name, value in given.items()]
         command = ["ros2", "launch", "--noninteractive", "mad_icp_ros", file]
         robot.process = robot.spawn([*command, f"namespace:={robot.namespace}", *words])
@@ -107,18 +114,21 @@ def test_odometry_launch_plays_a_bag_into_the_node(robot, ros2_launch, tmp_path)
     ros2_launch(
         "odometry.launch.py", lidar="velodyne_vlp16", bag=bag, odom_frame="on", max_delay=60
     )
-    robot.wait(lambda: len(robot.odom) == len(robot.tf) == 10)
-    assert (robot.tf[-1].header.frame_id, robot.tf[-1].child_frame_id) == ("on", "base_link")
+    # Not by listening to odom: the bag may end before this process has been discovered.
+    _, values = robot.wait_for_status(lambda _, values: values["processed"] == "10")
+    assert values["base_frame"] == "base_link"
+    assert abs(float(values["stamp_age_ms"])) < 2000  # so it follows the bag's clock
+    assert "tracking 'base_link' in 'on'" in robot.log
+    robot.wait_for_log("process has finished cleanly")  # the player
     assert robot.stop() == 0
     assert "process has died" not in robot.log
 
 
 def test_nav2_launch_gives_planar_odometry(robot, ros2_launch):
     ros2_launch("nav2.launch.py", navigation="false")
-    robot.mount(("base_link", "lidar", drive.BASE_FROM_LIDAR))
-    robot.driver = robot.publisher(pytest.importorskip("sensor_msgs.msg").PointCloud2, "points")
-    robot.wait(lambda: robot.node.count_publishers("odom"))
+    robot.mount(("base_link", "lidar", drive.BASE_FROM_LIDAR)).connect()
     assert robot.feed(drive.clouds(8, 12))[-1].pose.pose.position.z == 0
+    assert robot.wait(lambda: robot.tf)[-1].child_frame_id == "base_link"  # in the namespace
 
 
 def test_an_unknown_preset_ends_the_launch_with_the_known_ones(robot, ros2_launch):

@@ -18,6 +18,7 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2
 from visualization_msgs.msg import MarkerArray
 
+from mad_icp_ros._cloud import cloud_from_array
 from mad_icp_ros.ros._messages import fill_pose
 
 
@@ -106,15 +107,12 @@ def test_a_looping_bag_restarts_tracking_without_a_jump(robot):
 
 
 def test_diagnostics_tell_how_it_goes(robot):
-    def is_well(status, _):
-        return status.level == DiagnosticStatus.OK
-
     robot.feed(drive.clouds(0, 2))
     robot.diagnostics.clear()
     for step in range(2, 400):  # at rest, until the earlier tests' problems have faded
         robot.feed([drive.restamped(drive.cloud(1), 0.1 * (step - 1))])
         robot.spin(0.05)
-        if robot.diagnostics and is_well(robot.diagnostics[-1].status[0], None):
+        if robot.diagnostics and robot.diagnostics[-1].status[0].level == DiagnosticStatus.OK:
             break
     status = robot.diagnostics[-1].status[0]
     values = {pair.key: pair.value for pair in status.values}
@@ -125,6 +123,18 @@ def test_diagnostics_tell_how_it_goes(robot):
     assert float(values["matched_share"]) > 0.8
     assert (values["weak_direction"], values["dropped"]) == ("none", "0")
     assert "'time'" in values["deskewing"]
+
+
+def test_a_bare_floor_is_reported_with_its_weak_direction(robot):
+    rng = np.random.default_rng(0)
+    for index in range(5):
+        floor = np.c_[rng.uniform(-15, 15, (20_000, 2)), rng.normal(-1, 0.005, 20_000)]
+        points = floor.astype("f4").view([(name, "f4") for name in "xyz"])[:, 0]
+        (odom,) = robot.feed([cloud_from_array(points, drive.cloud(index).stamp_ns, "lidar")])
+    status, values = robot.wait_for_status(lambda _, values: values["status"] == "DEGENERATE")
+    assert status.level != DiagnosticStatus.OK
+    assert values["weak_direction"].split()[0] in ("x", "y", "yaw")
+    assert odom.pose.covariance[0] > 100 * odom.pose.covariance[14]  # along x, against z
 
 
 def test_missing_scans_are_counted(robot):

@@ -58,7 +58,9 @@ def test_the_subscription_follows_a_driver_that_starts_late_and_restarts(robot):
 
 
 def test_under_overload_the_oldest_scans_go_and_are_counted(robot):
-    robot.start(max_delay=0.1, prelude=around_register("time.sleep(0.25)")).connect()
+    # Nothing watches the clouds here, so building one would be a fault.
+    prelude = around_register("time.sleep(0.25)") + "Tracker.deskewed = Tracker.keyframe_map = None"
+    robot.start(max_delay=0.1, map_resolution=0, prelude=prelude).connect()
     robot.feed(drive.clouds(0, 1))
     for cloud in drive.clouds(1, 12):
         robot.send(cloud)
@@ -66,8 +68,9 @@ def test_under_overload_the_oldest_scans_go_and_are_counted(robot):
     robot.wait_for_status(lambda _, values: int(values["dropped"]) == 12 - len(robot.odom))
     assert len(robot.odom) < 8
     assert "scans were dropped" in robot.log
-    odom = robot.feed(drive.clouds(12, 13))[0]
-    assert odom.twist.twist.angular.z != 0
+    assert stamp_ns(robot.feed([drive.cloud(12)])[0]) > drive.cloud(12).stamp_ns
+    assert "failed" not in robot.log
+    assert "map_resolution" in robot.call("save_map").message
 
 
 def test_gyro_and_wheels_are_used_live_and_missed_when_they_stop(robot):

@@ -55,6 +55,7 @@ def test_no_scan_is_lost_nor_the_mount_nor_the_other_sensors(robot, bag):
     assert_same_as_offline(robot, bag, 0.02, **AIDS)
     assert {odom.child_frame_id for odom in robot.odom} == {"base_link"}
     assert "tracking goes on without it" not in robot.log
+    assert "XMLPARSER" not in robot.log  # Fast DDS accepts the profile for large clouds
 
 
 def test_it_waits_for_a_subscriber_then_loops_stamps_and_clock_until_ctrl_c(robot, bag):

@@ -71,15 +71,18 @@ def test_frames_that_are_not_linked_raise(tf2, source):
         look_up(buffer, "base", source)
 
 
-@pytest.mark.parametrize(("part", "value"), [("translation", float("nan")), ("rotation", 5.0)])
-def test_a_transform_that_is_not_rigid_is_ignored(tf2, part, value):
-    buffer, message = (
-        buffer_with(tf2, ("base", "lidar", A)),
-        transform_message(0, "base", "lidar", B),
-    )
-    getattr(message.transform, part).x = value
+@pytest.mark.parametrize(
+    ("x", "scale", "expected"),
+    [(0.0, 0.99, B), (0.0, 5.0, B), (0.0, 0.0, A), (0.0, np.nan, A), (np.nan, 1.0, A)],
+)
+def test_quaternions_are_normalised_and_broken_transforms_ignored(tf2, x, scale, expected):
+    buffer = buffer_with(tf2, ("base", "lidar", A))
+    message = transform_message(0, "base", "lidar", B)
+    message.transform.translation.x = x
+    for part in "xyzw":
+        setattr(message.transform.rotation, part, scale * getattr(message.transform.rotation, part))
     buffer.set_transform_static(message, "test")
-    np.testing.assert_allclose(look_up(buffer, "base", "lidar"), A, atol=1e-12)
+    np.testing.assert_allclose(look_up(buffer, "base", "lidar"), expected, atol=1e-12)
 
 
 def test_the_broadcaster_sends_a_tf_message_on_the_absolute_topic(tf2, robot):
