@@ -32,11 +32,8 @@ ALWAYS = ["report.html", "summary.json", "trajectory.tum"]
 STORE = get_typestore(Stores.ROS2_JAZZY)
 
 
-@pytest.fixture(scope="module")
-def drive(tmp_path_factory):
-    """A robot's bag, with a mount, an IMU and wheels, and the base's true poses."""
-    folder = tmp_path_factory.mktemp("drive")
-    scene = make_scene("forest", duration_s=SCANS / 10)
+def record(scene, folder):
+    """A robot's bag, with a mount, an IMU and wheels, and its true poses."""
     bag = write_bag(scene, folder, imu=True, wheels=True, mount=True)
     truth = read_trajectory(folder / "truth.tum")
     bases = truth.poses @ np.linalg.inv(scene.base_from_sensor)
@@ -48,6 +45,11 @@ def drive(tmp_path_factory):
         bases=odom_from_world @ bases,
         sensors=odom_from_world @ truth.poses,
     )
+
+
+@pytest.fixture(scope="module")
+def drive(tmp_path_factory):
+    return record(make_scene("forest", duration_s=SCANS / 10), tmp_path_factory.mktemp("drive"))
 
 
 @pytest.fixture(scope="module")
@@ -148,12 +150,15 @@ def test_a_second_run_repeats_the_first_with_any_thread_count(drive, full, tmp_p
     assert summary_of(out)["parameters"]["threads"] == 1
 
 
-@pytest.mark.parametrize("aid", [("--imu-topic", "/imu"), ("--wheel-topic", "/wheels")])
-def test_other_sensors_take_part(drive, full, tmp_path, mad_icp, aid):
-    assert mad_icp("run", drive.bag, "--out", tmp_path, *aid).status == 0
-    assert summary_of(tmp_path)["warnings"] == []
-    assert not np.array_equal(poses_of(tmp_path), poses_of(full))
-    np.testing.assert_allclose(poses_of(tmp_path), drive.bases, atol=0.05)
+def test_a_gyro_and_wheels_each_take_part(tmp_path, mad_icp):
+    robot = record(make_scene("warehouse", duration_s=1.6), tmp_path)
+    out, trajectories = tmp_path / "out", set()
+    for aid in ([], ["--imu-topic", "/imu"], ["--wheel-topic", "/wheels"]):
+        assert mad_icp("run", robot.bag, "--out", out, *aid).status == 0
+        assert summary_of(out)["warnings"] == []
+        np.testing.assert_allclose(poses_of(out), robot.bases, atol=0.05)
+        trajectories.add((out / "trajectory.tum").read_text())
+    assert len(trajectories) == 3
 
 
 def test_kitti_poses_are_the_cameras(drive, tmp_path, mad_icp):
@@ -220,6 +225,19 @@ def test_a_recording_cut_short_gives_the_poses_up_to_the_cut(drive, full, tmp_pa
     assert "cut short" in " ".join(summary_of(tmp_path / "out")["warnings"])
 
 
+def test_a_failure_on_the_way_keeps_what_was_done(drive, tmp_path, mad_icp):
+    clouds = messages_of(drive.bag, "/points")
+    for cloud in clouds[3:]:
+        cloud.header.frame_id = "unmounted"
+    bag, out = write_clouds(tmp_path / "bag", clouds), tmp_path / "out"
+    result = mad_icp("run", bag, "--out", out, "--base-frame", "lidar")
+    assert result.status == 1
+    assert "no transform links" in result.err.splitlines()[-1]
+    summary = summary_of(out)
+    assert (summary["complete"], len(poses_of(out))) == (False, 3)
+    assert "no transform links" in summary["warnings"][0]
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_keeps_what_was_done(drive, tmp_path, number):
     first, empty = messages_of(drive.bag, "/points")[:2]
@@ -250,6 +268,8 @@ def test_no_room_gives_one_line_and_only_whole_files(drive, full, tmp_path, room
     assert "the disk is full" in done.stderr.splitlines()[-1]
     assert sorted(path.name for path in tmp_path.iterdir()) == kept
     if kept:
+        assert "map.ply" in done.stderr
+        assert sorted(summary_of(tmp_path)["files"]) == kept
         assert np.array_equal(poses_of(tmp_path), poses_of(full))
 
 

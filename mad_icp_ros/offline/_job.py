@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing
 from pathlib import Path
 from typing import Any, TypeVar
@@ -58,9 +58,9 @@ class Job:
         lookup = StaticTransforms(recording.static_transforms()).lookup
         self._pipeline = Pipeline(settings, lookup, self._warnings.add, lambda m: _tell("info", m))
         self._overview = Overview(self._pipeline)
-        self._is_complete = False
+        self._is_complete = True
         self._last_reason = ""
-        self.failure = ""
+        self.failure: Exception | None = None
 
     def run(self) -> dict[str, Any]:
         """Write every file, and return the summary."""
@@ -79,10 +79,16 @@ class Job:
                 self._require_a_pose()
                 for stale in (_SUMMARY, _REPORT):
                     (out / stale).unlink(missing_ok=True)
-            files = [name for name, stack in stacks.items() if self._finish(stack, out / name)]
+            files = [
+                name
+                for name, stack in stacks.items()
+                if self._attempt(stack.close) and (out / name).exists()
+            ]
         summary = self._summary([*files, _SUMMARY, _REPORT])
+        page = report_page(summary, self._overview, self._history.steps)
+        if not self._attempt(lambda: write_text(out / _REPORT, page)):
+            summary = self._summary([*files, _SUMMARY])
         write_text(out / _SUMMARY, json.dumps(summary, indent=2) + "\n")
-        write_text(out / _REPORT, report_page(summary, self._overview, self._history.steps))
         return summary
 
     def _outputs(self) -> dict[str, AbstractContextManager[Sink]]:
@@ -107,7 +113,8 @@ class Job:
             closing(read_ahead(source, lambda message: isinstance(message, Cloud))) as messages,
             tqdm(total=recording.scan_count, unit=" scans", disable=None, leave=False) as progress,
         ):
-            for result in self._pipeline.run(self._until_the_end(messages)):
+            # Guarded twice, so that a read error still lets the clouds in the pipeline through.
+            for result in self._until_stopped(self._pipeline.run(self._until_stopped(messages))):
                 for sink in sinks:
                     sink(result)
                 if result.estimate.status is not Status.TRACKING:
@@ -117,40 +124,38 @@ class Job:
                 progress.update()
         for warning in recording.warnings:
             self._warnings.add(warning)
+        if self._stop.number and not self._is_complete:
+            self._warnings.add("interrupted: the results cover only the scans so far")
 
-    def _until_the_end(self, messages: Iterable[_T]) -> Iterator[_T]:
-        """The messages, up to a stop signal or to one that cannot be read."""
+    def _until_stopped(self, items: Iterable[_T]) -> Iterator[_T]:
+        """The items, up to a stop signal or a failure."""
         try:
-            for message in messages:
+            for item in items:
                 if self._stop.number:
-                    self._warnings.add("interrupted: the results cover only the scans so far")
+                    self._is_complete = False
                     return
-                yield message
-            self._is_complete = True
-        except InputError as error:
-            self.failure = str(error)
-        except OSError as error:
-            self.failure = f"cannot read {self._request.input}: {error}; check the disk"
+                yield item
+        except Exception as error:
+            self._is_complete, self.failure = False, self.failure or error
 
     def _require_a_pose(self) -> None:
         if self._history.poses:
             return
         if self._stop.number:
             raise KeyboardInterrupt
-        if self._history.scans and not self.failure:
-            raise InputError(
-                f"none of the {self._history.scans} scans is usable: {self._last_reason}"
-            )
-        raise InputError(self.failure or f"{self._request.input} holds no scans: check the path")
+        if self.failure:
+            raise self.failure
+        if scans := self._history.scans:
+            raise InputError(f"none of the {scans} scans is usable: {self._last_reason}")
+        raise InputError(f"no scan of {self._request.input} could be read: try `mad-icp inspect`")
 
-    def _finish(self, output: ExitStack, path: Path) -> bool:
-        """Whether the file is there."""
+    def _attempt(self, write: Callable[[], None]) -> bool:
         try:
-            output.close()
+            write()
         except InputError as error:
-            self.failure = self.failure or str(error)
+            self.failure = self.failure or error
             return False
-        return path.exists()
+        return True
 
     def _summary(self, files: list[str]) -> dict[str, Any]:
         history, last = self._history, self._history.last
@@ -174,7 +179,7 @@ class Job:
             "base_frame": last.base_frame,
             "sensor_frame": last.sensor_frame,
             "point_times": self._pipeline.time_description,
-            "warnings": [self.failure] * bool(self.failure) + self._warnings.lines(),
+            "warnings": ([str(self.failure)] if self.failure else []) + self._warnings.lines(),
             "files": files,
             "parameters": {
                 name: value for group in groups.values() for name, value in group.items()

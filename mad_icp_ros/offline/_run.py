@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from .._console import complain, one_line
+from .._console import one_line
 from .._errors import InputError
 from .._extras import require
 from .._settings import load_settings
@@ -66,8 +66,7 @@ def run(args: argparse.Namespace) -> int:
     )
     print(one_line(f"in {args.out}: {', '.join(summary['files'])}"))
     if job.failure:
-        complain("error", job.failure)
-        return 1
+        raise job.failure
     return 128 + stop.number if stop.number else 0
 
 
