@@ -9,7 +9,8 @@
 namespace mad_icp {
 namespace {
 
-#define kCoarse Stage{TUNE(ck0, 4), TUNE(ck1, 2), 8, TUNE(cset, 0.05)}
+#define kCoarse Stage{TUNE(ck0, 8), TUNE(ck1, 2), 8, TUNE(cset, 0.05)}
+#define kNear Stage{TUNE(ck1, 2), TUNE(ck1, 2), (int)TUNE(nmax, 5), TUNE(cset, 0.05)}
 #define kFine Stage{TUNE(fk0, 1), TUNE(fk1, 1), (int)TUNE(fmax, 3), TUNE(fset, 0.02)}
 #define kFineLeaves (std::size_t)TUNE(fine, 6000)
 #define kCoarseLeaves (std::size_t)TUNE(coarse, 1500)
@@ -22,7 +23,7 @@ Agility at_least(const Agility& a, const Agility& b) {
 }
 
 Agility agility_between(const Motion& before, const Motion& after, double gap_s) {
-  const Vector6 change = TUNE(again, 0.6) * (after.twist - before.twist) / gap_s;
+  const Vector6 change = TUNE(again, 0.9) * (after.twist - before.twist) / gap_s;
   return {std::min(change.head<3>().norm(), TUNE(maxl, 8)), std::min(change.tail<3>().norm(), TUNE(maxa, 25))};
 }
 
@@ -35,6 +36,13 @@ Matrix18 relative_to_map(const Matrix18& covariance) {
   scale.head<3>().setConstant(std::min(TUNE(cap, 0.1) / position, 1.0));
   scale.segment<3>(3).setConstant(std::min(0.02 / rotation, 1.0));
   return scale.asDiagonal() * covariance * scale.asDiagonal();
+}
+
+double mean_range(const Tree& tree) {
+  double total = 0;
+  int count = 0;
+  for (std::size_t i = 0; i < tree.leaves.size(); i += 16, ++count) total += as_vector(tree.leaves[i].mean).norm();
+  return total / count;
 }
 
 }  // namespace
@@ -85,15 +93,14 @@ std::optional<Estimate> JointOdometry::start_in_motion(const Step& step) {
     sigma << Vector6::Constant(1), twist_sigma * kBrisk.per_axis(), Vector6::Constant(1e-3);
     return MotionPrior(motion, sigma);
   };
-  std::vector<Motion> guesses = search(problem, {{coasting}, std::max(kTopSpeed * gap_s, 1.0), std::min(0.3 + 3 * gap_s, 1.6), 0});
-  guesses.insert(guesses.begin(), coasting);
-  Fit fit;
-  for (const Motion& guess : guesses) {
+  const auto settle = [&](const Motion& guess) {
     const MotionPrior prior = loosely_at(guess, 1e-3);
-    const Fit found = align(problem, kFine, prior, align(problem, kCoarse, prior, guess, false).motion, false);
-    if (TUNE(debug, 0) > 0) std::printf("  start %.3f %.3f x %.2f unconstrained %zu\n", found.score, found.worst, (origin.inverse() * found.motion.pose).translation().norm(), found.unconstrained.size());
-    if (fit.score == 0 || (found.merit > 1.05 * fit.merit && found.unconstrained.size() <= fit.unconstrained.size())) fit = found;
-  }
+    return align(problem, kFine, prior, align(problem, kCoarse, prior, guess, false).motion, false);
+  };
+  Fit fit = settle(coasting);
+  const Queries places = spread_leaves(*tree, TUNE(places, 3000), {}, cpu_);
+  const auto better = search({places, forest, config_, step.deadline, cpu_}, {{coasting}, std::max(kTopSpeed * gap_s, 1.0), std::min(0.3 + 3 * gap_s, 1.6), 0}, fit.motion);
+  if (better) fit = settle(*better);
   if (fit.score < TUNE(startscore, 0.2)) return std::nullopt;
 
   // Their offset gives the twist, and what is left of their difference gives its change.
@@ -142,37 +149,42 @@ std::optional<Estimate> JointOdometry::follow(const Step& step) {
   end_stage("sample", step.deadline);
 
   const Problem coarse = {few, keyframes(), config_, step.deadline, cpu_};
-  Fit fit = align(coarse, kCoarse, loose, predicted, timed);
+  Fit fit = align(coarse, kNear, loose, predicted, timed);
+  if (fit.merit < TUNE(widen, 0.85) * usual_merit_) {
+    const Fit wide = align(coarse, kCoarse, loose, predicted, timed);
+    if (wide.merit > TUNE(better1, 1.1) * fit.merit) fit = wide;
+  }
   end_stage("coarse", step.deadline);
   if (TUNE(debug, 0) > 0) std::printf("coarse %.3f worst %.3f merit %.3f usual %.3f agility %.1f %.1f leaves %zu queries %zu\n", fit.score, fit.worst, fit.merit, usual_merit_, agility_.linear, agility_.angular, tree->leaves.size(), many.count);
-  if (fit.merit < TUNE(recover, 0.75) * usual_merit_) fit = recover(coarse, loose, fit, scan);
+  if (fit.merit < TUNE(recover, 0.75) * usual_merit_) fit = recover(coarse, loose, fit, scan, spread_leaves(*tree, TUNE(places, 3000), predicted.sweep(), cpu_));
   end_stage("recover", step.deadline);
   if (fit.score < std::max(TUNE(lost, 0.4) * usual_score_, TUNE(lostabs, 0.15))) return std::nullopt;
   usual_score_ += TUNE(usual, 0.2) * (fit.score - usual_score_);
 
   usual_merit_ += TUNE(usual, 0.2) * (fit.merit - usual_merit_);
   if (aids_.has_readings()) aids_.check(loose.coordinates(fit.motion), inverse(fit.information));
+  const Agility before = agility_;
   const double fading = std::exp(-unseen_s_ / TUNE(fade, 1));
   agility_ = at_least(at_least({fading * agility_.linear, fading * agility_.angular}, kCalm), agility_between(belief_.motion, fit.motion, unseen_s_));
+  const Agility faded = at_least({fading * before.linear, fading * before.angular}, kCalm);
   const MotionPrior prior = aids_.added_to({belief_, unseen_s_, scan.duration_s, agility_});
   fit = align({many, keyframes(), config_, step.deadline, cpu_}, kFine, prior, fit.motion, timed);
+  if (TUNE(final, 1) > 0) agility_ = at_least(faded, agility_between(belief_.motion, fit.motion, unseen_s_));
   end_stage("fine", step.deadline);
   return accept(step, fit, tree);
 }
 
-Fit JointOdometry::recover(const Problem& coarse, const MotionPrior& prior, const Fit& first_try, const Scan& scan) {
+Fit JointOdometry::recover(const Problem& coarse, const MotionPrior& prior, const Fit& first_try, const Scan& scan, const Queries& places) {
   const double gap_s = unseen_s_;
   const double speed = belief_.motion.twist.head<3>().norm();
   const SearchArea area = {{prior.expected(), {belief_.motion.pose}}, 1 + gap_s * std::min(2 + 3 * gap_s + 0.3 * speed, 15.0), std::min(0.4 + 2 * gap_s, 3.0), 1 / gap_s};
-  Fit best = first_try;
-  for (const Motion& guess : search(coarse, area)) {
-    if (coarse.deadline.passed()) break;
-    const MotionPrior abrupt(belief_, gap_s, scan.duration_s, at_least(at_least(agility_, kBrisk), agility_between(belief_.motion, guess, gap_s)));
-    const Fit found = align(coarse, kCoarse, abrupt, guess, scan.duration_s > 0);
-    if (TUNE(debug, 0) > 0) std::printf("  recovered %.3f\n", found.merit);
-    if (found.merit > std::max(best.merit, TUNE(better, 1.15) * first_try.merit)) best = found;
-  }
-  return best;
+  const auto guess = search({places, keyframes(), config_, coarse.deadline, cpu_}, area, first_try.motion);
+  if (!guess) return first_try;
+  const Vector6 change = (guess->twist - belief_.motion.twist) / gap_s;
+  const MotionPrior abrupt(belief_, gap_s, scan.duration_s, at_least(at_least(agility_, kBrisk), {change.head<3>().norm(), change.tail<3>().norm()}));
+  const Fit found = align(coarse, kCoarse, abrupt, *guess, scan.duration_s > 0);
+  if (TUNE(debug, 0) > 0) std::printf("  recovered %.3f\n", found.merit);
+  return found.merit > TUNE(better2, 1) * first_try.merit ? found : first_try;
 }
 
 Estimate JointOdometry::accept(const Step& step, const Fit& fit, const std::shared_ptr<const Tree>& tree) {
@@ -209,7 +221,7 @@ bool JointOdometry::update_map(const Step& step, const Fit& fit, const std::shar
   };
   const bool at_rest = std::any_of(keyframes().begin(), keyframes().end(), is_near);
   const auto within = [&](double m) { return std::any_of(keyframes().begin(), keyframes().end(), [&](const Keyframe& k) { return (k.pose.translation() - fit.motion.pose.translation()).norm() < m; }); };
-  if (fit.weak && !within(TUNE(wdist, 0.7))) { candidates_.clear(); candidates_.offer({tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion}, fit.scan_information); }
+  if (fit.weak && !within(TUNE(wdist, 0.15) * mean_range(*tree))) { candidates_.clear(); candidates_.offer({tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion}, fit.scan_information); }
   else if (fit.overlap.matched_share >= (at_rest ? 0.5 : 1) * TUNE(pth, 1) * config_.p_th) return false;
   const Candidate best = candidates_.take_best();
   map_.add(best.scan && !step.deadline.passed() ? build_tree(*best.scan, best.motion) : best.tree, best.motion.pose);

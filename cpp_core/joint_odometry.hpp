@@ -20,7 +20,7 @@ class JointOdometry final : public Odometry {
   std::optional<Estimate> follow(const Step& step);
   Estimate coast(const Step& step);
 
-  Fit recover(const Problem& coarse, const MotionPrior& prior, const Fit& first_try, const Scan& scan);
+  Fit recover(const Problem& coarse, const MotionPrior& prior, const Fit& first_try, const Scan& scan, const Queries& places);
   Estimate accept(const Step& step, const Fit& fit, const std::shared_ptr<const Tree>& tree);
   bool update_map(const Step& step, const Fit& fit, const std::shared_ptr<const Tree>& tree);
 

@@ -68,7 +68,7 @@ std::vector<Result> Matcher::for_each_chunk(const Kernel& kernel) const {
   return results;
 }
 
-Overlap Matcher::match(const Motion& motion, const MatchRadius& radius) {
+Overlap Matcher::match(const Motion& motion, const Width& radius) {
   matched_at_ = motion.pose;
   std::vector<KeyframeView> views;
   views.reserve(forest_.size());
@@ -99,7 +99,8 @@ Residuals Matcher::linearize(const Motion& motion, const Weighing& weighing) con
   task.moved = to_rigid(moved);
   task.sweep = motion.sweep();
   task.loss = weighing.loss;
-  task.kernel_m = static_cast<float>(weighing.kernel_m);
+  task.kernel_m = static_cast<float>(weighing.kernel.metres);
+  task.kernel_ratio = static_cast<float>(weighing.kernel.ratio);
   task.solid_only = weighing.solid_only;
   task.powers = weighing.with_motion ? 3 : 1;
   for (const Vector6& direction : weighing.facing) {

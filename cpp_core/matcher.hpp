@@ -10,8 +10,8 @@
 
 namespace mad_icp {
 
-// A pair is kept if its means are within `metres + ratio * range`.
-struct MatchRadius {
+// A distance that grows with range, as the effect of an error in rotation does.
+struct Width {
   double metres;
   double ratio;
 };
@@ -24,7 +24,7 @@ struct Overlap {
 // How residuals are weighed.
 struct Weighing {
   Loss loss;
-  double kernel_m;
+  Width kernel;
   bool with_motion = false;  // also the derivatives by twist and acceleration
   bool solid_only = false;
   std::vector<Vector6> facing = {};  // if any, only leaves that face one of these motions count
@@ -43,7 +43,7 @@ class Matcher {
  public:
   Matcher(const Queries& queries, const Forest& forest, Cpu& cpu);
 
-  Overlap match(const Motion& motion, const MatchRadius& radius);
+  Overlap match(const Motion& motion, const Width& radius);  // keeps pairs whose means are within it
   [[nodiscard]] Residuals linearize(const Motion& motion, const Weighing& weighing) const;
 
  private:

@@ -30,7 +30,7 @@ MotionPrior::MotionPrior(const Belief& previous, double gap_s, double sweep_s, c
   const double unseen = 1 - std::min(sweep_s / gap_s, 1.0);
   const Vector6 sigma = agility.per_axis();
   Vector18 noise;
-  noise << (TUNE(kp, 0.03) + 0.3 * unseen) * gap_s * gap_s * sigma, (TUNE(kv, 0.25) + 0.6 * unseen) * gap_s * sigma, sigma;
+  noise << (TUNE(kp, 0.05) + 0.3 * unseen) * gap_s * gap_s * sigma, (TUNE(kv, 0.4) + 0.6 * unseen) * gap_s * sigma, sigma;
   const double persistence = TUNE(rho, 0) * (1 - unseen);
   Vector18 kept = Vector18::Ones();
   kept.tail<6>().setConstant(persistence);

@@ -14,14 +14,14 @@ constexpr double kLostBelowShare = 0.2;
 
 // The paper has no status. This one only reports: it changes nothing in the estimate.
 void judge(const RigidFit& fit, Estimate& estimate) {
-  const std::vector<Vector6> weak = find_weak_directions(fit.residuals);
+  const std::vector<WeakDirection> weak = find_weak_directions(fit.residuals);
   if (fit.overlap.matched_share < kLostBelowShare) {
     estimate.status = Status::kLost;
     estimate.reason = "the scan does not fit the map";
-  } else if (!weak.empty()) {
+  } else if (!weak.empty() && weak[0].credit == 0) {
     estimate.status = Status::kDegenerate;
-    estimate.weak_direction = weak[0];
-    estimate.pose_covariance += kUnknownVariance * weak[0] * weak[0].transpose();
+    estimate.weak_direction = weak[0].direction;
+    estimate.pose_covariance += kUnknownVariance * weak[0].direction * weak[0].direction.transpose();
   }
 }
 

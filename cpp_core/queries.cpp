@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <unordered_map>
 
 namespace mad_icp {
 namespace {
@@ -48,7 +49,7 @@ Eigen::Matrix3f rarity_of_normals(const Buffer<Leaf>& leaves) {
 
 float importance(const Leaf& leaf, const Eigen::Matrix3f& rarity) {
   const auto normal = as_vector(leaf.normal);
-  return leaf.weight < kSolidWeight ? TUNEF(imp, 0.3) : normal.dot(rarity * normal);
+  return leaf.weight < kSolidWeight ? TUNEF(imp, 1) : normal.dot(rarity * normal);
 }
 
 // Systematic sampling in the tree's order, which spreads the picks evenly.
@@ -81,6 +82,17 @@ void sum_weights(Queries& queries) {
     normals += (leaf.weight >= kSolidWeight ? 1.0F : TUNEF(cw, 0)) * as_vector(leaf.normal) * as_vector(leaf.normal).transpose();
   }
   queries.normals = normals.cast<double>();
+}
+
+Queries gather(const Buffer<Leaf>& leaves, const Buffer<std::uint32_t>& chosen, const Sweep& deskewed_by, Cpu& cpu) {
+  Queries queries = with_room_for(chosen.size());
+  cpu.pool.for_each(queries.blocks.size(), [&](std::size_t block) {
+    const std::size_t end = std::min((block + 1) * kBlockSize, chosen.size());
+    for (std::size_t i = block * kBlockSize; i < end; ++i) put(queries, i, leaves[chosen[i]]);
+    undo_deskewing(queries.blocks[block], deskewed_by, cpu.kernels);
+  });
+  sum_weights(queries);
+  return queries;
 }
 
 }  // namespace
@@ -117,14 +129,32 @@ Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
   Buffer<std::uint32_t> chosen;
   for (const auto& part : picked) chosen.insert(chosen.end(), part.begin(), part.end());
 
-  Queries queries = with_room_for(chosen.size());
-  cpu.pool.for_each(queries.blocks.size(), [&](std::size_t block) {
-    const std::size_t end = std::min((block + 1) * kBlockSize, chosen.size());
-    for (std::size_t i = block * kBlockSize; i < end; ++i) put(queries, i, leaves[chosen[i]]);
-    undo_deskewing(queries.blocks[block], deskewed_by, cpu.kernels);
-  });
-  sum_weights(queries);
-  return queries;
+  return gather(leaves, chosen, deskewed_by, cpu);
+}
+
+Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu) {
+  Buffer<Leaf> leaves = tree.leaves;
+  float total_range_m = 0;
+  for (const Leaf& leaf : leaves) total_range_m += as_vector(leaf.mean).norm();
+  const float cell_m = TUNEF(cell, 0.3) * total_range_m / static_cast<float>(leaves.size());
+
+  // A place is a cell and the axis that a normal is nearest to: a post differs from its ground.
+  const auto place_of = [&](const Leaf& leaf) {
+    Eigen::Index place = 0;
+    as_vector(leaf.normal).cwiseAbs().maxCoeff(&place);
+    for (const float metres : leaf.mean) place = place * 8191 + static_cast<Eigen::Index>(std::floor(metres / cell_m));
+    return place;
+  };
+  std::unordered_map<Eigen::Index, float> crowds;
+  for (const Leaf& leaf : leaves) crowds[place_of(leaf)] += leaf.weight;
+  Buffer<float> importances;
+  float total = 0;
+  for (Leaf& leaf : leaves) {
+    importances.push_back(leaf.weight / (crowds[place_of(leaf)] + TUNEF(lone, 0.3)));
+    total += importances.back();
+    leaf.weight = 1;
+  }
+  return gather(leaves, pick(importances, 0, leaves.size(), static_cast<float>(count) / total), deskewed_by, cpu);
 }
 
 Queries thin(const Queries& queries, std::size_t count) {

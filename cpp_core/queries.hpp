@@ -22,6 +22,10 @@ Queries all_leaves(const Tree& tree);
 // can deskew the leaves again with each better estimate.
 Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu);
 
+// About `count` leaves, as many from each place in the scene, and all of one weight. A lorry that
+// keeps pace has more leaves than the trees behind it, but it stands in fewer places.
+Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu);
+
 // About `count` of them, evenly.
 Queries thin(const Queries& queries, std::size_t count);
 

@@ -14,9 +14,18 @@ namespace {
 // Neighbouring leaves share the errors of the map and of the sensor's calibration. Counted as a
 // few hundred independent ones, they leave the priors a say and the covariance honest.
 double information_per_leaf(const Problem& problem) {
-  const double kEffectiveLeaves = TUNE(neff, 500);
+  const double kEffectiveLeaves = TUNE(neff, 1000);
   const double sigma_m = 0.3 * problem.config.rho_ker;
   return std::min(kEffectiveLeaves / static_cast<double>(problem.queries.count), TUNE(maxeff, 0.5)) / (sigma_m * sigma_m);
+}
+
+Width kernel_for(const Config& config, double widths) {
+  return {widths * config.rho_ker, TUNE(kr0, 0.003) + TUNE(kr, 0.01) * std::max(widths - 2, 0.0)};
+}
+
+Width radius_for(const Config& config, double widths) {
+  const double extra = std::max(widths - 2, 0.0);
+  return {config.b_max + TUNE(wide, 2) * extra * config.rho_ker, config.b_ratio + TUNE(rr, 0.02) * extra};
 }
 
 double worst_share(const Residuals& residuals, const Queries& queries) {
@@ -36,17 +45,20 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, 
   double kernel = stage.first_kernel;
   for (int matching = 0; matching < stage.max_matchings; ++matching) {
     const double kernel_m = kernel * config.rho_ker;
-    fit.overlap = matcher.match(fit.motion, {config.b_max + TUNE(wide, 2) * std::max(kernel_m - config.rho_ker, 0.0), config.b_ratio});
-    const Weighing weighing = {Loss::kGemanMcClure, kernel_m, with_motion};
-    const std::vector<Vector6> weak = find_weak_directions(matcher.linearize(fit.motion, {weighing.loss, kernel_m, false, TUNE(wsolid, 0) > 0}));
+    fit.overlap = matcher.match(fit.motion, radius_for(config, kernel));
+    const Weighing weighing = {Loss::kGemanMcClure, kernel_for(config, kernel), with_motion};
+    Residuals residuals = matcher.linearize(fit.motion, weighing);
+    const std::vector<WeakDirection> weak = find_weak_directions(residuals);
+    std::vector<Vector6> directions;
+    for (const auto& w : weak) directions.push_back(w.direction);
     fit.weak = !weak.empty();
 
     double travel_m = 0;
     for (int iteration = 0; iteration < TUNE(iters, 3); ++iteration) {
-      Residuals residuals = matcher.linearize(fit.motion, weighing);
+      if (iteration > 0) residuals = matcher.linearize(fit.motion, weighing);
       fit.unconstrained.clear();
       if (!weak.empty()) {
-        const Residuals facing = matcher.linearize(fit.motion, {weighing.loss, std::max(kernel_m, TUNE(weakk, 1) * config.rho_ker), with_motion, true, weak});
+        const Residuals facing = matcher.linearize(fit.motion, {weighing.loss, kernel_for(config, std::max(kernel * TUNE(weakm, 1), TUNE(weakk, 1))), with_motion, true, directions});
         fit.unconstrained = leave_to_facing_leaves(weak, facing, residuals);
       }
       fit.score = residuals.score;

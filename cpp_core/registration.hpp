@@ -37,6 +37,10 @@ struct Problem {
   Cpu& cpu;
 };
 
+// The kernel and the match radius for a kernel of `widths` times rho_ker.
+Width kernel_for(const Config& config, double widths);
+Width radius_for(const Config& config, double widths);
+
 // Anytime: at the deadline it returns what it has, after one step at least.
 Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, const Motion& guess, bool with_motion);
 

@@ -11,7 +11,7 @@ RigidFit align_rigidly(const Problem& problem, const Pose& guess, int max_iterat
   for (int iteration = 0; iteration < max_iterations; ++iteration) {
     const Motion rigid = {fit.pose};
     fit.overlap = matcher.match(rigid, {config.b_max, config.b_ratio});
-    fit.residuals = matcher.linearize(rigid, {Loss::kHuber, config.rho_ker});
+    fit.residuals = matcher.linearize(rigid, {Loss::kHuber, {config.rho_ker, 0}});
     const auto& [hessian, gradient] = fit.residuals.equations;
     // The small term holds the pose where there is no match at all.
     const Vector6 step = -solve(hessian.topLeftCorner<6, 6>() + 1e-3 * Matrix6::Identity(), gradient.head<6>());

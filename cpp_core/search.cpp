@@ -7,7 +7,7 @@
 namespace mad_icp {
 namespace {
 
-constexpr std::size_t kLeaves = 256;
+#define kLeaves (std::size_t)TUNE(few, 384)
 constexpr std::size_t kNewestKeyframes = 2;
 constexpr double kStepRad = 0.2;
 constexpr int kMaxStepsAlong = 20;
@@ -56,23 +56,32 @@ std::vector<Vector6> steps_over(const SearchArea& area, const Matrix3& axes, dou
   return steps;
 }
 
+// 1 at a centre, and falling fast beyond the area's reach: one corner of a room fits any other.
+double plausibility(const Motion& motion, const SearchArea& area) {
+  double least = 1e9;
+  for (const Motion& centre : area.centres) {
+    const Vector6 apart = log(centre.pose.inverse() * motion.pose);
+    least = std::min(least, std::hypot(apart.head<3>().norm() / area.reach_m, apart.tail<3>().norm() / area.reach_rad));
+  }
+  return 1 / (1 + TUNE(pl2, 0.2) * least * least + TUNE(pl, 0.2) * std::pow(least, 8));
+}
+
 // A quick rigid registration under each of the `kernels` in turn, scored under the last.
 Guess refine(const Problem& problem, const SearchArea& area, Motion motion, const std::vector<double>& kernels) {
   const Config& config = problem.config;
   Matcher matcher(problem.queries, problem.forest, problem.cpu);
   double score = 0;
   for (const double kernel : kernels) {
-    const double kernel_m = kernel * config.rho_ker;
-    matcher.match(motion, {config.b_max + 3 * kernel_m, TUNE(sratio, 2) * config.b_ratio});
+    matcher.match(motion, radius_for(config, kernel));
     for (int iteration = 0; iteration < 2; ++iteration) {
-      const Residuals residuals = matcher.linearize(motion, {Loss::kGemanMcClure, kernel_m});
+      const Residuals residuals = matcher.linearize(motion, {Loss::kGemanMcClure, kernel_for(config, kernel)});
       score = iteration == 1 && kernel == kernels.back() ? merit_of(residuals, problem.queries) : 0;
       const Matrix6 damping = TUNE(damp, 0.003) * residuals.mass + 1e-3 * Matrix6::Identity();
       const Matrix6 hessian = residuals.equations.hessian.topLeftCorner<6, 6>() + damping;
       motion = stepped(motion, -solve(hessian, residuals.equations.gradient.head<6>()), area);
     }
   }
-  return {motion, score};
+  return {motion, score * plausibility(motion, area)};
 }
 
 // Refines every guess, and keeps the best `count` that differ.
@@ -94,11 +103,12 @@ void winnow(const Problem& problem, const SearchArea& area, const std::vector<do
 
 }  // namespace
 
-std::vector<Motion> search(const Problem& problem, const SearchArea& area) {
+std::optional<Motion> search(const Problem& problem, const SearchArea& area, const Motion& to_beat) {
   const Queries few = thin(problem.queries, kLeaves);
+  const Queries more = thin(problem.queries, TUNE(more, 1024));
   const Forest newest(problem.forest.end() - static_cast<std::ptrdiff_t>(std::min(kNewestKeyframes, problem.forest.size())), problem.forest.end());
   const Problem quick = {few, newest, problem.config, problem.deadline, problem.cpu};
-  const Problem closer = {few, problem.forest, problem.config, problem.deadline, problem.cpu};
+  const Problem closer = {more, problem.forest, problem.config, problem.deadline, problem.cpu};
   const std::vector<Vector6> steps = steps_over(area, principal_axes(few), TUNE(sstep, 10) * problem.config.rho_ker);
 
   // The second round steps from the winner of the first, which finds a turn and a shift together.
@@ -110,18 +120,15 @@ std::vector<Motion> search(const Problem& problem, const SearchArea& area) {
         guesses.push_back({stepped(centre, step, area)});
       }
     }
-    winnow(quick, area, {8, 4}, 12, guesses);
+    winnow(quick, area, {8, 4, 2}, 12, guesses);
     guesses.insert(guesses.end(), best.begin(), best.end());
-    winnow(closer, area, {4, 4, 2, 2, 1}, 3, guesses);
+    winnow(closer, area, {4, 2, 1}, 4, guesses);
     best = guesses;
   }
-  std::vector<Motion> motions;
-  motions.reserve(best.size());
-  for (const Guess& guess : best) {
-    motions.push_back(guess.motion);
-    if (TUNE(debug, 0) > 0) { const Vector6 d = log(area.centres[0].pose.inverse() * guess.motion.pose); std::printf("  found %.3f at %.2f %.2f %.2f  %.2f %.2f %.2f of %zu\n", guess.score, d[0], d[1], d[2], d[3], d[4], d[5], steps.size()); }
-  }
-  return motions;
+  winnow(problem, area, {1, 1}, 4, best);
+  const double bar = TUNE(better, 1.1) * refine(problem, area, to_beat, {1}).score;
+  if (TUNE(debug, 0) > 0) for (const Guess& guess : best) { const Vector6 d = log(area.centres[0].pose.inverse() * guess.motion.pose); std::printf("  found %.3f (bar %.3f) at %.2f %.2f %.2f  %.2f %.2f %.2f of %zu\n", guess.score, bar, d[0], d[1], d[2], d[3], d[4], d[5], steps.size()); }
+  return best[0].score > bar ? std::optional(best[0].motion) : std::nullopt;
 }
 
 }  // namespace mad_icp

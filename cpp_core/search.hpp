@@ -1,6 +1,7 @@
 // Finds the pose when the prediction is too far off for registration to reach it.
 #pragma once
 
+#include <optional>
 #include <vector>
 
 #include "registration.hpp"
@@ -14,8 +15,9 @@ struct SearchArea {
   double twist_per_step;  // 1 / gap if the skew changes with the pose, else 0
 };
 
-// Registers a few hundred leaves from many guesses around the centres, and returns the best few.
+// Registers a few hundred leaves from many guesses around the centres, and returns the best, if it
+// is clearly better than `to_beat`.
 // Guesses step along the scan's own axes, so it does not matter how the sensor is mounted.
-std::vector<Motion> search(const Problem& problem, const SearchArea& area);
+std::optional<Motion> search(const Problem& problem, const SearchArea& area, const Motion& to_beat);
 
 }  // namespace mad_icp

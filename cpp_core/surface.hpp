@@ -64,17 +64,19 @@ inline Surface inherit_vetted(Surface surface, const Shape& shape, std::uint32_t
     return surface;
   }
   // A door frame is thinner than b_min, yet its points refute the normal of the wall.
-  const bool refutes = sine2_between(normal, surface.normal) > TUNEF(refute, 2) * own.error2 + TUNEF(refute0, 0.01);
+  const bool refutes = sine2_between(normal, surface.normal) > TUNEF(refute, 4) * own.error2 + TUNEF(refute0, 0.01);
   if (!surface.flat || refutes) surface = {normal, true, false, own.width_m};
   // Any two parallel lines span a plane: far down a tunnel, one on each wall would face us. But
   // then no much smaller part of it is a plane.
   const bool filled = own.fine && (own.width_m < TUNEF(hcap, 2.5) * options.b_max || own.width_m < surface.width_m / TUNEF(shrink, 3));
-  surface.solid |= own.dense || (seconded && filled);
+  // Lines that lie behind one another, as rings on the ground do, hide no void.
+  const bool grazed = own.fine && std::abs(normal.dot(as_vector(shape.mean).normalized())) < TUNEF(grazed, 0.3) && shape.variance[1] > TUNEF(gw, 0.04);
+  surface.solid |= own.dense || (seconded && filled) || grazed;
   return surface;
 }
 
 inline float leaf_weight(const Surface& surface, const Shape& shape, const TreeOptions& options) {
-  if (options.vet_planes) return surface.solid ? 1 : surface.flat ? TUNEF(wflat, 0.4) : TUNEF(wrest, 0.15);
+  if (options.vet_planes) return surface.solid ? 1 : surface.flat ? TUNEF(wflat, 0.4) : TUNEF(wrest, 0.3);
   const float thinness = 1 - shape.thickness / options.b_max;
   return std::max(thinness * thinness, 1e-3F);
 }

@@ -91,7 +91,7 @@ struct LinearizeTask {
   Rigid moved;  // the sensor now, in the frame that it had when it was matched
   Sweep sweep;
   Loss loss;
-  float kernel_m;
+  float kernel_m, kernel_ratio;  // the width at a range is kernel_m + range * kernel_ratio
   int powers;  // 1 solves for the pose alone, 3 for its twist and acceleration too
   bool solid_only;
   int facing_count;  // if not zero, only leaves that face one of these motions count

@@ -41,16 +41,17 @@ inline Pull gather_pull(const LinearizeTask& task, const MatchBlock* matches, in
     const Vectors moves = splat3(task.facing[d]) + cross(splat3(task.facing[d] + 3), p);
     motions[d] = (1 / sqrt(dot(moves, moves) + 1e-12F)) * moves;
   }
+  const Floats kernel_m = task.kernel_m + task.kernel_ratio * sqrt(dot(p, p));
   Pull pull{};
   for (int k = 0; k < task.keyframe_count; ++k) {
     const Vectors normal = load3(matches[k].normal, i);
     const Floats agreement = load(matches[k].agreement + i);
     Floats weight = load(matches[k].weight + i);
     if (task.solid_only) weight = where(agreement > TUNEF(like, 0.8), weight);
-    else weight = abs(agreement) > TUNEF(like2, 0.8) ? weight : weight * TUNEF(unlike, 0.3);
+    else weight = abs(agreement) > TUNEF(like2, 0.8) ? weight : weight * (agreement < 0 ? splat(TUNEF(unlike, 0.3)) : splat(TUNEF(unlikes, 0.02)));
     if (task.facing_count > 0) weight = where(faces_any(normal, motions, task.facing_count), weight);
     const Floats residual = dot(normal, p) - load(matches[k].offset + i);
-    const Floats fit = where(weight > 0, robust_weight(task.loss, residual, splat(task.kernel_m)));
+    const Floats fit = where(weight > 0, robust_weight(task.loss, residual, kernel_m));
     pull.fit = max(pull.fit, where(abs(agreement) > kLikeSurfaces, fit));
 
     weight *= fit;
