@@ -110,7 +110,7 @@ def measure_live(name: str, clouds: list[Cloud], rate_hz: int, **parameters: obj
         if name == "rclpy alone":
             robot.process = robot.spawn([sys.executable, "-c", BARE_NODE, *robot.ros_args])
         else:
-            robot.start(lidar="ouster_os0", threads=2, max_delay=0.3, **parameters)
+            robot.start(lidar="ouster_os0", threads=2, max_delay=0.3, deadline=0, **parameters)
         answers: list[tuple[Any, int]] = []
         transforms: list[tuple[Any, int]] = []
         subscribe = robot.node.create_subscription

@@ -74,16 +74,21 @@ class Backlog:
 
     def take(self, timeout_s: float) -> Job | None:
         with self._arrival:
-            behind = bool(self._clouds)
             if not self._arrival.wait_for(lambda: self._clouds, timeout_s):
                 return None
             oldest = time.monotonic() - self._max_delay_s
             while len(self._clouds) > 1 and max(self._clouds[0][1], self._excused_until) < oldest:
                 self._clouds.popleft()
                 self.dropped += 1
-            period_s = self.cadence.period_s
-            deadline_s = _SHARE_OF_PERIOD * period_s if behind and period_s else self._max_delay_s
-            return Job(*self._clouds.popleft(), deadline_s)
+            cloud, arrived = self._clouds.popleft()
+            return Job(cloud, arrived, self._deadline_s(time.monotonic() - arrived))
+
+    def _deadline_s(self, waited_s: float) -> float:
+        """A scan that is on time may take longer than a period, as a recovery does."""
+        period_s = self.cadence.period_s
+        if period_s and (self._clouds or waited_s > (1 - _SHARE_OF_PERIOD) * period_s):
+            return _SHARE_OF_PERIOD * period_s
+        return self._max_delay_s
 
     def excuse_wait(self) -> None:
         """Do not hold the time so far against the waiting scans: it was not overload."""

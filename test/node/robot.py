@@ -97,7 +97,8 @@ class Robot:
 
     def start(self, *, prelude="", extra_args=(), **parameters):
         """Start the node. `prelude` is Python that its process runs first."""
-        parameters = {"max_delay": 60, "threads": 1, **parameters}  # a loaded machine drops nothing
+        # So that a loaded machine neither drops a scan nor cuts one short.
+        parameters = {"max_delay": 60, "deadline": 60, "threads": 1, **parameters}
         given = [word for item in parameters.items() for word in ("-p", "{}:={}".format(*item))]
         script = f"{prelude}\nimport runpy\nrunpy.run_module('mad_icp_ros', run_name='__main__')"
         command = [sys.executable, "-c", script] if prelude else COMMAND

@@ -43,6 +43,12 @@ def test_a_scan_that_is_behind_gets_a_deadline_within_the_scan_period():
     assert job.deadline_s == pytest.approx(0.04)
 
 
+def test_a_scan_that_is_on_time_may_take_longer():
+    backlog = Backlog(max_delay_s=60)
+    fill(backlog, 5, period_ns=50 * 10**9)
+    assert [backlog.take(0).deadline_s for _ in range(5)] == pytest.approx([40, 40, 40, 40, 60])
+
+
 def test_old_scans_go_but_the_newest_stays():
     backlog = Backlog(max_delay_s=0.01)
     fill(backlog, 5, period_ns=1)

@@ -60,7 +60,7 @@ def test_the_subscription_follows_a_driver_that_starts_late_and_restarts(robot):
 def test_under_overload_the_oldest_scans_go_and_are_counted(robot):
     # Nothing watches the clouds here, so building one would be a fault.
     prelude = around_register("time.sleep(0.25)") + "Tracker.deskewed = Tracker.keyframe_map = None"
-    robot.start(max_delay=0.1, map_resolution=0, prelude=prelude).connect()
+    robot.start(max_delay=0.1, deadline=0, map_resolution=0, prelude=prelude).connect()
     robot.feed(drive.clouds(0, 1))
     for cloud in drive.clouds(1, 12):
         robot.send(cloud)

@@ -48,7 +48,7 @@ def assert_same_as_offline(robot, bag, tolerance, **aids):
 
 
 def test_no_scan_is_lost_nor_the_mount_nor_the_other_sensors(robot, bag):
-    robot.start(imu_topic="imu", wheel_topic="wheels", deadline=60).synchronise()
+    robot.start(imu_topic="imu", wheel_topic="wheels").synchronise()
     player = play(robot, bag, "--imu-topic", "/imu", "--wheel-topic", "/wheels")
     robot.wait(lambda: player.poll() is not None)
     assert player.returncode == 0
@@ -83,7 +83,7 @@ def test_bad_options_are_refused_in_one_line(robot, bag, options):
 def test_real_scans_at_10_hz_are_all_answered_as_offline(robot, data_dir, tmp_path):
     subprocess.run([sys.executable, data_dir / "unpack.py", tmp_path, "hesai_car"], check=True)
     bag = tmp_path / "hesai_car" / "bag"
-    robot.start(threads=2, deadline=60).synchronise()
+    robot.start(threads=2).synchronise()
     player = play(robot, bag)
     robot.wait(lambda: player.poll() is not None)
     assert_same_as_offline(robot, bag, 1e-6)
