@@ -125,7 +125,8 @@ class Worker:
 
     def _check_clock(self, stamp_ns: int, delay_s: float) -> None:
         age_s = (self._clock.now().nanoseconds - stamp_ns) * 1e-9 - delay_s
-        if abs(age_s) > _CLOCK_TOLERANCE_S:
+        # The first clouds of a bag may come before its first /clock.
+        if abs(age_s) > _CLOCK_TOLERANCE_S and self._health.counts["processed"] > 3:
             self._health.warn_once(
                 f"the scans' stamps are {abs(age_s):.0f} s {'behind' if age_s > 0 else 'ahead of'} "
                 "this node's clock: odometry is sound, but TF look-ups at the present fail. For a "

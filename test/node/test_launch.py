@@ -119,6 +119,7 @@ def test_odometry_launch_plays_a_bag_into_the_node(robot, ros2_launch, tmp_path)
     assert values["base_frame"] == "base_link"
     assert abs(float(values["stamp_age_ms"])) < 2000  # so it follows the bag's clock
     assert "tracking 'base_link' in 'on'" in robot.log
+    assert "this node's clock" not in robot.log
     robot.wait_for_log("process has finished cleanly")  # the player
     assert robot.stop() == 0
     assert "process has died" not in robot.log

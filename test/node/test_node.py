@@ -62,6 +62,11 @@ def test_every_scan_is_answered_as_offline_on_odom_and_tf(robot):
         np.testing.assert_array_equal(odom.twist.covariance, estimate.twist_covariance.ravel())
 
 
+def test_stamps_far_from_the_nodes_clock_draw_one_warning(robot):
+    robot.feed(drive.clouds(0, 6))
+    assert robot.log.count("behind this node's clock") == 1
+
+
 def test_odometry_is_reliable_and_volatile(robot):
     (publisher,) = robot.node.get_publishers_info_by_topic(f"{robot.namespace}/odom")
     assert publisher.qos_profile.reliability == ReliabilityPolicy.RELIABLE
