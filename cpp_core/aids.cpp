@@ -103,7 +103,7 @@ void Aids::read(const AidReadings& readings, const SweepTimes& times) {
 }
 
 MotionPrior Aids::added_to(MotionPrior prior) const {
-  if (wheels_.reading && wheels_.probation == 0) prior.observe(*wheels_.reading);
+  if (wheels_trusted()) prior.observe(*wheels_.reading);
   if (gyro_.reading && gyro_.probation == 0) {
     prior.observe(*gyro_.reading);
     prior.observe(sweep_shape_);

@@ -39,6 +39,7 @@ class Aids {
   void check(const Vector18& coordinates, const Matrix18& covariance);
 
   [[nodiscard]] bool has_readings() const { return gyro_.reading || wheels_.reading; }
+  [[nodiscard]] bool wheels_trusted() const { return wheels_.reading && wheels_.probation == 0; }
   [[nodiscard]] bool gyro_rejected() const { return gyro_.reading && gyro_.probation > 0; }
   [[nodiscard]] bool wheels_rejected() const { return wheels_.reading && wheels_.probation > 0; }
 

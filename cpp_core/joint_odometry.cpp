@@ -4,192 +4,162 @@
 #include <cmath>
 #include <cstdio>
 
+#include "coasting.hpp"
 #include "search.hpp"
+#include "start.hpp"
 
 namespace mad_icp {
 namespace {
 
-#define kCoarse Stage{TUNE(ck0, 8), TUNE(ck1, 2), 8, TUNE(cset, 0.05)}
-#define kNear Stage{TUNE(ck1, 2), TUNE(ck1, 2), (int)TUNE(nmax, 5), TUNE(cset, 0.05)}
-#define kFine Stage{TUNE(fk0, 1), TUNE(fk1, 1), (int)TUNE(fmax, 3), TUNE(fset, 0.02)}
-#define kFineLeaves (std::size_t)TUNE(fine, 6000)
-#define kCoarseLeaves (std::size_t)TUNE(coarse, 1500)
-#define kCalm Agility{TUNE(calml, 1), TUNE(calma, 0.5)}
-#define kBrisk Agility{TUNE(briskl, 2), TUNE(briska, 4)}
-constexpr double kTopSpeed = 40;
+#define kPointBudget (std::size_t)TUNE(budget, 65536)
 
-Agility at_least(const Agility& a, const Agility& b) {
-  return {std::max(a.linear, b.linear), std::max(a.angular, b.angular)};
-}
+// Shares of the usual merit, and for the last one of the usual score.
+#define kWidenBelow TUNE(widen, 0.85)
+#define kSearchBelow TUNE(recover, 0.7)
+#define kLostBelow TUNE(lost, 0.4)
+constexpr double kLeastScore = 0.15;  // random points reach about half of this
 
-Agility agility_between(const Motion& before, const Motion& after, double gap_s) {
-  const Vector6 change = TUNE(again, 0.9) * (after.twist - before.twist) / gap_s;
-  return {std::min(change.head<3>().norm(), TUNE(maxl, 8)), std::min(change.tail<3>().norm(), TUNE(maxa, 25))};
-}
-
-// The pose's uncertainty against the map cannot grow without end: keyframes are laid where the
-// pose is believed to be.
-Matrix18 relative_to_map(const Matrix18& covariance) {
-  Vector18 scale = Vector18::Ones();
-  const double position = std::sqrt(covariance.block<3, 3>(0, 0).trace());
-  const double rotation = std::sqrt(covariance.block<3, 3>(3, 3).trace());
-  scale.head<3>().setConstant(std::min(TUNE(cap, 0.1) / position, 1.0));
-  scale.segment<3>(3).setConstant(std::min(0.02 / rotation, 1.0));
-  return scale.asDiagonal() * covariance * scale.asDiagonal();
-}
-
-double mean_range(const Tree& tree) {
-  double total = 0;
-  int count = 0;
-  for (std::size_t i = 0; i < tree.leaves.size(); i += 16, ++count) total += as_vector(tree.leaves[i].mean).norm();
-  return total / count;
-}
+// How long only the old map is tried, before a new one may begin.
+constexpr int kPatienceScans = 3;
+constexpr double kPatience_s = 0.5;
 
 }  // namespace
 
-JointOdometry::JointOdometry(const Config& config) : Odometry(config, (std::size_t)TUNE(budget, 65536), true) {}
+JointOdometry::JointOdometry(const Config& config) : Odometry(config, kPointBudget, true) {}
 
 void JointOdometry::restart() {
   Odometry::restart();
-  founder_.reset();
   last_.motion = {last_.motion.pose};
+  started_ = false;
 }
 
 Estimate JointOdometry::track(const Step& step) {
-  if (keyframes().empty()) return begin_map(step);
+  if (keyframes().empty()) return found_map(step);
   unseen_s_ += step.gap_s;
-  std::optional<Estimate> estimate;
-  if (usual_score_ > 0) estimate = follow(step);
-  if (!estimate && founder_) estimate = start_in_motion(step);
-  return estimate ? *estimate : coast(step);
-}
+  std::optional<Tracked> tracked = started_ ? follow(step) : std::nullopt;
+  if (!tracked && founder_) tracked = start(step);
+  if (!tracked) return report_lost(step);
 
-Estimate JointOdometry::begin_map(const Step& step) {
-  Estimate estimate;
-  estimate.motion = last_.motion;
-  estimate.pose_covariance = 1e-6 * Matrix6::Identity();  // this pose defines the map
-  estimate.new_keyframe = true;
-  founder_ = {build_tree(*step.scan, {}), step.scan, estimate.motion};
-  map_.add(founder_->tree, estimate.motion.pose);
-  usual_score_ = 0;
-  end_stage("tree", step.deadline);
+  Estimate estimate = report(step, tracked->fit);
+  estimate.new_keyframe = update_map(step, *tracked);
+  end_stage("map", step.deadline);
+  founder_.reset();
+  unseen_s_ = 0;
+  lost_scans_ = 0;
   return estimate;
 }
 
-std::optional<Estimate> JointOdometry::start_in_motion(const Step& step) {
+std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   const Scan& scan = *step.scan;
-  const bool timed = scan.duration_s > 0;
-  const double gap_s = step.gap_s;
-  const Pose origin = founder_->motion.pose;
-  Forest forest = {{founder_->tree, origin}};
-  auto tree = build_tree(scan, {});
-  Queries queries = sample_leaves(*tree, kFineLeaves, {}, cpu_);
-  const Problem problem = {queries, forest, config_, step.deadline, cpu_};
 
-  // Two sweeps in a row are skewed alike, so they fit each other as they are.
-  const Motion coasting = {advance(origin, gap_s * founder_->motion.twist)};
-  const auto loosely_at = [&](const Motion& motion, double twist_sigma) {
-    Vector18 sigma;
-    sigma << Vector6::Constant(1), twist_sigma * kBrisk.per_axis(), Vector6::Constant(1e-3);
-    return MotionPrior(motion, sigma);
-  };
-  const auto settle = [&](const Motion& guess) {
-    const MotionPrior prior = loosely_at(guess, 1e-3);
-    return align(problem, kFine, prior, align(problem, kCoarse, prior, guess, false).motion, false);
-  };
-  Fit fit = settle(coasting);
-  const Queries places = spread_leaves(*tree, TUNE(places, 3000), {}, cpu_);
-  const auto better = search({places, forest, config_, step.deadline, cpu_}, {{coasting}, std::max(kTopSpeed * gap_s, 1.0), std::min(0.3 + 3 * gap_s, 1.6), 0}, fit.motion);
-  if (better) fit = settle(*better);
-  if (fit.score < TUNE(startscore, 0.2)) return std::nullopt;
-
-  // Their offset gives the twist, and what is left of their difference gives its change.
-  Motion first = {origin, log(origin.inverse() * fit.motion.pose) / gap_s};
-  fit.motion.twist = first.twist;
-  for (int round = 0; timed && round < TUNE(rounds, 3) && (round == 0 || !step.deadline.passed()); ++round) {
-    forest[0].tree = build_tree(*founder_->scan, first);
-    tree = build_tree(scan, fit.motion);
-    queries = sample_leaves(*tree, kFineLeaves, fit.motion.sweep(), cpu_);
-    const MotionPrior prior = loosely_at(fit.motion, gap_s);
-    fit = align(problem, kFine, prior, align(problem, kCoarse, prior, fit.motion, true).motion, true);
-    first.acceleration = fit.motion.acceleration = (fit.motion.twist - first.twist) / gap_s;
-    first.twist = log(origin.inverse() * fit.motion.pose) / gap_s - gap_s / 2 * first.acceleration;
-    fit.motion.twist = first.twist + gap_s * first.acceleration;
-  }
-  // The twist is as well known as the two poses that it joins.
-  const Matrix6 pose_covariance = inverse(fit.scan_information + Matrix6::Identity());
-  Matrix18 covariance = Matrix18::Identity();
-  covariance.topLeftCorner<6, 6>() = pose_covariance;
-  covariance.block<6, 6>(6, 6) = 2 * pose_covariance / (gap_s * gap_s) + Matrix6((0.2 * gap_s * kBrisk.per_axis()).cwiseAbs2().asDiagonal());
-  fit.information = inverse(covariance);
-
-  map_.clear();
-  candidates_.clear();
-  map_.add(timed ? build_tree(*founder_->scan, first) : founder_->tree, origin);
-  agility_ = kBrisk;
-  usual_score_ = fit.score;
-  usual_merit_ = fit.merit;
-  lost_scans_ = 0;
-  held_back_.setZero();
-  end_stage("recover", step.deadline);
-  return accept(step, fit, tree);
-}
-
-std::optional<Estimate> JointOdometry::follow(const Step& step) {
-  const Scan& scan = *step.scan;
-  const bool timed = scan.duration_s > 0;
+  // Predict the motion, deskew the scan by it, and cut it into leaves.
   aids_.read(step.readings, {scan.end_s, scan.duration_s, unseen_s_});
-  const MotionPrior loose(belief_, unseen_s_, scan.duration_s, at_least(agility_, kBrisk));
+  const MotionPrior loose(belief_, unseen_s_, scan.duration_s, agility_.at_least(kBrisk));
   const Motion predicted = aids_.added_to(loose).expected();
-
-  const auto tree = build_tree(scan, predicted);
+  const auto tree = builder_.build(scan, predicted.sweep());
   end_stage("tree", step.deadline);
   const Queries many = sample_leaves(*tree, kFineLeaves, predicted.sweep(), cpu_);
   const Queries few = thin(many, kCoarseLeaves);
   end_stage("sample", step.deadline);
 
-  const Problem coarse = {few, keyframes(), config_, step.deadline, cpu_};
-  Fit fit = align(coarse, kNear, loose, predicted, timed);
-  if (fit.merit < TUNE(widen, 0.85) * usual_merit_) {
-    const Fit wide = align(coarse, kCoarse, loose, predicted, timed);
-    if (wide.merit > TUNE(better1, 1.1) * fit.merit) fit = wide;
-  }
+  // Find it in the map, by the LiDAR alone.
+  const Problem coarse = {few, keyframes(), config_, step.deadline, cpu_, scan.duration_s > 0, degenerate_};
+  Fit fit = align(coarse, kCoarse, loose, predicted);
   end_stage("coarse", step.deadline);
-  if (TUNE(debug, 0) > 0) std::printf("coarse %.3f worst %.3f merit %.3f usual %.3f agility %.1f %.1f leaves %zu queries %zu\n", fit.score, fit.worst, fit.merit, usual_merit_, agility_.linear, agility_.angular, tree->leaves.size(), many.count);
-  if (fit.merit < TUNE(recover, 0.75) * usual_merit_) fit = recover(coarse, loose, fit, scan, spread_leaves(*tree, TUNE(places, 3000), predicted.sweep(), cpu_));
+  if (TUNE(debug, 0) > 0) std::printf("coarse %.3f merit %.3f usual %.3f agility %.1f %.1f leaves %zu queries %zu\n", fit.score, fit.merit, usual_merit_, agility_.linear, agility_.angular, tree->leaves.size(), many.count);
+  fit = recover(step, coarse, *tree, predicted, fit);
   end_stage("recover", step.deadline);
-  if (fit.score < std::max(TUNE(lost, 0.4) * usual_score_, TUNE(lostabs, 0.15))) return std::nullopt;
-  usual_score_ += TUNE(usual, 0.2) * (fit.score - usual_score_);
-
-  usual_merit_ += TUNE(usual, 0.2) * (fit.merit - usual_merit_);
+  if (fit.score < std::max(kLostBelow * usual_score_, kLeastScore)) return std::nullopt;
+  usual_score_ += 0.2 * (fit.score - usual_score_);
+  usual_merit_ += 0.2 * (fit.merit - usual_merit_);
   if (aids_.has_readings()) aids_.check(loose.coordinates(fit.motion), inverse(fit.information));
-  const Agility before = agility_;
-  const double fading = std::exp(-unseen_s_ / TUNE(fade, 1));
-  agility_ = at_least(at_least({fading * agility_.linear, fading * agility_.angular}, kCalm), agility_between(belief_.motion, fit.motion, unseen_s_));
-  const Agility faded = at_least({fading * before.linear, fading * before.angular}, kCalm);
-  const MotionPrior prior = aids_.added_to({belief_, unseen_s_, scan.duration_s, agility_});
-  fit = align({many, keyframes(), config_, step.deadline, cpu_}, kFine, prior, fit.motion, timed);
-  if (TUNE(final, 1) > 0) agility_ = at_least(faded, agility_between(belief_.motion, fit.motion, unseen_s_));
+
+  // Refine it, under a prior that is as tight as the recent motion allows.
+  if (!step.deadline.passed()) {
+    const Agility agility = agility_.after(belief_.motion, fit.motion, unseen_s_);
+    const MotionPrior prior = aids_.added_to({belief_, unseen_s_, scan.duration_s, agility});
+    fit = align({many, keyframes(), config_, step.deadline, cpu_, coarse.timed, degenerate_}, kFine, prior, fit.motion);
+  }
+  agility_ = agility_.after(belief_.motion, fit.motion, unseen_s_);
   end_stage("fine", step.deadline);
-  return accept(step, fit, tree);
+  return Tracked{tree, fit};
 }
 
-Fit JointOdometry::recover(const Problem& coarse, const MotionPrior& prior, const Fit& first_try, const Scan& scan, const Queries& places) {
-  const double gap_s = unseen_s_;
-  const double speed = belief_.motion.twist.head<3>().norm();
-  const SearchArea area = {{prior.expected(), {belief_.motion.pose}}, 1 + gap_s * std::min(2 + 3 * gap_s + 0.3 * speed, 15.0), std::min(0.4 + 2 * gap_s, 3.0), 1 / gap_s};
-  const auto guess = search({places, keyframes(), config_, coarse.deadline, cpu_}, area, first_try.motion);
-  if (!guess) return first_try;
-  const Vector6 change = (guess->twist - belief_.motion.twist) / gap_s;
-  const MotionPrior abrupt(belief_, gap_s, scan.duration_s, at_least(at_least(agility_, kBrisk), {change.head<3>().norm(), change.tail<3>().norm()}));
-  const Fit found = align(coarse, kCoarse, abrupt, *guess, scan.duration_s > 0);
-  if (TUNE(debug, 0) > 0) std::printf("  recovered %.3f\n", found.merit);
-  return found.merit > TUNE(better2, 1) * first_try.merit ? found : first_try;
+// A wide kernel reaches further, but lets traffic and the next door frame pull too. So it is tried
+// only when the fit is poor, and other guesses only when it is poorer still.
+Fit JointOdometry::recover(const Step& step, const Problem& coarse, const Tree& tree, const Motion& predicted, Fit fit) {
+  const auto try_from = [&](const Motion& guess, const Stage& stage, double merit_to_beat) {
+    const Agility agility = agility_.at_least(kBrisk).at_least(Agility::between(belief_.motion, guess, unseen_s_));
+    const Fit found = align(coarse, stage, {belief_, unseen_s_, step.scan->duration_s, agility}, guess);
+    if (TUNE(debug, 0) > 0) std::printf("  tried %.3f\n", found.merit);
+    if (found.merit > merit_to_beat) fit = found;
+  };
+  if (fit.merit >= kWidenBelow * usual_merit_ || step.deadline.passed()) return fit;
+  try_from(predicted, kWide, 1.1 * fit.merit);
+
+  if (fit.merit >= kSearchBelow * usual_merit_ || step.deadline.passed()) return fit;
+  const SearchArea area = area_after(belief_.motion, predicted, unseen_s_);
+  if (const auto guess = search(coarse, tree, predicted.sweep(), area, fit.motion)) {
+    try_from(*guess, kCoarse, std::max(fit.merit, TUNE(lostm, 0.3) * usual_merit_));
+  }
+  return fit;
 }
 
-Estimate JointOdometry::accept(const Step& step, const Fit& fit, const std::shared_ptr<const Tree>& tree) {
+Estimate JointOdometry::found_map(const Step& step) {
+  Estimate estimate;
+  estimate.motion = last_.motion;
+  estimate.pose_covariance = 1e-6 * Matrix6::Identity();  // this pose defines the map
+  estimate.new_keyframe = true;
+  founder_ = {builder_.build(*step.scan, {}), step.scan, estimate.motion};
+  map_.add(founder_->tree, estimate.motion.pose);
+  end_stage("tree", step.deadline);
+  return estimate;
+}
+
+std::optional<JointOdometry::Tracked> JointOdometry::start(const Step& step) {
+  // A start that is cut short may take a moving robot for a standing one, and nothing would tell.
+  // So the first one has all the time that it needs.
+  const Deadline deadline = started_ ? step.deadline : Deadline();
+  if (deadline.passed()) return std::nullopt;
+  const auto start = start_in_motion(*founder_, *step.scan, step.gap_s, config_, deadline, builder_, cpu_);
+  end_stage("recover", step.deadline);
+  if (!start || deadline.passed()) return std::nullopt;
+  map_.clear();
+  candidates_.clear();
+  map_.add(start->first_tree, founder_->motion.pose);
+  started_ = true;
+  agility_ = kBrisk;
+  usual_score_ = start->second.score;
+  usual_merit_ = start->second.merit;
+  last_.status = Status::kTracking;  // the new map begins at the last pose: there is none to rejoin
+  return Tracked{start->second_tree, start->second};
+}
+
+bool JointOdometry::update_map(const Step& step, const Tracked& tracked) {
+  const Fit& fit = tracked.fit;
+  const double share = fit.overlap.matched_share;
+  map_.credit(fit.overlap.by_keyframe);
+
+  // The walls of a corridor go on matching, while the few things that fix the pose along it soon
+  // look different. And in a fast turn, an earlier scan would bring too little that is new.
+  const bool features_changed = fit.has_weak_direction && !map_.has_keyframe_near(fit.motion.pose, TUNE(wdist, 0.15) * mean_range_m(*tracked.tree), M_PI);
+  if (features_changed || share < TUNE(urgent, 0.75) * config_.p_th) candidates_.clear();
+  candidates_.offer({tracked.tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion}, fit.scan_information);
+
+  // At rest a sparse scan matches less than p_th however many keyframes there are.
+  const bool been_here = map_.has_keyframe_near(fit.motion.pose, config_.b_max / 2, 0.05);
+  if (!features_changed && share >= (been_here ? 0.5 : 1) * config_.p_th) return false;
+  const Candidate best = candidates_.take_best();
+  const bool rebuild = best.scan && !step.deadline.passed();
+  map_.add(rebuild ? builder_.build(*best.scan, best.motion.sweep()) : best.tree, best.motion.pose);
+  return true;
+}
+
+Estimate JointOdometry::report(const Step& step, const Fit& fit) {
   const Matrix18 covariance = inverse(fit.information);
   belief_ = {fit.motion, relative_to_map(covariance)};
+  degenerate_ = !fit.unconstrained.empty();
+
   Estimate estimate;
   estimate.motion = fit.motion;
   estimate.pose_covariance = covariance.topLeftCorner<6, 6>();
@@ -200,42 +170,34 @@ Estimate JointOdometry::accept(const Step& step, const Fit& fit, const std::shar
   for (const Vector6& direction : fit.unconstrained) {
     estimate.pose_covariance += kUnknownVariance * direction * direction.transpose();
   }
-  if (!fit.unconstrained.empty()) {
+  if (degenerate_) {
     estimate.status = Status::kDegenerate;
     estimate.weak_direction = fit.unconstrained[0];
   }
-  estimate.new_keyframe = update_map(step, fit, tree);
-  founder_.reset();
-  unseen_s_ = 0;
-  lost_scans_ = 0;
-  end_stage("map", step.deadline);
+  if (last_.status == Status::kLost) {
+    const Pose coasted = advance(last_.motion.pose, step.gap_s * fit.motion.twist);
+    if (!glide(coasted, fit.motion.pose, estimate.motion.pose)) {
+      estimate.status = Status::kLost;
+      estimate.reason = "the map fits again, and the pose is on its way back to it";
+      estimate.weak_direction.reset();
+      estimate.pose_covariance = kUnknownVariance * Matrix6::Identity();
+    }
+  }
   return estimate;
 }
 
-bool JointOdometry::update_map(const Step& step, const Fit& fit, const std::shared_ptr<const Tree>& tree) {
-  map_.credit(fit.overlap.by_keyframe);
-  candidates_.offer({tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion}, fit.scan_information);
-  const auto is_near = [&](const Keyframe& keyframe) {
-    const Vector6 apart = log(keyframe.pose.inverse() * fit.motion.pose);
-    return apart.head<3>().norm() < TUNE(near, 0.5) * config_.b_max && apart.tail<3>().norm() < TUNE(neara, 0.05);
-  };
-  const bool at_rest = std::any_of(keyframes().begin(), keyframes().end(), is_near);
-  const auto within = [&](double m) { return std::any_of(keyframes().begin(), keyframes().end(), [&](const Keyframe& k) { return (k.pose.translation() - fit.motion.pose.translation()).norm() < m; }); };
-  if (fit.weak && !within(TUNE(wdist, 0.15) * mean_range(*tree))) { candidates_.clear(); candidates_.offer({tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion}, fit.scan_information); }
-  else if (fit.overlap.matched_share >= (at_rest ? 0.5 : 1) * TUNE(pth, 1) * config_.p_th) return false;
-  const Candidate best = candidates_.take_best();
-  map_.add(best.scan && !step.deadline.passed() ? build_tree(*best.scan, best.motion) : best.tree, best.motion.pose);
-  return true;
-}
-
-Estimate JointOdometry::coast(const Step& step) {
+Estimate JointOdometry::report_lost(const Step& step) {
   Estimate estimate;
   estimate.status = Status::kLost;
   estimate.reason = "the scan does not fit the map";
-  const double fading = unseen_s_ < 1 ? 1 : std::exp(-step.gap_s);
-  estimate.motion = {advance(last_.motion.pose, std::min(step.gap_s, 1.0) * last_.motion.twist), fading * last_.motion.twist};
+  const bool on_wheels = aids_.wheels_trusted() && step.readings.wheels;
+  estimate.motion = on_wheels ? coast({last_.motion.pose, step.readings.wheels->twist}, step.gap_s, step.gap_s)
+                              : coast(last_.motion, step.gap_s, unseen_s_);
   ++lost_scans_;
-  if (usual_score_ == 0 || (lost_scans_ >= TUNE(lostscans, 3) && unseen_s_ > TUNE(losts, 0.5))) founder_ = {build_tree(*step.scan, {}), step.scan, estimate.motion};
+  if (!started_ || (lost_scans_ >= kPatienceScans && unseen_s_ > kPatience_s)) {
+    founder_ = {builder_.build(*step.scan, {}), step.scan, estimate.motion};
+  }
+  end_stage("recover", step.deadline);
   return estimate;
 }
 

@@ -5,6 +5,13 @@
 
 namespace mad_icp {
 
+bool KeyframeMap::has_keyframe_near(const Pose& pose, double metres, double radians) const {
+  return std::any_of(keyframes_.begin(), keyframes_.end(), [&](const Keyframe& keyframe) {
+    const Pose apart = keyframe.pose.inverse() * pose;
+    return apart.translation().norm() < metres && log(apart).tail<3>().norm() <= radians;
+  });
+}
+
 void KeyframeMap::add(std::shared_ptr<const Tree> tree, const Pose& pose) {
   if (keyframes_.size() == capacity_) {
     keyframes_.erase(std::min_element(keyframes_.begin(), keyframes_.end(),

@@ -25,6 +25,8 @@ class KeyframeMap {
   [[nodiscard]] const Forest& keyframes() const { return keyframes_; }
   void clear() { keyframes_.clear(); }
 
+  [[nodiscard]] bool has_keyframe_near(const Pose& pose, double metres, double radians) const;
+
   // A full map loses its least useful keyframe, and of equals the oldest.
   void add(std::shared_ptr<const Tree> tree, const Pose& pose);
 

@@ -101,7 +101,6 @@ Residuals Matcher::linearize(const Motion& motion, const Weighing& weighing) con
   task.loss = weighing.loss;
   task.kernel_m = static_cast<float>(weighing.kernel.metres);
   task.kernel_ratio = static_cast<float>(weighing.kernel.ratio);
-  task.solid_only = weighing.solid_only;
   task.powers = weighing.with_motion ? 3 : 1;
   for (const Vector6& direction : weighing.facing) {
     Eigen::Map<Eigen::Matrix<float, 6, 1>>(task.facing[task.facing_count++]) = (to_matched * direction).cast<float>();

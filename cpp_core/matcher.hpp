@@ -26,8 +26,7 @@ struct Weighing {
   Loss loss;
   Width kernel;
   bool with_motion = false;  // also the derivatives by twist and acceleration
-  bool solid_only = false;
-  std::vector<Vector6> facing = {};  // if any, only leaves that face one of these motions count
+  std::vector<Vector6> facing = {};  // if any, only solid leaves that face one of these motions count
 };
 
 struct Residuals {

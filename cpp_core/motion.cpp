@@ -1,6 +1,7 @@
 #include "motion.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "tune.hpp"
 
@@ -17,6 +18,34 @@ Sweep Motion::sweep() const {
 
 Motion Motion::moved(const Vector18& step) const {
   return {advance(pose, step.head<6>()), twist + step.segment<6>(6), acceleration + step.tail<6>()};
+}
+
+Matrix18 relative_to_map(const Matrix18& covariance) {
+  constexpr double kMost_m = 0.1;
+  constexpr double kMost_rad = 0.02;
+  Vector18 scale = Vector18::Ones();
+  scale.head<3>().setConstant(std::min(kMost_m / std::sqrt(covariance.block<3, 3>(0, 0).trace()), 1.0));
+  scale.segment<3>(3).setConstant(std::min(kMost_rad / std::sqrt(covariance.block<3, 3>(3, 3).trace()), 1.0));
+  return scale.asDiagonal() * covariance * scale.asDiagonal();
+}
+
+Agility Agility::between(const Motion& before, const Motion& after, double gap_s) {
+  const Vector6 change = (after.twist - before.twist) / gap_s;
+  return {change.head<3>().norm(), change.tail<3>().norm()};
+}
+
+Agility Agility::after(const Motion& before, const Motion& now, double gap_s) const {
+  const Agility kCalm = {TUNE(calml, 1), TUNE(calma, 0.5)};
+  constexpr Agility kWildest = {8, 25};  // a looser prior lets noise in, which would loosen it more
+  const Agility seen = between(before, now, gap_s);
+  const double fading = std::exp(-gap_s);
+  return Agility{std::min(TUNE(again, 0.9) * seen.linear, kWildest.linear), std::min(TUNE(again, 0.9) * seen.angular, kWildest.angular)}
+      .at_least({fading * linear, fading * angular})
+      .at_least(kCalm);
+}
+
+Agility Agility::at_least(const Agility& other) const {
+  return {std::max(linear, other.linear), std::max(angular, other.angular)};
 }
 
 Vector6 Agility::per_axis() const {

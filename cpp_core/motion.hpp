@@ -30,13 +30,24 @@ struct NormalEquations {
   Vector18 gradient = Vector18::Zero();
 };
 
+// The pose's uncertainty against the map cannot grow without end: keyframes are laid where the
+// pose is believed to be.
+Matrix18 relative_to_map(const Matrix18& covariance);
+
 // The standard deviation of the acceleration, in m/s^2 and rad/s^2.
 struct Agility {
   double linear;
   double angular;
 
+  static Agility between(const Motion& before, const Motion& after, double gap_s);
+  // Rises at once with what the sensor has just done, and falls over a second.
+  [[nodiscard]] Agility after(const Motion& before, const Motion& now, double gap_s) const;
+  [[nodiscard]] Agility at_least(const Agility& other) const;
   [[nodiscard]] Vector6 per_axis() const;
 };
+
+// What any sensor may do without warning.
+constexpr Agility kBrisk = {2, 4};
 
 // A measurement of `rows * (displacement since the previous scan, twist, acceleration)`.
 struct Observation {

@@ -35,10 +35,10 @@ Matrix6 covariance_in_fixed_axes(const Estimate& estimate) {
 Odometry::Odometry(const Config& config, std::size_t point_budget, bool vet_planes)
     : config_(config),
       cpu_(config.threads),
+      builder_({static_cast<float>(config.b_max), static_cast<float>(config.b_min), vet_planes}, cpu_),
       map_(config.keyframes),
       candidates_(config.keyframe_by_information),
-      filter_{config.min_range, config.max_range, point_budget, config.deskew},
-      builder_({static_cast<float>(config.b_max), static_cast<float>(config.b_min), vet_planes}, cpu_) {}
+      filter_{config.min_range, config.max_range, point_budget, config.deskew} {}
 
 Estimate Odometry::register_scan(const RawCloud& cloud, std::int64_t stamp_ns, const AidReadings& readings, double deadline_s) {
   const Deadline deadline(deadline_s);
@@ -77,11 +77,6 @@ Points Odometry::deskewed(const RawCloud& cloud) {
   Points points;
   deskew(select_points(cloud, all, cpu_).points, last_.motion.sweep(), cpu_, points);
   return points;
-}
-
-std::shared_ptr<const Tree> Odometry::build_tree(const Scan& scan, const Motion& motion) {
-  const Sweep sweep = motion.sweep();
-  return std::make_shared<const Tree>(builder_.build(scan.points, scan.duration_s > 0 ? &sweep : nullptr));
 }
 
 void Odometry::end_stage(const char* name, const Deadline& clock) {

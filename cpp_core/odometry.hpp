@@ -65,18 +65,17 @@ class Odometry {
 
   virtual Estimate track(const Step& step) = 0;
 
-  std::shared_ptr<const Tree> build_tree(const Scan& scan, const Motion& motion);
   void end_stage(const char* name, const Deadline& clock);
 
   const Config config_;
   Cpu cpu_;
+  TreeBuilder builder_;
   KeyframeMap map_;
   Candidates candidates_;
   Estimate last_;
 
  private:
   PointFilter filter_;
-  TreeBuilder builder_;
   bool has_time_ = false;
   std::map<std::string, double> stage_seconds_;
   double stage_start_s_ = 0;

@@ -14,14 +14,14 @@ constexpr double kLostBelowShare = 0.2;
 
 // The paper has no status. This one only reports: it changes nothing in the estimate.
 void judge(const RigidFit& fit, Estimate& estimate) {
-  const std::vector<WeakDirection> weak = find_weak_directions(fit.residuals);
+  const WeakDirections weak = find_weak_directions(fit.residuals);
   if (fit.overlap.matched_share < kLostBelowShare) {
     estimate.status = Status::kLost;
     estimate.reason = "the scan does not fit the map";
-  } else if (!weak.empty() && weak[0].credit == 0) {
+  } else if (!weak.credits.empty() && weak.credits[0] == 0) {
     estimate.status = Status::kDegenerate;
-    estimate.weak_direction = weak[0].direction;
-    estimate.pose_covariance += kUnknownVariance * weak[0].direction * weak[0].direction.transpose();
+    estimate.weak_direction = weak.directions[0];
+    estimate.pose_covariance += kUnknownVariance * weak.directions[0] * weak.directions[0].transpose();
   }
 }
 
@@ -39,7 +39,7 @@ Estimate PaperOdometry::track(const Step& step) {
   Estimate estimate;
   Motion& motion = estimate.motion;
   motion = {advance(last_.motion.pose, step.gap_s * last_.motion.twist), last_.motion.twist};
-  const auto tree = build_tree(*step.scan, motion);
+  const auto tree = builder_.build(*step.scan, motion.sweep());
   end_stage("tree", step.deadline);
 
   Matrix6 information = 1e6 * Matrix6::Identity();  // the first pose defines the frame

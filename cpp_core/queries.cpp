@@ -79,7 +79,7 @@ void sum_weights(Queries& queries) {
   for (std::size_t i = 0; i < queries.count; ++i) {
     const Leaf leaf = get(queries, i);
     queries.weight += leaf.weight;
-    normals += (leaf.weight >= kSolidWeight ? 1.0F : TUNEF(cw, 0)) * as_vector(leaf.normal) * as_vector(leaf.normal).transpose();
+    if (leaf.weight >= kSolidWeight) normals += as_vector(leaf.normal) * as_vector(leaf.normal).transpose();
   }
   queries.normals = normals.cast<double>();
 }
@@ -134,9 +134,7 @@ Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
 
 Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu) {
   Buffer<Leaf> leaves = tree.leaves;
-  float total_range_m = 0;
-  for (const Leaf& leaf : leaves) total_range_m += as_vector(leaf.mean).norm();
-  const float cell_m = TUNEF(cell, 0.3) * total_range_m / static_cast<float>(leaves.size());
+  const auto cell_m = static_cast<float>(0.3 * mean_range_m(tree));
 
   // A place is a cell and the axis that a normal is nearest to: a post differs from its ground.
   const auto place_of = [&](const Leaf& leaf) {

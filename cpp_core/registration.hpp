@@ -8,26 +8,6 @@
 
 namespace mad_icp {
 
-// One pass from coarse to fine. Widths are multiples of Config::rho_ker.
-struct Stage {
-  double first_kernel;
-  double last_kernel;  // the kernel halves with each matching, down to this
-  int max_matchings;
-  double settled_m;  // matches hold while the leaves have moved less than this
-};
-
-struct Fit {
-  Motion motion;
-  Matrix18 information;      // the prior's and the scan's
-  Matrix6 scan_information;  // about the pose, from the scan alone
-  std::vector<Vector6> unconstrained;
-  Overlap overlap;
-  bool weak = false;
-  double score = 0;
-  double merit = 0;
-  double worst = 0;
-};
-
 // What is registered against what.
 struct Problem {
   const Queries& queries;
@@ -35,20 +15,48 @@ struct Problem {
   const Config& config;
   const Deadline& deadline;
   Cpu& cpu;
+  bool timed = false;           // whether the leaves' times say anything about the motion
+  bool was_degenerate = false;  // then it takes more evidence to trust a weak direction again
 };
 
-// The kernel and the match radius for a kernel of `widths` times rho_ker.
-Width kernel_for(const Config& config, double widths);
-Width radius_for(const Config& config, double widths);
+// Kernel widths are multiples of Config::rho_ker.
+struct Stage {
+  double first_width;
+  double last_width;  // the kernel halves with each matching, down to this
+  int max_matchings;
+  double settled_m;  // matches hold while the leaves have moved less than this
+};
+
+#define kWide Stage{8, 2, 8, 0.05}
+#define kCoarse Stage{2, 2, 5, TUNE(cset, 0.05)}
+#define kFine Stage{TUNE(fk0, 1), TUNE(fk1, 1), (int)TUNE(fmax, 3), TUNE(fset, 0.02)}
+#define kCoarseLeaves (std::size_t)TUNE(coarse, 1500)
+#define kFineLeaves (std::size_t)TUNE(fine, 6000)
+
+struct Fit {
+  Motion motion;
+  Matrix18 information;      // the prior's and the scan's
+  Matrix6 scan_information;  // about the pose, from the scan alone
+  bool has_weak_direction = false;
+  std::vector<Vector6> unconstrained;  // the weak directions that nothing fixes
+  Overlap overlap;
+  double score = 0;  // the share of the scan that lies on a like surface in the map
+  double merit = 0;  // see merit_of
+};
 
 // Anytime: at the deadline it returns what it has, after one step at least.
-Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, const Motion& guess, bool with_motion);
+Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, const Motion& guess);
+
+// The kernel, and the match radius, at `width` times rho_ker.
+Width kernel_for(const Config& config, double width);
+Width radius_for(const Config& config, double width);
+
+// From 0 to 1. A pose that has slipped along a street keeps most of its score, since the ground and
+// the walls still fit. So merit also weighs the share that fits in the worst direction.
+double merit_of(const Residuals& residuals, const Queries& queries);
 
 // The inverse variance of one leaf's residual.
-double information_per_leaf(const Problem& problem);
-
-double worst_share(const Residuals& residuals, const Queries& queries);
-inline double merit_of(const Residuals& residuals, const Queries& queries) { return std::sqrt(residuals.score * worst_share(residuals, queries)); }
+double information_per_leaf(const Problem& problem, const Residuals& residuals);
 
 // The root mean square distance by which a step of the pose moves the matched leaves.
 double leaf_travel_m(const Vector6& step, const Matrix6& mass);

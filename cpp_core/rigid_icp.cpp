@@ -33,7 +33,7 @@ RigidFit align_from_afar(const Problem& problem, const Pose& guess) {
 }
 
 Matrix6 information_of(const RigidFit& fit, const Problem& problem) {
-  return information_per_leaf(problem) / static_cast<double>(problem.forest.size()) * fit.residuals.equations.hessian.topLeftCorner<6, 6>();
+  return information_per_leaf(problem, fit.residuals) / static_cast<double>(problem.forest.size()) * fit.residuals.equations.hessian.topLeftCorner<6, 6>();
 }
 
 }  // namespace mad_icp

@@ -103,7 +103,18 @@ void winnow(const Problem& problem, const SearchArea& area, const std::vector<do
 
 }  // namespace
 
-std::optional<Motion> search(const Problem& problem, const SearchArea& area, const Motion& to_beat) {
+SearchArea area_after(const Motion& last, const Motion& predicted, double gap_s) {
+  constexpr double kMostSpeedError = 15;  // m/s
+  const double speed_error = std::min(2 + 3 * gap_s + 0.3 * last.twist.head<3>().norm(), kMostSpeedError);
+  SearchArea area = {{predicted}, 1 + speed_error * gap_s, std::min(0.4 + 2 * gap_s, 3.0), 1 / gap_s};
+  // It may have stopped. But a car cannot at once, however well a lorry beside it would then fit.
+  if (last.twist.head<3>().norm() < 3 + 10 * gap_s) area.centres.push_back({last.pose});
+  return area;
+}
+
+std::optional<Motion> search(const Problem& given, const Tree& tree, const Sweep& deskewed_by, const SearchArea& area, const Motion& to_beat) {
+  const Queries places = spread_leaves(tree, TUNE(places, 3000), deskewed_by, given.cpu);
+  const Problem problem = {places, given.forest, given.config, given.deadline, given.cpu};
   const Queries few = thin(problem.queries, kLeaves);
   const Queries more = thin(problem.queries, TUNE(more, 1024));
   const Forest newest(problem.forest.end() - static_cast<std::ptrdiff_t>(std::min(kNewestKeyframes, problem.forest.size())), problem.forest.end());

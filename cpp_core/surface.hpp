@@ -59,7 +59,7 @@ inline Surface inherit_vetted(Surface surface, const Shape& shape, std::uint32_t
   const Eigen::Vector3f normal = as_vector(shape.normal);
   if (!own.found) {
     const float towards = normal.dot(as_vector(shape.mean));
-    const bool edge_on = towards * towards < TUNEF(graze, 0.015) * TUNEF(graze, 0.015) * as_vector(shape.mean).squaredNorm();
+    const bool edge_on = towards * towards < TUNEF(graze2, 0.015) * TUNEF(graze2, 0.015) * as_vector(shape.mean).squaredNorm();
     if (!surface.flat && count >= 3 && !edge_on) surface.normal = normal;
     return surface;
   }

@@ -128,6 +128,18 @@ Tree TreeBuilder::build(const Points& points, const Sweep* sweep) {
   return join();
 }
 
+std::shared_ptr<const Tree> TreeBuilder::build(const Scan& scan, const Sweep& sweep) {
+  return std::make_shared<const Tree>(build(scan.points, scan.duration_s > 0 ? &sweep : nullptr));
+}
+
+double mean_range_m(const Tree& tree) {
+  const std::size_t stride = tree.leaves.size() / 256 + 1;
+  double total = 0;
+  int count = 0;
+  for (std::size_t i = 0; i < tree.leaves.size(); i += stride, ++count) total += as_vector(tree.leaves[i].mean).norm();
+  return total / count;
+}
+
 std::vector<std::int32_t> nearest_leaves(const Tree& tree, const RawCloud& cloud, Cpu& cpu) {
   const std::size_t blocks = (cloud.size + kBlockSize - 1) / kBlockSize;
   std::vector<std::int32_t> leaves(blocks * kBlockSize);

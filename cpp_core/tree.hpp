@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <memory>
 #include <vector>
 
 #include "points.hpp"
@@ -31,6 +32,8 @@ struct Tree {
   Buffer<Leaf> leaves;
 };
 
+double mean_range_m(const Tree& tree);
+
 // The leaf that each point reaches by descending without backtracking.
 std::vector<std::int32_t> nearest_leaves(const Tree& tree, const RawCloud& cloud, Cpu& cpu);
 
@@ -41,6 +44,8 @@ class TreeBuilder {
 
   // The tree of at least one point, deskewed by `sweep` if that is given.
   Tree build(const Points& points, const Sweep* sweep = nullptr);
+  // The same for a scan, which is deskewed if its points have times.
+  std::shared_ptr<const Tree> build(const Scan& scan, const Sweep& sweep);
 
  private:
   // The nodes of one depth that are still to be looked at.

@@ -93,8 +93,7 @@ struct LinearizeTask {
   Loss loss;
   float kernel_m, kernel_ratio;  // the width at a range is kernel_m + range * kernel_ratio
   int powers;  // 1 solves for the pose alone, 3 for its twist and acceleration too
-  bool solid_only;
-  int facing_count;  // if not zero, only leaves that face one of these motions count
+  int facing_count;  // if not zero, only solid leaves that face one of these motions count
   float facing[kMaxWeakDirections][6];
 };
 

@@ -47,9 +47,13 @@ inline Pull gather_pull(const LinearizeTask& task, const MatchBlock* matches, in
     const Vectors normal = load3(matches[k].normal, i);
     const Floats agreement = load(matches[k].agreement + i);
     Floats weight = load(matches[k].weight + i);
-    if (task.solid_only) weight = where(agreement > TUNEF(like, 0.8), weight);
-    else weight = abs(agreement) > TUNEF(like2, 0.8) ? weight : weight * (agreement < 0 ? splat(TUNEF(unlike, 0.3)) : splat(TUNEF(unlikes, 0.02)));
-    if (task.facing_count > 0) weight = where(faces_any(normal, motions, task.facing_count), weight);
+    if (task.facing_count > 0) {
+      weight = where((agreement > kLikeSurfaces) & faces_any(normal, motions, task.facing_count), weight);
+    } else if (task.loss != Loss::kHuber) {
+      // Two solid surfaces that differ are not the same one. Other normals may just be wrong.
+      const Floats unlike = agreement < 0 ? splat(TUNEF(unlike, 0.3)) : splat(TUNEF(unlikes, 0.02));
+      weight = abs(agreement) > kLikeSurfaces ? weight : weight * unlike;
+    }
     const Floats residual = dot(normal, p) - load(matches[k].offset + i);
     const Floats fit = where(weight > 0, robust_weight(task.loss, residual, kernel_m));
     pull.fit = max(pull.fit, where(abs(agreement) > kLikeSurfaces, fit));
@@ -102,7 +106,7 @@ inline void linearize(const LinearizeTask& task, const QueryBlock* queries, int 
       lanes.totals[0] += pull.error2 * scale;
       lanes.totals[1] += pull.fit * weight;
       const Vectors n = load3(queries->normal, i);
-      const Vectors m = (weight >= kSolidWeight ? pull.fit : pull.fit * TUNEF(cw, 0)) * n;
+      const Vectors m = where(weight >= kSolidWeight, pull.fit) * n;
       const Floats outer[6] = {m.x * n.x, m.x * n.y, m.x * n.z, m.y * n.y, m.y * n.z, m.z * n.z};
       for (int j = 0; j < 6; ++j) lanes.confirmed[j] += outer[j];
     }

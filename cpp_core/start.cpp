@@ -1,0 +1,72 @@
+#include "start.hpp"
+
+#include <algorithm>
+
+#include "search.hpp"
+
+namespace mad_icp {
+namespace {
+
+constexpr double kTopSpeed = 40;  // m/s
+constexpr double kTopTurnRate = 3;  // rad/s, beyond what registration reaches by itself
+constexpr int kDeskewingRounds = 3;
+
+// Leaves the pose free, and the twist free to change as it can in `seconds`.
+MotionPrior loosely_at(const Motion& motion, double seconds) {
+  Vector18 sigma;
+  sigma << Vector6::Ones(), seconds * kBrisk.per_axis(), Vector6::Constant(1e-3);
+  return {motion, sigma};
+}
+
+Fit settle(const Problem& problem, const Stage& stage, const Motion& guess, double seconds) {
+  const MotionPrior prior = loosely_at(guess, seconds);
+  return align(problem, kFine, prior, align(problem, stage, prior, guess).motion);
+}
+
+// The twist is as well known as the two poses that it joins.
+Matrix18 information_at_start(const Fit& fit, double gap_s) {
+  const Matrix6 pose = inverse(fit.scan_information + Matrix6::Identity());
+  Matrix18 covariance = Matrix18::Identity();
+  covariance.topLeftCorner<6, 6>() = pose;
+  covariance.block<6, 6>(6, 6) = 2 * pose / (gap_s * gap_s);
+  covariance.diagonal().segment<6>(6) += (0.5 * gap_s * kBrisk.per_axis()).cwiseAbs2();
+  return inverse(covariance);
+}
+
+}  // namespace
+
+std::optional<Start> start_in_motion(const Candidate& first, const Scan& second, double gap_s, const Config& config, const Deadline& deadline, TreeBuilder& builder, Cpu& cpu) {
+  const Pose& origin = first.motion.pose;
+  Forest forest = {{first.tree, origin}};
+  auto tree = builder.build(second, {});
+  Queries queries = sample_leaves(*tree, kFineLeaves, {}, cpu);
+  Problem problem = {queries, forest, config, deadline, cpu};
+
+  // Two sweeps in a row are skewed alike, so they fit each other as they are.
+  const Motion guess = {advance(origin, std::min(gap_s, 1.0) * first.motion.twist)};
+  Fit fit = settle(problem, kCoarse, guess, 1e-3);
+  const SearchArea area = {{guess}, std::max(kTopSpeed * gap_s, 1.0), std::min(0.3 + kTopTurnRate * gap_s, 1.6), 0};
+  if (const auto better = search(problem, *tree, {}, area, fit.motion)) fit = settle(problem, kCoarse, *better, 1e-3);
+  if (fit.score < TUNE(startscore, 0.25)) return std::nullopt;
+
+  // Their offset gives the mean twist. Deskewed by that, what still differs gives its change.
+  Motion before = {origin};
+  const auto join = [&](const Vector6& acceleration) {
+    before.acceleration = fit.motion.acceleration = acceleration;
+    before.twist = log(origin.inverse() * fit.motion.pose) / gap_s - gap_s / 2 * acceleration;
+    fit.motion.twist = before.twist + gap_s * acceleration;
+  };
+  join(Vector6::Zero());
+  problem.timed = second.duration_s > 0;
+  for (int round = 0; problem.timed && round < kDeskewingRounds && !deadline.passed(); ++round) {
+    forest[0].tree = builder.build(*first.scan, before.sweep());
+    tree = builder.build(second, fit.motion.sweep());
+    queries = sample_leaves(*tree, kFineLeaves, fit.motion.sweep(), cpu);
+    fit = settle(problem, kCoarse, fit.motion, TUNE(startv, 2) * gap_s);
+    join((fit.motion.twist - before.twist) / gap_s);
+  }
+  fit.information = information_at_start(fit, gap_s);
+  return Start{forest[0].tree, tree, fit};
+}
+
+}  // namespace mad_icp
