@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from .._cloud import Cloud
 
-_MAX_CLOUDS = 32
+_MAX_CLOUDS = 128  # reached only with a long `max_delay`
 _LONGEST_OUTAGE_S = 60.0  # a longer gap in the stamps is a change of clock, not lost scans
 _SHARE_OF_PERIOD = 0.8  # leaves a scan that is behind some time to catch up
 
@@ -70,18 +70,22 @@ class Backlog:
             self.cadence.add(cloud.stamp_ns)
             self.dropped += len(self._clouds) == _MAX_CLOUDS
             self._clouds.append((cloud, time.monotonic()))
+            self._drop_late()
             self._arrival.notify()
 
     def take(self, timeout_s: float) -> Job | None:
         with self._arrival:
             if not self._arrival.wait_for(lambda: self._clouds, timeout_s):
                 return None
-            oldest = time.monotonic() - self._max_delay_s
-            while len(self._clouds) > 1 and max(self._clouds[0][1], self._excused_until) < oldest:
-                self._clouds.popleft()
-                self.dropped += 1
+            self._drop_late()
             cloud, arrived = self._clouds.popleft()
             return Job(cloud, arrived, self._deadline_s(time.monotonic() - arrived))
+
+    def _drop_late(self) -> None:
+        oldest = time.monotonic() - self._max_delay_s
+        while len(self._clouds) > 1 and max(self._clouds[0][1], self._excused_until) < oldest:
+            self._clouds.popleft()
+            self.dropped += 1
 
     def _deadline_s(self, waited_s: float) -> float:
         """A scan that is on time may take longer than a period, as a recovery does."""
@@ -90,9 +94,9 @@ class Backlog:
             return _SHARE_OF_PERIOD * period_s
         return self._max_delay_s
 
-    def excuse_wait(self) -> None:
-        """Do not hold the time so far against the waiting scans: it was not overload."""
-        self._excused_until = time.monotonic()
+    def excuse_wait(self, until: float) -> None:
+        """Do not hold the time up to then against the waiting scans: it is not overload."""
+        self._excused_until = until
 
     def clear(self) -> None:
         with self._arrival:

@@ -80,11 +80,12 @@ class Worker:
         """Hold the first scans for a moment, since a mount is often sent together with them."""
         self._waited_for_mount = True
         until = time.monotonic() + _MOUNT_WAIT_S
+        self.backlog.excuse_wait(until)
         while self.pipeline.find_base(sensor_frame) is None and time.monotonic() < until:
             expected = self._settings.frames.base_frame or self._listener.may_hear_more()
             if not expected or stopping.wait(0.02):
                 break
-        self.backlog.excuse_wait()
+        self.backlog.excuse_wait(time.monotonic())
 
     def _answer(self, job: Job) -> None:
         jumps = self.pipeline.time_jumps

@@ -57,7 +57,15 @@ def test_old_scans_go_but_the_newest_stays():
     assert backlog.take(0) is None
 
 
+def test_scans_that_wait_for_a_mount_are_not_dropped():
+    backlog = Backlog(max_delay_s=0.01)
+    backlog.excuse_wait(until=time.monotonic() + 60)
+    fill(backlog, 5)
+    time.sleep(0.02)
+    assert (backlog.take(0).cloud.stamp_ns, backlog.dropped) == (0, 0)
+
+
 def test_the_queue_is_bounded_while_nothing_is_taken():
     backlog = Backlog(max_delay_s=60)
-    fill(backlog, 100, period_ns=1)
-    assert backlog.take(0).cloud.stamp_ns == backlog.dropped == 68
+    fill(backlog, 200, period_ns=1)
+    assert backlog.take(0).cloud.stamp_ns == backlog.dropped == 72
