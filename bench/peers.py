@@ -60,9 +60,7 @@ def kiss_icp(setup: Setup, threads: int, deskew: bool = True, voxel_size: float 
     return _frame_by_frame(KissICP(config))
 
 
-def genz_icp(
-    setup: Setup, threads: int, deskew: bool, tuning: str, voxel_size: float = 0.0
-) -> Register:
+def genz_icp(setup: Setup, threads: int, deskew: bool, tuning: str) -> Register:
     """`tuning` names one of its authors' parameter files. It ignores `threads`."""
     from genz_icp.config import load_config
     from genz_icp.genz_icp import GenZICP
@@ -70,7 +68,6 @@ def genz_icp(
     config = load_config(Path(tuning))
     config.data.min_range, config.data.max_range = setup.min_range, setup.max_range
     config.data.deskew = deskew
-    config.mapping.voxel_size = voxel_size or config.mapping.voxel_size
     return _frame_by_frame(GenZICP(config))
 
 
@@ -111,34 +108,34 @@ MAD_ICP, KISS_ICP, GENZ_ICP = (
     Peer("genz-icp", genz_icp),
 )
 
-_LEAVES: dict[str, list[Settings]] = {"room": [{}, {"b_max": 0.1, "b_min": 0.05}]}
-_KISS_VOXELS_M = {
-    "outdoor": (1.0,),
-    "indoor": (0.4, 0.2),
-    "corridor": (0.4, 0.2),
-    "room": (0.1, 0.05),
-}
-_GENZ_TUNINGS: dict[str, list[Settings]] = {
-    "outdoor": [{"tuning": "outdoor"}],
-    "indoor": [{"tuning": "indoor"}],
-    "corridor": [{"tuning": "corridor"}],
-    "room": [{"tuning": "indoor"}],
+_KISS_VOXEL_M = {"outdoor": 1.0, "indoor": 0.4, "corridor": 0.4, "room": 0.1}
+_GENZ_TUNING = {"outdoor": "outdoor", "indoor": "indoor", "corridor": "corridor", "room": "indoor"}
+
+# Changes to try as well, where the usual settings may not be a peer's best: finer maps in tight
+# spaces, and no deskewing where the velocity is far from constant.
+_SMALL_LEAVES = {"b_max": 0.1, "b_min": 0.05}
+_ALSO: dict[tuple[Peer, str], list[Settings]] = {
+    (MAD_ICP, "room"): [_SMALL_LEAVES],
+    (MAD_ICP, "kinect_room"): [_SMALL_LEAVES],
+    (KISS_ICP, "stairwell"): [{"voxel_size": 0.2}],
+    (KISS_ICP, "kinect_room"): [{"voxel_size": 0.05}],
+    (KISS_ICP, "kitti_0001"): [{"voxel_size": 1.2}],
+    (KISS_ICP, "swing"): [{"deskew": False}],
+    (GENZ_ICP, "swing"): [{"deskew": False}],
+    (GENZ_ICP, "kitti_0001"): [{"tuning": "kitti"}],
 }
 
 
 def entrants(sequence: Sequence) -> dict[str, tuple[Peer, list[Settings]]]:
     """Each column of the table: a peer, and the settings of which its best result counts."""
-    place = sequence.setup.place
-    deskews = (False,) if sequence.scans[0].offsets is None else (True, False)
-    leaves = _LEAVES.get(place, [{}])
-    voxels = [{"voxel_size": size} for size in _KISS_VOXELS_M[place]]
-
-    def either_way(choices: list[Settings]) -> list[Settings]:
-        return [choice | {"deskew": deskew} for choice in choices for deskew in deskews]
-
+    place, timed = sequence.setup.place, sequence.scans[0].offsets is not None
+    usual: dict[str, tuple[Peer, Settings]] = {
+        "MAD-ICP": (MAD_ICP, {"deskew": False}),
+        "MAD-ICP, deskewed": (MAD_ICP, {"deskew": True}),
+        "KISS-ICP": (KISS_ICP, {"deskew": timed, "voxel_size": _KISS_VOXEL_M[place]}),
+        "GenZ-ICP": (GENZ_ICP, {"deskew": timed, "tuning": _GENZ_TUNING[place]}),
+    }
     return {
-        "MAD-ICP": (MAD_ICP, [choice | {"deskew": False} for choice in leaves]),
-        "MAD-ICP, deskewed": (MAD_ICP, [choice | {"deskew": True} for choice in leaves]),
-        "KISS-ICP": (KISS_ICP, either_way(voxels)),
-        "GenZ-ICP": (GENZ_ICP, either_way(_GENZ_TUNINGS[place])),
+        column: (peer, [base, *(base | also for also in _ALSO.get((peer, sequence.name), []))])
+        for column, (peer, base) in usual.items()
     }
