@@ -1,0 +1,96 @@
+"""Short versions of the benchmark's scenes, on a seed that was used for tuning."""
+
+import dataclasses
+import functools
+
+import numpy as np
+import pytest
+from tracking import assert_near, assert_sound, config_of, poses, statuses, track, unless_lost
+
+from mad_icp_ros import Status
+from mad_icp_ros.offline._metrics import path_length_m
+from mad_icp_ros.sim._scenes import make_scene
+
+# The scene, its options, the scans, and the largest error in metres: some 2.5 times the measured.
+CASES = {
+    "city": ("city", {}, range(40, 60), 0.015),
+    "motorway": ("motorway", {}, range(20), 0.15),
+    "stairwell": ("stairwell", {}, range(30, 55), 0.03),
+    "warehouse": ("warehouse", {}, range(70), 0.035),
+    "corridor_slow": ("corridor", {"speed": 0.6, "frame_depth": 0.1}, range(40), 0.05),
+    "corridor_brisk": ("corridor", {"seed": 1, "speed": 1.2, "frame_depth": 0.06}, range(40), 0.1),
+    "corridor_fast": ("corridor", {"seed": 2, "speed": 2.0, "frame_depth": 0.14}, range(40), 0.13),
+    "forest": ("forest", {}, range(50), 0.05),
+    "swing": ("swing", {}, range(40), 0.03),
+    "tunnel_approach": ("tunnel", {}, range(20), 0.04),
+    "room": ("room", {}, range(120), 0.015),
+}
+
+
+@functools.cache
+def run(case):
+    """A case's estimates, and its scans without their points."""
+    name, options, indices, _ = CASES[case]
+    scene = make_scene(name, **options)
+    scans = [scene.scan(index) for index in indices]
+    estimates = track(scans, config_of(scene))
+    return estimates, [dataclasses.replace(scan, points=None, offsets=None) for scan in scans]
+
+
+def twist_errors_in_sigmas(estimates, scans):
+    return [
+        np.abs(estimate.twist - scan.twist) / np.sqrt(np.diag(estimate.twist_covariance))
+        for estimate, scan in zip(estimates[1:], scans[1:], strict=True)
+    ]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_scene_is_tracked(case):
+    estimates, scans = run(case)
+    assert_sound(estimates)
+    assert statuses(estimates) <= {Status.TRACKING, Status.DEGENERATE}
+    assert np.mean([estimate.status is Status.TRACKING for estimate in estimates]) > 0.8
+    assert_near(estimates, scans, metres=CASES[case][3], degrees=1)
+
+
+def test_the_twists_covariance_is_calibrated():
+    sigmas = np.vstack([twist_errors_in_sigmas(*run(case)) for case in CASES])
+    assert np.mean(sigmas <= 3) >= 0.95
+    assert np.median(sigmas) > 0.1
+
+
+def test_a_start_at_25_metres_a_second_is_right_from_the_second_scan():
+    estimates, scans = run("motorway")
+    assert scans[0].twist[0] > 24
+    np.testing.assert_allclose(estimates[1].twist, scans[1].twist, atol=0.3)
+    assert_near(estimates[:3], scans[:3], metres=0.05, degrees=0.1)
+
+
+@pytest.mark.parametrize("name", ["city", "stairwell", "warehouse", "corridor", "forest", "room"])
+def test_at_rest_the_pose_holds_and_the_map_does_not_grow(name):
+    scene = make_scene(name, at_rest=True)
+    estimates = track(map(scene.scan, range(15)), config_of(scene))
+    assert np.linalg.norm(poses(estimates)[:, :3, 3], axis=1).max() < 0.01
+    assert not any(estimate.new_keyframe for estimate in estimates[1:])
+    assert np.abs([estimate.twist for estimate in estimates[5:]]).max() < 0.1
+
+
+GAPS = {
+    "every fifth": range(20, 100, 5),
+    "irregular": np.cumsum([20, 1, 1, 3, 1, 2, 7, 1, 1, 4, 2, 1, 9, 1, 3, 1]),
+    "a gap of two seconds": [*range(30, 38), *range(58, 66)],
+    "always seconds apart": range(0, 140, 20),
+}
+
+
+@pytest.mark.parametrize("name", ["city", "warehouse", "forest"])
+@pytest.mark.parametrize("indices", GAPS.values(), ids=GAPS)
+def test_missing_scans_do_not_break_tracking(name, indices):
+    scene = make_scene(name)
+    scans = [scene.scan(index) for index in indices]
+    estimates = track(scans, config_of(scene))
+    assert_sound(estimates)
+    assert estimates[-1].status is Status.TRACKING
+    assert_near(
+        *unless_lost(estimates, scans), metres=0.02 * path_length_m(poses(scans)), degrees=1
+    )
