@@ -48,7 +48,8 @@ def odometry_actions(arguments: Arguments, defaults: Path | None = None) -> list
     if _launch.flag(arguments, "rviz"):
         clock = {"use_sim_time": parameters["use_sim_time"]}
         view = _launch.rviz_arguments(parameters)
-        actions.append(
-            Node(package="rviz2", executable="rviz2", arguments=view, parameters=[clock], **shared)
+        rviz = Node(
+            package="rviz2", executable="rviz2", arguments=view, parameters=[clock], **shared
         )
+        actions.insert(0, rviz)  # if it is not installed, launch fails and orphans what it started
     return actions
