@@ -131,9 +131,10 @@ def test_accuracy_holds_100_km_from_the_start(config):
     """Endless rows of small plates, at up to 100 m/s. Out there float32 resolves only 8 mm."""
     rng, period_m = np.random.default_rng(0), 500.0
     plate = np.mgrid[-0.5:0.5:5j, -0.4:0.4:5j, 0:1].reshape(3, -1).T
-    places = rng.uniform((0, -60, -30), (period_m, 60, 30), (100, 3))
+    places = rng.uniform((0, -60, -30), (period_m, 60, 30), (200, 3))
     world = np.vstack([moved(plate, exp(np.r_[0, 0, 0, rng.normal(size=3)])) + at for at in places])
-    odometry = Odometry(dataclasses.replace(config, max_range=240, b_max=3, b_min=0.01, threads=1))
+    config = dataclasses.replace(config, max_range=240, b_max=3, b_min=0.01, p_th=1, keyframes=1)
+    odometry = Odometry(config)
     speeds, found = np.minimum(np.arange(1110.0) / 2, 100.0037), []
     for second, x in enumerate(np.cumsum(speeds)):
         points = world.copy()
@@ -141,7 +142,7 @@ def test_accuracy_holds_100_km_from_the_start(config):
         found.append(odometry.register(points, second * SECOND))
     assert np.linalg.norm(found[-1].pose[:3, 3]) > 100_000
     step_errors_m = np.linalg.norm(np.diff(poses(found)[:, :3, 3], axis=0), axis=1) - speeds[1:]
-    assert np.median(np.abs(step_errors_m[-100:])) < 0.0003
+    assert np.median(np.abs(step_errors_m[-100:])) < 0.0001
 
 
 def test_any_number_of_threads_gives_the_same_bits(config, skewed):
