@@ -10,11 +10,14 @@ CHECKOUT = Path(__file__).resolve().parents[1]
 
 
 @pytest.fixture
-def checkout_on_path(monkeypatch):
-    monkeypatch.syspath_prepend(CHECKOUT)
+def bench_folder(monkeypatch, tmp_path):
+    """Holds only `bench`: the checkout itself would hide an installed package with its sources."""
+    (tmp_path / "bench").symlink_to(CHECKOUT / "bench")
+    monkeypatch.syspath_prepend(tmp_path)
+    return tmp_path
 
 
-def test_the_robustness_score_is_the_area_under_the_curve(checkout_on_path):
+def test_the_robustness_score_is_the_area_under_the_curve(bench_folder):
     from bench.accuracy import robustness
 
     # A quarter of the sequences is below each drift up to 2 %, half up to 5 %, then three quarters.
@@ -22,9 +25,7 @@ def test_the_robustness_score_is_the_area_under_the_curve(checkout_on_path):
     assert robustness([0.0, 2.0, 5.0, float("inf")]) == pytest.approx(area / 10)
 
 
-def test_a_cached_result_is_made_again_when_its_input_changes(
-    checkout_on_path, monkeypatch, tmp_path
-):
+def test_a_cached_result_is_made_again_when_its_input_changes(bench_folder, monkeypatch, tmp_path):
     import numpy as np
 
     from bench import cache
@@ -38,9 +39,11 @@ def test_a_cached_result_is_made_again_when_its_input_changes(
     assert cache.cached(cache.fingerprint(points, "1.0"), lambda: "fourth") == "fourth"
 
 
-def test_the_accuracy_benchmarks_print_their_tables():
+def test_the_accuracy_benchmarks_print_their_tables(bench_folder):
     command = [sys.executable, "-m", "bench", "all-accuracy", "--on", "tunnel", "--scans", "10"]
-    done = subprocess.run([*command, "--no-peers"], cwd=CHECKOUT, capture_output=True, text=True)
+    done = subprocess.run(
+        [*command, "--no-peers"], cwd=bench_folder, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     tables = {part.partition("\n")[0]: part for part in done.stdout.split("### ")[1:]}
     assert {"Drift, %", "At rest", "Calibration of the twist"} <= set(tables)

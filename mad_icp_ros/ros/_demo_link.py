@@ -57,6 +57,7 @@ class _Link:
         self._clouds = self._node.create_publisher(PointCloud2, "points", 10)
         self._clock = self._node.create_publisher(Clock, "/clock", 1)
         self._spin_until(lambda: self._clouds.get_subscription_count() > 0)
+        self._spin_until(lambda: self._node.count_publishers("odom") > 0)
         stopping.wait(_SETTLE_S)
 
     def exchange(self, cloud: Cloud) -> tuple[Array, Array]:
