@@ -17,7 +17,6 @@ namespace {
 #define kWidenBelow TUNE(widen, 0.85)
 #define kSearchBelow TUNE(recover, 0.7)
 #define kLostBelow TUNE(lost, 0.4)
-constexpr double kLeastScore = 0.15;  // random points reach about half of this
 
 // How long only the old map is tried, before a new one may begin.
 constexpr int kPatienceScans = 3;
@@ -78,7 +77,7 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   if (!step.deadline.passed()) {
     const Agility agility = agility_.after(belief_.motion, fit.motion, unseen_s_);
     const MotionPrior prior = aids_.added_to({belief_, unseen_s_, scan.duration_s, agility});
-    fit = align({many, keyframes(), config_, step.deadline, cpu_, coarse.timed, degenerate_}, kFine, prior, fit.motion);
+    fit = align({many, keyframes(), config_, step.deadline, cpu_, coarse.timed, degenerate_}, fine_stage_after(fit, config_), prior, fit.motion);
   }
   agility_ = agility_.after(belief_.motion, fit.motion, unseen_s_);
   end_stage("fine", step.deadline);
@@ -129,6 +128,7 @@ std::optional<JointOdometry::Tracked> JointOdometry::start(const Step& step) {
   map_.add(start->first_tree, founder_->motion.pose);
   started_ = true;
   agility_ = kBrisk;
+  steady_twist_ = start->second.motion.twist;
   usual_score_ = start->second.score;
   usual_merit_ = start->second.merit;
   last_.status = Status::kTracking;  // the new map begins at the last pose: there is none to rejoin
@@ -142,7 +142,9 @@ bool JointOdometry::update_map(const Step& step, const Tracked& tracked) {
 
   // The walls of a corridor go on matching, while the few things that fix the pose along it soon
   // look different. And in a fast turn, an earlier scan would bring too little that is new.
-  const bool features_changed = fit.has_weak_direction && !map_.has_keyframe_near(fit.motion.pose, TUNE(wdist, 0.15) * mean_range_m(*tracked.tree), M_PI);
+  const bool moved_on = !map_.has_keyframe_near(fit.motion.pose, TUNE(wdist, 0.15) * mean_range_m(*tracked.tree), M_PI);
+  const bool lost_hold = degenerate_ && fit.merit < TUNE(hold, 0.75) * fit.score;
+  const bool features_changed = (fit.has_weak_direction && moved_on) || lost_hold;
   if (features_changed || share < TUNE(urgent, 0.75) * config_.p_th) candidates_.clear();
   candidates_.offer({tracked.tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion}, fit.scan_information);
 
@@ -159,6 +161,13 @@ Estimate JointOdometry::report(const Step& step, const Fit& fit) {
   const Matrix18 covariance = inverse(fit.information);
   belief_ = {fit.motion, relative_to_map(covariance)};
   degenerate_ = !fit.unconstrained.empty();
+  // The last twist before a direction opens is the noisiest. Its recent mean carries better.
+  steady_twist_ += (1 - std::exp(-unseen_s_ / TUNE(steady, 0.4))) * (fit.motion.twist - steady_twist_);
+  for (const Vector6& direction : fit.unconstrained) {
+    if (aids_.wheels_trusted()) break;
+    belief_.motion.twist += direction.dot(steady_twist_ - belief_.motion.twist) * direction;
+    belief_.motion.acceleration -= direction.dot(belief_.motion.acceleration) * direction;
+  }
 
   Estimate estimate;
   estimate.motion = fit.motion;

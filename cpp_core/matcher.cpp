@@ -101,6 +101,7 @@ Residuals Matcher::linearize(const Motion& motion, const Weighing& weighing) con
   task.loss = weighing.loss;
   task.kernel_m = static_cast<float>(weighing.kernel.metres);
   task.kernel_ratio = static_cast<float>(weighing.kernel.ratio);
+  task.unlike_weight = static_cast<float>(weighing.unlike_weight);
   task.powers = weighing.with_motion ? 3 : 1;
   for (const Vector6& direction : weighing.facing) {
     Eigen::Map<Eigen::Matrix<float, 6, 1>>(task.facing[task.facing_count++]) = (to_matched * direction).cast<float>();

@@ -26,6 +26,7 @@ struct Weighing {
   Loss loss;
   Width kernel;
   bool with_motion = false;  // also the derivatives by twist and acceleration
+  double unlike_weight = 1;  // of a pair whose normals differ, unless both are solid
   std::vector<Vector6> facing = {};  // if any, only solid leaves that face one of these motions count
 };
 

@@ -60,14 +60,14 @@ MotionPrior::MotionPrior(const Belief& previous, double gap_s, double sweep_s, c
   const Vector6 sigma = agility.per_axis();
   Vector18 noise;
   noise << (TUNE(kp, 0.05) + 0.3 * unseen) * gap_s * gap_s * sigma, (TUNE(kv, 0.4) + 0.6 * unseen) * gap_s * sigma, sigma;
-  const double persistence = TUNE(rho, 0) * (1 - unseen);
+  const double persistence = TUNE(rho, 0.3) * (1 - unseen);
   Vector18 kept = Vector18::Ones();
   kept.tail<6>().setConstant(persistence);
   Matrix18 covariance = kept.asDiagonal() * previous.covariance * kept.asDiagonal();
   covariance.diagonal() += noise.cwiseAbs2();
 
   // Stamps jitter, and a scan stamped late seems to have gone too far.
-  const Vector6 slip = TUNE(jitter, 0) * previous.motion.twist;
+  const Vector6 slip = TUNE(jitter, 0.003) * previous.motion.twist;
   covariance.topLeftCorner<6, 6>() += slip * slip.transpose();
 
   Matrix18 propagate = Matrix18::Identity();

@@ -49,7 +49,7 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, 
   double width = stage.first_width;
   for (int matching = 0; matching < stage.max_matchings; ++matching) {
     fit.overlap = matcher.match(fit.motion, radius_for(problem.config, width));
-    const Weighing weighing = {Loss::kGemanMcClure, kernel_for(problem.config, width), problem.timed};
+    const Weighing weighing = {Loss::kGemanMcClure, kernel_for(problem.config, width), problem.timed, stage.unlike_weight};
     Residuals residuals = matcher.linearize(fit.motion, weighing);
     const WeakDirections weak = find_weak_directions(residuals);
     fit.has_weak_direction = !weak.directions.empty();
@@ -59,7 +59,7 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, 
       if (step > 0) residuals = matcher.linearize(fit.motion, weighing);
       fit.unconstrained.clear();
       if (fit.has_weak_direction) {
-        const Weighing facing = {weighing.loss, weighing.kernel, weighing.with_motion, weak.directions};
+        const Weighing facing = {weighing.loss, weighing.kernel, weighing.with_motion, 0, weak.directions};
         fit.unconstrained = leave_to_facing_leaves(weak, matcher.linearize(fit.motion, facing), problem.was_degenerate, residuals);
       }
       const double step_m = take_step(residuals, information_per_leaf(problem, residuals), prior, fit);
@@ -67,6 +67,7 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, 
       if (step_m < stage.settled_m / TUNE(conv, 10) || problem.deadline.passed()) break;
     }
     fit.score = residuals.score;
+    fit.rms_m = residuals.rms_m;
     fit.merit = merit_of(residuals, problem.queries);
     if ((width <= stage.last_width && travel_m < stage.settled_m) || problem.deadline.passed()) break;
     width = std::max(width / 2, stage.last_width);
@@ -74,8 +75,16 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, 
   return fit;
 }
 
+Stage fine_stage_after(const Fit& coarse, const Config& config) {
+  const double kClean = TUNE(clean, 0.25);  // residuals, in widths
+  const double kRough = TUNE(rough, 0.55);
+  const double roughness = std::clamp((coarse.rms_m / config.rho_ker - kClean) / (kRough - kClean), 0.0, 1.0);
+  const double width = TUNE(w0, 0.7) + (TUNE(w1, 1.5) - TUNE(w0, 0.7)) * roughness;
+  return {width, width, (int)TUNE(fmax, 3), TUNE(fset, 0.02), TUNE(u0, 0.1) + (1 - TUNE(u0, 0.1)) * roughness};
+}
+
 Width kernel_for(const Config& config, double width) {
-  return {width * config.rho_ker, TUNE(kr0, 0.003) + 0.01 * reach_of(width)};
+  return {width * config.rho_ker, TUNE(kr0, 0.004) * std::min(width, 2.0) + 0.01 * reach_of(width)};
 }
 
 Width radius_for(const Config& config, double width) {

@@ -25,11 +25,11 @@ struct Stage {
   double last_width;  // the kernel halves with each matching, down to this
   int max_matchings;
   double settled_m;  // matches hold while the leaves have moved less than this
+  double unlike_weight;  // see Weighing
 };
 
-#define kWide Stage{8, 2, 8, 0.05}
-#define kCoarse Stage{2, 2, 5, TUNE(cset, 0.05)}
-#define kFine Stage{TUNE(fk0, 1), TUNE(fk1, 1), (int)TUNE(fmax, 3), TUNE(fset, 0.02)}
+#define kWide Stage{8, 2, 8, 0.05, TUNE(unlike, 0.1)}
+#define kCoarse Stage{2, 2, 5, TUNE(cset, 0.05), TUNE(unlike, 0.1)}
 #define kCoarseLeaves (std::size_t)TUNE(coarse, 1500)
 #define kFineLeaves (std::size_t)TUNE(fine, 6000)
 
@@ -41,11 +41,18 @@ struct Fit {
   std::vector<Vector6> unconstrained;  // the weak directions that nothing fixes
   Overlap overlap;
   double score = 0;  // the share of the scan that lies on a like surface in the map
+  double rms_m = 0;
   double merit = 0;  // see merit_of
 };
 
+constexpr double kLeastScore = 0.08;  // of a scan that fits
+
 // Anytime: at the deadline it returns what it has, after one step at least.
 Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, const Motion& guess);
+
+// Clean walls reward a narrow kernel and strict normals. Foliage and a roughly calibrated sensor
+// do not, and the coarse fit's residuals tell which it is.
+Stage fine_stage_after(const Fit& coarse, const Config& config);
 
 // The kernel, and the match radius, at `width` times rho_ker.
 Width kernel_for(const Config& config, double width);

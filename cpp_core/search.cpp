@@ -74,7 +74,7 @@ Guess refine(const Problem& problem, const SearchArea& area, Motion motion, cons
   for (const double kernel : kernels) {
     matcher.match(motion, radius_for(config, kernel));
     for (int iteration = 0; iteration < 2; ++iteration) {
-      const Residuals residuals = matcher.linearize(motion, {Loss::kGemanMcClure, kernel_for(config, kernel)});
+      const Residuals residuals = matcher.linearize(motion, {Loss::kGemanMcClure, kernel_for(config, kernel), false, kCoarse.unlike_weight});
       score = iteration == 1 && kernel == kernels.back() ? merit_of(residuals, problem.queries) : 0;
       const Matrix6 damping = TUNE(damp, 0.003) * residuals.mass + 1e-3 * Matrix6::Identity();
       const Matrix6 hessian = residuals.equations.hessian.topLeftCorner<6, 6>() + damping;

@@ -18,9 +18,18 @@ MotionPrior loosely_at(const Motion& motion, double seconds) {
   return {motion, sigma};
 }
 
-Fit settle(const Problem& problem, const Stage& stage, const Motion& guess, double seconds) {
+Fit settle(const Problem& problem, const Motion& guess, double seconds) {
   const MotionPrior prior = loosely_at(guess, seconds);
-  return align(problem, kFine, prior, align(problem, stage, prior, guess).motion);
+  const Fit coarse = align(problem, kCoarse, prior, guess);
+  return align(problem, fine_stage_after(coarse, problem.config), prior, coarse.motion);
+}
+
+// What the scan scores at a pose that is plainly wrong. Dense foliage or fog fits a little anywhere.
+double score_by_chance(const Problem& problem, const Motion& right) {
+  const Motion wrong = {advance(right.pose, (Vector6() << Vector3::Constant(4 * problem.config.b_max), Vector3::Constant(0.1)).finished())};
+  Matcher matcher(problem.queries, problem.forest, problem.cpu);
+  matcher.match(wrong, radius_for(problem.config, 1));
+  return matcher.linearize(wrong, {Loss::kGemanMcClure, kernel_for(problem.config, 1)}).score;
 }
 
 // The twist is as well known as the two poses that it joins.
@@ -44,10 +53,10 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
 
   // Two sweeps in a row are skewed alike, so they fit each other as they are.
   const Motion guess = {advance(origin, std::min(gap_s, 1.0) * first.motion.twist)};
-  Fit fit = settle(problem, kCoarse, guess, 1e-3);
+  Fit fit = settle(problem, guess, 1e-3);
   const SearchArea area = {{guess}, std::max(kTopSpeed * gap_s, 1.0), std::min(0.3 + kTopTurnRate * gap_s, 1.6), 0};
-  if (const auto better = search(problem, *tree, {}, area, fit.motion)) fit = settle(problem, kCoarse, *better, 1e-3);
-  if (fit.score < TUNE(startscore, 0.25)) return std::nullopt;
+  if (const auto better = search(problem, *tree, {}, area, fit.motion)) fit = settle(problem, *better, 1e-3);
+  if (fit.score < kLeastScore || fit.score < 1.5 * score_by_chance(problem, fit.motion)) return std::nullopt;
 
   // Their offset gives the mean twist. Deskewed by that, what still differs gives its change.
   Motion before = {origin};
@@ -62,7 +71,7 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
     forest[0].tree = builder.build(*first.scan, before.sweep());
     tree = builder.build(second, fit.motion.sweep());
     queries = sample_leaves(*tree, kFineLeaves, fit.motion.sweep(), cpu);
-    fit = settle(problem, kCoarse, fit.motion, TUNE(startv, 2) * gap_s);
+    fit = settle(problem, fit.motion, TUNE(startv, 2) * gap_s);
     join((fit.motion.twist - before.twist) / gap_s);
   }
   fit.information = information_at_start(fit, gap_s);

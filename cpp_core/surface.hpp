@@ -34,7 +34,7 @@ inline Plane vet_plane(const Shape& shape, std::uint32_t count, const TreeOption
   const float facing = std::abs(ray.dot(as_vector(shape.normal)));
   const float along = ray.dot(as_vector(shape.axis));
   const Eigen::Array3f cosines2(facing * facing, 1 - facing * facing - along * along, along * along);
-  const Eigen::Array3f variance = as_vector(shape.variance).array().max(0) + 1e-6F;
+  const Eigen::Array3f variance = as_vector(shape.variance).array().max(0.0F) + 1e-6F;
 
   // The noise is in the range, so the plane is a regression of range on the two directions across
   // the ray. One scan line has no spread in the second of them, however it bends.
@@ -44,7 +44,7 @@ inline Plane vet_plane(const Shape& shape, std::uint32_t count, const TreeOption
   const float error2 = cosines2[0] * (range_variance + kRangeNoise_m * kRangeNoise_m) / (static_cast<float>(count - 3) * narrow2);
   const bool found = facing > kLeastFacing && narrow2 > TUNEF(latmin, 1e-5) && error2 < kLargestError_rad * kLargestError_rad && variance[1] > TUNEF(ratio, 0) * variance[0];
   const float width_m = std::sqrt(wide2);
-  return {found, error2, width_m, width_m < std::max(TUNEF(hollow, 0.04) * range_m, TUNEF(hmin, 0.75) * options.b_max), is_leaf && count >= TUNE(dense, 20)};
+  return {found, error2, width_m, width_m < std::max(TUNEF(hollow, 0.04) * range_m, TUNEF(hmin, 0.75) * options.b_max), is_leaf && count >= TUNE(dense, 12)};
 }
 
 inline float sine2_between(const Eigen::Vector3f& a, const Eigen::Vector3f& b) { return 1 - a.dot(b) * a.dot(b); }

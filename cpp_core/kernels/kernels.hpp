@@ -92,6 +92,7 @@ struct LinearizeTask {
   Sweep sweep;
   Loss loss;
   float kernel_m, kernel_ratio;  // the width at a range is kernel_m + range * kernel_ratio
+  float unlike_weight;  // of a pair whose normals differ, unless both are solid
   int powers;  // 1 solves for the pose alone, 3 for its twist and acceleration too
   int facing_count;  // if not zero, only solid leaves that face one of these motions count
   float facing[kMaxWeakDirections][6];

@@ -51,7 +51,7 @@ inline Pull gather_pull(const LinearizeTask& task, const MatchBlock* matches, in
       weight = where((agreement > kLikeSurfaces) & faces_any(normal, motions, task.facing_count), weight);
     } else if (task.loss != Loss::kHuber) {
       // Two solid surfaces that differ are not the same one. Other normals may just be wrong.
-      const Floats unlike = agreement < 0 ? splat(TUNEF(unlike, 0.3)) : splat(TUNEF(unlikes, 0.02));
+      const Floats unlike = agreement < 0 ? splat(task.unlike_weight) : splat(TUNEF(unlikes, 0.02));
       weight = abs(agreement) > kLikeSurfaces ? weight : weight * unlike;
     }
     const Floats residual = dot(normal, p) - load(matches[k].offset + i);
