@@ -1,0 +1,25 @@
+# Slower runs of the core's tests; the Makefile includes this.
+#   make test-sanitizers  under the address, undefined-behaviour and thread sanitizers
+#   make test-aarch64     cross-compiled, under qemu (Debian: g++-aarch64-linux-gnu qemu-user)
+
+.PHONY: test-sanitizers test-aarch64
+
+# Builds the tests in build/$(1) with the CMake options $(2), and runs them.
+define test_core_in
+$(BIN)/cmake -S cpp_core -B build/$(1) -G Ninja $(CORE_OPTIONS) $(2)
+$(BIN)/cmake --build build/$(1)
+$(BIN)/ctest --test-dir build/$(1) --output-on-failure --no-tests=error
+endef
+
+# A build type without flags of its own keeps the assertions of Eigen and of the standard library.
+sanitized = -DCMAKE_BUILD_TYPE=None \
+	-DCMAKE_CXX_FLAGS="-O1 -g1 -D_GLIBCXX_ASSERTIONS -fno-sanitize-recover=all -fsanitize=$(1)"
+ADDRESS_AND_UNDEFINED := address,undefined,float-cast-overflow
+
+# The address and the thread sanitizer cannot share a program.
+test-sanitizers: .venv/.test
+	$(call test_core_in,address,$(call sanitized,$(ADDRESS_AND_UNDEFINED)))
+	$(call test_core_in,thread,$(call sanitized,thread))
+
+test-aarch64: .venv/.test
+	$(call test_core_in,aarch64,--toolchain $(CURDIR)/cpp_core/test/aarch64.cmake)
