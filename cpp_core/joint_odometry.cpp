@@ -11,16 +11,35 @@
 namespace mad_icp {
 namespace {
 
-#define kPointBudget (std::size_t)TUNE(budget, 65536)
+constexpr std::size_t kPointBudget = 65536;
 
-// Shares of the usual merit, and for the last one of the usual score.
-#define kWidenBelow TUNE(widen, 0.85)
-#define kSearchBelow TUNE(recover, 0.7)
-#define kLostBelow TUNE(lost, 0.4)
+// Shares of the usual merit.
+constexpr double kWidenBelow = 0.85;
+constexpr double kSearchBelow = 0.7;
+constexpr double kFoundAbove = 0.3;
+// Shares of the usual score.
+constexpr double kLostBelow = 0.4;
+constexpr double kLeapLostBelow = 0.7;
+// After a longer gap a good fit proves little: it may be to the next aisle of a warehouse.
+constexpr double kLongGap_s = 0.75;
 
 // How long only the old map is tried, before a new one may begin.
 constexpr int kPatienceScans = 3;
 constexpr double kPatience_s = 0.5;
+
+// The change of twist, as far as it is well measured. Noise along a weak direction must not loosen
+// the prior that keeps it in check.
+Vector6 firm_change(const Motion& before, const Fit& fit) {
+  Vector6 change = fit.motion.twist - before.twist;
+  for (const Vector6& direction : fit.weak.directions) change -= direction.dot(change) * direction;
+  return change;
+}
+
+// Whether no sensor gets that far from its predicted pose in the time.
+bool is_leap(const Motion& predicted, const Motion& found, double gap_s) {
+  const Vector6 leap = log(predicted.pose.inverse() * found.pose);
+  return leap.head<3>().norm() > 0.4 + 5 * gap_s * gap_s || leap.tail<3>().norm() > 0.3 + 10 * gap_s * gap_s;
+}
 
 }  // namespace
 
@@ -30,10 +49,23 @@ void JointOdometry::restart() {
   Odometry::restart();
   last_.motion = {last_.motion.pose};
   started_ = false;
+  belief_ = {};
+}
+
+void JointOdometry::take_back() {
+  if (earlier_belief_.covariance.isZero()) {  // the stray was the second scan, and set the speed
+    restart();
+    return;
+  }
+  belief_ = earlier_belief_;
+  unseen_s_ = earlier_unseen_s_;
+  steady_twist_ = belief_.motion.twist;
 }
 
 Estimate JointOdometry::track(const Step& step) {
   if (keyframes().empty()) return found_map(step);
+  earlier_belief_ = belief_;
+  earlier_unseen_s_ = unseen_s_;
   unseen_s_ += step.gap_s;
   std::optional<Tracked> tracked = started_ ? follow(step) : std::nullopt;
   if (!tracked && founder_) tracked = start(step);
@@ -68,18 +100,19 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   if (TUNE(debug, 0) > 0) std::printf("coarse %.3f merit %.3f usual %.3f agility %.1f %.1f leaves %zu queries %zu\n", fit.score, fit.merit, usual_merit_, agility_.linear, agility_.angular, tree->leaves.size(), many.count);
   fit = recover(step, coarse, *tree, predicted, fit);
   end_stage("recover", step.deadline);
-  if (fit.score < std::max(kLostBelow * usual_score_, kLeastScore)) return std::nullopt;
+  const double least_share = is_leap(predicted, fit.motion, unseen_s_) ? kLeapLostBelow : kLostBelow;
+  if (fit.score < std::max(least_share * usual_score_, kLeastScore)) return std::nullopt;
   usual_score_ += 0.2 * (fit.score - usual_score_);
   usual_merit_ += 0.2 * (fit.merit - usual_merit_);
   if (aids_.has_readings()) aids_.check(loose.coordinates(fit.motion), inverse(fit.information));
 
   // Refine it, under a prior that is as tight as the recent motion allows.
   if (!step.deadline.passed()) {
-    const Agility agility = agility_.after(belief_.motion, fit.motion, unseen_s_);
+    const Agility agility = agility_.after(firm_change(belief_.motion, fit), unseen_s_);
     const MotionPrior prior = aids_.added_to({belief_, unseen_s_, scan.duration_s, agility});
     fit = align({many, keyframes(), config_, step.deadline, cpu_, coarse.timed, degenerate_}, fine_stage_after(fit, config_), prior, fit.motion);
   }
-  agility_ = agility_.after(belief_.motion, fit.motion, unseen_s_);
+  agility_ = agility_.after(firm_change(belief_.motion, fit), unseen_s_);
   end_stage("fine", step.deadline);
   return Tracked{tree, fit};
 }
@@ -88,18 +121,21 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
 // only when the fit is poor, and other guesses only when it is poorer still.
 Fit JointOdometry::recover(const Step& step, const Problem& coarse, const Tree& tree, const Motion& predicted, Fit fit) {
   const auto try_from = [&](const Motion& guess, const Stage& stage, double merit_to_beat) {
-    const Agility agility = agility_.at_least(kBrisk).at_least(Agility::between(belief_.motion, guess, unseen_s_));
+    const Agility agility = agility_.at_least(kBrisk).at_least(Agility::of(guess.twist - belief_.motion.twist, unseen_s_));
     const Fit found = align(coarse, stage, {belief_, unseen_s_, step.scan->duration_s, agility}, guess);
     if (TUNE(debug, 0) > 0) std::printf("  tried %.3f\n", found.merit);
     if (found.merit > merit_to_beat) fit = found;
   };
-  if (fit.merit >= kWidenBelow * usual_merit_ || step.deadline.passed()) return fit;
+  const auto will_do = [&](double share) {
+    return (fit.merit >= share * usual_merit_ && unseen_s_ < kLongGap_s) || step.deadline.passed();
+  };
+  if (will_do(kWidenBelow)) return fit;
   try_from(predicted, kWide, 1.1 * fit.merit);
 
-  if (fit.merit >= kSearchBelow * usual_merit_ || step.deadline.passed()) return fit;
+  if (will_do(kSearchBelow)) return fit;
   const SearchArea area = area_after(belief_.motion, predicted, unseen_s_);
   if (const auto guess = search(coarse, tree, predicted.sweep(), area, fit.motion)) {
-    try_from(*guess, kCoarse, std::max(fit.merit, TUNE(lostm, 0.3) * usual_merit_));
+    try_from(*guess, kCoarse, std::max(fit.merit, kFoundAbove * usual_merit_));
   }
   return fit;
 }
@@ -120,6 +156,7 @@ std::optional<JointOdometry::Tracked> JointOdometry::start(const Step& step) {
   // So the first one has all the time that it needs.
   const Deadline deadline = started_ ? step.deadline : Deadline();
   if (deadline.passed()) return std::nullopt;
+  if (step.readings.wheels) founder_->motion.twist = step.readings.wheels->twist;
   const auto start = start_in_motion(*founder_, *step.scan, step.gap_s, config_, deadline, builder_, cpu_);
   end_stage("recover", step.deadline);
   if (!start || deadline.passed()) return std::nullopt;
@@ -144,7 +181,7 @@ bool JointOdometry::update_map(const Step& step, const Tracked& tracked) {
   // look different. And in a fast turn, an earlier scan would bring too little that is new.
   const bool moved_on = !map_.has_keyframe_near(fit.motion.pose, TUNE(wdist, 0.15) * mean_range_m(*tracked.tree), M_PI);
   const bool lost_hold = degenerate_ && fit.merit < TUNE(hold, 0.75) * fit.score;
-  const bool features_changed = (fit.has_weak_direction && moved_on) || lost_hold;
+  const bool features_changed = (!fit.weak.directions.empty() && moved_on) || lost_hold;
   if (features_changed || share < TUNE(urgent, 0.75) * config_.p_th) candidates_.clear();
   candidates_.offer({tracked.tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion}, fit.scan_information);
 

@@ -21,6 +21,7 @@ class JointOdometry final : public Odometry {
   };
 
   Estimate track(const Step& step) override;
+  void take_back() override;
   Estimate found_map(const Step& step);
   std::optional<Tracked> follow(const Step& step);
   std::optional<Tracked> start(const Step& step);
@@ -31,6 +32,8 @@ class JointOdometry final : public Odometry {
 
   Belief belief_;        // at the last scan that fitted
   double unseen_s_ = 0;  // since then
+  Belief earlier_belief_;  // both as they were before the last scan
+  double earlier_unseen_s_ = 0;
   int lost_scans_ = 0;
   Agility agility_ = kBrisk;
   bool started_ = false;

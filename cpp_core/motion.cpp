@@ -29,17 +29,16 @@ Matrix18 relative_to_map(const Matrix18& covariance) {
   return scale.asDiagonal() * covariance * scale.asDiagonal();
 }
 
-Agility Agility::between(const Motion& before, const Motion& after, double gap_s) {
-  const Vector6 change = (after.twist - before.twist) / gap_s;
-  return {change.head<3>().norm(), change.tail<3>().norm()};
+Agility Agility::of(const Vector6& twist_change, double gap_s) {
+  return {twist_change.head<3>().norm() / gap_s, twist_change.tail<3>().norm() / gap_s};
 }
 
-Agility Agility::after(const Motion& before, const Motion& now, double gap_s) const {
-  const Agility kCalm = {TUNE(calml, 1), TUNE(calma, 0.5)};
+Agility Agility::after(const Vector6& twist_change, double gap_s) const {
+  constexpr Agility kCalm = {1, 0.5};
   constexpr Agility kWildest = {8, 25};  // a looser prior lets noise in, which would loosen it more
-  const Agility seen = between(before, now, gap_s);
+  const Agility seen = of(twist_change, gap_s);
   const double fading = std::exp(-gap_s);
-  return Agility{std::min(TUNE(again, 0.9) * seen.linear, kWildest.linear), std::min(TUNE(again, 0.9) * seen.angular, kWildest.angular)}
+  return Agility{std::min(seen.linear, kWildest.linear), std::min(seen.angular, kWildest.angular)}
       .at_least({fading * linear, fading * angular})
       .at_least(kCalm);
 }

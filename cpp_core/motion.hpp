@@ -39,9 +39,9 @@ struct Agility {
   double linear;
   double angular;
 
-  static Agility between(const Motion& before, const Motion& after, double gap_s);
+  static Agility of(const Vector6& twist_change, double gap_s);
   // Rises at once with what the sensor has just done, and falls over a second.
-  [[nodiscard]] Agility after(const Motion& before, const Motion& now, double gap_s) const;
+  [[nodiscard]] Agility after(const Vector6& twist_change, double gap_s) const;
   [[nodiscard]] Agility at_least(const Agility& other) const;
   [[nodiscard]] Vector6 per_axis() const;
 };

@@ -53,12 +53,18 @@ Estimate Odometry::register_scan(const RawCloud& cloud, std::int64_t stamp_ns, c
   skipped.reason = fault_of(*scan, cloud.size);
   if (!skipped.reason.empty()) return skipped;
   const std::int64_t end_ns = stamp_ns + std::llround(scan->end_s * 1e9);
+  if (last_gap_s_ > kSuspectGap_s && before_last_.stamp_ns < end_ns && end_ns < last_.stamp_ns) {
+    last_ = before_last_;
+    take_back();
+  }
   const double gap_s = has_time_ ? 1e-9 * static_cast<double>(end_ns - last_.stamp_ns) : 0;
   if (has_time_ && gap_s < kShortestGap_s) {
     skipped.reason = "the scan ends no later than the one before";
     return skipped;
   }
 
+  before_last_ = last_;
+  last_gap_s_ = gap_s;
   last_ = track({scan, gap_s, readings, deadline});
   last_.stamp_ns = end_ns;
   has_time_ = true;
@@ -69,6 +75,7 @@ void Odometry::restart() {
   map_.clear();
   candidates_.clear();
   has_time_ = false;
+  last_gap_s_ = 0;
 }
 
 Points Odometry::deskewed(const RawCloud& cloud) {

@@ -19,6 +19,9 @@ enum class Status : std::uint8_t { kTracking, kDegenerate, kLost, kSkipped };
 // Variance of a direction about which nothing is known, in m^2 or rad^2, and per s^2 for a twist.
 constexpr double kUnknownVariance = 100;
 
+// After a longer gap, a scan from within that gap shows that the stamp was a stray.
+constexpr double kSuspectGap_s = 0.5;
+
 struct Estimate {
   std::int64_t stamp_ns = 0;
   Status status = Status::kTracking;
@@ -64,6 +67,8 @@ class Odometry {
   Odometry(const Config& config, std::size_t point_budget, bool vet_planes);
 
   virtual Estimate track(const Step& step) = 0;
+  // Forgets what the last scan said about the motion: its stamp has turned out to be a stray.
+  virtual void take_back() = 0;
 
   void end_stage(const char* name, const Deadline& clock);
 
@@ -76,6 +81,8 @@ class Odometry {
 
  private:
   PointFilter filter_;
+  Estimate before_last_;
+  double last_gap_s_ = 0;
   bool has_time_ = false;
   std::map<std::string, double> stage_seconds_;
   double stage_start_s_ = 0;

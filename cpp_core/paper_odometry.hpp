@@ -19,6 +19,7 @@ class PaperOdometry final : public Odometry {
   };
 
   Estimate track(const Step& step) override;
+  void take_back() override { history_.clear(); }
   Vector6 smoothed_twist(const Pose& pose, double gap_s);
 
   std::deque<PastPose> history_;

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "weak_directions.hpp"
 
 namespace mad_icp {
 namespace {
@@ -51,16 +50,15 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, 
     fit.overlap = matcher.match(fit.motion, radius_for(problem.config, width));
     const Weighing weighing = {Loss::kGemanMcClure, kernel_for(problem.config, width), problem.timed, stage.unlike_weight};
     Residuals residuals = matcher.linearize(fit.motion, weighing);
-    const WeakDirections weak = find_weak_directions(residuals);
-    fit.has_weak_direction = !weak.directions.empty();
+    fit.weak = find_weak_directions(residuals);
 
     double travel_m = 0;
     for (int step = 0; step < kStepsPerMatching; ++step) {
       if (step > 0) residuals = matcher.linearize(fit.motion, weighing);
       fit.unconstrained.clear();
-      if (fit.has_weak_direction) {
-        const Weighing facing = {weighing.loss, weighing.kernel, weighing.with_motion, 0, weak.directions};
-        fit.unconstrained = leave_to_facing_leaves(weak, matcher.linearize(fit.motion, facing), problem.was_degenerate, residuals);
+      if (!fit.weak.directions.empty()) {
+        const Weighing facing = {weighing.loss, weighing.kernel, weighing.with_motion, 0, fit.weak.directions};
+        fit.unconstrained = leave_to_facing_leaves(fit.weak, matcher.linearize(fit.motion, facing), problem.was_degenerate, residuals);
       }
       const double step_m = take_step(residuals, information_per_leaf(problem, residuals), prior, fit);
       travel_m += step_m;

@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "config.hpp"
-#include "matcher.hpp"
+#include "weak_directions.hpp"
 
 namespace mad_icp {
 
@@ -37,7 +37,7 @@ struct Fit {
   Motion motion;
   Matrix18 information;      // the prior's and the scan's
   Matrix6 scan_information;  // about the pose, from the scan alone
-  bool has_weak_direction = false;
+  WeakDirections weak;
   std::vector<Vector6> unconstrained;  // the weak directions that nothing fixes
   Overlap overlap;
   double score = 0;  // the share of the scan that lies on a like surface in the map

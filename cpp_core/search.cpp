@@ -105,7 +105,7 @@ void winnow(const Problem& problem, const SearchArea& area, const std::vector<do
 
 SearchArea area_after(const Motion& last, const Motion& predicted, double gap_s) {
   constexpr double kMostSpeedError = 15;  // m/s
-  const double speed_error = std::min(2 + 3 * gap_s + 0.3 * last.twist.head<3>().norm(), kMostSpeedError);
+  const double speed_error = std::min(1 + 1.5 * gap_s + 0.3 * last.twist.head<3>().norm(), kMostSpeedError);
   SearchArea area = {{predicted}, 1 + speed_error * gap_s, std::min(0.4 + 2 * gap_s, 3.0), 1 / gap_s};
   // It may have stopped. But a car cannot at once, however well a lorry beside it would then fit.
   if (last.twist.head<3>().norm() < 3 + 10 * gap_s) area.centres.push_back({last.pose});

@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 _Singles = NDArray[np.float32]
 _Doubles = NDArray[np.float64]
 
+SUSPECT_GAP_S: float
 UNKNOWN_VARIANCE: float
 
 def instruction_sets() -> list[str]: ...

@@ -2,6 +2,8 @@
 
 import enum
 
+from ._core import SUSPECT_GAP_S
+
 _LONGEST_GAP_NS = 10 * 10**9
 
 
@@ -20,12 +22,15 @@ class StampGuard:
 
     def __init__(self) -> None:
         self._last_ns: int | None = None
+        self._before_last_ns: int | None = None
         self._stray_ns: int | None = None
 
     def judge(self, stamp_ns: int) -> Verdict:
         """`NEXT` and `JUMPED_BACK` accept the stamp."""
         verdict = self._verdict(stamp_ns)
         if verdict in (Verdict.NEXT, Verdict.JUMPED_BACK):
+            ahead = self._last_ns is not None and stamp_ns > self._last_ns
+            self._before_last_ns = self._last_ns if ahead else None
             self._last_ns, self._stray_ns = stamp_ns, None
         elif verdict is not Verdict.REPEATED:
             self._stray_ns = stamp_ns
@@ -36,6 +41,10 @@ class StampGuard:
             return Verdict.NEXT
         if stamp_ns == self._last_ns:
             return Verdict.REPEATED
+        if self._before_last_ns is not None and self._before_last_ns < stamp_ns < self._last_ns:
+            gap_s = (self._last_ns - self._before_last_ns) / 1e9
+            if gap_s > SUSPECT_GAP_S:  # the last stamp was the stray, and the core takes it back
+                return Verdict.NEXT
         confirmed = self._stray_ns is not None and 0 < stamp_ns - self._stray_ns <= _LONGEST_GAP_NS
         if stamp_ns > self._last_ns:
             return Verdict.NEXT if confirmed else Verdict.FUTURE

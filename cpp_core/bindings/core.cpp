@@ -119,6 +119,7 @@ PYBIND11_MODULE(_core, module) {
   });
   module.def("useful_threads", useful_threads);
   module.def("register_trees", register_trees, Released());
+  module.attr("SUSPECT_GAP_S") = kSuspectGap_s;
   module.attr("UNKNOWN_VARIANCE") = kUnknownVariance;
 
   py::class_<Config>(module, "Config")
