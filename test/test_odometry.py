@@ -128,20 +128,20 @@ def test_the_best_constrained_scan_becomes_the_keyframe(config, rigid, choice, t
 
 
 def test_accuracy_holds_100_km_from_the_start(config):
-    """Endless rows of small plates, at up to 100 m/s. Out there float32 resolves only 8 mm."""
+    """Endless rows of small plates, at up to 100 m a scan. Out there float32 resolves only 8 mm."""
     rng, period_m = np.random.default_rng(0), 500.0
     plate = np.mgrid[-0.5:0.5:5j, -0.4:0.4:5j, 0:1].reshape(3, -1).T
     places = rng.uniform((0, -60, -30), (period_m, 60, 30), (200, 3))
     world = np.vstack([moved(plate, exp(np.r_[0, 0, 0, rng.normal(size=3)])) + at for at in places])
     config = dataclasses.replace(config, max_range=240, b_max=3, b_min=0.01, p_th=1, keyframes=1)
     odometry = Odometry(config)
-    speeds, found = np.minimum(np.arange(1110.0) / 2, 100.0037), []
-    for second, x in enumerate(np.cumsum(speeds)):
+    steps_m, found = np.minimum(np.arange(1110.0) / 2, 100.0037), []
+    for index, x in enumerate(np.cumsum(steps_m)):
         points = world.copy()
         points[:, 0] = (points[:, 0] - x + period_m / 2) % period_m - period_m / 2
-        found.append(odometry.register(points, second * SECOND))
+        found.append(odometry.register(points, index * SECOND // 5))
     assert np.linalg.norm(found[-1].pose[:3, 3]) > 100_000
-    step_errors_m = np.linalg.norm(np.diff(poses(found)[:, :3, 3], axis=0), axis=1) - speeds[1:]
+    step_errors_m = np.linalg.norm(np.diff(poses(found)[:, :3, 3], axis=0), axis=1) - steps_m[1:]
     assert np.median(np.abs(step_errors_m[-100:])) < 0.0001
 
 

@@ -164,7 +164,7 @@ def test_a_wrong_argument_is_refused_by_name_and_leaves_no_trace(arguments, word
     assert_identical(feed(odometry, SCANS[:2]), track(SCANS[:2]))
 
 
-@pytest.mark.parametrize("off_s", [0, -0.05, -1000, 5, 3600, 1e9])
+@pytest.mark.parametrize("off_s", [0, -0.05, -1000, 3600, 1e9])
 def test_one_stray_stamp_costs_only_its_scan(off_s):
     stray = changed(SCANS[3], stamp_ns=SCANS[2].stamp_ns + round(off_s * SECOND))
     tracker = Tracker(Config())
@@ -173,6 +173,17 @@ def test_one_stray_stamp_costs_only_its_scan(off_s):
     assert dropped.status is Status.SKIPPED
     assert "stamp" in dropped.reason
     assert_identical(estimates, track(SCANS[:3] + SCANS[4:]))
+    assert tracker.time_jumps == 0
+
+
+@both_estimators
+def test_a_stamp_that_looked_like_a_gap_is_taken_back_when_the_next_shows_it_astray(config):
+    stray = changed(SCANS[3], stamp_ns=SCANS[3].stamp_ns + 5 * SECOND)
+    tracker = Tracker(config)
+    estimates = feed(tracker, [*SCANS[:3], stray, *SCANS[4:]])
+    del estimates[3]
+    assert statuses(estimates) == {Status.TRACKING}
+    assert_near(estimates, track(SCANS[:3] + SCANS[4:], config), metres=0.01, degrees=0.1)
     assert tracker.time_jumps == 0
 
 
