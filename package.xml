@@ -4,7 +4,7 @@
   <name>mad_icp_ros</name>
   <version>0.1.0</version>
   <description>LiDAR odometry for ROS 2 and for recordings, built on MAD-ICP</description>
-  <maintainer email="maintainers@example.org">The mad_icp_ros maintainers</maintainer>
+  <maintainer email="maintainers@users.noreply.madicpros.example">Madicpros maintainers</maintainer>
   <license>BSD-3-Clause</license>
 
   <buildtool_depend>ament_cmake</buildtool_depend>
