@@ -10,19 +10,11 @@ from mad_icp_ros._cloud import Cloud, cloud_from_array
 from mad_icp_ros._scan_reader import ScanReader
 from mad_icp_ros._settings import Settings
 
+from .ouster import BEAMS, COLUMNS, OUSTER_POINT
 from .tables import print_table
 from .trial import Trial
 
-_BEAMS, _COLUMNS = 128, 1024
 _CLOUDS = 40  # 250 MB, so that each is read from memory and not from a cache
-_OUSTER = np.dtype(
-    {
-        "names": ["x", "y", "z", "t"],
-        "formats": ["f4", "f4", "f4", "u4"],
-        "offsets": [0, 4, 8, 20],
-        "itemsize": 48,
-    }
-)
 
 
 def decode(trial: Trial) -> None:
@@ -39,11 +31,11 @@ def decode(trial: Trial) -> None:
 
 
 def _cloud(index: int, missing: float, seed: int) -> Cloud:
-    rng, points = np.random.default_rng([seed, index]), np.zeros((_BEAMS, _COLUMNS), _OUSTER)
+    rng, points = np.random.default_rng([seed, index]), np.zeros((BEAMS, COLUMNS), OUSTER_POINT)
     is_missing = rng.random(points.shape) < missing
     for axis in "xyz":
         points[axis] = np.where(is_missing, np.nan, rng.uniform(1, 30, points.shape))
-    points["t"] = np.arange(_COLUMNS) * 10**8 // _COLUMNS
+    points["t"] = np.arange(COLUMNS) * 10**8 // COLUMNS
     return cloud_from_array(points, 1_700_000_000 * 10**9 + index * 10**8, "os_lidar")
 
 

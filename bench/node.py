@@ -18,21 +18,14 @@ from typing import Any
 import numpy as np
 
 from mad_icp_ros._cloud import Cloud, cloud_from_array, cloud_from_message
-from mad_icp_ros.ros._play import use_large_cloud_profile
+from mad_icp_ros.ros._dds_profile import use_large_cloud_profile
 from mad_icp_ros.sim._scenes import make_scene
+
+from .ouster import BEAMS, COLUMNS, OUSTER_POINT
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "node"))
 robots, nav2_client = map(importlib.import_module, ("robot", "nav2_client"))
 
-BEAMS, COLUMNS = 128, 1024
-OUSTER_POINT = np.dtype(
-    {
-        "names": ["x", "y", "z", "intensity", "t", "reflectivity", "ring", "ambient", "range"],
-        "formats": ["f4", "f4", "f4", "f4", "u4", "u2", "u2", "u2", "u4"],
-        "offsets": [0, 4, 8, 16, 20, 24, 26, 28, 32],
-        "itemsize": 48,
-    }
-)
 # What rclpy costs by itself: a node that takes each cloud and answers with an empty message.
 BARE_NODE = """
 import rclpy

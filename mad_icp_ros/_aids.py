@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from ._cloud import header_stamp_ns
 from ._frames import frame_name
 from ._parameters import ParameterGroup, parameter
 
@@ -44,19 +45,17 @@ def gyro_from_message(message: Any) -> GyroSample:
     """The gyro of a `sensor_msgs/Imu`. One that says it has none gives NaN, which is not used."""
     has_gyro = message.angular_velocity_covariance[0] != -1.0
     rates = _xyz(message.angular_velocity) if has_gyro else (float("nan"),) * 3
-    return GyroSample(_stamp_ns(message), frame_name(message.header.frame_id), rates)
+    return GyroSample(header_stamp_ns(message), frame_name(message.header.frame_id), rates)
 
 
 def wheels_from_message(message: Any) -> WheelSample:
     """The twist of a `nav_msgs/Odometry`."""
     twist = _xyz(message.twist.twist.linear) + _xyz(message.twist.twist.angular)
     variances = tuple(float(variance) for variance in message.twist.covariance[::7])
-    return WheelSample(_stamp_ns(message), frame_name(message.child_frame_id), twist, variances)
+    return WheelSample(
+        header_stamp_ns(message), frame_name(message.child_frame_id), twist, variances
+    )
 
 
 def _xyz(vector: Any) -> tuple[float, ...]:
     return (float(vector.x), float(vector.y), float(vector.z))
-
-
-def _stamp_ns(message: Any) -> int:
-    return int(message.header.stamp.sec) * 10**9 + int(message.header.stamp.nanosec)

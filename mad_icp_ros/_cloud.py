@@ -47,10 +47,13 @@ class Cloud:
     data: memoryview
 
 
+def header_stamp_ns(message: Any) -> int:
+    return int(message.header.stamp.sec) * 10**9 + int(message.header.stamp.nanosec)
+
+
 def cloud_from_message(message: Any) -> Cloud:
     """Wrap a PointCloud2 or a Livox CustomMsg, be it rclpy's or that of a bag library."""
-    stamp_ns = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
-    frame_id = message.header.frame_id
+    stamp_ns, frame_id = header_stamp_ns(message), message.header.frame_id
     if hasattr(message, "timebase"):
         rows = [(p.offset_time, p.x, p.y, p.z, p.reflectivity) for p in message.points]
         return cloud_from_array(np.array(rows, LIVOX_POINT), stamp_ns, frame_id)

@@ -10,8 +10,9 @@ from ._arrays import MAX_POINTS
 from ._cloud import DTYPES, Cloud, Field
 from ._errors import InputError
 
-TIME_FIELDS = ("t", "time", "timestamp", "time_stamp", "offset_time", "ts", "timestamps", "stamps")
+ANY_RANGE_M = (0.0, 1e4)
 
+_TIME_FIELDS = ("t", "time", "timestamp", "time_stamp", "offset_time", "ts", "timestamps", "stamps")
 _NO_RETURN_M = 1e-3  # drivers mark a missing return with zeros, whatever is_dense says
 _UINT32_PAIR, _UINT32, _FLOAT32, _FLOAT64 = 0, 6, 7, 8
 
@@ -48,13 +49,13 @@ def decode(
 ) -> tuple[NDArray[np.float32], RawTimes | None]:
     """The finite points within the range limits, and their times if the cloud has a field of them.
 
-    `time_field` names that field; by default it is the first of `TIME_FIELDS` that is there.
+    `time_field` names that field; by default it is the first of `_TIME_FIELDS` that is there.
     """
     check_point_count(cloud.width * cloud.height)
     if cloud.width * cloud.height == 0:
         raise InputError("the cloud is empty: if they all are, check the driver")
     xyz = [_coordinate(cloud, axis) for axis in "xyz"]
-    time = _find(cloud, (time_field,) if time_field else TIME_FIELDS)
+    time = _find(cloud, (time_field,) if time_field else _TIME_FIELDS)
     if time and not _fits(time, cloud):
         time = None  # the points are still of use
     points, ticks, first, min_ticks, max_ticks = _decode.decode(

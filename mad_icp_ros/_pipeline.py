@@ -36,6 +36,11 @@ class Result:
     sensor_frame: str
     seconds: float  # spent in the estimator
 
+    @property
+    def is_mappable(self) -> bool:
+        """Whether the pose is good enough to put the scan in a map."""
+        return self.estimate.status in (Status.TRACKING, Status.DEGENERATE)
+
 
 def cloud_frame(cloud: Cloud) -> str:
     """The cloud's frame. TF needs a name, so a cloud without one is in `lidar`."""

@@ -10,7 +10,7 @@ from ._cloud import DTYPES, Field
 from ._decoder import RawTimes
 from ._input_config import InputConfig
 
-TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+_TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
 # How far through the sweep the header's stamp lies.
 STAMP_AT = {"sweep_start": 0.0, "sweep_middle": 0.5, "sweep_end": 1.0}
 
@@ -141,7 +141,7 @@ class TimeRule:
         elif times.span > 0.5 and -0.01 <= times.minimum <= 1.01 - times.span:
             units = ["s", "fraction"]
         else:
-            units = list(TICKS_PER_SECOND)
+            units = list(_TICKS_PER_SECOND)
         for unit in units:
             if shortest_s <= times.span * _tick_s(unit, timing) <= longest_s:
                 return unit
@@ -187,7 +187,7 @@ class TimeRule:
 
 
 def _tick_s(unit: str, timing: Timing) -> float:
-    return timing.sweep_s if unit == "fraction" else 1 / TICKS_PER_SECOND[unit]
+    return timing.sweep_s if unit == "fraction" else 1 / _TICKS_PER_SECOND[unit]
 
 
 def _nanoseconds(value: int | float, tick_s: float) -> int:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ._errors import InputError
 
-MAX_TEXT_BYTES = 256 * 2**20
+_MAX_TEXT_BYTES = 256 * 2**20
 
 _MARKS = {  # UTF-32's begin like UTF-16's, so they come first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -39,7 +39,7 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-def read_text(path: Path, max_bytes: int = MAX_TEXT_BYTES) -> str:
+def read_text(path: Path, max_bytes: int = _MAX_TEXT_BYTES) -> str:
     """The file's text in any Unicode encoding, with plain line ends, spaces and quotes."""
     raw = bytearray()
     try:

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 from mad_icp_ros import Status
-from mad_icp_ros.offline._history import MAX_STEPS, MAX_WARNINGS, History, Warnings
+from mad_icp_ros.offline._history import MAX_STEPS, History
 from mad_icp_ros.offline._read_ahead import read_ahead
+from mad_icp_ros.offline._warnings import MAX_WARNINGS, Warnings
 
 
 def test_reading_goes_on_while_the_consumer_works_but_only_two_ahead():

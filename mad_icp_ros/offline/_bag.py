@@ -18,15 +18,15 @@ from .._text import read_text
 from ._bag_file import BagFile, Unpacker
 from ._source import Recording, Topic, choose_cloud_topic, find_topic
 
-CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
-IMU_TYPE = "sensor_msgs/msg/Imu"
-WHEEL_TYPE = "nav_msgs/msg/Odometry"
+_CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
+_IMU_TYPE = "sensor_msgs/msg/Imu"
+_WHEEL_TYPE = "nav_msgs/msg/Odometry"
 _TF_TYPE = "tf2_msgs/msg/TFMessage"
 
 _CONVERTERS: dict[str, Callable[[Any], Any]] = {
-    CLOUD_TYPE: cloud_from_message,
-    IMU_TYPE: gyro_from_message,
-    WHEEL_TYPE: wheels_from_message,
+    _CLOUD_TYPE: cloud_from_message,
+    _IMU_TYPE: gyro_from_message,
+    _WHEEL_TYPE: wheels_from_message,
     _TF_TYPE: lambda message: message.transforms,
 }
 
@@ -62,7 +62,7 @@ class Bag(Recording):
     def messages(
         self, imu_topic: str = "", wheel_topic: str = ""
     ) -> Iterator[Cloud | GyroSample | WheelSample]:
-        aids = self._topics(imu_topic, IMU_TYPE) + self._topics(wheel_topic, WHEEL_TYPE)
+        aids = self._topics(imu_topic, _IMU_TYPE) + self._topics(wheel_topic, _WHEEL_TYPE)
         return self._read(self._clouds + aids)
 
     def static_transforms(self) -> list[Any]:
@@ -111,7 +111,7 @@ class Bag(Recording):
 
 
 def _is_cloud(topic: Topic) -> bool:
-    return topic.type == CLOUD_TYPE or is_livox_type(topic.type)
+    return topic.type == _CLOUD_TYPE or is_livox_type(topic.type)
 
 
 def _deserialise(topic: Topic, raw: bytes) -> Any:

@@ -1,8 +1,6 @@
 """What a run remembers for its summary and report, in memory that does not grow with it."""
 
-import re
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,31 +10,6 @@ from .._pipeline import Result
 from .._rigid import Array
 
 MAX_STEPS = 8192
-MAX_WARNINGS = 100
-
-
-class Warnings:
-    """Tells each kind of warning once and counts its repeats. Numbers do not make a new kind."""
-
-    def __init__(self, tell: Callable[[str], None]) -> None:
-        self._tell = tell
-        self._first: dict[str, str] = {}
-        self._counts: Counter[str] = Counter()
-
-    def add(self, message: str) -> None:
-        kind = re.sub(r"-?\d[\d.,]*", "#", message)
-        if kind not in self._first and len(self._first) >= MAX_WARNINGS:
-            kind = message = "further warnings are not shown"
-        if kind not in self._first:
-            self._first[kind] = message
-            self._tell(message)
-        self._counts[kind] += 1
-
-    def lines(self) -> list[str]:
-        return [
-            message + (f" (and {self._counts[kind] - 1} more like it)" * (self._counts[kind] > 1))
-            for kind, message in self._first.items()
-        ]
 
 
 @dataclass

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from .._cloud import Cloud
 from .._console import complain, one_line
-from .._decoder import decode
+from .._decoder import ANY_RANGE_M, decode
 from .._errors import InputError
 from .._frames import USUAL_BASE_FRAMES, StaticTransforms, frame_name
 from .._scan_reader import ScanReader
@@ -22,7 +22,6 @@ from ._source import SeveralTopicsError
 Lines = Iterator[tuple[str, str]]  # a label, and its text
 
 _SAMPLED_SCANS = 10
-_ANY_RANGE_M = (0.0, 1e4)
 _GAP_PERIODS = 1.5
 
 
@@ -117,7 +116,7 @@ class _Sample:
         yield "point times", self._reader.time_description
         if self._sweep:
             yield "sweep", self._sweep
-        ranges_m = np.linalg.norm(decode(self.cloud, *_ANY_RANGE_M)[0], axis=1)
+        ranges_m = np.linalg.norm(decode(self.cloud, *ANY_RANGE_M)[0], axis=1)
         yield "valid", f"{len(ranges_m) / (self.cloud.width * self.cloud.height):.0%} of the points"
         least, median, most = np.percentile(ranges_m, [0, 50, 100])
         yield "range", f"{least:.2f} to {most:.1f} m, half of the points within {median:.1f} m"
@@ -160,7 +159,7 @@ def _mount(recording: Recording, frame: str) -> str:
 def _preset(recording: Recording, cloud: Cloud) -> str:
     if recording.preset:
         return f"{recording.preset}, which this layout of files selects"
-    preset = guess_preset(recording.topic, cloud, decode(cloud, *_ANY_RANGE_M)[0])
+    preset = guess_preset(recording.topic, cloud, decode(cloud, *ANY_RANGE_M)[0])
     return (
         f"--lidar {preset} fits best" if preset else "none fits, and the defaults serve any LiDAR"
     )

@@ -18,15 +18,15 @@ from .._files import write_text, writing
 from .._frames import StaticTransforms
 from .._pipeline import Pipeline
 from .._settings import Settings
-from ._history import History, Warnings
-from ._odometry_bag import odometry_bag
-from ._outputs import Sink, kitti_file, map_file, tum_file
+from ._history import History
+from ._outputs import Sink, kitti_file, map_file, odometry_bag, tum_file
 from ._read_ahead import read_ahead
 from ._recording import Recording
 from ._report import report_page
 from ._report_figures import Overview
 from ._stop_signal import StopSignal
 from ._view import view
+from ._warnings import Warnings
 
 _T = TypeVar("_T")
 _FORMAT_VERSION = 1

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.transform import Rotation
 
-Array = NDArray[np.float64]
+from .._rigid import Array
 
 
-def distances_m(poses: Array) -> Array:
+def _distances_m(poses: Array) -> Array:
     """The distance travelled up to each pose."""
     steps = np.linalg.norm(np.diff(poses[:, :3, 3], axis=0), axis=1)
     return np.concatenate([[0.0], np.cumsum(steps)])
@@ -17,7 +17,7 @@ def distances_m(poses: Array) -> Array:
 
 def path_length_m(poses: Array) -> float:
     """The distance travelled in all."""
-    return float(distances_m(poses)[-1])
+    return float(_distances_m(poses)[-1])
 
 
 def segment_lengths_m(path_m: float) -> Array:
@@ -71,7 +71,7 @@ def orientation_errors_deg(estimate: Array, reference: Array) -> Array:
 
 def _mean_segment_errors(estimate: Array, reference: Array) -> tuple[float, float]:
     """Metres and radians of error per metre, over all starts and all lengths."""
-    travelled_m = distances_m(reference)
+    travelled_m = _distances_m(reference)
     translation, rotation, segments = 0.0, 0.0, 0
     for length_m in segment_lengths_m(travelled_m[-1]):
         ends = np.searchsorted(travelled_m, travelled_m + length_m, side="right")

@@ -4,20 +4,17 @@ import contextlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from .._errors import InputError
 from .._estimate import Status
 from .._files import whole_file
 from .._pipeline import Pipeline, Result
 from .._rigid import Array, invert
 from .._route_map import RouteMap
+from ._bag_writer import bag_writer
 from ._trajectory import kitti_line, tum_line
 
 Sink = Callable[[Result], object]
-MAX_MAP_POINTS = 20_000_000
-
-
-def is_mappable(result: Result) -> bool:
-    """Whether the scan has a pose that is good enough to put it in a map."""
-    return result.estimate.status in (Status.TRACKING, Status.DEGENERATE)
+_MAX_MAP_POINTS = 20_000_000
 
 
 @contextlib.contextmanager
@@ -51,14 +48,36 @@ def kitti_file(path: Path, camera_from_lidar: Array | None) -> Iterator[Sink]:
 
 
 @contextlib.contextmanager
+def odometry_bag(path: Path, odom_frame: str) -> Iterator[Sink]:
+    """A ROS 2 bag of the odometry and TF that the node would have published."""
+    ours = {"metadata.yaml", f"{path.name}.mcap"}
+    if path.exists() and not (path.is_dir() and {file.name for file in path.iterdir()} <= ours):
+        raise InputError(f"{path} is not the bag of an earlier run: move it, or change --out")
+    with bag_writer(path) as bag:
+
+        def write(result: Result) -> None:
+            estimate, base = result.estimate, result.base_frame
+            if estimate.status is Status.SKIPPED:
+                return
+            header = bag.header(estimate.stamp_ns, odom_frame)
+            covariances = estimate.pose_covariance, estimate.twist_covariance
+            odometry = bag.odometry(header, base, estimate.pose, estimate.twist, covariances)
+            arrival_ns = max(estimate.stamp_ns, 0)
+            bag.write("/odom", arrival_ns, odometry)
+            bag.write("/tf", arrival_ns, bag.tf(header, base, estimate.pose))
+
+        yield write
+
+
+@contextlib.contextmanager
 def map_file(
     path: Path, pipeline: Pipeline, resolution_m: float, warn: Callable[[str], None]
 ) -> Iterator[Sink]:
     """The map of the whole route."""
-    route = RouteMap(resolution_m, MAX_MAP_POINTS)
+    route = RouteMap(resolution_m, _MAX_MAP_POINTS)
 
     def add(result: Result) -> None:
-        if is_mappable(result):
+        if result.is_mappable:
             route.add(pipeline.deskewed(), result.odom_from_sensor)
 
     yield add
@@ -66,5 +85,5 @@ def map_file(
     if route.resolution_m > resolution_m:
         warn(
             f"the map's resolution is {route.resolution_m:.2f} m, not {resolution_m:g} m, "
-            f"to keep it within {MAX_MAP_POINTS:,} points"
+            f"to keep it within {_MAX_MAP_POINTS:,} points"
         )

@@ -10,7 +10,6 @@ from .._pipeline import Pipeline, Result
 from .._rigid import Array
 from .._route_map import RouteMap
 from ._history import Step
-from ._outputs import is_mappable
 from ._plots import BLUE, STATUS_COLOURS, label, new_figure
 
 if TYPE_CHECKING:
@@ -33,7 +32,7 @@ class Overview:
         self._scans = 0
 
     def add(self, result: Result) -> None:
-        if not is_mappable(result):
+        if not result.is_mappable:
             return
         if self._scans % _EVERY_NTH_SCAN == 0 and len(points := self._pipeline.deskewed()):
             points = points[self._random.integers(len(points), size=_POINTS_PER_SCAN)]

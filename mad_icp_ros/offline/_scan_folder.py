@@ -12,7 +12,7 @@ from numpy.lib.recfunctions import append_fields
 from numpy.typing import NDArray
 
 from .._cloud import Cloud, cloud_from_array
-from .._decoder import decode
+from .._decoder import ANY_RANGE_M, decode
 from .._errors import InputError
 from .._settings import preset_path, read_parameters
 from ._kitti import read_camera_from_lidar
@@ -158,7 +158,7 @@ def _with_column_times(points: NDArray[Any]) -> NDArray[Any]:
 
 
 def _first_point_ns(points: NDArray[Any]) -> int | None:
-    _, times = decode(cloud_from_array(points, 0, _FRAME), 0.0, 1e4)
+    _, times = decode(cloud_from_array(points, 0, _FRAME), *ANY_RANGE_M)
     if times is None or not times.is_64_bit or not np.isfinite(times.span):
         return None
     return unix_nanoseconds(Decimal(times.first) + Decimal(times.min_ticks))

@@ -8,6 +8,8 @@ from pathlib import Path
 from .._errors import InputError
 from .._text import Row, read_rows
 
+TIME_HEADING = "t|time|(time_?)?stamp"
+
 _DATE_TIME = re.compile(r"(\d{4})-(\d\d)-(\d\d)[ T](\d\d):(\d\d):(\d\d)(\.\d+)?Z?")
 _SECONDS_AND_PART = re.compile(r"(?<![0-9])([0-9]+)([._])([0-9]+)[^0-9]*$")
 _LAST_NUMBER = re.compile(r"([0-9]+)[^0-9]*$")
@@ -16,7 +18,7 @@ _EPOCH_S = range(3 * 10**8, 2**32)  # from 1979 to 2106: under 1000:1, so at mos
 
 def read_time_list(path: Path) -> list[int]:
     """Stamps from a file of seconds, Unix times in any unit, or UTC dates, one to a line."""
-    rows = list(read_rows(path, ["t|time|(time_?)?stamp"]))
+    rows = list(read_rows(path, [TIME_HEADING]))
     if len(rows) == 1 and ":" not in rows[0].cells[-1]:  # a list on one line
         rows = [rows[0]._replace(cells=[cell]) for cell in rows[0].cells]
     elif _is_numbered(rows):

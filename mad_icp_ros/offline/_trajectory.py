@@ -10,11 +10,11 @@ from scipy.spatial.transform import Rotation, Slerp
 from .._errors import InputError
 from .._rigid import Array
 from .._text import read_table
-from ._scan_stamps import read_time_list
+from ._scan_stamps import TIME_HEADING, read_time_list
 
 # A file whose heading names these may have them in any order.
 _TUM_HEADINGS = (
-    "t|time|(time_?)?stamp",
+    TIME_HEADING,
     *(f"[tp]?_?{axis}" for axis in "xyz"),
     *(f"q_?{axis}" for axis in "xyzw"),
 )
@@ -138,9 +138,8 @@ def _sample(poses: Array, times_s: Array, wanted_s: Array) -> tuple[list[int], A
     at_s = np.where(is_same, nearest_s, wanted_s)[covered]
     sampled = np.tile(np.eye(4), (len(at_s), 1, 1))
     if len(at_s):
-        sampled[:, :3, :3] = Slerp(times_s, Rotation.from_matrix(poses[:, :3, :3]))(
-            at_s
-        ).as_matrix()
+        rotation_at = Slerp(times_s, Rotation.from_matrix(poses[:, :3, :3]))
+        sampled[:, :3, :3] = rotation_at(at_s).as_matrix()
         for axis in range(3):
             sampled[:, axis, 3] = np.interp(at_s, times_s, poses[:, axis, 3])
     return np.flatnonzero(covered).tolist(), sampled

@@ -1,50 +1,15 @@
-"""The clouds between their arrival and the worker: a bounded queue, and their cadence."""
+"""The clouds between their arrival and the worker: a bounded queue."""
 
-import statistics
 import threading
 import time
 from collections import deque
 from dataclasses import dataclass
 
 from .._cloud import Cloud
+from ._cadence import Cadence
 
 _MAX_CLOUDS = 128  # reached only with a long `max_delay`
-_LONGEST_OUTAGE_S = 60.0  # a longer gap in the stamps is a change of clock, not lost scans
 _SHARE_OF_PERIOD = 0.8  # leaves a scan that is behind some time to catch up
-
-
-class Cadence:
-    """Reads the scan period, and the number of scans that never came, from the stamps."""
-
-    def __init__(self) -> None:
-        self.received = 0
-        self.lost = 0
-        self.period_s: float | None = None
-        self._periods_s: deque[float] = deque(maxlen=15)
-        # Stamp and count of the last two clouds. A gap counts once a later stamp confirms it.
-        self._recent: list[tuple[int, int]] = []
-
-    def add(self, stamp_ns: int) -> None:
-        self.received += 1
-        recent = self._recent
-        if recent and stamp_ns <= recent[0][0]:  # one is a stray; with a second, time went back
-            if self.received - recent[-1][1] < 2:
-                return
-            recent.clear()
-        elif recent and stamp_ns <= recent[-1][0]:  # the one before was the stray
-            recent.pop()
-        elif len(recent) == 2:
-            (from_ns, from_count), (to_ns, to_count) = recent.pop(0), recent[0]
-            self._count((to_ns - from_ns) * 1e-9, to_count - from_count)
-        recent.append((stamp_ns, self.received))
-
-    def _count(self, gap_s: float, clouds: int) -> None:
-        if gap_s > _LONGEST_OUTAGE_S:
-            return
-        if self.period_s is not None and len(self._periods_s) >= 2:
-            self.lost += max(round(gap_s / self.period_s) - clouds, 0)
-        self._periods_s.append(gap_s / clouds)
-        self.period_s = statistics.median(self._periods_s)
 
 
 @dataclass(frozen=True)

@@ -19,8 +19,8 @@ from sensor_msgs.msg import PointCloud2
 from .._cloud import Cloud
 from .._errors import InputError
 from .._rigid import Array, pose_from_parts
+from ._dds_profile import use_large_cloud_profile
 from ._messages import time_message
-from ._play import use_large_cloud_profile
 from ._player import cloud_message
 from ._session import ros_session
 

@@ -3,7 +3,6 @@
 from pathlib import Path
 
 from .._errors import InputError
-from .._estimate import Status
 from .._pipeline import Pipeline, Result
 from .._route_map import RouteMap
 
@@ -27,7 +26,7 @@ class MapKeeper:
     def update(self, result: Result) -> None:
         """Call it with every result, and only while the pipeline is at rest."""
         self._untaken = None
-        if self._resolution_m == 0 or result.estimate.status in (Status.LOST, Status.SKIPPED):
+        if self._resolution_m == 0 or not result.is_mappable:
             return
         self._scans += 1
         self._untaken = result

@@ -1,22 +1,17 @@
 """`mad-icp play`."""
 
 import argparse
-import contextlib
-import importlib.metadata
 import itertools
 import math
-import os
 import threading
 from pathlib import Path
 
 from .._console import complain
 from .._errors import InputError
 from .._extras import require
-from .._settings import config_folder
 from ..offline._recording import open_recording
+from ._dds_profile import use_large_cloud_profile
 from ._session import ros_session
-
-_PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -62,18 +57,3 @@ def _play(args: argparse.Namespace, stopping: threading.Event) -> None:
     for warning in recording.warnings:
         complain("warning", warning)
     print(f"published {player.clouds} clouds")
-
-
-def use_large_cloud_profile() -> None:
-    """Unless the user has set up the transports, which the profile would replace."""
-    chosen = (*_PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS")
-    if os.environ.get("ROS_LOCALHOST_ONLY") != "1" and not any(map(os.environ.get, chosen)):
-        os.environ[_profile_variable()] = str(config_folder() / "dds" / "large_clouds.xml")
-
-
-def _profile_variable() -> str:
-    """Kilted, which has rclpy 9, renamed it, and warns of the old name."""
-    with contextlib.suppress(importlib.metadata.PackageNotFoundError):
-        if int(importlib.metadata.version("rclpy").partition(".")[0]) < 9:
-            return _PROFILE_VARIABLES[0]
-    return _PROFILE_VARIABLES[1]

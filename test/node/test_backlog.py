@@ -4,7 +4,8 @@ import time
 import drive
 import pytest
 
-from mad_icp_ros.ros._backlog import Backlog, Cadence
+from mad_icp_ros.ros._backlog import Backlog
+from mad_icp_ros.ros._cadence import Cadence
 
 STEADY = list(range(10))
 
