@@ -20,7 +20,8 @@ _INTRODUCTION = """\
 <!-- Generated: change the declarations, then run `python tools/parameter_page.py`. -->
 # Parameters
 
-The node and `mad-icp run` take the same parameters. Each source wins over those above it.
+The node and `mad-icp run` take the same parameters, but of the [node's own](#node), `run` uses only
+`map_resolution`. Each source wins over those above it.
 
 | Source | `mad-icp run` | `ros2 launch` |
 |---|---|---|
