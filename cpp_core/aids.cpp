@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "tune.hpp"
-
 namespace mad_icp {
 namespace {
 
@@ -17,7 +15,8 @@ Vector3 rate_at(const GyroSamples& gyro, double time_s) {
   Eigen::Index after = 0;
   while (after + 1 < gyro.rows() && gyro(after, 0) < time_s) ++after;
   const Eigen::Index before = std::max<Eigen::Index>(after - 1, 0);
-  const double share = std::clamp((time_s - gyro(before, 0)) / (gyro(after, 0) - gyro(before, 0) + 1e-12), 0.0, 1.0);
+  const double share =
+      std::clamp((time_s - gyro(before, 0)) / (gyro(after, 0) - gyro(before, 0) + 1e-12), 0.0, 1.0);
   return (1 - share) * gyro.row(before).tail<3>() + share * gyro.row(after).tail<3>();
 }
 
@@ -41,15 +40,17 @@ Vector3 turn_back(const GyroSamples& gyro, const Vector3& bias, double end_s, do
 }
 
 // The mean rate over the last `span_s`, as three rows of an observation.
-void measure_rate(const GyroSamples& gyro, const Vector3& bias, double bias_sigma, double end_s, double span_s, Eigen::Index row, Observation& observation) {
+void measure_rate(const GyroSamples& gyro, const Vector3& bias, double bias_sigma, double end_s,
+                  double span_s, Eigen::Index row, Observation& observation) {
   const Vector3 mean_rate = -turn_back(gyro, bias, end_s, span_s) / span_s;
-  const double sigma = bias_sigma + TUNE(gscale, 0.005) * mean_rate.norm();  // scale and mounting errors
+  const double sigma = bias_sigma + 0.005 * mean_rate.norm();  // scale and mounting errors
   observation.value.segment<3>(row) = mean_rate;
   observation.information.diagonal().segment<3>(row).setConstant(1 / (sigma * sigma));
 }
 
 // The turn since the previous scan.
-Observation turn_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma, const SweepTimes& times) {
+Observation turn_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma,
+                             const SweepTimes& times) {
   Observation turn;
   measure_rate(gyro, bias, bias_sigma, times.end_s, times.gap_s, 0, turn);
   turn.rows.block<3, 3>(0, 3).diagonal().setConstant(1 / times.gap_s);
@@ -58,7 +59,8 @@ Observation turn_observation(const GyroSamples& gyro, const Vector3& bias, doubl
 
 // The turns from two moments within the sweep to its end. They fix the rate and its change, which
 // is the shape of the rotation within the sweep.
-Observation shape_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma, const SweepTimes& times) {
+Observation shape_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma,
+                              const SweepTimes& times) {
   const double sweep_s = times.duration_s > 0 ? times.duration_s : std::min(times.gap_s, 0.1);
   Observation shape;
   for (const Eigen::Index row : {0, 3}) {
@@ -71,13 +73,15 @@ Observation shape_observation(const GyroSamples& gyro, const Vector3& bias, doub
 }
 
 Observation wheel_observation(const WheelTwist& wheels, double gap_s) {
-  Observation observation = {Eigen::Matrix<double, 6, 18>::Zero(), wheels.twist, wheels.information};
+  Observation observation = {Eigen::Matrix<double, 6, 18>::Zero(), wheels.twist,
+                             wheels.information};
   observation.rows.leftCols<6>().diagonal().setConstant(1 / gap_s);
   return observation;
 }
 
 // Whether the disagreement is far beyond what both sides' errors explain.
-bool plainly_wrong(const Observation& reading, const Vector18& coordinates, const Matrix18& covariance) {
+bool plainly_wrong(const Observation& reading, const Vector18& coordinates,
+                   const Matrix18& covariance) {
   constexpr double kSigmas = 6;
   const Vector6 error = reading.value - reading.rows * coordinates;
   const Matrix6 lidar_spread = reading.rows * covariance * reading.rows.transpose();
@@ -93,17 +97,17 @@ void Aids::read(const AidReadings& readings, const SweepTimes& times) {
   gyro_.reading.reset();
   wheels_.reading.reset();
   if (covers(readings.gyro, times.end_s - times.gap_s, times.end_s)) {
-    const double bias_sigma = TUNE(gfloor, 0.002) + 0.02 / (1 + 5 * bias_evidence_s_);
+    const double bias_sigma = 0.002 + 0.02 / (1 + 5 * bias_evidence_s_);
     gyro_.reading = turn_observation(readings.gyro, gyro_bias_, bias_sigma, times);
     sweep_shape_ = shape_observation(readings.gyro, gyro_bias_, bias_sigma, times);
   }
-  if (readings.wheels && readings.wheels->twist.allFinite() && readings.wheels->information.allFinite()) {
+  if (readings.wheels) {
     wheels_.reading = wheel_observation(*readings.wheels, times.gap_s);
   }
 }
 
-MotionPrior Aids::added_to(MotionPrior prior) const {
-  if (wheels_trusted()) prior.observe(*wheels_.reading);
+MotionPrior Aids::added_to(MotionPrior prior, bool with_wheels) const {
+  if (with_wheels && wheels_.reading && wheels_.probation == 0) prior.observe(*wheels_.reading);
   if (gyro_.reading && gyro_.probation == 0) {
     prior.observe(*gyro_.reading);
     prior.observe(sweep_shape_);
@@ -129,7 +133,8 @@ void Aids::check(const Vector18& coordinates, const Matrix18& covariance) {
   const double lidar_sigma = std::sqrt(covariance.block<3, 3>(3, 3).trace()) / gap_s_;
   if (gyro_.probation == kProbationScans || lidar_sigma > 2 * sigma) return;
   bias_evidence_s_ = std::min(bias_evidence_s_ + gap_s_, kBiasMemory_s);
-  gyro_bias_ += std::min(gap_s_ / (bias_evidence_s_ + 0.2), 1.0) * (rate - coordinates.segment<3>(3) / gap_s_);
+  gyro_bias_ += std::min(gap_s_ / (bias_evidence_s_ + 0.2), 1.0) *
+                (rate - coordinates.segment<3>(3) / gap_s_);
 }
 
 }  // namespace mad_icp

@@ -10,7 +10,7 @@ namespace mad_icp {
 // Rows of seconds after the scan's stamp, then rad/s in the sensor's frame.
 using GyroSamples = Eigen::Matrix<double, Eigen::Dynamic, 4, Eigen::RowMajor>;
 
-// The mean twist since the previous scan, in the sensor's frame.
+// The mean twist since the previous scan, in the sensor's frame. All finite.
 struct WheelTwist {
   Vector6 twist;
   Matrix6 information;
@@ -33,7 +33,7 @@ class Aids {
   void read(const AidReadings& readings, const SweepTimes& times);
 
   // The prior with what the trusted aids say.
-  [[nodiscard]] MotionPrior added_to(MotionPrior prior) const;
+  [[nodiscard]] MotionPrior added_to(MotionPrior prior, bool with_wheels) const;
 
   // Holds the readings against an estimate that was made without them.
   void check(const Vector18& coordinates, const Matrix18& covariance);

@@ -20,7 +20,8 @@ const Kernels& chosen_kernels();
 int useful_threads(int wanted);
 
 struct Cpu {
-  explicit Cpu(int threads, const Kernels& kernels = chosen_kernels()) : pool(threads), kernels(kernels) {}
+  explicit Cpu(int threads, const Kernels& kernels = chosen_kernels())
+      : pool(threads), kernels(kernels) {}
   ThreadPool pool;
   const Kernels& kernels;
 };
@@ -30,7 +31,9 @@ class Deadline {
   using Clock = std::chrono::steady_clock;
 
   explicit Deadline(double seconds = 0) : seconds_(seconds) {}  // 0 never passes
-  [[nodiscard]] double elapsed_s() const { return std::chrono::duration<double>(Clock::now() - start_).count(); }
+  [[nodiscard]] double elapsed_s() const {
+    return std::chrono::duration<double>(Clock::now() - start_).count();
+  }
   [[nodiscard]] bool passed() const { return seconds_ > 0 && elapsed_s() > seconds_; }
 
  private:

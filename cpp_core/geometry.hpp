@@ -30,6 +30,8 @@ Matrix6 log_derivative(const Vector6& at);
 
 Rigid to_rigid(const Pose& pose);
 
-inline Eigen::Map<const Eigen::Vector3f> as_vector(const float (&xyz)[3]) { return Eigen::Map<const Eigen::Vector3f>(xyz); }
+inline Eigen::Map<const Eigen::Vector3f> as_vector(const float (&xyz)[3]) {
+  return Eigen::Map<const Eigen::Vector3f>(xyz);
+}
 
 }  // namespace mad_icp

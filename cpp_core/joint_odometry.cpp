@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
 
 #include "coasting.hpp"
 #include "search.hpp"
@@ -38,7 +37,8 @@ Vector6 firm_change(const Motion& before, const Fit& fit) {
 // Whether no sensor gets that far from its predicted pose in the time.
 bool is_leap(const Motion& predicted, const Motion& found, double gap_s) {
   const Vector6 leap = log(predicted.pose.inverse() * found.pose);
-  return leap.head<3>().norm() > 0.4 + 5 * gap_s * gap_s || leap.tail<3>().norm() > 0.3 + 10 * gap_s * gap_s;
+  return leap.head<3>().norm() > 0.4 + 5 * gap_s * gap_s ||
+         leap.tail<3>().norm() > 0.3 + 10 * gap_s * gap_s;
 }
 
 }  // namespace
@@ -86,21 +86,23 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   // Predict the motion, deskew the scan by it, and cut it into leaves.
   aids_.read(step.readings, {scan.end_s, scan.duration_s, unseen_s_});
   const MotionPrior loose(belief_, unseen_s_, scan.duration_s, agility_.at_least(kBrisk));
-  const Motion predicted = aids_.added_to(loose).expected();
+  const Motion predicted = aids_.added_to(loose, true).expected();
   const auto tree = builder_.build(scan, predicted.sweep());
   end_stage("tree", step.deadline);
-  const Queries many = sample_leaves(*tree, kFineLeaves, predicted.sweep(), cpu_);
+  const Queries many = sample_leaves(*tree, kFineLeaves, predicted.sweep(), cpu_, leniency_);
   const Queries few = thin(many, kCoarseLeaves);
   end_stage("sample", step.deadline);
+  if (!shows_surfaces(many)) return std::nullopt;
 
   // Find it in the map, by the LiDAR alone.
-  const Problem coarse = {few, keyframes(), config_, step.deadline, cpu_, scan.duration_s > 0, degenerate_};
+  const Problem coarse = {few,  keyframes(),         config_,    step.deadline,
+                          cpu_, scan.duration_s > 0, degenerate_};
   Fit fit = align(coarse, kCoarse, loose, predicted);
   end_stage("coarse", step.deadline);
-  if (TUNE(debug, 0) > 0) std::printf("coarse %.3f merit %.3f usual %.3f agility %.1f %.1f leaves %zu queries %zu\n", fit.score, fit.merit, usual_merit_, agility_.linear, agility_.angular, tree->leaves.size(), many.count);
   fit = recover(step, coarse, *tree, predicted, fit);
   end_stage("recover", step.deadline);
-  const double least_share = is_leap(predicted, fit.motion, unseen_s_) ? kLeapLostBelow : kLostBelow;
+  const double least_share =
+      is_leap(predicted, fit.motion, unseen_s_) ? kLeapLostBelow : kLostBelow;
   if (fit.score < std::max(least_share * usual_score_, kLeastScore)) return std::nullopt;
   usual_score_ += 0.2 * (fit.score - usual_score_);
   usual_merit_ += 0.2 * (fit.merit - usual_merit_);
@@ -108,9 +110,16 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
 
   // Refine it, under a prior that is as tight as the recent motion allows.
   if (!step.deadline.passed()) {
+    const Stage fine = fine_stage_after(fit, config_);
+    leniency_ = fine.leniency;
     const Agility agility = agility_.after(firm_change(belief_.motion, fit), unseen_s_);
-    const MotionPrior prior = aids_.added_to({belief_, unseen_s_, scan.duration_s, agility});
-    fit = align({many, keyframes(), config_, step.deadline, cpu_, coarse.timed, degenerate_}, fine_stage_after(fit, config_), prior, fit.motion);
+    // Wheels slip, so they are heard only where the scan is weak.
+    const bool on_wheels = aids_.wheels_trusted() && !fit.weak.directions.empty();
+    const MotionPrior prior =
+        aids_.added_to({belief_, unseen_s_, scan.duration_s, agility}, on_wheels);
+    fit = align(
+        {many, keyframes(), config_, step.deadline, cpu_, coarse.timed, degenerate_, on_wheels},
+        fine, prior, fit.motion);
   }
   agility_ = agility_.after(firm_change(belief_.motion, fit), unseen_s_);
   end_stage("fine", step.deadline);
@@ -119,11 +128,13 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
 
 // A wide kernel reaches further, but lets traffic and the next door frame pull too. So it is tried
 // only when the fit is poor, and other guesses only when it is poorer still.
-Fit JointOdometry::recover(const Step& step, const Problem& coarse, const Tree& tree, const Motion& predicted, Fit fit) {
+Fit JointOdometry::recover(const Step& step, const Problem& coarse, const Tree& tree,
+                           const Motion& predicted, Fit fit) {
   const auto try_from = [&](const Motion& guess, const Stage& stage, double merit_to_beat) {
-    const Agility agility = agility_.at_least(kBrisk).at_least(Agility::of(guess.twist - belief_.motion.twist, unseen_s_));
-    const Fit found = align(coarse, stage, {belief_, unseen_s_, step.scan->duration_s, agility}, guess);
-    if (TUNE(debug, 0) > 0) std::printf("  tried %.3f\n", found.merit);
+    const Agility agility = agility_.at_least(kBrisk).at_least(
+        Agility::of(guess.twist - belief_.motion.twist, unseen_s_));
+    const Fit found =
+        align(coarse, stage, {belief_, unseen_s_, step.scan->duration_s, agility}, guess);
     if (found.merit > merit_to_beat) fit = found;
   };
   const auto will_do = [&](double share) {
@@ -157,7 +168,8 @@ std::optional<JointOdometry::Tracked> JointOdometry::start(const Step& step) {
   const Deadline deadline = started_ ? step.deadline : Deadline();
   if (deadline.passed()) return std::nullopt;
   if (step.readings.wheels) founder_->motion.twist = step.readings.wheels->twist;
-  const auto start = start_in_motion(*founder_, *step.scan, step.gap_s, config_, deadline, builder_, cpu_);
+  const auto start =
+      start_in_motion(*founder_, *step.scan, step.gap_s, config_, deadline, builder_, cpu_);
   end_stage("recover", step.deadline);
   if (!start || deadline.passed()) return std::nullopt;
   map_.clear();
@@ -179,11 +191,13 @@ bool JointOdometry::update_map(const Step& step, const Tracked& tracked) {
 
   // The walls of a corridor go on matching, while the few things that fix the pose along it soon
   // look different. And in a fast turn, an earlier scan would bring too little that is new.
-  const bool moved_on = !map_.has_keyframe_near(fit.motion.pose, TUNE(wdist, 0.15) * mean_range_m(*tracked.tree), M_PI);
-  const bool lost_hold = degenerate_ && fit.merit < TUNE(hold, 0.75) * fit.score;
-  const bool features_changed = (!fit.weak.directions.empty() && moved_on) || lost_hold;
-  if (features_changed || share < TUNE(urgent, 0.75) * config_.p_th) candidates_.clear();
-  candidates_.offer({tracked.tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion}, fit.scan_information);
+  const bool moved_on =
+      !map_.has_keyframe_near(fit.motion.pose, 0.15 * mean_range_m(*tracked.tree), M_PI);
+  const bool lost_hold = fit.merit < 0.75 * fit.score;
+  const bool features_changed = degenerate_ ? lost_hold : !fit.weak.directions.empty() && moved_on;
+  if (features_changed || share < 0.75 * config_.p_th) candidates_.clear();
+  candidates_.offer({tracked.tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion},
+                    fit.scan_information);
 
   // At rest a sparse scan matches less than p_th however many keyframes there are.
   const bool been_here = map_.has_keyframe_near(fit.motion.pose, config_.b_max / 2, 0.05);
@@ -197,10 +211,10 @@ bool JointOdometry::update_map(const Step& step, const Tracked& tracked) {
 Estimate JointOdometry::report(const Step& step, const Fit& fit) {
   const Matrix18 covariance = inverse(fit.information);
   belief_ = {fit.motion, relative_to_map(covariance)};
-  degenerate_ = !fit.unconstrained.empty();
+  degenerate_ = !fit.support.unconstrained.empty();
   // The last twist before a direction opens is the noisiest. Its recent mean carries better.
-  steady_twist_ += (1 - std::exp(-unseen_s_ / TUNE(steady, 0.4))) * (fit.motion.twist - steady_twist_);
-  for (const Vector6& direction : fit.unconstrained) {
+  steady_twist_ += (1 - std::exp(-unseen_s_ / 0.4)) * (fit.motion.twist - steady_twist_);
+  for (const Vector6& direction : fit.support.unconstrained) {
     if (aids_.wheels_trusted()) break;
     belief_.motion.twist += direction.dot(steady_twist_ - belief_.motion.twist) * direction;
     belief_.motion.acceleration -= direction.dot(belief_.motion.acceleration) * direction;
@@ -213,12 +227,17 @@ Estimate JointOdometry::report(const Step& step, const Fit& fit) {
   estimate.matched_share = fit.overlap.matched_share;
   estimate.gyro_rejected = aids_.gyro_rejected();
   estimate.wheels_rejected = aids_.wheels_rejected();
-  for (const Vector6& direction : fit.unconstrained) {
+  for (const Vector6& direction : fit.support.unconstrained) {
     estimate.pose_covariance += kUnknownVariance * direction * direction.transpose();
   }
-  if (degenerate_) {
+  // The few false surfaces that pass the vetting move with the sensor, and say that it stands
+  // still. So it takes more leaves to believe that than to believe a motion.
+  const bool standing = std::abs(fit.support.weakest.dot(steady_twist_)) < 0.5;
+  if (degenerate_ || (standing && fit.support.leaves < kFirmSupport)) {
     estimate.status = Status::kDegenerate;
-    estimate.weak_direction = fit.unconstrained[0];
+    estimate.weak_direction = fit.support.weakest;
+    estimate.pose_covariance +=
+        kUnknownVariance * fit.support.weakest * fit.support.weakest.transpose();
   }
   if (last_.status == Status::kLost) {
     const Pose coasted = advance(last_.motion.pose, step.gap_s * fit.motion.twist);
@@ -237,8 +256,9 @@ Estimate JointOdometry::report_lost(const Step& step) {
   estimate.status = Status::kLost;
   estimate.reason = "the scan does not fit the map";
   const bool on_wheels = aids_.wheels_trusted() && step.readings.wheels;
-  estimate.motion = on_wheels ? coast({last_.motion.pose, step.readings.wheels->twist}, step.gap_s, step.gap_s)
-                              : coast(last_.motion, step.gap_s, unseen_s_);
+  estimate.motion =
+      on_wheels ? coast({last_.motion.pose, step.readings.wheels->twist}, step.gap_s, step.gap_s)
+                : coast(last_.motion, step.gap_s, unseen_s_);
   ++lost_scans_;
   if (!started_ || (lost_scans_ >= kPatienceScans && unseen_s_ > kPatience_s)) {
     founder_ = {builder_.build(*step.scan, {}), step.scan, estimate.motion};

@@ -25,19 +25,21 @@ class JointOdometry final : public Odometry {
   Estimate found_map(const Step& step);
   std::optional<Tracked> follow(const Step& step);
   std::optional<Tracked> start(const Step& step);
-  Fit recover(const Step& step, const Problem& coarse, const Tree& tree, const Motion& predicted, Fit fit);
+  Fit recover(const Step& step, const Problem& coarse, const Tree& tree, const Motion& predicted,
+              Fit fit);
   bool update_map(const Step& step, const Tracked& tracked);
   Estimate report(const Step& step, const Fit& fit);
   Estimate report_lost(const Step& step);
 
-  Belief belief_;        // at the last scan that fitted
-  double unseen_s_ = 0;  // since then
+  Belief belief_;          // at the last scan that fitted
+  double unseen_s_ = 0;    // since then
   Belief earlier_belief_;  // both as they were before the last scan
   double earlier_unseen_s_ = 0;
   int lost_scans_ = 0;
   Agility agility_ = kBrisk;
   bool started_ = false;
   bool degenerate_ = false;
+  double leniency_ = 0;
   double usual_score_ = 0;
   double usual_merit_ = 0;
   Aids aids_;

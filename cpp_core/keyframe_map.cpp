@@ -14,14 +14,15 @@ bool KeyframeMap::has_keyframe_near(const Pose& pose, double metres, double radi
 
 void KeyframeMap::add(std::shared_ptr<const Tree> tree, const Pose& pose) {
   if (keyframes_.size() == capacity_) {
-    keyframes_.erase(std::min_element(keyframes_.begin(), keyframes_.end(),
+    keyframes_.erase(std::min_element(
+        keyframes_.begin(), keyframes_.end(),
         [](const Keyframe& a, const Keyframe& b) { return a.usefulness < b.usefulness; }));
   }
-  keyframes_.push_back({std::move(tree), pose, 1.0 / static_cast<double>(capacity_) * TUNE(use0, 2)});
+  keyframes_.push_back({std::move(tree), pose, 1.0 / static_cast<double>(capacity_) * 2});
 }
 
 void KeyframeMap::credit(const std::vector<double>& shares) {
-  const double kRate = TUNE(userate, 0.1);  // slow, so that a view that the sensor swings back to is kept
+  constexpr double kRate = 0.1;  // slow, so that a view that the sensor swings back to is kept
   for (std::size_t i = 0; i < shares.size(); ++i) {
     keyframes_[i].usefulness += kRate * (shares[i] - keyframes_[i].usefulness);
   }

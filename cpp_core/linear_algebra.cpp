@@ -10,7 +10,8 @@ Eigen::MatrixXd solve(const Eigen::MatrixXd& matrix, const Eigen::MatrixXd& righ
 }
 
 Eigen::MatrixXd inverse(const Eigen::MatrixXd& matrix) {
-  const Eigen::MatrixXd solved = solve(matrix, Eigen::MatrixXd::Identity(matrix.rows(), matrix.cols()));
+  const Eigen::MatrixXd solved =
+      solve(matrix, Eigen::MatrixXd::Identity(matrix.rows(), matrix.cols()));
   return (solved + solved.transpose()) / 2;
 }
 

@@ -21,9 +21,12 @@ Matrix6 symmetric(const Eigen::Matrix<double, 21, 1>& upper) {
 }
 
 Matrix6 mass_matrix(const Eigen::Matrix<double, 10, 1>& m) {
-  const Matrix3 second = (Matrix3() << m[4], m[5], m[6], m[5], m[7], m[8], m[6], m[8], m[9]).finished();
+  const Matrix3 second =
+      (Matrix3() << m[4], m[5], m[6], m[5], m[7], m[8], m[6], m[8], m[9]).finished();
   const Matrix3 first = skew(m.segment<3>(1));
-  return (Matrix6() << m[0] * Matrix3::Identity(), -first, first, second.trace() * Matrix3::Identity() - second).finished();
+  return (Matrix6() << m[0] * Matrix3::Identity(), -first, first,
+          second.trace() * Matrix3::Identity() - second)
+      .finished();
 }
 
 // Adds the chunks up in their order, so that the threads leave no trace in the result.
@@ -35,17 +38,23 @@ Eigen::Matrix<double, N, 1> total(const std::vector<LinearSums>& chunks, const M
 }
 
 // A leaf measured at time t moves by pose + t * twist + t^2 / 2 * acceleration.
-NormalEquations assemble(const std::vector<LinearSums>& chunks, int powers, const Matrix6& to_matched) {
+NormalEquations assemble(const std::vector<LinearSums>& chunks, int powers,
+                         const Matrix6& to_matched) {
   constexpr std::array<double, 3> kFactor = {1, 1, 0.5};
   NormalEquations equations;
   for (Eigen::Index power = 0; power < 2 * powers - 1; ++power) {
-    const Matrix6 moment = to_matched.transpose() *
-        symmetric(total<21>(chunks, [&](const LinearSums& s) { return &s.hessian[power]; })) * to_matched;
-    for (Eigen::Index i = std::max<Eigen::Index>(0, power - powers + 1); i <= power && i < powers; ++i) {
-      equations.hessian.block<6, 6>(6 * i, 6 * (power - i)) = kFactor[i] * kFactor[power - i] * moment;
+    const Matrix6 moment =
+        to_matched.transpose() *
+        symmetric(total<21>(chunks, [&](const LinearSums& s) { return &s.hessian[power]; })) *
+        to_matched;
+    for (Eigen::Index i = std::max<Eigen::Index>(0, power - powers + 1); i <= power && i < powers;
+         ++i) {
+      equations.hessian.block<6, 6>(6 * i, 6 * (power - i)) =
+          kFactor[i] * kFactor[power - i] * moment;
     }
     if (power >= powers) continue;
-    equations.gradient.segment<6>(6 * power) = kFactor[power] * to_matched.transpose() *
+    equations.gradient.segment<6>(6 * power) =
+        kFactor[power] * to_matched.transpose() *
         total<6>(chunks, [&](const LinearSums& s) { return &s.gradient[power]; });
   }
   return equations;
@@ -54,7 +63,10 @@ NormalEquations assemble(const std::vector<LinearSums>& chunks, int powers, cons
 }  // namespace
 
 Matcher::Matcher(const Queries& queries, const Forest& forest, Cpu& cpu)
-    : queries_(queries), forest_(forest), cpu_(cpu), matches_(queries.blocks.size() * forest.size()) {}
+    : queries_(queries),
+      forest_(forest),
+      cpu_(cpu),
+      matches_(queries.blocks.size() * forest.size()) {}
 
 // Calls `kernel(first block, blocks, result)` in parallel.
 template <class Result, class Kernel>
@@ -73,19 +85,23 @@ Overlap Matcher::match(const Motion& motion, const Width& radius) {
   std::vector<KeyframeView> views;
   views.reserve(forest_.size());
   for (const Keyframe& keyframe : forest_) {
-    views.push_back({keyframe.tree->nodes.data(), keyframe.tree->leaves.data(), to_rigid(keyframe.pose.inverse() * motion.pose)});
+    views.push_back({keyframe.tree->nodes.data(), keyframe.tree->leaves.data(),
+                     to_rigid(keyframe.pose.inverse() * motion.pose)});
   }
   const MatchTask task = {views.data(), static_cast<int>(views.size()), motion.sweep(),
                           static_cast<float>(radius.metres), static_cast<float>(radius.ratio)};
-  const auto chunks = for_each_chunk<MatchCounts>([&](std::size_t first, int blocks, MatchCounts& counts) {
-    cpu_.kernels.match(task, &queries_.blocks[first], blocks, &matches_[first * views.size()], counts);
-  });
+  const auto chunks =
+      for_each_chunk<MatchCounts>([&](std::size_t first, int blocks, MatchCounts& counts) {
+        cpu_.kernels.match(task, &queries_.blocks[first], blocks, &matches_[first * views.size()],
+                           counts);
+      });
 
   Overlap overlap = {0, std::vector<double>(views.size())};
   const auto count = static_cast<double>(queries_.count);
   for (const MatchCounts& counts : chunks) {
     overlap.matched_share += counts.matched;
-    for (std::size_t k = 0; k < views.size(); ++k) overlap.by_keyframe[k] += counts.supplied[k] / count;
+    for (std::size_t k = 0; k < views.size(); ++k)
+      overlap.by_keyframe[k] += counts.supplied[k] / count;
   }
   overlap.matched_share /= count;
   return overlap;
@@ -101,14 +117,18 @@ Residuals Matcher::linearize(const Motion& motion, const Weighing& weighing) con
   task.loss = weighing.loss;
   task.kernel_m = static_cast<float>(weighing.kernel.metres);
   task.kernel_ratio = static_cast<float>(weighing.kernel.ratio);
-  task.unlike_weight = static_cast<float>(weighing.unlike_weight);
+  task.least_weight = static_cast<float>(kLooseWeight * weighing.leniency);
+  task.unlike_weight = static_cast<float>(0.1 + 0.9 * weighing.leniency);
   task.powers = weighing.with_motion ? 3 : 1;
   for (const Vector6& direction : weighing.facing) {
-    Eigen::Map<Eigen::Matrix<float, 6, 1>>(task.facing[task.facing_count++]) = (to_matched * direction).cast<float>();
+    Eigen::Map<Eigen::Matrix<float, 6, 1>>(task.facing[task.facing_count++]) =
+        (to_matched * direction).cast<float>();
   }
-  const auto chunks = for_each_chunk<LinearSums>([&](std::size_t first, int blocks, LinearSums& sums) {
-    cpu_.kernels.linearize(task, &queries_.blocks[first], blocks, &matches_[first * forest_.size()], sums);
-  });
+  const auto chunks =
+      for_each_chunk<LinearSums>([&](std::size_t first, int blocks, LinearSums& sums) {
+        cpu_.kernels.linearize(task, &queries_.blocks[first], blocks,
+                               &matches_[first * forest_.size()], sums);
+      });
 
   const Matrix6 mass = mass_matrix(total<10>(chunks, [](const LinearSums& s) { return &s.mass; }));
   const Vector6 c = total<6>(chunks, [](const LinearSums& s) { return &s.confirmed; });

@@ -26,15 +26,16 @@ struct Weighing {
   Loss loss;
   Width kernel;
   bool with_motion = false;  // also the derivatives by twist and acceleration
-  double unlike_weight = 1;  // of a pair whose normals differ, unless both are solid
-  std::vector<Vector6> facing = {};  // if any, only solid leaves that face one of these motions count
+  double leniency = 0;       // from 0 to 1: how far leaves that are not solid are believed
+  std::vector<Vector6> facing =
+      {};  // if any, only solid leaves that face one of these motions count
 };
 
 struct Residuals {
   NormalEquations equations;  // for residuals whose standard deviation is 1 m
   Matrix6 mass;               // step' mass step is the sum of squared distances that leaves move
   double rms_m;
-  double score;  // the share of the scan that lies on a like surface in the map
+  double score;       // the share of the scan that lies on a like surface in the map
   Matrix3 confirmed;  // the sum of n n' over the solid leaves of that share
 };
 
@@ -43,7 +44,8 @@ class Matcher {
  public:
   Matcher(const Queries& queries, const Forest& forest, Cpu& cpu);
 
-  Overlap match(const Motion& motion, const Width& radius);  // keeps pairs whose means are within it
+  Overlap match(const Motion& motion,
+                const Width& radius);  // keeps pairs whose means are within it
   [[nodiscard]] Residuals linearize(const Motion& motion, const Weighing& weighing) const;
 
  private:

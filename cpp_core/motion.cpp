@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-#include "tune.hpp"
-
 namespace mad_icp {
 
 Sweep Motion::sweep() const {
@@ -24,8 +22,10 @@ Matrix18 relative_to_map(const Matrix18& covariance) {
   constexpr double kMost_m = 0.1;
   constexpr double kMost_rad = 0.02;
   Vector18 scale = Vector18::Ones();
-  scale.head<3>().setConstant(std::min(kMost_m / std::sqrt(covariance.block<3, 3>(0, 0).trace()), 1.0));
-  scale.segment<3>(3).setConstant(std::min(kMost_rad / std::sqrt(covariance.block<3, 3>(3, 3).trace()), 1.0));
+  scale.head<3>().setConstant(
+      std::min(kMost_m / std::sqrt(covariance.block<3, 3>(0, 0).trace()), 1.0));
+  scale.segment<3>(3).setConstant(
+      std::min(kMost_rad / std::sqrt(covariance.block<3, 3>(3, 3).trace()), 1.0));
   return scale.asDiagonal() * covariance * scale.asDiagonal();
 }
 
@@ -51,28 +51,32 @@ Vector6 Agility::per_axis() const {
   return (Vector6() << Vector3::Constant(linear), Vector3::Constant(angular)).finished();
 }
 
-MotionPrior::MotionPrior(const Belief& previous, double gap_s, double sweep_s, const Agility& agility)
+MotionPrior::MotionPrior(const Belief& previous, double gap_s, double sweep_s,
+                         const Agility& agility)
     : origin_(previous.motion.pose) {
   // One acceleration acts over the whole gap. Real ones vary, which leaves some slack in the pose
   // and the twist: little within a sweep that was seen, more over time that was not.
   const double unseen = 1 - std::min(sweep_s / gap_s, 1.0);
   const Vector6 sigma = agility.per_axis();
   Vector18 noise;
-  noise << (TUNE(kp, 0.05) + 0.3 * unseen) * gap_s * gap_s * sigma, (TUNE(kv, 0.4) + 0.6 * unseen) * gap_s * sigma, sigma;
-  const double persistence = TUNE(rho, 0.3) * (1 - unseen);
+  noise << (0.05 + 0.3 * unseen) * gap_s * gap_s * sigma, (0.4 + 0.6 * unseen) * gap_s * sigma,
+      sigma;
+  const double persistence = 0.3 * (1 - unseen);
   Vector18 kept = Vector18::Ones();
   kept.tail<6>().setConstant(persistence);
   Matrix18 covariance = kept.asDiagonal() * previous.covariance * kept.asDiagonal();
   covariance.diagonal() += noise.cwiseAbs2();
 
   // Stamps jitter, and a scan stamped late seems to have gone too far.
-  const Vector6 slip = TUNE(jitter, 0.003) * previous.motion.twist;
+  const Vector6 slip = 0.003 * previous.motion.twist;
   covariance.topLeftCorner<6, 6>() += slip * slip.transpose();
 
   Matrix18 propagate = Matrix18::Identity();
   propagate.diagonal(6).setConstant(gap_s);
   propagate.diagonal(12).setConstant(gap_s * gap_s / 2);
-  mean_ = propagate * (Vector18() << Vector6::Zero(), previous.motion.twist, persistence * previous.motion.acceleration).finished();
+  mean_ = propagate * (Vector18() << Vector6::Zero(), previous.motion.twist,
+                       persistence * previous.motion.acceleration)
+                          .finished();
   information_ = inverse(Matrix18(propagate * covariance * propagate.transpose()));
   update_expected();
 }
@@ -98,7 +102,8 @@ void MotionPrior::update_expected() {
 }
 
 Vector18 MotionPrior::coordinates(const Motion& motion) const {
-  const Vector6 displacement = mean_.head<6>() + displacement_by_pose_ * log(expected_.pose.inverse() * motion.pose);
+  const Vector6 displacement =
+      mean_.head<6>() + displacement_by_pose_ * log(expected_.pose.inverse() * motion.pose);
   return (Vector18() << displacement, motion.twist, motion.acceleration).finished();
 }
 

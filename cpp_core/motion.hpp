@@ -66,7 +66,8 @@ class MotionPrior {
   void observe(const Observation& observation);
 
   [[nodiscard]] const Motion& expected() const { return expected_; }
-  [[nodiscard]] Vector18 coordinates(const Motion& motion) const;  // as Observation::rows takes them
+  [[nodiscard]] Vector18 coordinates(
+      const Motion& motion) const;  // as Observation::rows takes them
   [[nodiscard]] NormalEquations at(const Motion& motion) const;
 
  private:

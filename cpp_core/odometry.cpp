@@ -15,8 +15,9 @@ constexpr double kShortestGap_s = 1e-4;
 std::string fault_of(const Scan& scan, std::size_t given) {
   if (given == 0) return "the cloud is empty";
   if (scan.points.size() < kLeastPoints) {
-    return "too few points: " + std::to_string(scan.points.size()) + " of " + std::to_string(given) +
-           " are finite and between min_range and max_range, and " + std::to_string(kLeastPoints) + " are needed";
+    return "too few points: " + std::to_string(scan.points.size()) + " of " +
+           std::to_string(given) + " are finite and between min_range and max_range, and " +
+           std::to_string(kLeastPoints) + " are needed";
   }
   if (scan.duration_s > kLongestSweep_s || std::abs(scan.end_s) > kLongestSweep_s) {
     return "point times lie more than 2 s from the stamp: give them in seconds after it";
@@ -35,12 +36,14 @@ Matrix6 covariance_in_fixed_axes(const Estimate& estimate) {
 Odometry::Odometry(const Config& config, std::size_t point_budget, bool vet_planes)
     : config_(config),
       cpu_(config.threads),
-      builder_({static_cast<float>(config.b_max), static_cast<float>(config.b_min), vet_planes}, cpu_),
+      builder_({static_cast<float>(config.b_max), static_cast<float>(config.b_min), vet_planes},
+               cpu_),
       map_(config.keyframes),
       candidates_(config.keyframe_by_information),
       filter_{config.min_range, config.max_range, point_budget, config.deskew} {}
 
-Estimate Odometry::register_scan(const RawCloud& cloud, std::int64_t stamp_ns, const AidReadings& readings, double deadline_s) {
+Estimate Odometry::register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
+                                 const AidReadings& readings, double deadline_s) {
   const Deadline deadline(deadline_s);
   cpu_.pool.wake();
   stage_start_s_ = 0;

@@ -45,7 +45,8 @@ class Odometry {
   Odometry(const Odometry&) = delete;
   Odometry& operator=(const Odometry&) = delete;
 
-  Estimate register_scan(const RawCloud& cloud, std::int64_t stamp_ns, const AidReadings& readings = {}, double deadline_s = 0);
+  Estimate register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
+                         const AidReadings& readings = {}, double deadline_s = 0);
 
   // Forgets the map and the time, and goes on from the present pose.
   virtual void restart();
@@ -54,7 +55,9 @@ class Odometry {
   Points deskewed(const RawCloud& cloud);
 
   [[nodiscard]] const Forest& keyframes() const { return map_.keyframes(); }
-  [[nodiscard]] const std::map<std::string, double>& stage_seconds() const { return stage_seconds_; }
+  [[nodiscard]] const std::map<std::string, double>& stage_seconds() const {
+    return stage_seconds_;
+  }
 
  protected:
   struct Step {

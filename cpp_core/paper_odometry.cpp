@@ -21,13 +21,15 @@ void judge(const RigidFit& fit, Estimate& estimate) {
   } else if (!weak.credits.empty() && weak.credits[0] == 0) {
     estimate.status = Status::kDegenerate;
     estimate.weak_direction = weak.directions[0];
-    estimate.pose_covariance += kUnknownVariance * weak.directions[0] * weak.directions[0].transpose();
+    estimate.pose_covariance +=
+        kUnknownVariance * weak.directions[0] * weak.directions[0].transpose();
   }
 }
 
 }  // namespace
 
-PaperOdometry::PaperOdometry(const Config& config) : Odometry(config, std::numeric_limits<std::size_t>::max(), false) {}
+PaperOdometry::PaperOdometry(const Config& config)
+    : Odometry(config, std::numeric_limits<std::size_t>::max(), false) {}
 
 void PaperOdometry::restart() {
   Odometry::restart();
@@ -58,7 +60,8 @@ Estimate PaperOdometry::track(const Step& step) {
   motion.twist = smoothed_twist(motion.pose, step.gap_s);
   if (step.gap_s > 0) {  // the window lags by about as much as it changes over its length
     const Vector6 lag = kSmoothedPoses / 2.0 * (motion.twist - predicted_twist);
-    estimate.twist_covariance = estimate.pose_covariance / (step.gap_s * step.gap_s) + Matrix6(lag.cwiseAbs2().asDiagonal());
+    estimate.twist_covariance = estimate.pose_covariance / (step.gap_s * step.gap_s) +
+                                Matrix6(lag.cwiseAbs2().asDiagonal());
   }
   end_stage("register", step.deadline);
 

@@ -20,7 +20,8 @@ struct Tally {
 };
 
 Span chunk_of(std::size_t size, std::size_t chunk) {
-  return {static_cast<std::uint32_t>(size * chunk / kChunks), static_cast<std::uint32_t>(size * (chunk + 1) / kChunks)};
+  return {static_cast<std::uint32_t>(size * chunk / kChunks),
+          static_cast<std::uint32_t>(size * (chunk + 1) / kChunks)};
 }
 
 std::uint32_t bits_of(float value) {
@@ -32,14 +33,17 @@ std::uint32_t bits_of(float value) {
 // The logarithm of chance / range^2, in 16 steps an octave. Keeping the lowest ranks keeps each
 // point with a probability that grows as its range squared, which evens out the density.
 std::uint32_t rank_of(const float* xyz, float range2) {
-  std::uint32_t hash = (bits_of(xyz[0]) * 0x9E3779B1U) ^ (bits_of(xyz[1]) * 0x85EBCA77U) ^ bits_of(xyz[2]);
+  std::uint32_t hash =
+      (bits_of(xyz[0]) * 0x9E3779B1U) ^ (bits_of(xyz[1]) * 0x85EBCA77U) ^ bits_of(xyz[2]);
   hash = (hash ^ (hash >> 15U)) * 0xC2B2AE3DU;
   const auto chance = static_cast<float>(static_cast<std::int32_t>(hash >> 16U) + 1);
-  const int octaves16 = static_cast<int>(bits_of(chance) >> 19U) - static_cast<int>(bits_of(range2) >> 19U);
+  const int octaves16 =
+      static_cast<int>(bits_of(chance) >> 19U) - static_cast<int>(bits_of(range2) >> 19U);
   return std::clamp(octaves16 + 24 * 16, 0, static_cast<int>(kRanks) - 2);
 }
 
-Tally rank_points(const RawCloud& cloud, const PointFilter& filter, Span span, std::uint16_t* ranks) {
+Tally rank_points(const RawCloud& cloud, const PointFilter& filter, Span span,
+                  std::uint16_t* ranks) {
   // Drivers mark a missing return with zeros, so those go even if no least range is set.
   const auto min2 = static_cast<float>(std::max(filter.min_range_m * filter.min_range_m, 1e-6));
   const auto max2 = static_cast<float>(filter.max_range_m * filter.max_range_m);
@@ -61,7 +65,8 @@ Tally rank_points(const RawCloud& cloud, const PointFilter& filter, Span span, s
 }
 
 // Fills `place` with the points of `span` that rank below the cut.
-void copy_points(const RawCloud& cloud, const std::uint16_t* ranks, std::uint32_t cut, Span span, Span place, const Scan& scan) {
+void copy_points(const RawCloud& cloud, const std::uint16_t* ranks, std::uint32_t cut, Span span,
+                 Span place, const Scan& scan) {
   const Columns to = scan.points.columns();
   const auto end_s = static_cast<float>(scan.end_s);
   for (std::size_t i = span.begin, next = place.begin; next < place.end; ++i) {
@@ -87,7 +92,8 @@ Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu) {
   for (std::size_t total = 0; cut < kRanks - 1; ++cut) {
     for (const Tally& tally : tallies) total += tally.points_of_rank[cut];
     if (total > filter.budget) break;
-    for (std::size_t chunk = 0; chunk < kChunks; ++chunk) kept[chunk] += tallies[chunk].points_of_rank[cut];
+    for (std::size_t chunk = 0; chunk < kChunks; ++chunk)
+      kept[chunk] += tallies[chunk].points_of_rank[cut];
   }
 
   std::array<std::uint32_t, kChunks + 1> starts{};
@@ -104,7 +110,8 @@ Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu) {
   scan.end_s = latest_s;
   scan.duration_s = filter.keep_times ? scan.end_s - earliest_s : 0;
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
-    copy_points(cloud, ranks.data(), cut, chunk_of(cloud.size, chunk), {starts[chunk], starts[chunk + 1]}, scan);
+    copy_points(cloud, ranks.data(), cut, chunk_of(cloud.size, chunk),
+                {starts[chunk], starts[chunk + 1]}, scan);
   });
   return scan;
 }
@@ -112,7 +119,8 @@ Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu) {
 void deskew(const Points& measured, const Sweep& sweep, Cpu& cpu, Points& deskewed) {
   deskewed.resize(measured.size());
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
-    cpu.kernels.deskew(measured.columns(), deskewed.columns(), chunk_of(measured.size(), chunk), sweep);
+    cpu.kernels.deskew(measured.columns(), deskewed.columns(), chunk_of(measured.size(), chunk),
+                       sweep);
   });
 }
 

@@ -32,8 +32,10 @@ void put(Queries& queries, std::size_t place, const Leaf& leaf) {
 Leaf get(const Queries& queries, std::size_t place) {
   const QueryBlock& block = queries.blocks[place / kBlockSize];
   const std::size_t i = place % kBlockSize;
-  return {{block.point[0][i], block.point[1][i], block.point[2][i]}, block.time[i],
-          {block.normal[0][i], block.normal[1][i], block.normal[2][i]}, block.weight[i]};
+  return {{block.point[0][i], block.point[1][i], block.point[2][i]},
+          block.time[i],
+          {block.normal[0][i], block.normal[1][i], block.normal[2][i]},
+          block.weight[i]};
 }
 
 // A normal n is as rare as n' R n says: the inverse of the scatter of all solid normals.
@@ -43,17 +45,19 @@ Eigen::Matrix3f rarity_of_normals(const Buffer<Leaf>& leaves) {
     if (leaves[i].weight < kSolidWeight) continue;
     scatter += as_vector(leaves[i].normal) * as_vector(leaves[i].normal).transpose();
   }
-  const float least_share = TUNEF(share, 0.02);
+  const float least_share = 0.02F;
   return (3 * (scatter / scatter.trace() + least_share * Eigen::Matrix3f::Identity())).inverse();
 }
 
-float importance(const Leaf& leaf, const Eigen::Matrix3f& rarity) {
+float importance(const Leaf& leaf, const Eigen::Matrix3f& rarity, float leniency) {
   const auto normal = as_vector(leaf.normal);
-  return leaf.weight < kSolidWeight ? TUNEF(imp, 1) : normal.dot(rarity * normal);
+  return leaf.weight < kSolidWeight ? std::max(leaf.weight / kLooseWeight, leniency)
+                                    : normal.dot(rarity * normal);
 }
 
 // Systematic sampling in the tree's order, which spreads the picks evenly.
-Buffer<std::uint32_t> pick(const Buffer<float>& importances, std::size_t begin, std::size_t end, float rate) {
+Buffer<std::uint32_t> pick(const Buffer<float>& importances, std::size_t begin, std::size_t end,
+                           float rate) {
   Buffer<std::uint32_t> picked(end - begin + 1);
   std::size_t count = 0;
   std::uint32_t credit = 0;  // in 65536ths of a pick
@@ -79,12 +83,14 @@ void sum_weights(Queries& queries) {
   for (std::size_t i = 0; i < queries.count; ++i) {
     const Leaf leaf = get(queries, i);
     queries.weight += leaf.weight;
-    if (leaf.weight >= kSolidWeight) normals += as_vector(leaf.normal) * as_vector(leaf.normal).transpose();
+    if (leaf.weight >= kSolidWeight)
+      normals += as_vector(leaf.normal) * as_vector(leaf.normal).transpose();
   }
   queries.normals = normals.cast<double>();
 }
 
-Queries gather(const Buffer<Leaf>& leaves, const Buffer<std::uint32_t>& chosen, const Sweep& deskewed_by, Cpu& cpu) {
+Queries gather(const Buffer<Leaf>& leaves, const Buffer<std::uint32_t>& chosen,
+               const Sweep& deskewed_by, Cpu& cpu) {
   Queries queries = with_room_for(chosen.size());
   cpu.pool.for_each(queries.blocks.size(), [&](std::size_t block) {
     const std::size_t end = std::min((block + 1) * kBlockSize, chosen.size());
@@ -104,7 +110,8 @@ Queries all_leaves(const Tree& tree) {
   return queries;
 }
 
-Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu) {
+Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu,
+                      double leniency) {
   const Buffer<Leaf>& leaves = tree.leaves;
   const auto start = [&](std::size_t chunk) { return leaves.size() * chunk / kChunks; };
   const Eigen::Matrix3f rarity = rarity_of_normals(leaves);
@@ -113,7 +120,7 @@ Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
     float total = 0;
     for (std::size_t i = start(chunk); i < start(chunk + 1); ++i) {
-      importances[i] = importance(leaves[i], rarity);
+      importances[i] = importance(leaves[i], rarity, static_cast<float>(leniency));
       total += importances[i];
     }
     totals[chunk] = total;
@@ -124,7 +131,8 @@ Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
   if (leaves.size() <= count) total = 1e-3F;
   std::array<Buffer<std::uint32_t>, kChunks> picked;
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
-    picked[chunk] = pick(importances, start(chunk), start(chunk + 1), static_cast<float>(count) / total);
+    picked[chunk] =
+        pick(importances, start(chunk), start(chunk + 1), static_cast<float>(count) / total);
   });
   Buffer<std::uint32_t> chosen;
   for (const auto& part : picked) chosen.insert(chosen.end(), part.begin(), part.end());
@@ -140,7 +148,8 @@ Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
   const auto place_of = [&](const Leaf& leaf) {
     Eigen::Index place = 0;
     as_vector(leaf.normal).cwiseAbs().maxCoeff(&place);
-    for (const float metres : leaf.mean) place = place * 8191 + static_cast<Eigen::Index>(std::floor(metres / cell_m));
+    for (const float metres : leaf.mean)
+      place = place * 8191 + static_cast<Eigen::Index>(std::floor(metres / cell_m));
     return place;
   };
   std::unordered_map<Eigen::Index, float> crowds;
@@ -148,16 +157,18 @@ Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
   Buffer<float> importances;
   float total = 0;
   for (Leaf& leaf : leaves) {
-    importances.push_back(leaf.weight / (crowds[place_of(leaf)] + TUNEF(lone, 0.3)));
+    importances.push_back(leaf.weight / (crowds[place_of(leaf)] + 0.3F));
     total += importances.back();
     leaf.weight = 1;
   }
-  return gather(leaves, pick(importances, 0, leaves.size(), static_cast<float>(count) / total), deskewed_by, cpu);
+  return gather(leaves, pick(importances, 0, leaves.size(), static_cast<float>(count) / total),
+                deskewed_by, cpu);
 }
 
 Queries thin(const Queries& queries, std::size_t count) {
   Queries thinned = with_room_for(std::min(count, queries.count));
-  for (std::size_t i = 0; i < thinned.count; ++i) put(thinned, i, get(queries, i * queries.count / thinned.count));
+  for (std::size_t i = 0; i < thinned.count; ++i)
+    put(thinned, i, get(queries, i * queries.count / thinned.count));
   sum_weights(thinned);
   return thinned;
 }

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 
-
 namespace mad_icp {
 namespace {
 
@@ -14,26 +13,31 @@ double reach_of(double width) { return std::max(width - 2, 0.0); }
 
 // Ties the motion to the prior's along each direction. A direction that is free would otherwise
 // soak up the noise of those that it is not quite at right angles to.
-void pin(const std::vector<Vector6>& directions, const Motion& motion, const Motion& expected, NormalEquations& equations) {
+void pin(const std::vector<Vector6>& directions, const Motion& motion, const Motion& expected,
+         NormalEquations& equations) {
   constexpr double kStiffness = 1e7;
   Vector18 away;
-  away << log(expected.pose.inverse() * motion.pose), motion.twist - expected.twist, motion.acceleration - expected.acceleration;
+  away << log(expected.pose.inverse() * motion.pose), motion.twist - expected.twist,
+      motion.acceleration - expected.acceleration;
   for (const Vector6& direction : directions) {
     for (Eigen::Index i = 0; i < 18; i += 6) {
       equations.hessian.block<6, 6>(i, i) += kStiffness * direction * direction.transpose();
-      equations.gradient.segment<6>(i) += kStiffness * direction.dot(away.segment<6>(i)) * direction;
+      equations.gradient.segment<6>(i) +=
+          kStiffness * direction.dot(away.segment<6>(i)) * direction;
     }
   }
 }
 
 // Moves the fit by one Gauss-Newton step, and returns how far that moved the leaves.
-double take_step(const Residuals& residuals, double information_per_leaf, const MotionPrior& prior, Fit& fit) {
+double take_step(const Problem& problem, const Residuals& residuals, const MotionPrior& prior,
+                 Fit& fit) {
+  const double per_leaf = information_per_leaf(problem, residuals);
   NormalEquations equations = prior.at(fit.motion);
-  equations.hessian += information_per_leaf * residuals.equations.hessian;
-  equations.gradient += information_per_leaf * residuals.equations.gradient;
+  equations.hessian += per_leaf * residuals.equations.hessian;
+  equations.gradient += per_leaf * residuals.equations.gradient;
   fit.information = equations.hessian;
-  fit.scan_information = information_per_leaf * residuals.equations.hessian.topLeftCorner<6, 6>();
-  pin(fit.unconstrained, fit.motion, prior.expected(), equations);
+  fit.scan_information = per_leaf * residuals.equations.hessian.topLeftCorner<6, 6>();
+  if (!problem.on_wheels) pin(fit.support.unconstrained, fit.motion, prior.expected(), equations);
   const Vector18 step = -solve(equations.hessian, equations.gradient);
   fit.motion = fit.motion.moved(step);
   return leaf_travel_m(step.head<6>(), residuals.mass);
@@ -41,67 +45,76 @@ double take_step(const Residuals& residuals, double information_per_leaf, const 
 
 }  // namespace
 
-Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, const Motion& guess) {
+Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior,
+          const Motion& guess) {
   Matcher matcher(problem.queries, problem.forest, problem.cpu);
   Fit fit;
   fit.motion = guess;
   double width = stage.first_width;
   for (int matching = 0; matching < stage.max_matchings; ++matching) {
     fit.overlap = matcher.match(fit.motion, radius_for(problem.config, width));
-    const Weighing weighing = {Loss::kGemanMcClure, kernel_for(problem.config, width), problem.timed, stage.unlike_weight};
+    const Weighing weighing = {Loss::kGemanMcClure, kernel_for(problem.config, width),
+                               problem.timed, stage.leniency};
     Residuals residuals = matcher.linearize(fit.motion, weighing);
     fit.weak = find_weak_directions(residuals);
 
     double travel_m = 0;
     for (int step = 0; step < kStepsPerMatching; ++step) {
       if (step > 0) residuals = matcher.linearize(fit.motion, weighing);
-      fit.unconstrained.clear();
+      fit.support = {};
       if (!fit.weak.directions.empty()) {
-        const Weighing facing = {weighing.loss, weighing.kernel, weighing.with_motion, 0, fit.weak.directions};
-        fit.unconstrained = leave_to_facing_leaves(fit.weak, matcher.linearize(fit.motion, facing), problem.was_degenerate, residuals);
+        const Weighing facing = {weighing.loss, weighing.kernel, weighing.with_motion, 0,
+                                 fit.weak.directions};
+        fit.support = leave_to_facing_leaves(fit.weak, matcher.linearize(fit.motion, facing),
+                                             problem.was_degenerate, residuals);
       }
-      const double step_m = take_step(residuals, information_per_leaf(problem, residuals), prior, fit);
+      const double step_m = take_step(problem, residuals, prior, fit);
       travel_m += step_m;
-      if (step_m < stage.settled_m / TUNE(conv, 10) || problem.deadline.passed()) break;
+      if (step_m < stage.settled_m / 10 || problem.deadline.passed()) break;
     }
     fit.score = residuals.score;
     fit.rms_m = residuals.rms_m;
     fit.merit = merit_of(residuals, problem.queries);
-    if ((width <= stage.last_width && travel_m < stage.settled_m) || problem.deadline.passed()) break;
+    if ((width <= stage.last_width && travel_m < stage.settled_m) || problem.deadline.passed())
+      break;
     width = std::max(width / 2, stage.last_width);
   }
   return fit;
 }
 
 Stage fine_stage_after(const Fit& coarse, const Config& config) {
-  const double kClean = TUNE(clean, 0.25);  // residuals, in widths
-  const double kRough = TUNE(rough, 0.55);
-  const double roughness = std::clamp((coarse.rms_m / config.rho_ker - kClean) / (kRough - kClean), 0.0, 1.0);
-  const double width = TUNE(w0, 0.7) + (TUNE(w1, 1.5) - TUNE(w0, 0.7)) * roughness;
-  return {width, width, (int)TUNE(fmax, 3), TUNE(fset, 0.02), TUNE(u0, 0.1) + (1 - TUNE(u0, 0.1)) * roughness};
+  const auto ramp = [](double value, double from, double to) {
+    return std::clamp((value - from) / (to - from), 0.0, 1.0);
+  };
+  const double roughness = ramp(coarse.rms_m / config.rho_ker, 0.25, 0.55);
+  const double width = 0.7 + 0.8 * roughness;
+  return {width, width, 3, 0.02, roughness * ramp(coarse.score, 0.35, 0.5)};
 }
 
 Width kernel_for(const Config& config, double width) {
-  return {width * config.rho_ker, TUNE(kr0, 0.004) * std::min(width, 2.0) + 0.01 * reach_of(width)};
+  return {width * config.rho_ker, 0.004 * std::min(width, 2.0) + 0.01 * reach_of(width)};
 }
 
 Width radius_for(const Config& config, double width) {
-  return {config.b_max + 2 * config.rho_ker * reach_of(width), config.b_ratio + 0.02 * reach_of(width)};
+  return {config.b_max + 2 * config.rho_ker * reach_of(width),
+          config.b_ratio + 0.02 * reach_of(width)};
 }
 
 double merit_of(const Residuals& residuals, const Queries& queries) {
   // A direction that hardly any leaf faces takes the overall score.
-  const Matrix3 slack = (TUNE(slack, 1) + TUNE(slack2, 3e-4) * queries.normals.trace()) * Matrix3::Identity();
-  const double worst = eigen_pairs(residuals.confirmed + residuals.score * slack, queries.normals + slack).values[0];
+  const Matrix3 slack = (1 + 3e-4 * queries.normals.trace()) * Matrix3::Identity();
+  const double worst =
+      eigen_pairs(residuals.confirmed + residuals.score * slack, queries.normals + slack).values[0];
   return std::sqrt(residuals.score * std::max(worst, 0.0));
 }
 
 // Neighbouring leaves share the errors of the map and of the sensor's calibration. Counted as fewer
 // independent ones, they leave the priors a say and the covariance honest.
 double information_per_leaf(const Problem& problem, const Residuals& residuals) {
-  const double kIndependentLeaves = TUNE(neff, 1000);
-  const double sigma_m = std::max(TUNE(sigfloor, 0.3) * problem.config.rho_ker, TUNE(siggain, 1.5) * residuals.rms_m);
-  return std::min(kIndependentLeaves / static_cast<double>(problem.queries.count), 0.5) / (sigma_m * sigma_m);
+  constexpr double kIndependentLeaves = 1000;
+  const double sigma_m = std::max(0.3 * problem.config.rho_ker, 1.5 * residuals.rms_m);
+  return std::min(kIndependentLeaves / static_cast<double>(problem.queries.count), 0.5) /
+         (sigma_m * sigma_m);
 }
 
 double leaf_travel_m(const Vector6& step, const Matrix6& mass) {

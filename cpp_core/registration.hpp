@@ -17,6 +17,7 @@ struct Problem {
   Cpu& cpu;
   bool timed = false;           // whether the leaves' times say anything about the motion
   bool was_degenerate = false;  // then it takes more evidence to trust a weak direction again
+  bool on_wheels = false;  // then the prior has measured the directions that the scan leaves open
 };
 
 // Kernel widths are multiples of Config::rho_ker.
@@ -25,20 +26,20 @@ struct Stage {
   double last_width;  // the kernel halves with each matching, down to this
   int max_matchings;
   double settled_m;  // matches hold while the leaves have moved less than this
-  double unlike_weight;  // see Weighing
+  double leniency;   // see Weighing
 };
 
-#define kWide Stage{8, 2, 8, 0.05, TUNE(unlike, 0.1)}
-#define kCoarse Stage{2, 2, 5, TUNE(cset, 0.05), TUNE(unlike, 0.1)}
-#define kCoarseLeaves (std::size_t)TUNE(coarse, 1500)
-#define kFineLeaves (std::size_t)TUNE(fine, 6000)
+constexpr Stage kWide = {8, 2, 8, 0.05, 0};
+constexpr Stage kCoarse = {2, 2, 5, 0.05, 0};
+constexpr std::size_t kCoarseLeaves = 1500;
+constexpr std::size_t kFineLeaves = 6000;
 
 struct Fit {
   Motion motion;
   Matrix18 information;      // the prior's and the scan's
   Matrix6 scan_information;  // about the pose, from the scan alone
   WeakDirections weak;
-  std::vector<Vector6> unconstrained;  // the weak directions that nothing fixes
+  Support support;
   Overlap overlap;
   double score = 0;  // the share of the scan that lies on a like surface in the map
   double rms_m = 0;
@@ -48,10 +49,12 @@ struct Fit {
 constexpr double kLeastScore = 0.08;  // of a scan that fits
 
 // Anytime: at the deadline it returns what it has, after one step at least.
-Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior, const Motion& guess);
+Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior,
+          const Motion& guess);
 
-// Clean walls reward a narrow kernel and strict normals. Foliage and a roughly calibrated sensor
-// do not, and the coarse fit's residuals tell which it is.
+// Clean walls reward a narrow kernel and strict normals. On a rough street, or with a roughly
+// calibrated sensor, a wider kernel and more of the doubtful leaves do better. In foliage those are
+// noise. The coarse fit tells which it is.
 Stage fine_stage_after(const Fit& coarse, const Config& config);
 
 // The kernel, and the match radius, at `width` times rho_ker.

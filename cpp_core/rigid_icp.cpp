@@ -1,6 +1,5 @@
 #include "rigid_icp.hpp"
 
-
 namespace mad_icp {
 
 RigidFit align_rigidly(const Problem& problem, const Pose& guess, int max_iterations) {
@@ -14,7 +13,8 @@ RigidFit align_rigidly(const Problem& problem, const Pose& guess, int max_iterat
     fit.residuals = matcher.linearize(rigid, {Loss::kHuber, {config.rho_ker, 0}});
     const auto& [hessian, gradient] = fit.residuals.equations;
     // The small term holds the pose where there is no match at all.
-    const Vector6 step = -solve(hessian.topLeftCorner<6, 6>() + 1e-3 * Matrix6::Identity(), gradient.head<6>());
+    const Vector6 step =
+        -solve(hessian.topLeftCorner<6, 6>() + 1e-3 * Matrix6::Identity(), gradient.head<6>());
     fit.pose = advance(fit.pose, step);
     if (leaf_travel_m(step, fit.residuals.mass) < kSettled_m || problem.deadline.passed()) break;
   }
@@ -27,13 +27,15 @@ RigidFit align_from_afar(const Problem& problem, const Pose& guess) {
     Config wide = problem.config;
     wide.b_max *= widening;
     wide.rho_ker *= widening;
-    fit = align_rigidly({problem.queries, problem.forest, wide, problem.deadline, problem.cpu}, fit.pose, 30);
+    fit = align_rigidly({problem.queries, problem.forest, wide, problem.deadline, problem.cpu},
+                        fit.pose, 30);
   }
   return fit;
 }
 
 Matrix6 information_of(const RigidFit& fit, const Problem& problem) {
-  return information_per_leaf(problem, fit.residuals) / static_cast<double>(problem.forest.size()) * fit.residuals.equations.hessian.topLeftCorner<6, 6>();
+  return information_per_leaf(problem, fit.residuals) / static_cast<double>(problem.forest.size()) *
+         fit.residuals.equations.hessian.topLeftCorner<6, 6>();
 }
 
 }  // namespace mad_icp

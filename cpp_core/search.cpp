@@ -2,12 +2,13 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
 
 namespace mad_icp {
 namespace {
 
-#define kLeaves (std::size_t)TUNE(few, 384)
+constexpr std::size_t kFewLeaves = 384;    // for each of the many guesses
+constexpr std::size_t kMoreLeaves = 1024;  // for the best of them
+constexpr std::size_t kAllLeaves = 3000;   // for the last few
 constexpr std::size_t kNewestKeyframes = 2;
 constexpr double kStepRad = 0.2;
 constexpr int kMaxStepsAlong = 20;
@@ -43,16 +44,20 @@ std::vector<Vector6> steps_over(const SearchArea& area, const Matrix3& axes, dou
       steps.push_back((Vector6() << Vector3::Zero(), angle * axes.col(axis % 3)).finished());
     }
   }
-  const int along = std::clamp(static_cast<int>(std::ceil(area.reach_m / step_m)), 1, kMaxStepsAlong);
+  const int along =
+      std::clamp(static_cast<int>(std::ceil(area.reach_m / step_m)), 1, kMaxStepsAlong);
   const int across = std::min(along, kMaxStepsAcross);
   const double spacing_m = area.reach_m / along;
   for (int i = -along; i <= along; ++i) {
     for (int j = -across; j <= across; ++j) {
       if (std::hypot(1.0 * i / along, 1.0 * j / across) > 1.01) continue;
-      steps.push_back((Vector6() << spacing_m * (i * axes.col(2) + j * axes.col(1)), Vector3::Zero()).finished());
+      steps.push_back(
+          (Vector6() << spacing_m * (i * axes.col(2) + j * axes.col(1)), Vector3::Zero())
+              .finished());
     }
   }
-  std::stable_sort(steps.begin(), steps.end(), [](const Vector6& a, const Vector6& b) { return a.norm() < b.norm(); });
+  std::stable_sort(steps.begin(), steps.end(),
+                   [](const Vector6& a, const Vector6& b) { return a.norm() < b.norm(); });
   return steps;
 }
 
@@ -61,22 +66,25 @@ double plausibility(const Motion& motion, const SearchArea& area) {
   double least = 1e9;
   for (const Motion& centre : area.centres) {
     const Vector6 apart = log(centre.pose.inverse() * motion.pose);
-    least = std::min(least, std::hypot(apart.head<3>().norm() / area.reach_m, apart.tail<3>().norm() / area.reach_rad));
+    least = std::min(least, std::hypot(apart.head<3>().norm() / area.reach_m,
+                                       apart.tail<3>().norm() / area.reach_rad));
   }
-  return 1 / (1 + TUNE(pl2, 0.2) * least * least + TUNE(pl, 0.2) * std::pow(least, 8));
+  return 1 / (1 + 0.2 * least * least + 0.2 * std::pow(least, 8));
 }
 
 // A quick rigid registration under each of the `kernels` in turn, scored under the last.
-Guess refine(const Problem& problem, const SearchArea& area, Motion motion, const std::vector<double>& kernels) {
+Guess refine(const Problem& problem, const SearchArea& area, Motion motion,
+             const std::vector<double>& kernels) {
   const Config& config = problem.config;
   Matcher matcher(problem.queries, problem.forest, problem.cpu);
   double score = 0;
   for (const double kernel : kernels) {
     matcher.match(motion, radius_for(config, kernel));
     for (int iteration = 0; iteration < 2; ++iteration) {
-      const Residuals residuals = matcher.linearize(motion, {Loss::kGemanMcClure, kernel_for(config, kernel), false, kCoarse.unlike_weight});
+      const Residuals residuals =
+          matcher.linearize(motion, {Loss::kGemanMcClure, kernel_for(config, kernel), false, 0.3});
       score = iteration == 1 && kernel == kernels.back() ? merit_of(residuals, problem.queries) : 0;
-      const Matrix6 damping = TUNE(damp, 0.003) * residuals.mass + 1e-3 * Matrix6::Identity();
+      const Matrix6 damping = 0.003 * residuals.mass + 1e-3 * Matrix6::Identity();
       const Matrix6 hessian = residuals.equations.hessian.topLeftCorner<6, 6>() + damping;
       motion = stepped(motion, -solve(hessian, residuals.equations.gradient.head<6>()), area);
     }
@@ -85,18 +93,21 @@ Guess refine(const Problem& problem, const SearchArea& area, Motion motion, cons
 }
 
 // Refines every guess, and keeps the best `count` that differ.
-void winnow(const Problem& problem, const SearchArea& area, const std::vector<double>& kernels, std::size_t count, std::vector<Guess>& guesses) {
+void winnow(const Problem& problem, const SearchArea& area, const std::vector<double>& kernels,
+            std::size_t count, std::vector<Guess>& guesses) {
   problem.cpu.pool.for_each(guesses.size(), [&](std::size_t i) {
     if (!problem.deadline.passed()) guesses[i] = refine(problem, area, guesses[i].motion, kernels);
   });
-  std::stable_sort(guesses.begin(), guesses.end(), [](const Guess& a, const Guess& b) { return a.score > b.score; });
+  std::stable_sort(guesses.begin(), guesses.end(),
+                   [](const Guess& a, const Guess& b) { return a.score > b.score; });
   std::vector<Guess> best;
   for (const Guess& guess : guesses) {
     const auto is_same = [&](const Guess& other) {
       const Vector6 apart = log(other.motion.pose.inverse() * guess.motion.pose);
       return apart.head<3>().norm() < problem.config.b_max && apart.tail<3>().norm() < 0.03;
     };
-    if (best.size() < count && std::none_of(best.begin(), best.end(), is_same)) best.push_back(guess);
+    if (best.size() < count && std::none_of(best.begin(), best.end(), is_same))
+      best.push_back(guess);
   }
   guesses = best;
 }
@@ -105,40 +116,48 @@ void winnow(const Problem& problem, const SearchArea& area, const std::vector<do
 
 SearchArea area_after(const Motion& last, const Motion& predicted, double gap_s) {
   constexpr double kMostSpeedError = 15;  // m/s
-  const double speed_error = std::min(1 + 1.5 * gap_s + 0.3 * last.twist.head<3>().norm(), kMostSpeedError);
-  SearchArea area = {{predicted}, 1 + speed_error * gap_s, std::min(0.4 + 2 * gap_s, 3.0), 1 / gap_s};
+  const double speed_error =
+      std::min(1 + 1.5 * gap_s + 0.3 * last.twist.head<3>().norm(), kMostSpeedError);
+  SearchArea area = {
+      {predicted}, 1 + speed_error * gap_s, std::min(0.4 + 2 * gap_s, 3.0), 1 / gap_s};
   // It may have stopped. But a car cannot at once, however well a lorry beside it would then fit.
   if (last.twist.head<3>().norm() < 3 + 10 * gap_s) area.centres.push_back({last.pose});
   return area;
 }
 
-std::optional<Motion> search(const Problem& given, const Tree& tree, const Sweep& deskewed_by, const SearchArea& area, const Motion& to_beat) {
-  const Queries places = spread_leaves(tree, TUNE(places, 3000), deskewed_by, given.cpu);
+std::optional<Motion> search(const Problem& given, const Tree& tree, const Sweep& deskewed_by,
+                             const SearchArea& area, const Motion& to_beat) {
+  const Queries places = spread_leaves(tree, kAllLeaves, deskewed_by, given.cpu);
   const Problem problem = {places, given.forest, given.config, given.deadline, given.cpu};
-  const Queries few = thin(problem.queries, kLeaves);
-  const Queries more = thin(problem.queries, TUNE(more, 1024));
-  const Forest newest(problem.forest.end() - static_cast<std::ptrdiff_t>(std::min(kNewestKeyframes, problem.forest.size())), problem.forest.end());
+  const Queries few = thin(problem.queries, kFewLeaves);
+  const Queries more = thin(problem.queries, kMoreLeaves);
+  const Forest newest(problem.forest.end() - static_cast<std::ptrdiff_t>(
+                                                 std::min(kNewestKeyframes, problem.forest.size())),
+                      problem.forest.end());
   const Problem quick = {few, newest, problem.config, problem.deadline, problem.cpu};
   const Problem closer = {more, problem.forest, problem.config, problem.deadline, problem.cpu};
-  const std::vector<Vector6> steps = steps_over(area, principal_axes(few), TUNE(sstep, 10) * problem.config.rho_ker);
+  const std::vector<Vector6> steps =
+      steps_over(area, principal_axes(few), 10 * problem.config.rho_ker);
 
   // The second round steps from the winner of the first, which finds a turn and a shift together.
+  // After a wide turn it steps from the runners-up too: a room fits itself turned half round.
   std::vector<Guess> best;
+  std::vector<Motion> centres = area.centres;
   for (int round = 0; round < 2; ++round) {
     std::vector<Guess> guesses;
     for (const Vector6& step : steps) {
-      for (const Motion& centre : round == 0 ? area.centres : std::vector{best[0].motion}) {
-        guesses.push_back({stepped(centre, step, area)});
-      }
+      for (const Motion& centre : centres) guesses.push_back({stepped(centre, step, area)});
     }
     winnow(quick, area, {8, 4, 2}, 12, guesses);
     guesses.insert(guesses.end(), best.begin(), best.end());
     winnow(closer, area, {4, 2, 1}, 4, guesses);
     best = guesses;
+    centres.clear();
+    for (std::size_t i = 0; i < (area.reach_rad > 2 ? best.size() : 1); ++i)
+      centres.push_back(best[i].motion);
   }
   winnow(problem, area, {1, 1}, 4, best);
-  const double bar = TUNE(better, 1.1) * refine(problem, area, to_beat, {1}).score;
-  if (TUNE(debug, 0) > 0) for (const Guess& guess : best) { const Vector6 d = log(area.centres[0].pose.inverse() * guess.motion.pose); std::printf("  found %.3f (bar %.3f) at %.2f %.2f %.2f  %.2f %.2f %.2f of %zu\n", guess.score, bar, d[0], d[1], d[2], d[3], d[4], d[5], steps.size()); }
+  const double bar = 1.1 * refine(problem, area, to_beat, {1}).score;
   return best[0].score > bar ? std::optional(best[0].motion) : std::nullopt;
 }
 

@@ -9,7 +9,7 @@
 namespace mad_icp {
 
 struct SearchArea {
-  std::vector<Motion> centres;  
+  std::vector<Motion> centres;
   double reach_m;
   double reach_rad;
   double twist_per_step;  // 1 / gap if the skew changes with the pose, else 0
@@ -21,6 +21,7 @@ SearchArea area_after(const Motion& last, const Motion& predicted, double gap_s)
 // Registers a few hundred leaves from many guesses around the centres, and returns the best, if it
 // is clearly better than `to_beat`.
 // Guesses step along the scan's own axes, so it does not matter how the sensor is mounted.
-std::optional<Motion> search(const Problem& problem, const Tree& tree, const Sweep& deskewed_by, const SearchArea& area, const Motion& to_beat);
+std::optional<Motion> search(const Problem& problem, const Tree& tree, const Sweep& deskewed_by,
+                             const SearchArea& area, const Motion& to_beat);
 
 }  // namespace mad_icp

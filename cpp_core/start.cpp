@@ -7,7 +7,7 @@
 namespace mad_icp {
 namespace {
 
-constexpr double kTopSpeed = 40;  // m/s
+constexpr double kTopSpeed = 40;    // m/s
 constexpr double kTopTurnRate = 3;  // rad/s, beyond what registration reaches by itself
 constexpr int kDeskewingRounds = 3;
 
@@ -24,9 +24,12 @@ Fit settle(const Problem& problem, const Motion& guess, double seconds) {
   return align(problem, fine_stage_after(coarse, problem.config), prior, coarse.motion);
 }
 
-// What the scan scores at a pose that is plainly wrong. Dense foliage or fog fits a little anywhere.
+// What the scan scores at a pose that is plainly wrong. Dense foliage or fog fits a little
+// anywhere.
 double score_by_chance(const Problem& problem, const Motion& right) {
-  const Motion wrong = {advance(right.pose, (Vector6() << Vector3::Constant(4 * problem.config.b_max), Vector3::Constant(0.1)).finished())};
+  const Motion wrong = {advance(
+      right.pose, (Vector6() << Vector3::Constant(4 * problem.config.b_max), Vector3::Constant(0.1))
+                      .finished())};
   Matcher matcher(problem.queries, problem.forest, problem.cpu);
   matcher.match(wrong, radius_for(problem.config, 1));
   return matcher.linearize(wrong, {Loss::kGemanMcClure, kernel_for(problem.config, 1)}).score;
@@ -44,19 +47,28 @@ Matrix18 information_at_start(const Fit& fit, double gap_s) {
 
 }  // namespace
 
-std::optional<Start> start_in_motion(const Candidate& first, const Scan& second, double gap_s, const Config& config, const Deadline& deadline, TreeBuilder& builder, Cpu& cpu) {
+std::optional<Start> start_in_motion(const Candidate& first, const Scan& second, double gap_s,
+                                     const Config& config, const Deadline& deadline,
+                                     TreeBuilder& builder, Cpu& cpu) {
   const Pose& origin = first.motion.pose;
   Forest forest = {{first.tree, origin}};
   auto tree = builder.build(second, {});
   Queries queries = sample_leaves(*tree, kFineLeaves, {}, cpu);
+  if (!shows_surfaces(queries)) return std::nullopt;
   Problem problem = {queries, forest, config, deadline, cpu};
 
   // Two sweeps in a row are skewed alike, so they fit each other as they are.
   const Motion guess = {advance(origin, std::min(gap_s, 1.0) * first.motion.twist)};
   Fit fit = settle(problem, guess, 1e-3);
-  const SearchArea area = {{guess}, std::max(kTopSpeed * gap_s, 1.0), std::min(0.3 + kTopTurnRate * gap_s, 1.6), 0};
-  if (const auto better = search(problem, *tree, {}, area, fit.motion)) fit = settle(problem, *better, 1e-3);
-  if (fit.score < kLeastScore || fit.score < 1.5 * score_by_chance(problem, fit.motion)) return std::nullopt;
+  const SearchArea area = {
+      {guess}, std::max(kTopSpeed * gap_s, 1.0), std::min(0.3 + kTopTurnRate * gap_s, 1.6), 0};
+  if (const auto better = search(problem, *tree, {}, area, fit.motion)) {
+    // Along a blind direction it is only the pattern of the beams that fits better.
+    const Fit found = settle(problem, *better, 1e-3);
+    if (found.support.leaves >= kFirmSupport || found.score > 1.5 * fit.score) fit = found;
+  }
+  if (fit.score < kLeastScore || fit.score < 1.5 * score_by_chance(problem, fit.motion))
+    return std::nullopt;
 
   // Their offset gives the mean twist. Deskewed by that, what still differs gives its change.
   Motion before = {origin};
@@ -71,7 +83,7 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
     forest[0].tree = builder.build(*first.scan, before.sweep());
     tree = builder.build(second, fit.motion.sweep());
     queries = sample_leaves(*tree, kFineLeaves, fit.motion.sweep(), cpu);
-    fit = settle(problem, fit.motion, TUNE(startv, 2) * gap_s);
+    fit = settle(problem, fit.motion, 2 * gap_s);
     join((fit.motion.twist - before.twist) / gap_s);
   }
   fit.information = information_at_start(fit, gap_s);

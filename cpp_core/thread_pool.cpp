@@ -48,7 +48,9 @@ ThreadPool::~ThreadPool() {
 void ThreadPool::wake() {
   ++generation_;
   if (sleeping_ == 0) return;
-  { const std::scoped_lock lock(mutex_); }  // a thread about to sleep has now begun to
+  {
+    const std::scoped_lock lock(mutex_);
+  }  // a thread about to sleep has now begun to
   woken_.notify_all();
 }
 

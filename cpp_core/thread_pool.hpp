@@ -31,7 +31,8 @@ class ThreadPool {
       for (std::size_t i = 0; i < count; ++i) task(i);
       return;
     }
-    run(count, &task, [](const void* erased, std::size_t i) { (*static_cast<const Task*>(erased))(i); });
+    run(count, &task,
+        [](const void* erased, std::size_t i) { (*static_cast<const Task*>(erased))(i); });
   }
 
   // Lets the threads wake while the caller prepares their first loop.

@@ -30,29 +30,41 @@ Node shifted(Node node, std::size_t nodes_before, std::size_t leaves_before) {
 
 }  // namespace
 
+// Gives each node of the level its surface, in place of its parent's. Siblings are neighbours.
+void TreeBuilder::hand_down(Level& level) const {
+  const auto count = [&](std::size_t i) { return level.spans[i].end - level.spans[i].begin; };
+  for (std::size_t first = 0; first < level.spans.size(); first += 2) {
+    const std::size_t end = std::min(first + 2, level.spans.size());  // a root has no sibling
+    Plane planes[2];
+    for (std::size_t i = first; i < end && options_.vet_planes; ++i)
+      planes[i - first] = vet_plane(level.shapes[i], count(i), options_);
+    const bool seconded = second_each_other(planes, &level.shapes[first]);
+    for (std::size_t i = first; i < end; ++i) {
+      Surface& surface = level.surfaces[i];
+      surface = options_.vet_planes
+                    ? inherit_vetted(surface, level.shapes[i], count(i), planes[i - first],
+                                     seconded, options_)
+                    : inherit_as_published(surface, level.shapes[i], count(i), options_);
+    }
+  }
+}
+
 // Turns the level's shapes into nodes and leaves, and makes their children the level.
 // Nodes are stored level by level, so siblings are neighbours.
 void TreeBuilder::settle(Branch& branch) const {
   auto& [tree, level, next] = branch;
-  std::array<Plane, 2> planes;
+  hand_down(level);
   next.spans.clear();
   next.surfaces.clear();
   const std::size_t first_child = tree.nodes.size() + level.spans.size();
   for (std::size_t i = 0; i < level.spans.size(); ++i) {
     const auto [begin, end] = level.spans[i];
     const Shape& shape = level.shapes[i];
-    if (i % 2 == 0 && options_.vet_planes) {
-      for (std::size_t j = i; j < std::min(i + 2, level.spans.size()); ++j) planes[j - i] = vet_plane(level.shapes[j], level.spans[j].end - level.spans[j].begin, options_);
-    }
-    const bool seconded = planes[0].found && planes[1].found && sine2_between(as_vector(shape.normal), as_vector(level.shapes[i ^ 1U].normal)) < TUNEF(confirm, 0.1);
-    const Surface surface = options_.vet_planes ? inherit_vetted(level.surfaces[i], shape, end - begin, planes[i % 2], seconded, options_) : inherit_as_published(level.surfaces[i], shape, end - begin, options_);
+    const Surface& surface = level.surfaces[i];
     Node node{};
     if (shape.length < options_.b_max || shape.middle == begin || shape.middle == end) {
       node.child = ~static_cast<std::int32_t>(tree.leaves.size());
-      const Eigen::Vector3f normal = surface.normal.dot(as_vector(shape.mean)) > 0 ? Eigen::Vector3f(-surface.normal) : surface.normal;  // to the sensor
-      tree.leaves.push_back({{shape.mean[0], shape.mean[1], shape.mean[2]}, shape.time,
-                             {normal.x(), normal.y(), normal.z()},
-                             leaf_weight(surface, shape, options_)});
+      tree.leaves.push_back(make_leaf(surface, shape, options_));
     } else {
       node.child = static_cast<std::int32_t>(first_child + next.spans.size());
       const std::array<Span, 2> sides = {{{begin, shape.middle}, {shape.middle, end}}};
@@ -70,7 +82,8 @@ void TreeBuilder::settle(Branch& branch) const {
 
 void TreeBuilder::grow(Branch& branch, Columns from, Columns to) const {
   for (Level& level = branch.level; !level.spans.empty(); std::swap(from, to)) {
-    cpu_.kernels.split(from, to, level.spans.data(), static_cast<int>(level.spans.size()), level.shapes.data());
+    cpu_.kernels.split(from, to, level.spans.data(), static_cast<int>(level.spans.size()),
+                       level.shapes.data());
     settle(branch);
   }
 }
@@ -89,7 +102,9 @@ Tree TreeBuilder::join() {
   tree.leaves.resize(leaf_starts.back());
   cpu_.pool.for_each(count, [&](std::size_t i) {
     const auto& [nodes, leaves] = branches_[i].tree;
-    const auto shift = [&](const Node& node) { return shifted(node, node_starts[i] - 1, leaf_starts[i]); };
+    const auto shift = [&](const Node& node) {
+      return shifted(node, node_starts[i] - 1, leaf_starts[i]);
+    };
     tree.nodes[trunk_.tree.nodes.size() + i] = shift(nodes[0]);
     std::transform(nodes.begin() + 1, nodes.end(), tree.nodes.data() + node_starts[i], shift);
     std::copy(leaves.begin(), leaves.end(), tree.leaves.data() + leaf_starts[i]);
@@ -136,7 +151,8 @@ double mean_range_m(const Tree& tree) {
   const std::size_t stride = tree.leaves.size() / 256 + 1;
   double total = 0;
   int count = 0;
-  for (std::size_t i = 0; i < tree.leaves.size(); i += stride, ++count) total += as_vector(tree.leaves[i].mean).norm();
+  for (std::size_t i = 0; i < tree.leaves.size(); i += stride, ++count)
+    total += as_vector(tree.leaves[i].mean).norm();
   return total / count;
 }
 

@@ -5,9 +5,8 @@
 #include <memory>
 #include <vector>
 
-#include "points.hpp"
 #include "geometry.hpp"
-#include "tune.hpp"
+#include "points.hpp"
 
 namespace mad_icp {
 
@@ -21,9 +20,9 @@ struct TreeOptions {
 // What a node knows from its ancestors.
 struct Surface {
   Eigen::Vector3f normal = Eigen::Vector3f::UnitZ();
-  bool flat = false;   // the normal comes from a flat node, and is final
-  bool solid = false;  // and the plane is filled with points, not spanned between far-apart ones
-  float width_m = 0;  // of the flat node
+  bool flat = false;    // the normal comes from a flat node, and is final
+  bool solid = false;   // and the plane is filled with points, not spanned between far-apart ones
+  float size_m = 1e9F;  // of the node that the normal comes from
 };
 
 // In the frame of the points that it was built from. To move a tree is to give it another pose.
@@ -60,6 +59,7 @@ class TreeBuilder {
   };
 
   void grow(Branch& branch, Columns from, Columns to) const;
+  void hand_down(Level& level) const;
   void settle(Branch& branch) const;
   Tree join();
 

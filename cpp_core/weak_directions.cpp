@@ -6,8 +6,8 @@ namespace mad_icp {
 namespace {
 
 // Mean squared cosines. A bare corridor stays under the first, and a street is above the second.
-#define kNoiseAlone TUNE(noise0, 0.012)
-#define kWeakBelow TUNE(weak, 0.03)
+constexpr double kNoiseAlone = 0.012;
+constexpr double kWeakBelow = 0.03;
 
 // Marginalises a direction out of the equations, all but the share `kept`.
 void forget(const Vector6& direction, double kept, NormalEquations& equations) {
@@ -26,17 +26,20 @@ Matrix6 definite(const Matrix6& mass) { return mass + 1e-3 * Matrix6::Identity()
 }  // namespace
 
 WeakDirections find_weak_directions(const Residuals& residuals) {
-  const EigenPairs pairs = eigen_pairs(residuals.equations.hessian.topLeftCorner<6, 6>(), definite(residuals.mass));
+  const EigenPairs pairs =
+      eigen_pairs(residuals.equations.hessian.topLeftCorner<6, 6>(), definite(residuals.mass));
   WeakDirections weak;
   for (int i = 0; i < kMaxWeakDirections && pairs.values[i] < kWeakBelow; ++i) {
-    const double above_noise = std::max(pairs.values[i] - kNoiseAlone, 0.0) / (kWeakBelow - kNoiseAlone);
+    const double above_noise =
+        std::max(pairs.values[i] - kNoiseAlone, 0.0) / (kWeakBelow - kNoiseAlone);
     weak.directions.emplace_back(pairs.vectors.col(i));
     weak.credits.push_back(above_noise * above_noise);
   }
   return weak;
 }
 
-std::vector<Vector6> leave_to_facing_leaves(const WeakDirections& weak, const Residuals& facing, bool was_degenerate, Residuals& all) {
+Support leave_to_facing_leaves(const WeakDirections& weak, const Residuals& facing,
+                               bool was_degenerate, Residuals& all) {
   Eigen::MatrixXd basis(6, weak.directions.size());
   for (Eigen::Index i = 0; i < basis.cols(); ++i) {
     basis.col(i) = weak.directions[i];
@@ -45,19 +48,22 @@ std::vector<Vector6> leave_to_facing_leaves(const WeakDirections& weak, const Re
   all.equations.hessian += facing.equations.hessian;
   all.equations.gradient += facing.equations.gradient;
 
-  // Each value is the number of leaves, facing its direction squarely, that would resist as much.
   const auto within = [&](const Matrix6& matrix) {
     return Eigen::MatrixXd(basis.transpose().lazyProduct(matrix.lazyProduct(basis).eval()));
   };
   const Matrix6 mass = definite(all.mass);
-  const EigenPairs support = eigen_pairs(within(all.equations.hessian.topLeftCorner<6, 6>()), within(mass / mass(0, 0)));
-  const double least_leaves = was_degenerate ? TUNE(support2, 5) : TUNE(support, 2);
-  std::vector<Vector6> unconstrained;
-  for (Eigen::Index i = 0; i < basis.cols() && support.values[i] < least_leaves; ++i) {
-    unconstrained.emplace_back(basis.lazyProduct(support.vectors.col(i)).normalized());
-    forget(unconstrained.back(), 0, all.equations);
+  const EigenPairs pairs =
+      eigen_pairs(within(all.equations.hessian.topLeftCorner<6, 6>()), within(mass / mass(0, 0)));
+  const double least_leaves = was_degenerate ? 5 : 2;
+  const auto direction = [&](Eigen::Index i) {
+    return Vector6(basis.lazyProduct(pairs.vectors.col(i)).normalized());
+  };
+  Support support = {{}, direction(0), pairs.values[0]};
+  for (Eigen::Index i = 0; i < basis.cols() && pairs.values[i] < least_leaves; ++i) {
+    support.unconstrained.push_back(direction(i));
+    forget(direction(i), 0, all.equations);
   }
-  return unconstrained;
+  return support;
 }
 
 }  // namespace mad_icp

@@ -18,9 +18,19 @@ struct WeakDirections {
 // cosine between a leaf's normal and its displacement, depends on no unit or frame.
 WeakDirections find_weak_directions(const Residuals& residuals);
 
+// More leaves than the beams' pattern alone can put to face a weak direction.
+constexpr double kFirmSupport = 8;
+
+struct Support {
+  std::vector<Vector6> unconstrained;  // the weak directions that too few leaves face
+  Vector6 weakest = Vector6::Zero();
+  double leaves = 1e9;  // so many, facing the weakest direction squarely, would resist as much
+};
+
 // Thousands of normals that are a little wrong would outvote the few leaves that do face a weak
 // direction. So along those directions `all` is made to say what `facing` says.
-// Returns the directions that too few leaves face; about those it then says nothing.
-std::vector<Vector6> leave_to_facing_leaves(const WeakDirections& weak, const Residuals& facing, bool was_degenerate, Residuals& all);
+// About the unconstrained ones it then says nothing.
+Support leave_to_facing_leaves(const WeakDirections& weak, const Residuals& facing,
+                               bool was_degenerate, Residuals& all);
 
 }  // namespace mad_icp

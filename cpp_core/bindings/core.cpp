@@ -20,24 +20,30 @@ template <class Scalar>
 using Rows = Eigen::Matrix<Scalar, Eigen::Dynamic, 3, Eigen::RowMajor>;
 
 RawCloud view(const FloatArray& points, const std::optional<FloatArray>& offsets = std::nullopt) {
-  if (points.ndim() != 2 || points.shape(1) != 3 || (offsets && offsets->size() != points.shape(0))) {
+  if (points.ndim() != 2 || points.shape(1) != 3 ||
+      (offsets && offsets->size() != points.shape(0))) {
     throw py::value_error("points must be N x 3, with N offsets");
   }
-  return {points.data(), offsets ? offsets->data() : nullptr, static_cast<std::size_t>(points.shape(0))};
+  return {points.data(), offsets ? offsets->data() : nullptr,
+          static_cast<std::size_t>(points.shape(0))};
 }
 
 Estimate register_scan(Odometry& odometry, const FloatArray& points, std::int64_t stamp_ns,
-                       const std::optional<FloatArray>& offsets, const std::optional<GyroSamples>& gyro,
-                       const std::optional<std::pair<Vector6, Matrix6>>& wheels, double deadline_s) {
+                       const std::optional<FloatArray>& offsets,
+                       const std::optional<GyroSamples>& gyro,
+                       const std::optional<std::pair<Vector6, Matrix6>>& wheels,
+                       double deadline_s) {
   const RawCloud cloud = view(points, offsets);
   const py::gil_scoped_release released;
   AidReadings readings;
   if (gyro) readings.gyro = *gyro;
-  if (wheels) readings.wheels = {wheels->first, wheels->second};
+  if (wheels && wheels->first.allFinite() && wheels->second.allFinite())
+    readings.wheels = {wheels->first, wheels->second};
   return odometry.register_scan(cloud, stamp_ns, readings, deadline_s);
 }
 
-Rows<float> deskewed(Odometry& odometry, const FloatArray& points, const std::optional<FloatArray>& offsets) {
+Rows<float> deskewed(Odometry& odometry, const FloatArray& points,
+                     const std::optional<FloatArray>& offsets) {
   const RawCloud cloud = view(points, offsets);
   const py::gil_scoped_release released;
   const Points moved = odometry.deskewed(cloud);
@@ -49,11 +55,13 @@ Rows<float> deskewed(Odometry& odometry, const FloatArray& points, const std::op
 
 Rows<double> keyframe_map(const Odometry& odometry) {
   Eigen::Index count = 0;
-  for (const Keyframe& keyframe : odometry.keyframes()) count += static_cast<Eigen::Index>(keyframe.tree->leaves.size());
+  for (const Keyframe& keyframe : odometry.keyframes())
+    count += static_cast<Eigen::Index>(keyframe.tree->leaves.size());
   Rows<double> rows(count, 3);
   Eigen::Index next = 0;
   for (const Keyframe& keyframe : odometry.keyframes()) {
-    for (const Leaf& leaf : keyframe.tree->leaves) rows.row(next++) = keyframe.pose * as_vector(leaf.mean).cast<double>();
+    for (const Leaf& leaf : keyframe.tree->leaves)
+      rows.row(next++) = keyframe.pose * as_vector(leaf.mean).cast<double>();
   }
   return rows;
 }
@@ -77,7 +85,8 @@ std::shared_ptr<Tree> make_tree(const FloatArray& points, const Config& config) 
     to.z[i] = cloud.xyz[3 * i + 2];
     to.t[i] = 0;
   }
-  const TreeOptions options = {static_cast<float>(config.b_max), static_cast<float>(config.b_min), TUNE(vet,0)>0};
+  const TreeOptions options = {static_cast<float>(config.b_max), static_cast<float>(config.b_min),
+                               false};
   return std::make_shared<Tree>(TreeBuilder(options, cpu).build(columns));
 }
 
@@ -97,8 +106,10 @@ py::array_t<std::int32_t> nearest(const Tree& tree, const FloatArray& points) {
   return py::array_t<std::int32_t>(static_cast<py::ssize_t>(leaves.size()), leaves.data());
 }
 
-std::tuple<Eigen::Matrix4d, Matrix6, double> register_trees(const Tree& source, const std::shared_ptr<Tree>& target,
-                                                            const Eigen::Matrix4d& guess, const Config& config) {
+std::tuple<Eigen::Matrix4d, Matrix6, double> register_trees(const Tree& source,
+                                                            const std::shared_ptr<Tree>& target,
+                                                            const Eigen::Matrix4d& guess,
+                                                            const Config& config) {
   Cpu cpu(config.threads);
   const Queries queries = all_leaves(source);
   const Forest forest = {{target, Pose::Identity()}};
@@ -124,18 +135,22 @@ PYBIND11_MODULE(_core, module) {
 
   py::class_<Config>(module, "Config")
       .def(py::init<double, double, bool, int, double, double, double, double, double, int, bool>(),
-           py::kw_only(), py::arg("min_range"), py::arg("max_range"), py::arg("deskew"), py::arg("threads"),
-           py::arg("b_max"), py::arg("b_min"), py::arg("b_ratio"), py::arg("p_th"), py::arg("rho_ker"),
-           py::arg("keyframes"), py::arg("keyframe_by_information"));
+           py::kw_only(), py::arg("min_range"), py::arg("max_range"), py::arg("deskew"),
+           py::arg("threads"), py::arg("b_max"), py::arg("b_min"), py::arg("b_ratio"),
+           py::arg("p_th"), py::arg("rho_ker"), py::arg("keyframes"),
+           py::arg("keyframe_by_information"));
 
   py::class_<Estimate>(module, "Estimate")
       .def_readonly("stamp_ns", &Estimate::stamp_ns)
       .def_property_readonly("status", [](const Estimate& e) { return static_cast<int>(e.status); })
       .def_readonly("reason", &Estimate::reason)
-      .def_property_readonly("pose", [](const Estimate& e) { return Eigen::Matrix4d(e.motion.pose.matrix()); })
+      .def_property_readonly(
+          "pose", [](const Estimate& e) { return Eigen::Matrix4d(e.motion.pose.matrix()); })
       .def_property_readonly("twist", [](const Estimate& e) { return e.motion.twist; })
-      .def_property_readonly("pose_covariance", [](const Estimate& e) { return covariance_in_fixed_axes(e); })
-      .def_property_readonly("twist_covariance", [](const Estimate& e) { return e.twist_covariance; })
+      .def_property_readonly("pose_covariance",
+                             [](const Estimate& e) { return covariance_in_fixed_axes(e); })
+      .def_property_readonly("twist_covariance",
+                             [](const Estimate& e) { return e.twist_covariance; })
       .def_property_readonly("weak_direction", [](const Estimate& e) { return e.weak_direction; })
       .def_readonly("matched_share", &Estimate::matched_share)
       .def_readonly("new_keyframe", &Estimate::new_keyframe)

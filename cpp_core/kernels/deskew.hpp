@@ -14,7 +14,7 @@ inline Vectors deskewed(const Sweep& sweep, const Vectors& p, Floats t) {
   const auto series = [&](float c0, float c1, float c2, float c3, float c4) {
     return 1 / c0 - angle2 * (1 / c1 - angle2 * (1 / c2 - angle2 * (1 / c3 - angle2 * (1 / c4))));
   };
-  const Floats b = series(2, 24, 720, 40320, 3628800);     // (1 - cos) / angle^2
+  const Floats b = series(2, 24, 720, 40320, 3628800);      // (1 - cos) / angle^2
   const Floats c = series(6, 120, 5040, 362880, 39916800);  // (angle - sin) / angle^3
   const Floats a = 1 - angle2 * c;                          // sin / angle
   return p + shift + cross(turn, a * p + b * shift + cross(turn, b * p + c * shift));

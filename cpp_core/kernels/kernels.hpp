@@ -43,6 +43,7 @@ struct alignas(32) Leaf {
 
 // Only a leaf on a surface that was seen to be flat, and not just implied, weighs this much.
 constexpr float kSolidWeight = 0.5F;
+constexpr float kLooseWeight = 0.3F;  // the most for a leaf on no flat surface
 
 struct Rigid {
   float rotation[3][3], translation[3];
@@ -80,7 +81,7 @@ struct MatchTask {
 };
 
 struct MatchCounts {
-  float matched;                   // leaves with a match in any keyframe
+  float matched;                  // leaves with a match in any keyframe
   float supplied[kMaxKeyframes];  // the same leaves, shared out among the keyframes
 };
 
@@ -92,8 +93,9 @@ struct LinearizeTask {
   Sweep sweep;
   Loss loss;
   float kernel_m, kernel_ratio;  // the width at a range is kernel_m + range * kernel_ratio
-  float unlike_weight;  // of a pair whose normals differ, unless both are solid
-  int powers;  // 1 solves for the pose alone, 3 for its twist and acceleration too
+  float least_weight;            // of any pair
+  float unlike_weight;           // of a pair whose normals differ, unless both are solid
+  int powers;        // 1 solves for the pose alone, 3 for its twist and acceleration too
   int facing_count;  // if not zero, only solid leaves that face one of these motions count
   float facing[kMaxWeakDirections][6];
 };
@@ -122,9 +124,15 @@ struct Kernels {
 };
 
 // NOLINTBEGIN(bugprone-dynamic-static-initializers): these are constants, set at compile time
-namespace baseline { extern const Kernels kKernels; }
-namespace avx2 { extern const Kernels kKernels; }
-namespace avx512 { extern const Kernels kKernels; }
+namespace baseline {
+extern const Kernels kKernels;
+}
+namespace avx2 {
+extern const Kernels kKernels;
+}
+namespace avx512 {
+extern const Kernels kKernels;
+}
 // NOLINTEND(bugprone-dynamic-static-initializers)
 
 }  // namespace mad_icp

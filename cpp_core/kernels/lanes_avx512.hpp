@@ -57,7 +57,8 @@ inline void deal(const Quad& points, int count, Ints beyond, Columns to, Span& g
   const int back_count = __builtin_popcount(back);
   gap.end -= back_count;
   const auto deal_column = [&](float* column, Floats values) {
-    store_first(column + gap.begin, count - back_count, _mm512_mask_compress_ps(values, ~back, values));
+    store_first(column + gap.begin, count - back_count,
+                _mm512_mask_compress_ps(values, ~back, values));
     store_first(column + gap.end, back_count, _mm512_mask_compress_ps(values, back, values));
   };
   deal_column(to.x, points.a);

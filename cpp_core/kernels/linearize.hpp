@@ -2,7 +2,6 @@
 #pragma once
 
 #include "kernels/deskew.hpp"
-#include "tune.hpp"
 
 namespace mad_icp::MAD_ICP_ISA {
 
@@ -29,13 +28,14 @@ inline Floats robust_weight(Loss loss, Floats residual, Floats kernel_m) {
 
 // Whether a motion takes a leaf across its surface, and not along it.
 inline Ints faces_any(const Vectors& normal, const Vectors* motions, int count) {
-  const float kLeastCosine = TUNEF(facing, 0.3);
+  constexpr float kLeastCosine = 0.3F;
   Floats cosine{};
   for (int d = 0; d < count; ++d) cosine = max(cosine, abs(dot(normal, motions[d])));
   return cosine > kLeastCosine;
 }
 
-inline Pull gather_pull(const LinearizeTask& task, const MatchBlock* matches, int i, const Vectors& p) {
+inline Pull gather_pull(const LinearizeTask& task, const MatchBlock* matches, int i,
+                        const Vectors& p) {
   Vectors motions[kMaxWeakDirections];
   for (int d = 0; d < task.facing_count; ++d) {
     const Vectors moves = splat3(task.facing[d]) + cross(splat3(task.facing[d] + 3), p);
@@ -48,10 +48,12 @@ inline Pull gather_pull(const LinearizeTask& task, const MatchBlock* matches, in
     const Floats agreement = load(matches[k].agreement + i);
     Floats weight = load(matches[k].weight + i);
     if (task.facing_count > 0) {
-      weight = where((agreement > kLikeSurfaces) & faces_any(normal, motions, task.facing_count), weight);
+      weight = where((agreement > kLikeSurfaces) & faces_any(normal, motions, task.facing_count),
+                     weight);
     } else if (task.loss != Loss::kHuber) {
       // Two solid surfaces that differ are not the same one. Other normals may just be wrong.
-      const Floats unlike = agreement < 0 ? splat(task.unlike_weight) : splat(TUNEF(unlikes, 0.02));
+      const Floats unlike = agreement < 0 ? splat(task.unlike_weight) : splat(0.02F);
+      weight = where(weight > 0, max(weight, splat(task.least_weight)));
       weight = abs(agreement) > kLikeSurfaces ? weight : weight * unlike;
     }
     const Floats residual = dot(normal, p) - load(matches[k].offset + i);
@@ -70,7 +72,8 @@ inline Pull gather_pull(const LinearizeTask& task, const MatchBlock* matches, in
   return pull;
 }
 
-inline void accumulate(const Pull& pull, const Vectors& p, Floats time, Floats scale, int powers, LaneSums& sums) {
+inline void accumulate(const Pull& pull, const Vectors& p, Floats time, Floats scale, int powers,
+                       LaneSums& sums) {
   const auto& [nx, ny, nz] = pull.stiffness;
   const Vectors cx = cross(p, nx);
   const Vectors cy = cross(p, ny);
@@ -81,8 +84,10 @@ inline void accumulate(const Pull& pull, const Vectors& p, Floats time, Floats s
   const Vectors torque = cross(p, pull.force);
   const Floats hessian[21] = {nx.x, nx.y, nx.z, cx.x, cx.y, cx.z, ny.y, ny.z, cy.x, cy.y, cy.z,
                               nz.z, cz.x, cz.y, cz.z, rx.x, rx.y, rx.z, ry.y, ry.z, rz.z};
-  const Floats gradient[6] = {pull.force.x, pull.force.y, pull.force.z, torque.x, torque.y, torque.z};
-  const Floats mass[10] = {splat(1), p.x, p.y, p.z, p.x * p.x, p.x * p.y, p.x * p.z, p.y * p.y, p.y * p.z, p.z * p.z};
+  const Floats gradient[6] = {pull.force.x, pull.force.y, pull.force.z,
+                              torque.x,     torque.y,     torque.z};
+  const Floats mass[10] = {splat(1),  p.x,       p.y,       p.z,       p.x * p.x,
+                           p.x * p.y, p.x * p.z, p.y * p.y, p.y * p.z, p.z * p.z};
   for (int j = 0; j < 10; ++j) sums.mass[j] += scale * pull.weight * mass[j];
   for (int power = 0; power < 2 * powers - 1; ++power, scale *= time) {
     for (int j = 0; j < 21; ++j) sums.hessian[power][j] += scale * hessian[j];

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "kernels/deskew.hpp"
-#include "tune.hpp"
 
 namespace mad_icp::MAD_ICP_ISA {
 
@@ -39,11 +38,13 @@ inline void match_keyframe(const KeyframeView& keyframe, const QueryBlock& queri
     const Vectors apart = load3(moved, i) - Vectors{mean.a, mean.b, mean.c};
     const Vectors normal = rotate_back(keyframe.from_sensor, {plane.a, plane.b, plane.c});
     const Floats query_weight = load(queries.weight + i);
-    const Floats cosine = TUNE(sign, 1) > 0 ? max(dot(normal, load3(queries.normal, i)), Floats{}) : abs(dot(normal, load3(queries.normal, i)));
-    const Ints solid = (plane.d >= kSolidWeight) & (query_weight >= TUNEF(qsolid, 0.5));
+    const Floats cosine = max(dot(normal, load3(queries.normal, i)), splat(1e-3F));
+    const Ints solid = (plane.d >= kSolidWeight) & (query_weight >= kSolidWeight);
     store3(matches.normal, i, normal);
-    store(matches.offset + i, dot(normal, load3(points, i)) - dot({plane.a, plane.b, plane.c}, apart));
-    store(matches.weight + i, where((dot(apart, apart) < load(radius2 + i)) & (query_weight > 0), TUNE(wmin, 1) > 0 ? -max(-plane.d, -query_weight) : plane.d));
+    store(matches.offset + i,
+          dot(normal, load3(points, i)) - dot({plane.a, plane.b, plane.c}, apart));
+    store(matches.weight + i,
+          where((dot(apart, apart) < load(radius2 + i)), min(plane.d, query_weight)));
     store(matches.agreement + i, solid ? cosine : -cosine);
   }
 }

@@ -20,7 +20,8 @@ struct Moments {
 
 // Taken about the first point, so that float32 keeps the centimetres of a node 100 m away.
 inline Moments moments(Columns from, Span span) {
-  const Four first = {from.x[span.begin], from.y[span.begin], from.z[span.begin], from.t[span.begin]};
+  const Four first = {from.x[span.begin], from.y[span.begin], from.z[span.begin],
+                      from.t[span.begin]};
   const Quad origin = {splat(first[0]), splat(first[1]), splat(first[2]), splat(first[3])};
   Quad linear{};
   Quad squares{};
@@ -106,7 +107,8 @@ inline void split_at_mean(Columns from, Columns to, Span span, Shape& shape) {
     const Vectors offset = Vectors{p.a, p.b, p.c} - mean;
     const Floats across = dot(normal, offset);
     const Floats along = dot(axis, offset);
-    reach = {max(reach.a, across), max(reach.b, -across), max(reach.c, along), max(reach.d, -along)};
+    reach = {max(reach.a, across), max(reach.b, -across), max(reach.c, along),
+             max(reach.d, -along)};
     deal(p, count, along > 0, to, gap);
   });
   const Four extent = maxima(reach);
@@ -129,7 +131,9 @@ inline void split(Columns from, Columns to, const Span* spans, int count, Shape*
                {e.vector[0].x[lane], e.vector[0].y[lane], e.vector[0].z[lane]},
                {e.vector[2].x[lane], e.vector[2].y[lane], e.vector[2].z[lane]},
                {e.value[0][lane], e.value[1][lane], e.value[2][lane]},
-               0, 0, 0};
+               0,
+               0,
+               0};
       split_at_mean(from, to, spans[first + lane], shape);
     }
   }

@@ -28,6 +28,7 @@ inline void store(void* to, Vector values) {
 
 inline Floats splat(float value) { return value - Floats{}; }
 inline Floats max(Floats a, Floats b) { return a > b ? a : b; }
+inline Floats min(Floats a, Floats b) { return a < b ? a : b; }
 inline Floats abs(Floats a) { return max(a, -a); }
 inline Floats where(Ints mask, Floats a) { return mask ? a : Floats{}; }
 
@@ -70,8 +71,12 @@ inline void store3(float (&columns)[3][kBlockSize], int first, const Vectors& v)
   store(columns[2] + first, v.z);
 }
 
-inline Vectors operator+(const Vectors& a, const Vectors& b) { return {a.x + b.x, a.y + b.y, a.z + b.z}; }
-inline Vectors operator-(const Vectors& a, const Vectors& b) { return {a.x - b.x, a.y - b.y, a.z - b.z}; }
+inline Vectors operator+(const Vectors& a, const Vectors& b) {
+  return {a.x + b.x, a.y + b.y, a.z + b.z};
+}
+inline Vectors operator-(const Vectors& a, const Vectors& b) {
+  return {a.x - b.x, a.y - b.y, a.z - b.z};
+}
 inline Vectors operator*(Floats s, const Vectors& v) { return {s * v.x, s * v.y, s * v.z}; }
 inline Floats dot(const Vectors& a, const Vectors& b) { return a.x * b.x + a.y * b.y + a.z * b.z; }
 

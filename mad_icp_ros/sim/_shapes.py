@@ -48,7 +48,8 @@ class Shapes:
     def block(self, x: Vector, y: Vector, z: Vector) -> None:
         """Add the box that lies between two coordinates on each axis."""
         spans = (x, y, z)
-        self.add(Kind.BOX, [(a + b) / 2 for a, b in spans], [abs(b - a) for a, b in spans])
+        if all(a != b for a, b in spans):  # a box of no thickness would show faces that it lacks
+            self.add(Kind.BOX, [(a + b) / 2 for a, b in spans], [abs(b - a) for a, b in spans])
 
     def stand(
         self, kind: Kind, foot: Vector, size: Vector, yaw: float = 0.0, velocity: Vector = _ZERO
