@@ -30,7 +30,9 @@ class Tracker:
 
     def reset(self) -> None:
         """Forget the pose, the map, the speed and the time."""
-        estimator = _core.PaperOdometry if self._config.estimator == "paper" else _core.JointOdometry
+        estimator = (
+            _core.PaperOdometry if self._config.estimator == "paper" else _core.JointOdometry
+        )
         with self._lock:
             self._core = estimator(core_config(self._config))
             self._stamps = StampGuard()
@@ -156,7 +158,9 @@ def _estimate_from(found: _core.Estimate) -> Estimate:
         pose_covariance=found.pose_covariance,
         twist_covariance=found.twist_covariance,
         status=Status(found.status),
-        reason=found.reason if weak is None else f"the scene does not constrain {name_direction(weak)}",
+        reason=found.reason
+        if weak is None
+        else f"the scene does not constrain {name_direction(weak)}",
         weak_direction=weak,
         matched_share=found.matched_share,
         new_keyframe=found.new_keyframe,

@@ -43,6 +43,7 @@ class Worker:
         self._busy = threading.Lock()
         self._waited_for_mount = False
         self._frames = ("", "")
+        self._last_stamp_ns = 0
 
     def work_until(self, stopping: threading.Event) -> None:
         """Survives an exception in a scan, but not one in scan after scan."""
@@ -111,6 +112,9 @@ class Worker:
         if not all(np.isfinite(part).all() for part in parts):  # one NaN stays in Nav2 for ever
             raise FloatingPointError("the estimate is not finite")
         odom_frame = self._settings.frames.odom_frame
+        if estimate.stamp_ns < self._last_stamp_ns:  # the last one was a stray
+            self.tf.restart()
+        self._last_stamp_ns = estimate.stamp_ns
         self.tf.update(result)
         self._odometry.publish(odometry_message(result, odom_frame, self._settings.node))
         self._health.answered(result, time.monotonic() - job.arrived)

@@ -99,6 +99,13 @@ def test_bad_clouds_and_stray_stamps_are_counted_and_tracking_goes_on(robot):
     assert status.hardware_id == "lidar"
 
 
+def test_tf_goes_on_after_a_stamp_that_was_a_few_seconds_ahead(robot):
+    robot.feed(drive.clouds(0, 5))
+    robot.feed([drive.restamped(drive.cloud(5), 5)])
+    answers = robot.feed(drive.clouds(6, 8))
+    robot.wait(lambda: stamp_ns(robot.tf[-1]) == stamp_ns(answers[-1]))
+
+
 def test_a_looping_bag_restarts_tracking_without_a_jump(robot):
     before = robot.feed(drive.clouds(0, 20))
     robot.odom.clear()
