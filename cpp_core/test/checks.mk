@@ -11,9 +11,9 @@ $(BIN)/cmake --build build/$(1)
 $(BIN)/ctest --test-dir build/$(1) --output-on-failure --no-tests=error
 endef
 
-# A build type without flags of its own keeps the assertions of Eigen and of the standard library.
+# Eigen is slow to compile under a sanitizer, the more so with its assertions or beyond -O1.
 sanitized = -DCMAKE_BUILD_TYPE=None \
-	-DCMAKE_CXX_FLAGS="-O1 -g1 -D_GLIBCXX_ASSERTIONS -fno-sanitize-recover=all -fsanitize=$(1)"
+	-DCMAKE_CXX_FLAGS="-O1 -g1 -DNDEBUG -D_GLIBCXX_ASSERTIONS -fno-sanitize-recover=all -fsanitize=$(1)"
 ADDRESS_AND_UNDEFINED := address,undefined,float-cast-overflow
 
 # The address and the thread sanitizer cannot share a program.

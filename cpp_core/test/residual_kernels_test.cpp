@@ -69,7 +69,7 @@ TEST_P(ResidualKernels, MatchOffersThePlaneOfEachLeafWithinTheRadius) {
       matched_in += 1 << k;
       EXPECT_LT(apart(lane(match.normal, i), normal), 1e-6);
       EXPECT_NEAR(match.offset[i], normal.dot(mean), 1e-5);
-      const double cosine = std::max(normal.dot(lane(queries[block].normal, i)), 0.0);
+      const double cosine = std::max(normal.dot(lane(queries[block].normal, i)), 1e-3);
       EXPECT_NEAR(match.agreement[i], leaf.weight >= kSolidWeight ? cosine : -cosine, 1e-6);
     }
     ++leaves_matched_in[matched_in];
@@ -195,6 +195,7 @@ TEST_P(ResidualKernels, LinearizeSelectsPairsAsTheBaselineDoes) {
     LinearizeTask task = task_with(Loss::kGemanMcClure, 1);
     task.facing_count = facing_count;
     task.unlike_weight = 0.3F;
+    task.least_weight = 0.2F;
     for (int d = 0; d < facing_count; ++d) task.facing[d][2 * d] = 1;
     const auto summary = [&](const Kernels& kernels) {
       LinearSums sums{};
