@@ -62,10 +62,16 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
   Fit fit = settle(problem, guess, 1e-3);
   const SearchArea area = {
       {guess}, std::max(kTopSpeed * gap_s, 1.0), std::min(0.3 + kTopTurnRate * gap_s, 1.6), 0};
+  bool by_places = false;
   if (const auto better = search(problem, *tree, {}, area, fit.motion)) {
     // Along a blind direction it is only the pattern of the beams that fits better.
     const Fit found = settle(problem, *better, 1e-3);
-    if (found.support.leaves >= kFirmSupport || found.score > 1.5 * fit.score) fit = found;
+    by_places = found.support.leaves >= kFirmSupport || found.merit > 1.3 * fit.merit ||
+                fit.support.leaves >= kFirmSupport;
+    if (by_places) {  // what misled the first guess, such as a lorry, must not pull again
+      queries = spread_leaves(*tree, kFineLeaves, {}, cpu);
+      fit = settle(problem, *better, 1e-3);
+    }
   }
   if (fit.score < kLeastScore || fit.score < 1.5 * score_by_chance(problem, fit.motion))
     return std::nullopt;
@@ -82,7 +88,9 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
   for (int round = 0; problem.timed && round < kDeskewingRounds && !deadline.passed(); ++round) {
     forest[0].tree = builder.build(*first.scan, before.sweep());
     tree = builder.build(second, fit.motion.sweep());
-    queries = sample_leaves(*tree, kFineLeaves, fit.motion.sweep(), cpu);
+    const Sweep sweep = fit.motion.sweep();
+    queries = by_places ? spread_leaves(*tree, kFineLeaves, sweep, cpu)
+                        : sample_leaves(*tree, kFineLeaves, sweep, cpu);
     fit = settle(problem, fit.motion, 2 * gap_s);
     join((fit.motion.twist - before.twist) / gap_s);
   }

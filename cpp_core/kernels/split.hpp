@@ -117,25 +117,67 @@ inline void split_at_mean(Columns from, Columns to, Span span, Shape& shape) {
   shape.middle = gap.begin;
 }
 
+// Half of all nodes hold one point or two. They have no normal, and need no eigenvectors.
+inline void split_tiny(Columns from, Columns to, Span span, Shape& shape) {
+  const std::uint32_t i = span.begin;
+  const std::uint32_t j = span.end - 1;
+  const Four a = {from.x[i], from.y[i], from.z[i], from.t[i]};
+  const Four b = {from.x[j], from.y[j], from.z[j], from.t[j]};
+  const Four mean = 0.5F * (a + b);
+  const Four apart = b - a;
+  const float length2 = apart[0] * apart[0] + apart[1] * apart[1] + apart[2] * apart[2];
+  const float length = __builtin_sqrtf(length2);
+  const Four axis = apart * (1 / (length + 1e-20F));
+  shape = {{mean[0], mean[1], mean[2]}, mean[3], {0, 0, 1}, {axis[0], axis[1], axis[2]},
+           {0, 0, length2 / 4},         0,       length,    i + 1};
+  const auto put = [&](std::uint32_t place, Four point) {
+    to.x[place] = point[0];
+    to.y[place] = point[1];
+    to.z[place] = point[2];
+    to.t[place] = point[3];
+  };
+  put(i, a);
+  put(j, b);
+}
+
+// The nodes that `which` names, one in each lane.
+inline void split_batch(Columns from, Columns to, const Span* spans, const int* which, int count,
+                        Shape* shapes) {
+  Moments nodes[kLanes];
+  for (int lane = 0; lane < count; ++lane) nodes[lane] = moments(from, spans[which[lane]]);
+  for (int lane = count; lane < kLanes; ++lane) nodes[lane] = Moments{};
+  const Eigensystem e = principal_components(nodes);
+  for (int lane = 0; lane < count; ++lane) {
+    const Four mean = nodes[lane].mean;
+    Shape& shape = shapes[which[lane]];
+    shape = {{mean[0], mean[1], mean[2]},
+             mean[3],
+             {e.vector[0].x[lane], e.vector[0].y[lane], e.vector[0].z[lane]},
+             {e.vector[2].x[lane], e.vector[2].y[lane], e.vector[2].z[lane]},
+             {e.value[0][lane], e.value[1][lane], e.value[2][lane]},
+             0,
+             0,
+             0};
+    split_at_mean(from, to, spans[which[lane]], shape);
+  }
+}
+
+// Nodes are sorted by size without a branch, which would be unpredictable.
 inline void split(Columns from, Columns to, const Span* spans, int count, Shape* shapes) {
-  Moments nodes[kLanes] = {};
-  for (int first = 0; first < count; first += kLanes) {
-    const int lanes = count - first < kLanes ? count - first : kLanes;
-    for (int lane = 0; lane < lanes; ++lane) nodes[lane] = moments(from, spans[first + lane]);
-    const Eigensystem e = principal_components(nodes);
-    for (int lane = 0; lane < lanes; ++lane) {
-      const Four mean = nodes[lane].mean;
-      Shape& shape = shapes[first + lane];
-      shape = {{mean[0], mean[1], mean[2]},
-               mean[3],
-               {e.vector[0].x[lane], e.vector[0].y[lane], e.vector[0].z[lane]},
-               {e.vector[2].x[lane], e.vector[2].y[lane], e.vector[2].z[lane]},
-               {e.value[0][lane], e.value[1][lane], e.value[2][lane]},
-               0,
-               0,
-               0};
-      split_at_mean(from, to, spans[first + lane], shape);
+  constexpr int kTinyBatch = 64;
+  for (int next = 0; next < count;) {
+    int large[kLanes];
+    int tiny[kTinyBatch];
+    int large_count = 0;
+    int tiny_count = 0;
+    for (; next < count && large_count < kLanes && tiny_count < kTinyBatch; ++next) {
+      const int is_tiny = static_cast<int>(spans[next].end - spans[next].begin <= 2);
+      large[large_count] = tiny[tiny_count] = next;
+      large_count += 1 - is_tiny;
+      tiny_count += is_tiny;
     }
+    if (large_count > 0) split_batch(from, to, spans, large, large_count, shapes);
+    for (int i = 0; i < tiny_count; ++i) split_tiny(from, to, spans[tiny[i]], shapes[tiny[i]]);
   }
 }
 
