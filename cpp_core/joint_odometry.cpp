@@ -15,7 +15,7 @@ constexpr std::size_t kPointBudget = 65536;
 // Shares of the usual merit.
 constexpr double kWidenBelow = 0.85;
 constexpr double kSearchBelow = 0.7;
-constexpr double kFoundAbove = 0.3;
+constexpr double kLostBelowMerit = 0.35;
 // Shares of the usual score.
 constexpr double kLostBelow = 0.4;
 constexpr double kLeapLostBelow = 0.7;
@@ -101,9 +101,7 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   end_stage("coarse", step.deadline);
   fit = recover(step, coarse, *tree, predicted, fit);
   end_stage("recover", step.deadline);
-  const double least_share =
-      is_leap(predicted, fit.motion, unseen_s_) ? kLeapLostBelow : kLostBelow;
-  if (fit.score < std::max(least_share * usual_score_, kLeastScore)) return std::nullopt;
+  if (!fits(fit, predicted)) return std::nullopt;
   usual_score_ += 0.2 * (fit.score - usual_score_);
   usual_merit_ += 0.2 * (fit.merit - usual_merit_);
   if (aids_.has_readings()) aids_.check(loose.coordinates(fit.motion), inverse(fit.information));
@@ -146,9 +144,15 @@ Fit JointOdometry::recover(const Step& step, const Problem& coarse, const Tree& 
   if (will_do(kSearchBelow)) return fit;
   const SearchArea area = area_after(belief_.motion, predicted, unseen_s_);
   if (const auto guess = search(coarse, tree, predicted.sweep(), area, fit.motion)) {
-    try_from(*guess, kCoarse, std::max(fit.merit, kFoundAbove * usual_merit_));
+    try_from(*guess, kCoarse, fit.merit);
   }
   return fit;
+}
+
+bool JointOdometry::fits(const Fit& fit, const Motion& predicted) const {
+  const double share = is_leap(predicted, fit.motion, unseen_s_) ? kLeapLostBelow : kLostBelow;
+  return fit.score >= std::max(share * usual_score_, kLeastScore) &&
+         fit.merit >= kLostBelowMerit * usual_merit_;
 }
 
 Estimate JointOdometry::found_map(const Step& step) {

@@ -27,6 +27,7 @@ class JointOdometry final : public Odometry {
   std::optional<Tracked> start(const Step& step);
   Fit recover(const Step& step, const Problem& coarse, const Tree& tree, const Motion& predicted,
               Fit fit);
+  [[nodiscard]] bool fits(const Fit& fit, const Motion& predicted) const;
   bool update_map(const Step& step, const Tracked& tracked);
   Estimate report(const Step& step, const Fit& fit);
   Estimate report_lost(const Step& step);

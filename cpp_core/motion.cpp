@@ -56,19 +56,22 @@ MotionPrior::MotionPrior(const Belief& previous, double gap_s, double sweep_s,
     : origin_(previous.motion.pose) {
   // One acceleration acts over the whole gap. Real ones vary, which leaves some slack in the pose
   // and the twist: little within a sweep that was seen, more over time that was not.
+  constexpr double kPersistence = 0.3;  // of the acceleration, from one sweep to the next
   const double unseen = 1 - std::min(sweep_s / gap_s, 1.0);
+  const double pose_slack_s2 = (0.05 + 0.3 * unseen) * gap_s * gap_s;
+  const double twist_slack_s = (0.25 + 0.75 * unseen) * gap_s;
+  const double persistence = kPersistence * (1 - unseen);
   const Vector6 sigma = agility.per_axis();
   Vector18 noise;
-  noise << (0.05 + 0.3 * unseen) * gap_s * gap_s * sigma, (0.4 + 0.6 * unseen) * gap_s * sigma,
-      sigma;
-  const double persistence = 0.3 * (1 - unseen);
+  noise << pose_slack_s2 * sigma, twist_slack_s * sigma, sigma;
   Vector18 kept = Vector18::Ones();
   kept.tail<6>().setConstant(persistence);
   Matrix18 covariance = kept.asDiagonal() * previous.covariance * kept.asDiagonal();
   covariance.diagonal() += noise.cwiseAbs2();
 
   // Stamps jitter, and a scan stamped late seems to have gone too far.
-  const Vector6 slip = 0.003 * previous.motion.twist;
+  constexpr double kJitter_s = 0.003;
+  const Vector6 slip = kJitter_s * previous.motion.twist;
   covariance.topLeftCorner<6, 6>() += slip * slip.transpose();
 
   Matrix18 propagate = Matrix18::Identity();

@@ -20,7 +20,6 @@ constexpr float kEdgeOn = 0.015F;
 struct Plane {
   bool found = false;
   bool dense = false;   // a leaf with so many points that it needs no second opinion
-  bool grazed = false;  // lines that lie behind one another, as rings on the ground do
   bool narrow = false;  // it covers a small angle
   float error2 = 0;     // the variance of the normal's direction, in rad^2
   float width_m = 0;    // the spread of the points across the ray
@@ -55,7 +54,6 @@ inline Plane vet_plane(const Shape& shape, std::uint32_t count, const TreeOption
   plane.width_m = std::sqrt(wide2);
   plane.narrow = wide2 < 0.04F * 0.04F * range2 || plane.width_m < 0.75F * options.b_max;
   plane.dense = is_leaf && count >= 12;
-  plane.grazed = facing2 < 0.3F * 0.3F && shape.variance[1] > options.b_max * options.b_max;
   return plane;
 }
 
@@ -82,8 +80,9 @@ inline Surface guess_surface(const Surface& parent, const Shape& shape, std::uin
   if (count < 3) return parent;
   const float towards = as_vector(shape.normal).dot(as_vector(shape.mean));
   const bool edge_on = towards * towards < kEdgeOn * kEdgeOn * as_vector(shape.mean).squaredNorm();
-  if (edge_on && parent.size_m < 2 * options.b_max) return parent;
-  return {as_vector(shape.normal), false, false, shape.length};
+  const float doubtful_m = 2 * options.b_max;
+  if (edge_on && parent.size_m < doubtful_m) return parent;
+  return {as_vector(shape.normal), false, false, std::max(shape.length, edge_on ? doubtful_m : 0)};
 }
 
 inline Surface inherit_vetted(Surface surface, const Shape& shape, std::uint32_t count,
@@ -96,7 +95,7 @@ inline Surface inherit_vetted(Surface surface, const Shape& shape, std::uint32_t
   // Any two parallel lines span a plane: far down a tunnel, one on each wall would face us. But
   // then no much smaller part of it is a plane.
   const bool filled = own.width_m < std::max(2.5F * options.b_max, surface.size_m / 3);
-  surface.solid |= own.dense || (own.narrow && (own.grazed || (seconded && filled)));
+  surface.solid |= own.dense || (own.narrow && seconded && filled);
   return surface;
 }
 
