@@ -112,7 +112,7 @@ _KISS_VOXEL_M = {"outdoor": 1.0, "indoor": 0.4, "corridor": 0.4, "room": 0.1}
 _GENZ_TUNING = {"outdoor": "outdoor", "indoor": "indoor", "corridor": "corridor", "room": "indoor"}
 
 # Changes to try as well, where the usual settings may not be a peer's best: finer maps in tight
-# spaces, and no deskewing where the velocity is far from constant.
+# spaces, and the peers' own settings for KITTI.
 _SMALL_LEAVES = {"b_max": 0.1, "b_min": 0.05}
 _ALSO: dict[tuple[Peer, str], list[Settings]] = {
     (MAD_ICP, "room"): [_SMALL_LEAVES],
@@ -120,10 +120,10 @@ _ALSO: dict[tuple[Peer, str], list[Settings]] = {
     (KISS_ICP, "stairwell"): [{"voxel_size": 0.2}],
     (KISS_ICP, "kinect_room"): [{"voxel_size": 0.05}],
     (KISS_ICP, "kitti_0001"): [{"voxel_size": 1.2}],
-    (KISS_ICP, "swing"): [{"deskew": False}],
-    (GENZ_ICP, "swing"): [{"deskew": False}],
     (GENZ_ICP, "kitti_0001"): [{"tuning": "kitti"}],
 }
+
+_TOO_SLOW = {(KISS_ICP, "forest")}  # stopped after seven minutes of one core
 
 
 def entrants(sequence: Sequence) -> dict[str, tuple[Peer, list[Settings]]]:
@@ -138,4 +138,5 @@ def entrants(sequence: Sequence) -> dict[str, tuple[Peer, list[Settings]]]:
     return {
         column: (peer, [base, *(base | also for also in _ALSO.get((peer, sequence.name), []))])
         for column, (peer, base) in usual.items()
+        if (peer, sequence.name) not in _TOO_SLOW
     }

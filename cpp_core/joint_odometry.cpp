@@ -15,12 +15,15 @@ constexpr std::size_t kPointBudget = 65536;
 // Shares of the usual merit.
 constexpr double kWidenBelow = 0.85;
 constexpr double kSearchBelow = 0.7;
-constexpr double kLostBelowMerit = 0.35;
+constexpr double kFoundAbove = 0.3;
+constexpr double kPartialBelow = 0.5;
 // Shares of the usual score.
 constexpr double kLostBelow = 0.4;
 constexpr double kLeapLostBelow = 0.7;
 // After a longer gap a good fit proves little: it may be to the next aisle of a warehouse.
 constexpr double kLongGap_s = 0.75;
+
+constexpr double kFastTurn = 0.7;  // rad/s
 
 // How long only the old map is tried, before a new one may begin.
 constexpr int kPatienceScans = 3;
@@ -34,11 +37,18 @@ Vector6 firm_change(const Motion& before, const Fit& fit) {
   return change;
 }
 
-// Whether no sensor gets that far from its predicted pose in the time.
-bool is_leap(const Motion& predicted, const Motion& found, double gap_s) {
-  const Vector6 leap = log(predicted.pose.inverse() * found.pose);
-  return leap.head<3>().norm() > 0.4 + 5 * gap_s * gap_s ||
-         leap.tail<3>().norm() > 0.3 + 10 * gap_s * gap_s;
+// How far a pose is from the predicted one, where 1 is a brisk swerve.
+double surprise(const Motion& predicted, const Motion& found, double gap_s) {
+  const Vector6 apart = log(predicted.pose.inverse() * found.pose);
+  return std::max(apart.head<3>().norm() / (0.2 + 2 * gap_s * gap_s),
+                  apart.tail<3>().norm() / (0.1 + 2 * gap_s * gap_s));
+}
+
+void disown(const char* reason, Estimate& estimate) {
+  estimate.status = Status::kLost;
+  estimate.reason = reason;
+  estimate.weak_direction.reset();
+  estimate.pose_covariance = kUnknownVariance * Matrix6::Identity();
 }
 
 }  // namespace
@@ -71,7 +81,9 @@ Estimate JointOdometry::track(const Step& step) {
   if (!tracked && founder_) tracked = start(step);
   if (!tracked) return report_lost(step);
 
-  Estimate estimate = report(step, tracked->fit);
+  const Matrix18 covariance = inverse(tracked->fit.information);
+  believe(tracked->fit, covariance);
+  Estimate estimate = report(step, *tracked, covariance);
   estimate.new_keyframe = update_map(step, *tracked);
   end_stage("map", step.deadline);
   founder_.reset();
@@ -102,6 +114,9 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   fit = recover(step, coarse, *tree, predicted, fit);
   end_stage("recover", step.deadline);
   if (!fits(fit, predicted)) return std::nullopt;
+  // In a fast turn, a partial fit is most often a new wall in view, and the map needs this scan to
+  // go on. But it may be a false one, so the pose is not vouched for.
+  const bool doubtful = is_partial(fit) && fit.motion.twist.tail<3>().norm() > kFastTurn;
   usual_score_ += 0.2 * (fit.score - usual_score_);
   usual_merit_ += 0.2 * (fit.merit - usual_merit_);
   if (aids_.has_readings()) aids_.check(loose.coordinates(fit.motion), inverse(fit.information));
@@ -121,7 +136,7 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   }
   agility_ = agility_.after(firm_change(belief_.motion, fit), unseen_s_);
   end_stage("fine", step.deadline);
-  return Tracked{tree, fit};
+  return Tracked{tree, fit, doubtful};
 }
 
 // A wide kernel reaches further, but lets traffic and the next door frame pull too. So it is tried
@@ -144,15 +159,21 @@ Fit JointOdometry::recover(const Step& step, const Problem& coarse, const Tree& 
   if (will_do(kSearchBelow)) return fit;
   const SearchArea area = area_after(belief_.motion, predicted, unseen_s_);
   if (const auto guess = search(coarse, tree, predicted.sweep(), area, fit.motion)) {
-    try_from(*guess, kCoarse, fit.merit);
+    try_from(*guess, kCoarse, std::max(fit.merit, kFoundAbove * usual_merit_));
   }
   return fit;
 }
 
+bool JointOdometry::is_partial(const Fit& fit) const {
+  return fit.merit < kPartialBelow * usual_merit_;
+}
+
+// The more surprising the pose, the better the scan must fit there.
 bool JointOdometry::fits(const Fit& fit, const Motion& predicted) const {
-  const double share = is_leap(predicted, fit.motion, unseen_s_) ? kLeapLostBelow : kLostBelow;
-  return fit.score >= std::max(share * usual_score_, kLeastScore) &&
-         fit.merit >= kLostBelowMerit * usual_merit_;
+  const double swerves = surprise(predicted, fit.motion, unseen_s_);
+  if (swerves > 3 && fit.score < kLeapLostBelow * usual_score_) return false;
+  if (swerves > 1 && is_partial(fit)) return false;
+  return fit.score >= std::max(kLostBelow * usual_score_, kLeastScore);
 }
 
 Estimate JointOdometry::found_map(const Step& step) {
@@ -212,18 +233,21 @@ bool JointOdometry::update_map(const Step& step, const Tracked& tracked) {
   return true;
 }
 
-Estimate JointOdometry::report(const Step& step, const Fit& fit) {
-  const Matrix18 covariance = inverse(fit.information);
+void JointOdometry::believe(const Fit& fit, const Matrix18& covariance) {
   belief_ = {fit.motion, relative_to_map(covariance)};
   degenerate_ = !fit.support.unconstrained.empty();
   // The last twist before a direction opens is the noisiest. Its recent mean carries better.
   steady_twist_ += (1 - std::exp(-unseen_s_ / 0.4)) * (fit.motion.twist - steady_twist_);
+  if (aids_.wheels_trusted()) return;
   for (const Vector6& direction : fit.support.unconstrained) {
-    if (aids_.wheels_trusted()) break;
     belief_.motion.twist += direction.dot(steady_twist_ - belief_.motion.twist) * direction;
     belief_.motion.acceleration -= direction.dot(belief_.motion.acceleration) * direction;
   }
+}
 
+Estimate JointOdometry::report(const Step& step, const Tracked& tracked,
+                               const Matrix18& covariance) const {
+  const Fit& fit = tracked.fit;
   Estimate estimate;
   estimate.motion = fit.motion;
   estimate.pose_covariance = covariance.topLeftCorner<6, 6>();
@@ -243,22 +267,17 @@ Estimate JointOdometry::report(const Step& step, const Fit& fit) {
     estimate.pose_covariance +=
         kUnknownVariance * fit.support.weakest * fit.support.weakest.transpose();
   }
-  if (last_.status == Status::kLost) {
-    const Pose coasted = advance(last_.motion.pose, step.gap_s * fit.motion.twist);
-    if (!glide(coasted, fit.motion.pose, estimate.motion.pose)) {
-      estimate.status = Status::kLost;
-      estimate.reason = "the map fits again, and the pose is on its way back to it";
-      estimate.weak_direction.reset();
-      estimate.pose_covariance = kUnknownVariance * Matrix6::Identity();
-    }
+  if (tracked.doubtful) disown("in a fast turn, the scan fits the map only in part", estimate);
+  const Pose coasted = advance(last_.motion.pose, step.gap_s * fit.motion.twist);
+  if (last_.status == Status::kLost && !glide(coasted, fit.motion.pose, estimate.motion.pose)) {
+    disown("the map fits again, and the pose is on its way back to it", estimate);
   }
   return estimate;
 }
 
 Estimate JointOdometry::report_lost(const Step& step) {
   Estimate estimate;
-  estimate.status = Status::kLost;
-  estimate.reason = "the scan does not fit the map";
+  disown("the scan does not fit the map", estimate);
   const bool on_wheels = aids_.wheels_trusted() && step.readings.wheels;
   estimate.motion =
       on_wheels ? coast({last_.motion.pose, step.readings.wheels->twist}, step.gap_s, step.gap_s)

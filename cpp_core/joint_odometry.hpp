@@ -18,6 +18,7 @@ class JointOdometry final : public Odometry {
   struct Tracked {
     std::shared_ptr<const Tree> tree;
     Fit fit;
+    bool doubtful = false;
   };
 
   Estimate track(const Step& step) override;
@@ -27,9 +28,12 @@ class JointOdometry final : public Odometry {
   std::optional<Tracked> start(const Step& step);
   Fit recover(const Step& step, const Problem& coarse, const Tree& tree, const Motion& predicted,
               Fit fit);
+  [[nodiscard]] bool is_partial(const Fit& fit) const;
   [[nodiscard]] bool fits(const Fit& fit, const Motion& predicted) const;
   bool update_map(const Step& step, const Tracked& tracked);
-  Estimate report(const Step& step, const Fit& fit);
+  void believe(const Fit& fit, const Matrix18& covariance);
+  [[nodiscard]] Estimate report(const Step& step, const Tracked& tracked,
+                                const Matrix18& covariance) const;
   Estimate report_lost(const Step& step);
 
   Belief belief_;          // at the last scan that fitted

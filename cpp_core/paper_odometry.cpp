@@ -77,6 +77,7 @@ Estimate PaperOdometry::track(const Step& step) {
 
 // The constant twist that best explains the way from each of the last poses to this one.
 Vector6 PaperOdometry::smoothed_twist(const Pose& pose, double gap_s) {
+  earlier_history_ = history_;
   Vector6 weighted = Vector6::Zero();
   double weight = 1e-12;
   for (PastPose& past : history_) {

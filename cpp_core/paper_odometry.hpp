@@ -19,10 +19,11 @@ class PaperOdometry final : public Odometry {
   };
 
   Estimate track(const Step& step) override;
-  void take_back() override { history_.clear(); }
+  void take_back() override { history_ = earlier_history_; }
   Vector6 smoothed_twist(const Pose& pose, double gap_s);
 
   std::deque<PastPose> history_;
+  std::deque<PastPose> earlier_history_;  // before the last scan
 };
 
 }  // namespace mad_icp

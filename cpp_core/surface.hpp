@@ -80,7 +80,7 @@ inline Surface guess_surface(const Surface& parent, const Shape& shape, std::uin
   if (count < 3) return parent;
   const float towards = as_vector(shape.normal).dot(as_vector(shape.mean));
   const bool edge_on = towards * towards < kEdgeOn * kEdgeOn * as_vector(shape.mean).squaredNorm();
-  const float doubtful_m = 2 * options.b_max;
+  const float doubtful_m = 1.6F * options.b_max;
   if (edge_on && parent.size_m < doubtful_m) return parent;
   return {as_vector(shape.normal), false, false, std::max(shape.length, edge_on ? doubtful_m : 0)};
 }
