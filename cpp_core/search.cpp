@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
 
 namespace mad_icp {
 namespace {
@@ -109,7 +110,7 @@ void winnow(const Problem& problem, const SearchArea& area, const std::vector<do
     if (best.size() < count && std::none_of(best.begin(), best.end(), is_same))
       best.push_back(guess);
   }
-  guesses = best;
+  guesses = std::move(best);
 }
 
 }  // namespace

@@ -150,8 +150,8 @@ def test_a_bad_first_scan_does_not_become_the_map(warehouse):
 
 def test_in_another_world_tracking_resumes_on_a_new_map_from_the_current_pose(warehouse):
     config, scans = warehouse
-    forest = make_scene("forest")
-    elsewhere = [forest.scan(index) for index in range(35, 55)]
+    stairwell = make_scene("stairwell")
+    elsewhere = [stairwell.scan(index) for index in range(35, 55)]
     tracker = Tracker(config)
     last = feed(tracker, scans[:10])[-1]
     old_keyframes = tracker.keyframe_poses()
