@@ -68,14 +68,19 @@ def _with_summaries(scores: Scores) -> dict[str, Row]:
         peers = [error for method, error in row.items() if method not in (_OURS, _PAPER, _LATEST)]
         rows[name] = row | ({_RATIO: row[_OURS] / min(peers)} if peers else {})
     if scenes := [row for name, row in rows.items() if name in SIMULATED]:
-        means = {method: geometric_mean([row[method] for row in scenes]) for method in scenes[0]}
+        complete = [method for method in scenes[0] if all(method in row for row in scenes)]
+        means = {method: geometric_mean([row[method] for row in scenes]) for method in complete}
         rows["Geometric mean, simulated"] = means
     return dict(rows)
 
 
 def _robustness(drifts: Scores) -> dict[str, Row]:
     rows = list(drifts.values())
-    scores = {method: robustness([row[method] for row in rows]) for row in rows for method in row}
+    scores = {
+        method: robustness([row[method] for row in rows if method in row])
+        for row in rows
+        for method in row
+    }
     return {"Robustness score, 0 to 1": scores}
 
 

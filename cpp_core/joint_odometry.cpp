@@ -22,6 +22,7 @@ constexpr double kLostBelow = 0.4;
 constexpr double kLeapLostBelow = 0.7;
 // After a longer gap a good fit proves little: it may be to the next aisle of a warehouse.
 constexpr double kLongGap_s = 0.75;
+constexpr double kShortGap_s = 0.15;
 
 constexpr double kFastTurn = 0.7;  // rad/s
 
@@ -156,7 +157,12 @@ Fit JointOdometry::recover(const Step& step, const Problem& coarse, const Tree& 
   if (will_do(kWidenBelow)) return fit;
   try_from(predicted, kWide, 1.1 * fit.merit);
 
-  if (will_do(kSearchBelow)) return fit;
+  // Merit is noisy, and a search costs several scans' time. A pose where it was expected, a moment
+  // after the last, gets the benefit of the doubt.
+  const bool as_expected = unseen_s_ < kShortGap_s &&
+                           surprise(predicted, fit.motion, unseen_s_) < 0.5 &&
+                           fit.score > 0.7 * usual_score_;
+  if (will_do(as_expected ? kPartialBelow : kSearchBelow)) return fit;
   const SearchArea area = area_after(belief_.motion, predicted, unseen_s_);
   if (const auto guess = search(coarse, tree, predicted.sweep(), area, fit.motion)) {
     try_from(*guess, kCoarse, std::max(fit.merit, kFoundAbove * usual_merit_));
