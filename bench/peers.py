@@ -123,7 +123,8 @@ _ALSO: dict[tuple[Peer, str], list[Settings]] = {
     (GENZ_ICP, "kitti_0001"): [{"tuning": "kitti"}],
 }
 
-_TOO_SLOW = {(KISS_ICP, "forest")}  # stopped after seven minutes of one core
+# These runs were stopped after several minutes.
+_TOO_SLOW = {(KISS_ICP, "forest"), (GENZ_ICP, "forest")}
 
 
 def entrants(sequence: Sequence) -> dict[str, tuple[Peer, list[Settings]]]:

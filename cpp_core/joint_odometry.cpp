@@ -116,8 +116,9 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   end_stage("recover", step.deadline);
   if (!fits(fit, predicted)) return std::nullopt;
   // In a fast turn, a partial fit is most often a new wall in view, and the map needs this scan to
-  // go on. But it may be a false one, so the pose is not vouched for.
-  const bool doubtful = is_partial(fit) && fit.motion.twist.tail<3>().norm() > kFastTurn;
+  // go on. But a scan that cannot be deskewed may fit falsely, so its pose is not vouched for.
+  const bool doubtful =
+      !coarse.timed && is_partial(fit) && fit.motion.twist.tail<3>().norm() > kFastTurn;
   usual_score_ += 0.2 * (fit.score - usual_score_);
   usual_merit_ += 0.2 * (fit.merit - usual_merit_);
   if (aids_.has_readings()) aids_.check(loose.coordinates(fit.motion), inverse(fit.information));
