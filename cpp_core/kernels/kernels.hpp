@@ -114,7 +114,6 @@ struct Kernels {
   const char* name;
   void (*deskew)(Columns from, Columns to, Span span, const Sweep& sweep);
   // Finds each span's shape and copies its points to the same place in `to`, split at the mean.
-  // Under three points there is no normal.
   void (*split)(Columns from, Columns to, const Span* spans, int count, Shape* shapes);
   void (*descend)(const Node* nodes, const float (&points)[3][kBlockSize], std::int32_t* leaves);
   // `matches` holds `keyframe_count` blocks for each block of queries.

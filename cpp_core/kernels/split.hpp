@@ -117,7 +117,7 @@ inline void split_at_mean(Columns from, Columns to, Span span, Shape& shape) {
   shape.middle = gap.begin;
 }
 
-// Half of all nodes hold one point or two. They have no normal, and need no eigenvectors.
+// Half of all nodes hold one point or two. Their shape needs no eigenvectors.
 inline void split_tiny(Columns from, Columns to, Span span, Shape& shape) {
   const std::uint32_t i = span.begin;
   const std::uint32_t j = span.end - 1;
@@ -127,9 +127,19 @@ inline void split_tiny(Columns from, Columns to, Span span, Shape& shape) {
   const Four apart = b - a;
   const float length2 = apart[0] * apart[0] + apart[1] * apart[1] + apart[2] * apart[2];
   const float length = __builtin_sqrtf(length2);
-  const Four axis = apart * (1 / (length + 1e-20F));
-  shape = {{mean[0], mean[1], mean[2]}, mean[3], {0, 0, 1}, {axis[0], axis[1], axis[2]},
-           {0, 0, length2 / 4},         0,       length,    i + 1};
+  const Four axis = length > 0 ? apart / length : Four{0, 0, 1, 0};
+  // Any direction across the axis is a normal. This is the reflection of x that takes z to the
+  // axis.
+  const float side = __builtin_copysignf(1, axis[2]);
+  const float bend = axis[0] / (side + axis[2]);
+  shape = {{mean[0], mean[1], mean[2]},
+           mean[3],
+           {1 - side * bend * axis[0], -side * bend * axis[1], -side * axis[0]},
+           {axis[0], axis[1], axis[2]},
+           {0, 0, length2 / 4},
+           0,
+           length,
+           length > 0 ? j : span.end};
   const auto put = [&](std::uint32_t place, Four point) {
     to.x[place] = point[0];
     to.y[place] = point[1];
