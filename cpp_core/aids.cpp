@@ -108,7 +108,7 @@ void Aids::read(const AidReadings& readings, const SweepTimes& times) {
 
 MotionPrior Aids::added_to(MotionPrior prior, bool with_wheels) const {
   if (with_wheels && wheels_.reading && wheels_.probation == 0) prior.observe(*wheels_.reading);
-  if (gyro_.reading && gyro_.probation == 0) {
+  if (gyro_.reading && gyro_checked_ && gyro_.probation == 0) {
     prior.observe(*gyro_.reading);
     prior.observe(sweep_shape_);
   }
@@ -130,6 +130,7 @@ void Aids::check(const Vector18& coordinates, const Matrix18& covariance) {
   Observation tolerant = *gyro_.reading;
   tolerant.information.diagonal().head<3>().setConstant(1 / (sigma * sigma));
   judge(gyro_, tolerant);
+  gyro_checked_ = true;
   const double lidar_sigma = std::sqrt(covariance.block<3, 3>(3, 3).trace()) / gap_s_;
   if (gyro_.probation == kProbationScans || lidar_sigma > 2 * sigma) return;
   bias_evidence_s_ = std::min(bias_evidence_s_ + gap_s_, kBiasMemory_s);

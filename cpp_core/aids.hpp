@@ -38,6 +38,9 @@ class Aids {
   // Holds the readings against an estimate that was made without them.
   void check(const Vector18& coordinates, const Matrix18& covariance);
 
+  // After a loss, which the gyro may have caused, it must pass a check before it is used again.
+  void doubt_gyro() { gyro_checked_ = false; }
+
   [[nodiscard]] bool has_readings() const { return gyro_.reading || wheels_.reading; }
   [[nodiscard]] bool wheels_trusted() const { return wheels_.reading && wheels_.probation == 0; }
   [[nodiscard]] bool gyro_rejected() const { return gyro_.reading && gyro_.probation > 0; }
@@ -50,6 +53,7 @@ class Aids {
   };
 
   Aid gyro_, wheels_;
+  bool gyro_checked_ = false;
   Observation sweep_shape_;
   Vector3 gyro_bias_ = Vector3::Zero();
   double bias_evidence_s_ = 0;

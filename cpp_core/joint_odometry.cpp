@@ -289,6 +289,7 @@ Estimate JointOdometry::report_lost(const Step& step) {
   estimate.motion =
       on_wheels ? coast({last_.motion.pose, step.readings.wheels->twist}, step.gap_s, step.gap_s)
                 : coast(last_.motion, step.gap_s, unseen_s_);
+  aids_.doubt_gyro();
   ++lost_scans_;
   if (!started_ || (lost_scans_ >= kPatienceScans && unseen_s_ > kPatience_s)) {
     founder_ = {builder_.build(*step.scan, {}), step.scan, estimate.motion};

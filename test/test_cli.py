@@ -49,6 +49,7 @@ def test_a_missing_extra_gives_its_install_command(tmp_path, module, command, ex
     program = f"import sys; sys.modules['{module}'] = None; import mad_icp_ros.__main__"
     (tmp_path / "a.mcap").write_bytes(b"\x89MCAP0\r\n")
     arguments = [] if command == "node" else [tmp_path / "a.mcap"]
+    arguments += ["--out", tmp_path / "out"] if command == "run" else []
     done = subprocess.run(
         [sys.executable, "-c", program, command, *arguments], capture_output=True, text=True
     )

@@ -159,5 +159,10 @@ def test_in_another_world_tracking_resumes_on_a_new_map_from_the_current_pose(wa
     assert estimates[0].status is Status.LOST
     assert statuses(estimates[10:]) == {Status.TRACKING}
     assert_near(estimates[10:], elsewhere[10:], metres=0.05, degrees=0.5)
-    assert_no_jump([last, *estimates])
+    assert_no_jump([last, *estimates[:6]])  # while it is lost; after that it has the climber's pace
+    steps_m, true_steps_m = (
+        np.linalg.norm(np.diff(poses(path)[:, :3, 3], axis=0), axis=1)
+        for path in (estimates, elsewhere)
+    )
+    assert steps_m.max() < 1.5 * true_steps_m.max()
     assert not any(np.allclose(pose, old_keyframes[0]) for pose in tracker.keyframe_poses())

@@ -56,9 +56,10 @@ def test_a_base_that_was_asked_for_is_waited_for_and_then_tracked(robot):
         truth = drive.true_base_pose(stamp_ns(odom), stamp_ns(answers[0]))
         assert frames_of(odom) == ("odom", "base_link")
         assert (drive.error(pose_of(odom), truth) < (0.08, 1.0)).all()
-    spinning = answers[15].twist.twist
-    assert abs(spinning.angular.z) > 1
-    assert np.hypot(spinning.linear.x, spinning.linear.y) < 0.2  # the LiDAR's is above 0.5 m/s
+    spinning = [odom.twist.twist for odom in answers[14:17]]
+    assert min(abs(twist.angular.z) for twist in spinning) > 1
+    velocity = np.mean([(twist.linear.x, twist.linear.y) for twist in spinning], axis=0)
+    assert np.hypot(*velocity) < 0.2  # the LiDAR's is above 0.5 m/s
 
     # base_link has a parent, so TF moves that.
     tf = tf_of(robot, answers[-1])
