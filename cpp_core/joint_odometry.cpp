@@ -195,15 +195,10 @@ Estimate JointOdometry::found_map(const Step& step) {
 }
 
 std::optional<JointOdometry::Tracked> JointOdometry::start(const Step& step) {
-  // A start that is cut short may take a moving robot for a standing one, and nothing would tell.
-  // So the first one has all the time that it needs.
-  const Deadline deadline = started_ ? step.deadline : Deadline();
-  if (deadline.passed()) return std::nullopt;
   if (step.readings.wheels) founder_->motion.twist = step.readings.wheels->twist;
-  const auto start =
-      start_in_motion(*founder_, *step.scan, step.gap_s, config_, deadline, builder_, cpu_);
+  const auto start = start_in_motion(*founder_, *step.scan, step.gap_s, config_, builder_, cpu_);
   end_stage("recover", step.deadline);
-  if (!start || deadline.passed()) return std::nullopt;
+  if (!start) return std::nullopt;
   map_.clear();
   candidates_.clear();
   map_.add(start->first_tree, founder_->motion.pose);

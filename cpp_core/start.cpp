@@ -48,14 +48,16 @@ Matrix18 information_at_start(const Fit& fit, double gap_s) {
 }  // namespace
 
 std::optional<Start> start_in_motion(const Candidate& first, const Scan& second, double gap_s,
-                                     const Config& config, const Deadline& deadline,
-                                     TreeBuilder& builder, Cpu& cpu) {
+                                     const Config& config, TreeBuilder& builder, Cpu& cpu) {
   const Pose& origin = first.motion.pose;
   Forest forest = {{first.tree, origin}};
   auto tree = builder.build(second, {});
   Queries queries = sample_leaves(*tree, kFineLeaves, {}, cpu);
   if (!shows_surfaces(queries)) return std::nullopt;
-  Problem problem = {queries, forest, config, deadline, cpu};
+  // A start that is cut short may take a moving robot for a standing one, and one that never gets
+  // its turn leaves the robot lost for good.
+  const Deadline never;
+  Problem problem = {queries, forest, config, never, cpu};
 
   // Two sweeps in a row are skewed alike, so they fit each other as they are.
   const Motion guess = {advance(origin, std::min(gap_s, 1.0) * first.motion.twist)};
@@ -85,7 +87,7 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
   };
   join(Vector6::Zero());
   problem.timed = second.duration_s > 0;
-  for (int round = 0; problem.timed && round < kDeskewingRounds && !deadline.passed(); ++round) {
+  for (int round = 0; problem.timed && round < kDeskewingRounds; ++round) {
     forest[0].tree = builder.build(*first.scan, before.sweep());
     tree = builder.build(second, fit.motion.sweep());
     const Sweep sweep = fit.motion.sweep();

@@ -17,7 +17,6 @@ struct Start {
 // `first` holds a tree that is not deskewed, and a guess of the twist. Nothing if the two scans do
 // not fit each other.
 std::optional<Start> start_in_motion(const Candidate& first, const Scan& second, double gap_s,
-                                     const Config& config, const Deadline& deadline,
-                                     TreeBuilder& builder, Cpu& cpu);
+                                     const Config& config, TreeBuilder& builder, Cpu& cpu);
 
 }  // namespace mad_icp

@@ -123,6 +123,19 @@ def test_bad_scans_are_lost_stay_out_of_the_map_and_tracking_resumes(warehouse, 
     assert_near(*unless_lost(before + after, scans[:10] + resumed), metres=0.05, degrees=0.5)
 
 
+def test_a_new_map_is_begun_even_if_every_scan_misses_its_deadline(warehouse):
+    config, scans = warehouse
+    stairwell = make_scene("stairwell")
+    tracker = Tracker(config)
+    feed(tracker, scans[:10])
+    estimates = [
+        tracker.register(scan.points, scan.stamp_ns, scan.offsets, deadline_s=1e-9)
+        for scan in map(stairwell.scan, range(35, 47))
+    ]
+    assert estimates[0].status is Status.LOST
+    assert Status.TRACKING in statuses(estimates)
+
+
 def assert_no_jump(estimates):
     """No step is much longer than the first estimate's speed explains."""
     steps_m = np.linalg.norm(np.diff(poses(estimates)[:, :3, 3], axis=0), axis=1)
