@@ -125,7 +125,7 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
 
   // Refine it, under a prior that is as tight as the recent motion allows.
   if (!step.deadline.passed()) {
-    const Stage fine = fine_stage_after(fit, config_);
+    const Stage fine = fine_stage_after(fit, coarse);
     leniency_ = fine.leniency;
     const Agility agility = agility_.after(firm_change(belief_.motion, fit), unseen_s_);
     // Wheels slip, so they are heard only where the scan is weak.

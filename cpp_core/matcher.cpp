@@ -62,10 +62,11 @@ NormalEquations assemble(const std::vector<LinearSums>& chunks, int powers,
 
 }  // namespace
 
-Matcher::Matcher(const Queries& queries, const Forest& forest, Cpu& cpu)
+Matcher::Matcher(const Queries& queries, const Forest& forest, Cpu& cpu, Normals normals)
     : queries_(queries),
       forest_(forest),
       cpu_(cpu),
+      normals_(normals),
       matches_(queries.blocks.size() * forest.size()) {}
 
 // Calls `kernel(first block, blocks, result)` in parallel.
@@ -88,8 +89,12 @@ Overlap Matcher::match(const Motion& motion, const Width& radius) {
     views.push_back({keyframe.tree->nodes.data(), keyframe.tree->leaves.data(),
                      to_rigid(keyframe.pose.inverse() * motion.pose)});
   }
-  const MatchTask task = {views.data(), static_cast<int>(views.size()), motion.sweep(),
-                          static_cast<float>(radius.metres), static_cast<float>(radius.ratio)};
+  const MatchTask task = {views.data(),
+                          static_cast<int>(views.size()),
+                          motion.sweep(),
+                          static_cast<float>(radius.metres),
+                          static_cast<float>(radius.ratio),
+                          normals_};
   const auto chunks =
       for_each_chunk<MatchCounts>([&](std::size_t first, int blocks, MatchCounts& counts) {
         cpu_.kernels.match(task, &queries_.blocks[first], blocks, &matches_[first * views.size()],

@@ -42,7 +42,8 @@ struct Residuals {
 // Descending the trees is the costly part, so one matching serves several linearisations.
 class Matcher {
  public:
-  Matcher(const Queries& queries, const Forest& forest, Cpu& cpu);
+  Matcher(const Queries& queries, const Forest& forest, Cpu& cpu,
+          Normals normals = Normals::kOfBoth);
 
   Overlap match(const Motion& motion,
                 const Width& radius);  // keeps pairs whose means are within it
@@ -55,6 +56,7 @@ class Matcher {
   const Queries& queries_;
   const Forest& forest_;
   Cpu& cpu_;
+  Normals normals_;
   Buffer<MatchBlock> matches_;
   Pose matched_at_ = Pose::Identity();
 };

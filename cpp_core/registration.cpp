@@ -8,6 +8,11 @@ namespace {
 
 constexpr int kStepsPerMatching = 3;
 
+// Along a weak direction the pose starts furthest off, and a narrow kernel would drop the few
+// leaves that could bring it back.
+constexpr double kFirstFacingWidth = 2;
+constexpr double kFacingWidth = 1.4;
+
 // How much of a kernel's width is for reaching a distant pose, not for the noise.
 double reach_of(double width) { return std::max(width - 2, 0.0); }
 
@@ -57,14 +62,15 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior,
                                problem.timed, stage.leniency};
     Residuals residuals = matcher.linearize(fit.motion, weighing);
     fit.weak = find_weak_directions(residuals);
+    const double facing_width = std::max(width, matching == 0 ? kFirstFacingWidth : kFacingWidth);
+    const Weighing facing = {weighing.loss, kernel_for(problem.config, facing_width),
+                             weighing.with_motion, 0, fit.weak.directions};
 
     double travel_m = 0;
     for (int step = 0; step < kStepsPerMatching; ++step) {
       if (step > 0) residuals = matcher.linearize(fit.motion, weighing);
       fit.support = {};
       if (!fit.weak.directions.empty()) {
-        const Weighing facing = {weighing.loss, weighing.kernel, weighing.with_motion, 0,
-                                 fit.weak.directions};
         fit.support = leave_to_facing_leaves(fit.weak, matcher.linearize(fit.motion, facing),
                                              problem.was_degenerate, residuals);
       }
@@ -82,13 +88,16 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior,
   return fit;
 }
 
-Stage fine_stage_after(const Fit& coarse, const Config& config) {
+Stage fine_stage_after(const Fit& coarse, const Problem& problem) {
   const auto ramp = [](double value, double from, double to) {
     return std::clamp((value - from) / (to - from), 0.0, 1.0);
   };
-  const double roughness = ramp(coarse.rms_m / config.rho_ker, 0.25, 0.55);
-  const double width = 0.7 + 0.8 * roughness;
-  return {width, width, 3, 0.02, roughness * ramp(coarse.score, 0.35, 0.5)};
+  const double roughness = ramp(coarse.rms_m / problem.config.rho_ker, 0.25, 0.55);
+  const double solid_share =
+      problem.queries.normals.trace() / static_cast<double>(problem.queries.count);
+  const double leniency = roughness * ramp(solid_share, 0.08, 0.2);
+  const double width = 0.7 + 1.3 * leniency;
+  return {width, width, 4, 0.005, leniency};
 }
 
 Width kernel_for(const Config& config, double width) {

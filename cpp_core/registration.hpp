@@ -54,8 +54,8 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior,
 
 // Clean walls reward a narrow kernel and strict normals. On a rough street, or with a roughly
 // calibrated sensor, a wider kernel and more of the doubtful leaves do better. In foliage those are
-// noise. The coarse fit tells which it is.
-Stage fine_stage_after(const Fit& coarse, const Config& config);
+// noise. The coarse fit and the share of solid leaves tell which it is.
+Stage fine_stage_after(const Fit& coarse, const Problem& problem);
 
 // The kernel, and the match radius, at `width` times rho_ker.
 Width kernel_for(const Config& config, double width);

@@ -5,7 +5,7 @@ namespace mad_icp {
 RigidFit align_rigidly(const Problem& problem, const Pose& guess, int max_iterations) {
   constexpr double kSettled_m = 1e-4;
   const Config& config = problem.config;
-  Matcher matcher(problem.queries, problem.forest, problem.cpu);
+  Matcher matcher(problem.queries, problem.forest, problem.cpu, Normals::kOfTheMap);
   RigidFit fit = {guess, {}, {}};
   for (int iteration = 0; iteration < max_iterations; ++iteration) {
     const Motion rigid = {fit.pose};

@@ -21,7 +21,7 @@ MotionPrior loosely_at(const Motion& motion, double seconds) {
 Fit settle(const Problem& problem, const Motion& guess, double seconds) {
   const MotionPrior prior = loosely_at(guess, seconds);
   const Fit coarse = align(problem, kCoarse, prior, guess);
-  return align(problem, fine_stage_after(coarse, problem.config), prior, coarse.motion);
+  return align(problem, fine_stage_after(coarse, problem), prior, coarse.motion);
 }
 
 // What the scan scores at a pose that is plainly wrong. Dense foliage or fog fits a little

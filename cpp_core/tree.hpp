@@ -20,9 +20,10 @@ struct TreeOptions {
 // What a node knows from its ancestors.
 struct Surface {
   Eigen::Vector3f normal = Eigen::Vector3f::UnitZ();
-  bool flat = false;    // the normal comes from a flat node, and is final
-  bool solid = false;   // and the plane is filled with points, not spanned between far-apart ones
-  float size_m = 1e9F;  // of the node that the normal comes from
+  bool flat = false;     // the normal comes from a flat node, and is final
+  bool solid = false;    // and the plane is filled with points, not spanned between far-apart ones
+  float size_m = 1e9F;   // of the node that the normal comes from
+  bool edge_on = false;  // the normal is that of a single scan line
 };
 
 // In the frame of the points that it was built from. To move a tree is to give it another pose.

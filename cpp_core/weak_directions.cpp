@@ -54,7 +54,7 @@ Support leave_to_facing_leaves(const WeakDirections& weak, const Residuals& faci
   const Matrix6 mass = definite(all.mass);
   const EigenPairs pairs =
       eigen_pairs(within(all.equations.hessian.topLeftCorner<6, 6>()), within(mass / mass(0, 0)));
-  const double least_leaves = was_degenerate ? 5 : 2;
+  const double least_leaves = was_degenerate ? 3 : 1;
   const auto direction = [&](Eigen::Index i) {
     return Vector6(basis.lazyProduct(pairs.vectors.col(i)).normalized());
   };

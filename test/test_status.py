@@ -21,6 +21,7 @@ from tracking import (
 from mad_icp_ros import Odometry, Status
 from mad_icp_ros._tracker import Tracker
 from mad_icp_ros.sim._scenes import make_scene
+from mad_icp_ros.sim._sensors import MID360, OS0_128, VLP16, XT32
 
 BLIND = {
     "tunnel": ("tunnel", {"start_inside": True}),
@@ -70,10 +71,24 @@ def test_the_motion_prior_carries_the_pose_through_a_tunnel():
         assert estimate.twist[0] == pytest.approx(scan.twist[0], rel=margin)
 
 
-@pytest.mark.parametrize(("seed", "frame_depth"), [(3, 0.0), (4, 0.02), (5, 0.04), (6, 0.08)])
-def test_the_pose_never_stands_still_under_tracking_while_the_robot_moves(seed, frame_depth):
+SHALLOW_CORRIDORS = {  # the sensor, the seed, the depth of the door frames, the scans
+    "XT32, bare": (XT32, 3, 0.0, 30),
+    "XT32, 2 cm": (XT32, 4, 0.02, 30),
+    "XT32, 4 cm": (XT32, 5, 0.04, 30),
+    "XT32, 8 cm": (XT32, 6, 0.08, 30),
+    "Mid-360, bare": (MID360, 4, 0.0, 100),
+    "Mid-360, 4 cm": (MID360, 4, 0.04, 100),
+    "OS0-128, 4 cm": (OS0_128, 4, 0.04, 60),
+    "VLP-16, 4 cm": (VLP16, 4, 0.04, 100),
+}
+
+
+@pytest.mark.parametrize("case", SHALLOW_CORRIDORS)
+def test_the_pose_never_stands_still_under_tracking_while_the_robot_moves(case):
+    sensor, seed, frame_depth, count = SHALLOW_CORRIDORS[case]
     scene = make_scene("corridor", seed, frame_depth=frame_depth)
-    scans = [scene.scan(index) for index in range(30)]
+    scene = dataclasses.replace(scene, sensor=sensor)
+    scans = [scene.scan(index) for index in range(count)]
     stalled = [
         index
         for index, estimate in enumerate(track(scans, config_of(scene)))

@@ -43,7 +43,8 @@ struct alignas(32) Leaf {
 
 // Only a leaf on a surface that was seen to be flat, and not just implied, weighs this much.
 constexpr float kSolidWeight = 0.5F;
-constexpr float kLooseWeight = 0.3F;  // the most for a leaf on no flat surface
+constexpr float kLooseWeight = 0.3F;   // the most for a leaf on no flat surface
+constexpr float kLikeSurfaces = 0.8F;  // the cosine from which two normals agree
 
 struct Rigid {
   float rotation[3][3], translation[3];
@@ -73,11 +74,16 @@ struct KeyframeView {
   Rigid from_sensor;
 };
 
+// Whose normal a pair's distance is measured along. Two leaves lie a little apart on their surface,
+// so the error of one normal, or a curve, shows as a distance. With their mean it cancels.
+enum class Normals : std::uint8_t { kOfTheMap, kOfBoth };
+
 struct MatchTask {
   const KeyframeView* keyframes;
   int keyframe_count;
   Sweep sweep;
   float radius_m, radius_ratio;  // a pair is kept within radius_m + range * radius_ratio
+  Normals normals;
 };
 
 struct MatchCounts {

@@ -5,8 +5,6 @@
 
 namespace mad_icp::MAD_ICP_ISA {
 
-constexpr float kLikeSurfaces = 0.8F;  // the cosine from which two normals agree
-
 // What all keyframes together say about one leaf's position.
 struct Pull {
   Vectors stiffness[3];  // rows of the sum of w n n'
@@ -28,28 +26,30 @@ inline Floats robust_weight(Loss loss, Floats residual, Floats kernel_m) {
 
 // Whether a motion takes a leaf across its surface, and not along it.
 inline Ints faces_any(const Vectors& normal, const Vectors* motions, int count) {
-  constexpr float kLeastCosine = 0.3F;
+  constexpr float kLeastCosine = 0.2F;
   Floats cosine{};
   for (int d = 0; d < count; ++d) cosine = max(cosine, abs(dot(normal, motions[d])));
   return cosine > kLeastCosine;
 }
 
 inline Pull gather_pull(const LinearizeTask& task, const MatchBlock* matches, int i,
-                        const Vectors& p) {
+                        const Vectors& p, const Vectors& own_normal) {
   Vectors motions[kMaxWeakDirections];
   for (int d = 0; d < task.facing_count; ++d) {
     const Vectors moves = splat3(task.facing[d]) + cross(splat3(task.facing[d] + 3), p);
     motions[d] = (1 / sqrt(dot(moves, moves) + 1e-12F)) * moves;
   }
   const Floats kernel_m = task.kernel_m + task.kernel_ratio * sqrt(dot(p, p));
+  const Ints faces = faces_any(own_normal, motions, task.facing_count);
   Pull pull{};
   for (int k = 0; k < task.keyframe_count; ++k) {
     const Vectors normal = load3(matches[k].normal, i);
     const Floats agreement = load(matches[k].agreement + i);
     Floats weight = load(matches[k].weight + i);
     if (task.facing_count > 0) {
-      weight = where((agreement > kLikeSurfaces) & faces_any(normal, motions, task.facing_count),
-                     weight);
+      weight =
+          where((agreement > kLikeSurfaces) & faces & faces_any(normal, motions, task.facing_count),
+                weight);
     } else if (task.loss != Loss::kHuber) {
       // Two solid surfaces that differ are not the same one. Other normals may just be wrong.
       const Floats unlike = agreement < 0 ? splat(task.unlike_weight) : splat(0.02F);
@@ -103,14 +103,14 @@ inline void linearize(const LinearizeTask& task, const QueryBlock* queries, int 
     for (int i = 0; i < kBlockSize; i += kLanes) {
       const Floats time = load(queries->time + i);
       const Vectors p = transform(task.moved, deskewed(task.sweep, load3(queries->point, i), time));
-      const Pull pull = gather_pull(task, matches, i, p);
+      const Vectors n = load3(queries->normal, i);
+      const Pull pull = gather_pull(task, matches, i, p, n);
       // A leaf is one measurement, however many keyframes see it. The paper counts each pair.
       const Floats scale = task.loss == Loss::kHuber ? splat(1) : 1 / max(pull.weight, splat(1));
       accumulate(pull, p, time, scale, task.powers, lanes);
       const Floats weight = load(queries->weight + i);
       lanes.totals[0] += pull.error2 * scale;
       lanes.totals[1] += pull.fit * weight;
-      const Vectors n = load3(queries->normal, i);
       const Vectors m = where(weight >= kSolidWeight, pull.fit) * n;
       const Floats outer[6] = {m.x * n.x, m.x * n.y, m.x * n.z, m.y * n.y, m.y * n.z, m.z * n.z};
       for (int j = 0; j < 6; ++j) lanes.confirmed[j] += outer[j];

@@ -23,7 +23,7 @@ inline void descend(const Node* nodes, const float (&points)[3][kBlockSize], std
   } while (any(descending < 0));
 }
 
-inline void match_keyframe(const KeyframeView& keyframe, const QueryBlock& queries,
+inline void match_keyframe(const KeyframeView& keyframe, Normals normals, const QueryBlock& queries,
                            const float (&points)[3][kBlockSize], const float* radius2,
                            MatchBlock& matches) {
   alignas(64) float moved[3][kBlockSize];
@@ -35,14 +35,20 @@ inline void match_keyframe(const KeyframeView& keyframe, const QueryBlock& queri
   for (int i = 0; i < kBlockSize; i += kLanes) {
     const Quad mean = load_rows([&](int lane) { return keyframe.leaves[found[i + lane]].mean; });
     const Quad plane = load_rows([&](int lane) { return keyframe.leaves[found[i + lane]].normal; });
-    const Vectors apart = load3(moved, i) - Vectors{mean.a, mean.b, mean.c};
-    const Vectors normal = rotate_back(keyframe.from_sensor, {plane.a, plane.b, plane.c});
+    const Vectors apart =
+        rotate_back(keyframe.from_sensor, load3(moved, i) - Vectors{mean.a, mean.b, mean.c});
+    const Vectors theirs = rotate_back(keyframe.from_sensor, {plane.a, plane.b, plane.c});
+    const Vectors ours = load3(queries.normal, i);
     const Floats query_weight = load(queries.weight + i);
-    const Floats cosine = max(dot(normal, load3(queries.normal, i)), splat(1e-3F));
+    const Floats cosine = max(dot(theirs, ours), splat(1e-3F));
     const Ints solid = (plane.d >= kSolidWeight) & (query_weight >= kSolidWeight);
+    Vectors normal = theirs;
+    if (normals == Normals::kOfBoth) {
+      const Vectors sum = theirs + where(cosine > kLikeSurfaces, query_weight / plane.d) * ours;
+      normal = (1 / sqrt(dot(sum, sum))) * sum;
+    }
     store3(matches.normal, i, normal);
-    store(matches.offset + i,
-          dot(normal, load3(points, i)) - dot({plane.a, plane.b, plane.c}, apart));
+    store(matches.offset + i, dot(normal, load3(points, i) - apart));
     store(matches.weight + i,
           where((dot(apart, apart) < load(radius2 + i)), min(plane.d, query_weight)));
     store(matches.agreement + i, solid ? cosine : -cosine);
@@ -63,7 +69,7 @@ inline void match(const MatchTask& task, const QueryBlock* queries, int blocks, 
       store(radius2 + i, radius * radius);
     }
     for (int k = 0; k < task.keyframe_count; ++k) {
-      match_keyframe(task.keyframes[k], *queries, points, radius2, matches[k]);
+      match_keyframe(task.keyframes[k], task.normals, *queries, points, radius2, matches[k]);
     }
     for (int i = 0; i < kBlockSize; i += kLanes) {
       const auto has_match = [&](int k) { return load(matches[k].weight + i) > 0; };

@@ -17,7 +17,7 @@ class HallMatcher : public testing::Test {
 
   Residuals linearized(const Pose& keyframe_pose, const Motion& matched, const Motion& now) {
     const Forest forest = {{map_, keyframe_pose}};
-    Matcher matcher(queries_, forest, cpu_);
+    Matcher matcher(queries_, forest, cpu_, Normals::kOfTheMap);
     matcher.match(matched, kRadius);
     Weighing weighing = {Loss::kHuber, kSquaredLoss};
     weighing.with_motion = true;

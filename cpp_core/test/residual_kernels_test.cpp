@@ -49,8 +49,8 @@ TEST_P(ResidualKernels, MatchOffersThePlaneOfEachLeafWithinTheRadius) {
   const auto queries = random_queries(random_);
   std::vector<MatchBlock> matches(kBlocks * kKeyframes);
   MatchCounts counts{};
-  kernels_.match({views.data(), kKeyframes, motion.sweep(), 0.1F, 0.02F}, queries.data(), kBlocks,
-                 matches.data(), counts);
+  kernels_.match({views.data(), kKeyframes, motion.sweep(), 0.1F, 0.02F, Normals::kOfTheMap},
+                 queries.data(), kBlocks, matches.data(), counts);
 
   int leaves_matched_in[4] = {};  // no keyframe, the first, the second, both
   for (int n = 0; n < kBlocks * kBlockSize; ++n) {
@@ -79,6 +79,29 @@ TEST_P(ResidualKernels, MatchOffersThePlaneOfEachLeafWithinTheRadius) {
   EXPECT_EQ(counts.matched, first + second + both);
   EXPECT_NEAR(counts.supplied[0], first + both / 2.0, 1e-3);
   EXPECT_NEAR(counts.supplied[1], second + both / 2.0, 1e-3);
+}
+
+// Two points on a sphere are no distance apart along the mean of their normals.
+TEST_P(ResidualKernels, TheNormalsOfBothLeavesCancelACurve) {
+  const Vector3 centre(5, 0, 0);
+  const Node root = {{}, ~0};
+  const Leaf leaf = {{4, 0, 0}, 0, {-1, 0, 0}, 1};
+  const KeyframeView view = {&root, &leaf, to_rigid(Pose::Identity())};
+  QueryBlock queries{};
+  for (int i = 0; i < kBlockSize; ++i) {
+    const Vector3 normal(-std::cos(0.02 * i), std::sin(0.02 * i), 0);
+    set_lane(queries.normal, i, normal);
+    set_lane(queries.point, i, centre + normal);
+    queries.weight[i] = 1;
+  }
+  MatchBlock match{};
+  MatchCounts counts{};
+  kernels_.match({&view, 1, {}, 2, 0, Normals::kOfBoth}, &queries, 1, &match, counts);
+  for (int i = 0; i < kBlockSize; ++i) {
+    const bool alike = std::cos(0.02 * i) > kLikeSurfaces;
+    EXPECT_NEAR(lane(match.normal, i).dot(lane(queries.point, i)) - match.offset[i],
+                alike ? 0 : std::cos(0.02 * i) - 1, 1e-5);
+  }
 }
 
 // Planes within 0.3 m of each query, all of them like its own surface.
