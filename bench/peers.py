@@ -123,9 +123,6 @@ _ALSO: dict[tuple[Peer, str], list[Settings]] = {
     (GENZ_ICP, "kitti_0001"): [{"tuning": "kitti"}],
 }
 
-# These runs were stopped after several minutes.
-_TOO_SLOW = {(KISS_ICP, "forest"), (GENZ_ICP, "forest")}
-
 
 def entrants(sequence: Sequence) -> dict[str, tuple[Peer, list[Settings]]]:
     """Each column of the table: a peer, and the settings of which its best result counts."""
@@ -139,5 +136,4 @@ def entrants(sequence: Sequence) -> dict[str, tuple[Peer, list[Settings]]]:
     return {
         column: (peer, [base, *(base | also for also in _ALSO.get((peer, sequence.name), []))])
         for column, (peer, base) in usual.items()
-        if (peer, sequence.name) not in _TOO_SLOW
     }

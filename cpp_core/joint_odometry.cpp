@@ -30,14 +30,6 @@ constexpr double kFastTurn = 0.7;  // rad/s
 constexpr int kPatienceScans = 3;
 constexpr double kPatience_s = 0.5;
 
-// The change of twist, as far as it is well measured. Noise along a weak direction must not loosen
-// the prior that keeps it in check.
-Vector6 firm_change(const Motion& before, const Fit& fit) {
-  Vector6 change = fit.motion.twist - before.twist;
-  for (const Vector6& direction : fit.weak.directions) change -= direction.dot(change) * direction;
-  return change;
-}
-
 // How far a pose is from the predicted one, where 1 is a brisk swerve.
 double surprise(const Motion& predicted, const Motion& found, double gap_s) {
   const Vector6 apart = log(predicted.pose.inverse() * found.pose);
@@ -85,6 +77,7 @@ Estimate JointOdometry::track(const Step& step) {
   const Matrix18 covariance = inverse(tracked->fit.information);
   believe(tracked->fit, covariance);
   Estimate estimate = report(step, *tracked, covariance);
+  estimate.motion.pose = standstill_.steadied({estimate.motion, covariance}, step.gap_s);
   estimate.new_keyframe = update_map(step, *tracked);
   end_stage("map", step.deadline);
   founder_.reset();
@@ -127,7 +120,8 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   if (!step.deadline.passed()) {
     const Stage fine = fine_stage_after(fit, coarse);
     leniency_ = fine.leniency;
-    const Agility agility = agility_.after(firm_change(belief_.motion, fit), unseen_s_);
+    const Agility agility =
+        agility_.after(fit.weak.removed_from(fit.motion.twist - belief_.motion.twist), unseen_s_);
     // Wheels slip, so they are heard only where the scan is weak.
     const bool on_wheels = aids_.wheels_trusted() && !fit.weak.directions.empty();
     const MotionPrior prior =
@@ -136,7 +130,8 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
         {many, keyframes(), config_, step.deadline, cpu_, coarse.timed, degenerate_, on_wheels},
         fine, prior, fit.motion);
   }
-  agility_ = agility_.after(firm_change(belief_.motion, fit), unseen_s_);
+  agility_ =
+      agility_.after(fit.weak.removed_from(fit.motion.twist - belief_.motion.twist), unseen_s_);
   end_stage("fine", step.deadline);
   return Tracked{tree, fit, doubtful};
 }
@@ -203,6 +198,7 @@ std::optional<JointOdometry::Tracked> JointOdometry::start(const Step& step) {
   candidates_.clear();
   map_.add(start->first_tree, founder_->motion.pose);
   started_ = true;
+  standstill_ = Standstill(founder_->motion.pose);
   agility_ = kBrisk;
   steady_twist_ = start->second.motion.twist;
   usual_score_ = start->second.score;

@@ -5,6 +5,7 @@
 
 #include "odometry.hpp"
 #include "registration.hpp"
+#include "standstill.hpp"
 
 namespace mad_icp {
 
@@ -48,6 +49,7 @@ class JointOdometry final : public Odometry {
   double usual_score_ = 0;
   double usual_merit_ = 0;
   Aids aids_;
+  Standstill standstill_;
   Vector6 steady_twist_ = Vector6::Zero();
   std::optional<Candidate> founder_;  // the first scan of a new map, until a second one fits it
 };

@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 #include <unordered_map>
+#include <vector>
 
 namespace mad_icp {
 namespace {
@@ -53,6 +54,32 @@ float importance(const Leaf& leaf, const Eigen::Matrix3f& rarity, float leniency
   const auto normal = as_vector(leaf.normal);
   return leaf.weight < kSolidWeight ? std::max(leaf.weight / kLooseWeight, leniency)
                                     : normal.dot(rarity * normal);
+}
+
+// The same number for all leaves in one cell of a grid.
+Eigen::Index cell_of(const Leaf& leaf, float cell_m) {
+  Eigen::Index cell = 0;
+  for (const float metres : leaf.mean)
+    cell = cell * 8191 + static_cast<Eigen::Index>(std::floor(metres / cell_m));
+  return cell;
+}
+
+// Where few leaves face a direction, one thing nearby, such as a lorry's wheels, can have most of
+// them. So each place gets only a few picks of such leaves, and the other places outvote it.
+void thin_out_crowds(const Tree& tree, float rate, Buffer<float>& importances) {
+  constexpr float kRare = 7;  // the importance of a normal that some 3 % of the solid leaves share
+  constexpr float kMostPicks = 10;
+  const auto cell_m = static_cast<float>(0.4 * mean_range_m(tree));
+  std::vector<std::size_t> rare;
+  std::unordered_map<Eigen::Index, float> picks;
+  for (std::size_t i = 0; i < importances.size(); ++i) {
+    if (importances[i] <= kRare) continue;
+    rare.push_back(i);
+    importances[i] = std::min(importances[i], 1 / rate);
+    picks[cell_of(tree.leaves[i], cell_m)] += importances[i] * rate;
+  }
+  for (const std::size_t i : rare)
+    importances[i] *= std::min(kMostPicks / picks[cell_of(tree.leaves[i], cell_m)], 1.0F);
 }
 
 // Systematic sampling in the tree's order, which spreads the picks evenly.
@@ -129,10 +156,11 @@ Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
   float total = 0;
   for (const float part : totals) total += part;
   if (leaves.size() <= count) total = 1e-3F;
+  const float rate = static_cast<float>(count) / total;
+  thin_out_crowds(tree, rate, importances);
   std::array<Buffer<std::uint32_t>, kChunks> picked;
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
-    picked[chunk] =
-        pick(importances, start(chunk), start(chunk + 1), static_cast<float>(count) / total);
+    picked[chunk] = pick(importances, start(chunk), start(chunk + 1), rate);
   });
   Buffer<std::uint32_t> chosen;
   for (const auto& part : picked) chosen.insert(chosen.end(), part.begin(), part.end());
@@ -146,11 +174,9 @@ Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
 
   // A place is a cell and the axis that a normal is nearest to: a post differs from its ground.
   const auto place_of = [&](const Leaf& leaf) {
-    Eigen::Index place = 0;
-    as_vector(leaf.normal).cwiseAbs().maxCoeff(&place);
-    for (const float metres : leaf.mean)
-      place = place * 8191 + static_cast<Eigen::Index>(std::floor(metres / cell_m));
-    return place;
+    Eigen::Index axis = 0;
+    as_vector(leaf.normal).cwiseAbs().maxCoeff(&axis);
+    return 3 * cell_of(leaf, cell_m) + axis;
   };
   std::unordered_map<Eigen::Index, float> crowds;
   for (const Leaf& leaf : leaves) crowds[place_of(leaf)] += leaf.weight;

@@ -94,7 +94,7 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
     queries = by_places ? spread_leaves(*tree, kFineLeaves, sweep, cpu)
                         : sample_leaves(*tree, kFineLeaves, sweep, cpu);
     fit = settle(problem, fit.motion, 2 * gap_s);
-    join((fit.motion.twist - before.twist) / gap_s);
+    join(fit.weak.removed_from(fit.motion.twist - before.twist) / gap_s);
   }
   fit.information = information_at_start(fit, gap_s);
   return Start{forest[0].tree, tree, fit};

@@ -25,6 +25,11 @@ Matrix6 definite(const Matrix6& mass) { return mass + 1e-3 * Matrix6::Identity()
 
 }  // namespace
 
+Vector6 WeakDirections::removed_from(Vector6 change) const {
+  for (const Vector6& direction : directions) change -= direction.dot(change) * direction;
+  return change;
+}
+
 WeakDirections find_weak_directions(const Residuals& residuals) {
   const EigenPairs pairs =
       eigen_pairs(residuals.equations.hessian.topLeftCorner<6, 6>(), definite(residuals.mass));

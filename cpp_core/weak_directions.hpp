@@ -12,6 +12,10 @@ struct WeakDirections {
   std::vector<Vector6> directions;
   // How far the scan as a whole is believed about each: 0 if noise in the normals explains it all.
   std::vector<double> credits;
+
+  // What is well measured of a change of twist. Noise along a weak direction must not be taken for
+  // an acceleration, which would loosen the prior that keeps it in check.
+  [[nodiscard]] Vector6 removed_from(Vector6 change) const;
 };
 
 // The motions that slide nearly all leaves along their surfaces. The measure, the mean squared

@@ -5,7 +5,17 @@ import functools
 
 import numpy as np
 import pytest
-from tracking import assert_near, assert_sound, config_of, poses, statuses, track, unless_lost
+from tracking import (
+    SECOND,
+    assert_near,
+    assert_sound,
+    config_of,
+    hall_scans,
+    poses,
+    statuses,
+    track,
+    unless_lost,
+)
 
 from mad_icp_ros import Status
 from mad_icp_ros.offline._metrics import path_length_m
@@ -77,10 +87,28 @@ def test_a_start_at_25_metres_a_second_stays_within_five_centimetres():
 @pytest.mark.parametrize("name", ["city", "stairwell", "warehouse", "corridor", "forest", "room"])
 def test_at_rest_the_pose_holds_and_the_map_does_not_grow(name):
     scene = make_scene(name, at_rest=True)
-    estimates = track(map(scene.scan, range(15)), config_of(scene))
+    estimates = track(map(scene.scan, range(40)), config_of(scene))
     assert np.linalg.norm(poses(estimates)[:, :3, 3], axis=1).max() < 0.01
     assert not any(estimate.new_keyframe for estimate in estimates[1:])
     assert np.abs([estimate.twist for estimate in estimates[5:]]).max() < 0.1
+
+
+@pytest.mark.parametrize("speed", [0.005, 0.02, 0.1])
+def test_a_creep_is_not_taken_for_rest(speed):
+    scans = hall_scans(np.arange(40) / 10, np.array([speed, 0, 0, 0, 0, 0]), sweep_s=0.1)
+    estimates = track(scans)
+    assert_near(estimates, scans, metres=0.01, degrees=0.1)
+    assert np.mean([e.twist[0] for e in estimates[1:]]) == pytest.approx(speed, abs=0.003)
+
+
+def test_the_pose_is_held_again_after_a_stop():
+    moments_s = 0.5 * (1 - np.cos(np.pi * np.minimum(np.arange(50) / 15, 1)))
+    scans = hall_scans(moments_s)
+    for index, scan in enumerate(scans):
+        scan.stamp_ns = index * SECOND // 10
+    estimates = track(scans)
+    assert_near(estimates, scans, metres=0.01, degrees=0.2)
+    assert np.ptp(poses(estimates[30:]), axis=0).max() == 0
 
 
 GAPS = {
