@@ -12,9 +12,10 @@ find_package(Eigen3 REQUIRED)
 find_package(Threads REQUIRED)
 
 add_library(mad_icp_core STATIC
-  aids.cpp candidates.cpp coasting.cpp cpu.cpp geometry.cpp joint_odometry.cpp keyframe_map.cpp linear_algebra.cpp matcher.cpp
-  motion.cpp odometry.cpp paper_odometry.cpp points.cpp queries.cpp registration.cpp rigid_icp.cpp
-  search.cpp standstill.cpp start.cpp thread_pool.cpp tree.cpp weak_directions.cpp)
+  aids.cpp candidates.cpp coasting.cpp cpu.cpp free_space.cpp geometry.cpp joint_odometry.cpp keyframe_map.cpp
+  linear_algebra.cpp matcher.cpp motion.cpp odometry.cpp paper_odometry.cpp points.cpp queries.cpp
+  recovery.cpp registration.cpp rigid_icp.cpp search.cpp search_area.cpp standstill.cpp start.cpp
+  thread_pool.cpp tree.cpp weak_directions.cpp)
 target_include_directories(mad_icp_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(mad_icp_core PUBLIC Eigen3::Eigen Threads::Threads)
 # No matrix is larger than 18 x 18: plain loops serve as well as blocked products and unrolled

@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "coasting.hpp"
-#include "search.hpp"
 #include "start.hpp"
 
 namespace mad_icp {
@@ -12,29 +11,16 @@ namespace {
 
 constexpr std::size_t kPointBudget = 65536;
 
-// Shares of the usual merit.
-constexpr double kWidenBelow = 0.85;
-constexpr double kSearchBelow = 0.7;
-constexpr double kFoundAbove = 0.3;
-constexpr double kPartialBelow = 0.5;
-// Shares of the usual score.
-constexpr double kLostBelow = 0.4;
-constexpr double kLeapLostBelow = 0.7;
-// After a longer gap a good fit proves little: it may be to the next aisle of a warehouse.
-constexpr double kLongGap_s = 0.75;
-constexpr double kShortGap_s = 0.15;
-
 constexpr double kFastTurn = 0.7;  // rad/s
 
 // How long only the old map is tried, before a new one may begin.
 constexpr int kPatienceScans = 3;
 constexpr double kPatience_s = 0.5;
 
-// How far a pose is from the predicted one, where 1 is a brisk swerve.
-double surprise(const Motion& predicted, const Motion& found, double gap_s) {
-  const Vector6 apart = log(predicted.pose.inverse() * found.pose);
-  return std::max(apart.head<3>().norm() / (0.2 + 2 * gap_s * gap_s),
-                  apart.tail<3>().norm() / (0.1 + 2 * gap_s * gap_s));
+void leave_open(const Vector6& direction, Estimate& estimate) {
+  estimate.status = Status::kDegenerate;
+  estimate.weak_direction = direction;
+  estimate.pose_covariance += kUnknownVariance * direction * direction.transpose();
 }
 
 void disown(const char* reason, Estimate& estimate) {
@@ -103,17 +89,18 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   // Find it in the map, by the LiDAR alone.
   const Problem coarse = {few,  keyframes(),         config_,    step.deadline,
                           cpu_, scan.duration_s > 0, degenerate_};
-  Fit fit = align(coarse, kCoarse, loose, predicted);
+  const Fit first = align(coarse, kCoarse, loose, predicted);
   end_stage("coarse", step.deadline);
-  fit = recover(step, coarse, *tree, predicted, fit);
+  const Expectation expected = {
+      belief_, predicted, unseen_s_, scan.duration_s, mean_range_m(*tree), agility_, usual_};
+  auto [fit, rival] = recover(coarse, many, *tree, expected, first);
   end_stage("recover", step.deadline);
-  if (!fits(fit, predicted)) return std::nullopt;
+  if (!fits(fit, expected)) return std::nullopt;
   // In a fast turn, a partial fit is most often a new wall in view, and the map needs this scan to
   // go on. But a scan that cannot be deskewed may fit falsely, so its pose is not vouched for.
   const bool doubtful =
-      !coarse.timed && is_partial(fit) && fit.motion.twist.tail<3>().norm() > kFastTurn;
-  usual_score_ += 0.2 * (fit.score - usual_score_);
-  usual_merit_ += 0.2 * (fit.merit - usual_merit_);
+      !coarse.timed && usual_.is_partial(fit) && fit.motion.twist.tail<3>().norm() > kFastTurn;
+  usual_.follow(fit);
   if (aids_.has_readings()) aids_.check(loose.coordinates(fit.motion), inverse(fit.information));
 
   // Refine it, under a prior that is as tight as the recent motion allows.
@@ -133,49 +120,7 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   agility_ =
       agility_.after(fit.weak.removed_from(fit.motion.twist - belief_.motion.twist), unseen_s_);
   end_stage("fine", step.deadline);
-  return Tracked{tree, fit, doubtful};
-}
-
-// A wide kernel reaches further, but lets traffic and the next door frame pull too. So it is tried
-// only when the fit is poor, and other guesses only when it is poorer still.
-Fit JointOdometry::recover(const Step& step, const Problem& coarse, const Tree& tree,
-                           const Motion& predicted, Fit fit) {
-  const auto try_from = [&](const Motion& guess, const Stage& stage, double merit_to_beat) {
-    const Agility agility = agility_.at_least(kBrisk).at_least(
-        Agility::of(guess.twist - belief_.motion.twist, unseen_s_));
-    const Fit found =
-        align(coarse, stage, {belief_, unseen_s_, step.scan->duration_s, agility}, guess);
-    if (found.merit > merit_to_beat) fit = found;
-  };
-  const auto will_do = [&](double share) {
-    return (fit.merit >= share * usual_merit_ && unseen_s_ < kLongGap_s) || step.deadline.passed();
-  };
-  if (will_do(kWidenBelow)) return fit;
-  try_from(predicted, kWide, 1.1 * fit.merit);
-
-  // Merit is noisy, and a search costs several scans' time. A pose where it was expected, a moment
-  // after the last, gets the benefit of the doubt.
-  const bool as_expected = unseen_s_ < kShortGap_s &&
-                           surprise(predicted, fit.motion, unseen_s_) < 0.5 &&
-                           fit.score > 0.7 * usual_score_;
-  if (will_do(as_expected ? kPartialBelow : kSearchBelow)) return fit;
-  const SearchArea area = area_after(belief_.motion, predicted, unseen_s_);
-  if (const auto guess = search(coarse, tree, predicted.sweep(), area, fit.motion)) {
-    try_from(*guess, kCoarse, std::max(fit.merit, kFoundAbove * usual_merit_));
-  }
-  return fit;
-}
-
-bool JointOdometry::is_partial(const Fit& fit) const {
-  return fit.merit < kPartialBelow * usual_merit_;
-}
-
-// The more surprising the pose, the better the scan must fit there.
-bool JointOdometry::fits(const Fit& fit, const Motion& predicted) const {
-  const double swerves = surprise(predicted, fit.motion, unseen_s_);
-  if (swerves > 3 && fit.score < kLeapLostBelow * usual_score_) return false;
-  if (swerves > 1 && is_partial(fit)) return false;
-  return fit.score >= std::max(kLostBelow * usual_score_, kLeastScore);
+  return Tracked{tree, fit, rival, doubtful};
 }
 
 Estimate JointOdometry::found_map(const Step& step) {
@@ -201,10 +146,9 @@ std::optional<JointOdometry::Tracked> JointOdometry::start(const Step& step) {
   standstill_ = Standstill(founder_->motion.pose);
   agility_ = kBrisk;
   steady_twist_ = start->second.motion.twist;
-  usual_score_ = start->second.score;
-  usual_merit_ = start->second.merit;
+  usual_ = {start->second.score, start->second.merit};
   last_.status = Status::kTracking;  // the new map begins at the last pose: there is none to rejoin
-  return Tracked{start->second_tree, start->second};
+  return Tracked{start->second_tree, start->second, start->rival};
 }
 
 bool JointOdometry::update_map(const Step& step, const Tracked& tracked) {
@@ -227,7 +171,11 @@ bool JointOdometry::update_map(const Step& step, const Tracked& tracked) {
   if (!features_changed && share >= (been_here ? 0.5 : 1) * config_.p_th) return false;
   const Candidate best = candidates_.take_best();
   const bool rebuild = best.scan && !step.deadline.passed();
-  map_.add(rebuild ? builder_.build(*best.scan, best.motion.sweep()) : best.tree, best.motion.pose);
+  // Keyframes that were laid blindly disagree about where the first thing to come into view is.
+  const bool blind = degenerate_ && !aids_.wheels_trusted();
+  if (blind && lost_hold) map_.drop_blind();
+  map_.add(rebuild ? builder_.build(*best.scan, best.motion.sweep()) : best.tree, best.motion.pose,
+           blind);
   return true;
 }
 
@@ -259,15 +207,16 @@ Estimate JointOdometry::report(const Step& step, const Tracked& tracked,
   // The few false surfaces that pass the vetting move with the sensor, and say that it stands
   // still. So it takes more leaves to believe that than to believe a motion.
   const bool standing = std::abs(fit.support.weakest.dot(steady_twist_)) < 0.5;
-  if (degenerate_ || (standing && fit.support.leaves < kFirmSupport)) {
-    estimate.status = Status::kDegenerate;
-    estimate.weak_direction = fit.support.weakest;
-    estimate.pose_covariance +=
-        kUnknownVariance * fit.support.weakest * fit.support.weakest.transpose();
+  if (degenerate_ || (standing && fit.support.leaves < kFirmSupport))
+    leave_open(fit.support.weakest, estimate);
+  if (tracked.rival) {
+    leave_open(*tracked.rival, estimate);
+    estimate.reason = "the scan fits the map in more than one place";
   }
   if (tracked.doubtful) disown("in a fast turn, the scan fits the map only in part", estimate);
   const Pose coasted = advance(last_.motion.pose, step.gap_s * fit.motion.twist);
-  if (last_.status == Status::kLost && !glide(coasted, fit.motion.pose, estimate.motion.pose)) {
+  if (last_.status == Status::kLost &&
+      !glide(coasted, fit.motion.pose, step.gap_s, estimate.motion.pose)) {
     disown("the map fits again, and the pose is on its way back to it", estimate);
   }
   return estimate;
@@ -277,9 +226,10 @@ Estimate JointOdometry::report_lost(const Step& step) {
   Estimate estimate;
   disown("the scan does not fit the map", estimate);
   const bool on_wheels = aids_.wheels_trusted() && step.readings.wheels;
-  estimate.motion =
-      on_wheels ? coast({last_.motion.pose, step.readings.wheels->twist}, step.gap_s, step.gap_s)
-                : coast(last_.motion, step.gap_s, unseen_s_);
+  if (lost_scans_ == 0) first_lost_gap_s_ = step.gap_s;
+  estimate.motion = on_wheels
+                        ? coast({last_.motion.pose, step.readings.wheels->twist}, step.gap_s, 0)
+                        : coast(last_.motion, step.gap_s, unseen_s_ - first_lost_gap_s_);
   aids_.doubt_gyro();
   ++lost_scans_;
   if (!started_ || (lost_scans_ >= kPatienceScans && unseen_s_ > kPatience_s)) {

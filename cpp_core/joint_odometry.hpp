@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "odometry.hpp"
-#include "registration.hpp"
+#include "recovery.hpp"
 #include "standstill.hpp"
 
 namespace mad_icp {
@@ -19,6 +19,7 @@ class JointOdometry final : public Odometry {
   struct Tracked {
     std::shared_ptr<const Tree> tree;
     Fit fit;
+    std::optional<Vector6> rival;  // the direction to another place where it fits too
     bool doubtful = false;
   };
 
@@ -27,10 +28,6 @@ class JointOdometry final : public Odometry {
   Estimate found_map(const Step& step);
   std::optional<Tracked> follow(const Step& step);
   std::optional<Tracked> start(const Step& step);
-  Fit recover(const Step& step, const Problem& coarse, const Tree& tree, const Motion& predicted,
-              Fit fit);
-  [[nodiscard]] bool is_partial(const Fit& fit) const;
-  [[nodiscard]] bool fits(const Fit& fit, const Motion& predicted) const;
   bool update_map(const Step& step, const Tracked& tracked);
   void believe(const Fit& fit, const Matrix18& covariance);
   [[nodiscard]] Estimate report(const Step& step, const Tracked& tracked,
@@ -42,12 +39,12 @@ class JointOdometry final : public Odometry {
   Belief earlier_belief_;  // both as they were before the last scan
   double earlier_unseen_s_ = 0;
   int lost_scans_ = 0;
+  double first_lost_gap_s_ = 0;
   Agility agility_ = kBrisk;
   bool started_ = false;
   bool degenerate_ = false;
   double leniency_ = 0;
-  double usual_score_ = 0;
-  double usual_merit_ = 0;
+  Usual usual_;
   Aids aids_;
   Standstill standstill_;
   Vector6 steady_twist_ = Vector6::Zero();

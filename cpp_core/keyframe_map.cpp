@@ -12,13 +12,19 @@ bool KeyframeMap::has_keyframe_near(const Pose& pose, double metres, double radi
   });
 }
 
-void KeyframeMap::add(std::shared_ptr<const Tree> tree, const Pose& pose) {
+void KeyframeMap::add(std::shared_ptr<const Tree> tree, const Pose& pose, bool blind) {
   if (keyframes_.size() == capacity_) {
     keyframes_.erase(std::min_element(
         keyframes_.begin(), keyframes_.end(),
         [](const Keyframe& a, const Keyframe& b) { return a.usefulness < b.usefulness; }));
   }
-  keyframes_.push_back({std::move(tree), pose, 1.0 / static_cast<double>(capacity_) * 2});
+  keyframes_.push_back({std::move(tree), pose, 1.0 / static_cast<double>(capacity_) * 2, blind});
+}
+
+void KeyframeMap::drop_blind() {
+  const auto is_blind = [](const Keyframe& keyframe) { return keyframe.blind; };
+  keyframes_.erase(std::remove_if(keyframes_.begin(), keyframes_.end(), is_blind),
+                   keyframes_.end());
 }
 
 void KeyframeMap::credit(const std::vector<double>& shares) {

@@ -14,6 +14,7 @@ struct Keyframe {
   std::shared_ptr<const Tree> tree;
   Pose pose;
   double usefulness = 1;  // its recent share of the matches
+  bool blind = false;     // its pose is a guess along some direction
 };
 
 using Forest = std::vector<Keyframe>;
@@ -28,7 +29,8 @@ class KeyframeMap {
   [[nodiscard]] bool has_keyframe_near(const Pose& pose, double metres, double radians) const;
 
   // A full map loses its least useful keyframe, and of equals the oldest.
-  void add(std::shared_ptr<const Tree> tree, const Pose& pose);
+  void add(std::shared_ptr<const Tree> tree, const Pose& pose, bool blind = false);
+  void drop_blind();
 
   // Notes the share of a scan's matches that each keyframe supplied.
   void credit(const std::vector<double>& shares);

@@ -6,6 +6,8 @@
 #include <unordered_map>
 #include <vector>
 
+#include "linear_algebra.hpp"
+
 namespace mad_icp {
 namespace {
 
@@ -189,6 +191,21 @@ Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
   }
   return gather(leaves, pick(importances, 0, leaves.size(), static_cast<float>(count) / total),
                 deskewed_by, cpu);
+}
+
+std::vector<Vector3> points_of(const Queries& queries) {
+  std::vector<Vector3> points(queries.count);
+  for (std::size_t i = 0; i < queries.count; ++i) {
+    const Leaf leaf = get(queries, i);
+    points[i] = as_vector(leaf.mean).cast<double>();
+  }
+  return points;
+}
+
+Matrix3 principal_axes(const Queries& queries) {
+  Matrix3 scatter = Matrix3::Zero();
+  for (const Vector3& point : points_of(queries)) scatter += point * point.transpose();
+  return eigen_pairs(scatter, Matrix3::Identity()).vectors;
 }
 
 Queries thin(const Queries& queries, std::size_t count) {

@@ -21,7 +21,8 @@ inline bool shows_surfaces(const Queries& queries) { return queries.normals.trac
 Queries all_leaves(const Tree& tree);
 
 // Up to about `count` leaves, spread over the scan. Normals of a rare direction are preferred: in
-// a corridor the door frames matter, not more wall. `deskewed_by` is undone, so that registration
+// a corridor the door frames matter, not more wall. But no one place gets many such picks.
+// `deskewed_by` is undone, so that registration
 // can deskew the leaves again with each better estimate. `leniency` is as in Weighing.
 Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu,
                       double leniency = 0);
@@ -32,5 +33,10 @@ Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
 
 // About `count` of them, evenly.
 Queries thin(const Queries& queries, std::size_t count);
+
+std::vector<Vector3> points_of(const Queries& queries);
+
+// Of the points, by rising spread. Outdoors the first is up and the last is the street.
+Matrix3 principal_axes(const Queries& queries);
 
 }  // namespace mad_icp

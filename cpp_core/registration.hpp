@@ -18,6 +18,10 @@ struct Problem {
   bool timed = false;           // whether the leaves' times say anything about the motion
   bool was_degenerate = false;  // then it takes more evidence to trust a weak direction again
   bool on_wheels = false;  // then the prior has measured the directions that the scan leaves open
+
+  [[nodiscard]] Problem with(const Queries& others) const {
+    return {others, forest, config, deadline, cpu, timed, was_degenerate, on_wheels};
+  }
 };
 
 // Kernel widths are multiples of Config::rho_ker.

@@ -4,6 +4,8 @@
 #include <cmath>
 #include <utility>
 
+#include "free_space.hpp"
+
 namespace mad_icp {
 namespace {
 
@@ -11,69 +13,30 @@ constexpr std::size_t kFewLeaves = 384;    // for each of the many guesses
 constexpr std::size_t kMoreLeaves = 1024;  // for the best of them
 constexpr std::size_t kAllLeaves = 3000;   // for the last few
 constexpr std::size_t kNewestKeyframes = 2;
-constexpr double kStepRad = 0.2;
-constexpr int kMaxStepsAlong = 20;
-constexpr int kMaxStepsAcross = 6;
 
 struct Guess {
   Motion motion;
   double score = -1;
 };
 
-// The scan's principal axes, by rising spread. Outdoors the first is up and the last is the street.
-Matrix3 principal_axes(const Queries& queries) {
-  Matrix3 scatter = Matrix3::Zero();
-  for (const QueryBlock& block : queries.blocks) {
-    for (int i = 0; i < kBlockSize; ++i) {
-      const Vector3 p(block.point[0][i], block.point[1][i], block.point[2][i]);
-      scatter += p * p.transpose();
-    }
+// One damped step of the pose, and of the twist too if the problem is timed.
+Motion improved(const Motion& motion, const Residuals& residuals, const Problem& problem,
+                const SearchArea& area) {
+  const Matrix6 damping = 0.003 * residuals.mass + 1e-3 * Matrix6::Identity();
+  const auto& [hessian, gradient] = residuals.equations;
+  if (!problem.timed) {
+    return area.stepped(
+        motion, -solve(Matrix6(hessian.topLeftCorner<6, 6>() + damping), gradient.head<6>()));
   }
-  return eigen_pairs(scatter, Matrix3::Identity()).vectors;
+  constexpr double kTwistDamping_s2 = 0.003;  // the mean square of a sweep's times
+  Matrix18 damped = hessian;
+  damped.topLeftCorner<6, 6>() += damping;
+  damped.block<6, 6>(6, 6) += kTwistDamping_s2 * damping;
+  damped.bottomRightCorner<6, 6>() += damping;
+  return motion.moved(-solve(damped, gradient));
 }
 
-Motion stepped(const Motion& motion, const Vector6& step, const SearchArea& area) {
-  return motion.moved((Vector18() << step, area.twist_per_step * step, Vector6::Zero()).finished());
-}
-
-// Turns about each axis, and shifts over the plane of the two longer ones. Smallest first.
-std::vector<Vector6> steps_over(const SearchArea& area, const Matrix3& axes, double step_m) {
-  std::vector<Vector6> steps;
-  for (int i = 1; i * kStepRad < area.reach_rad + kStepRad / 2; ++i) {
-    for (int axis = 0; axis < 6; ++axis) {
-      const double angle = (axis < 3 ? i : -i) * kStepRad;
-      steps.push_back((Vector6() << Vector3::Zero(), angle * axes.col(axis % 3)).finished());
-    }
-  }
-  const int along =
-      std::clamp(static_cast<int>(std::ceil(area.reach_m / step_m)), 1, kMaxStepsAlong);
-  const int across = std::min(along, kMaxStepsAcross);
-  const double spacing_m = area.reach_m / along;
-  for (int i = -along; i <= along; ++i) {
-    for (int j = -across; j <= across; ++j) {
-      if (std::hypot(1.0 * i / along, 1.0 * j / across) > 1.01) continue;
-      steps.push_back(
-          (Vector6() << spacing_m * (i * axes.col(2) + j * axes.col(1)), Vector3::Zero())
-              .finished());
-    }
-  }
-  std::stable_sort(steps.begin(), steps.end(),
-                   [](const Vector6& a, const Vector6& b) { return a.norm() < b.norm(); });
-  return steps;
-}
-
-// 1 at a centre, and falling fast beyond the area's reach: one corner of a room fits any other.
-double plausibility(const Motion& motion, const SearchArea& area) {
-  double least = 1e9;
-  for (const Motion& centre : area.centres) {
-    const Vector6 apart = log(centre.pose.inverse() * motion.pose);
-    least = std::min(least, std::hypot(apart.head<3>().norm() / area.reach_m,
-                                       apart.tail<3>().norm() / area.reach_rad));
-  }
-  return 1 / (1 + 0.2 * least * least + 0.2 * std::pow(least, 8));
-}
-
-// A quick rigid registration under each of the `kernels` in turn, scored under the last.
+// A quick registration under each of the `kernels` in turn, scored under the last.
 Guess refine(const Problem& problem, const SearchArea& area, Motion motion,
              const std::vector<double>& kernels) {
   const Config& config = problem.config;
@@ -82,15 +45,13 @@ Guess refine(const Problem& problem, const SearchArea& area, Motion motion,
   for (const double kernel : kernels) {
     matcher.match(motion, radius_for(config, kernel));
     for (int iteration = 0; iteration < 2; ++iteration) {
-      const Residuals residuals =
-          matcher.linearize(motion, {Loss::kGemanMcClure, kernel_for(config, kernel), false, 0.3});
+      const Residuals residuals = matcher.linearize(
+          motion, {Loss::kGemanMcClure, kernel_for(config, kernel), problem.timed, 0.3});
       score = iteration == 1 && kernel == kernels.back() ? merit_of(residuals, problem.queries) : 0;
-      const Matrix6 damping = 0.003 * residuals.mass + 1e-3 * Matrix6::Identity();
-      const Matrix6 hessian = residuals.equations.hessian.topLeftCorner<6, 6>() + damping;
-      motion = stepped(motion, -solve(hessian, residuals.equations.gradient.head<6>()), area);
+      motion = improved(motion, residuals, problem, area);
     }
   }
-  return {motion, score * plausibility(motion, area)};
+  return {motion, score * area.plausibility(motion.pose)};
 }
 
 // Refines every guess, and keeps the best `count` that differ.
@@ -113,53 +74,121 @@ void winnow(const Problem& problem, const SearchArea& area, const std::vector<do
   guesses = std::move(best);
 }
 
-}  // namespace
-
-SearchArea area_after(const Motion& last, const Motion& predicted, double gap_s) {
-  constexpr double kMostSpeedError = 15;  // m/s
-  const double speed_error =
-      std::min(1 + 1.5 * gap_s + 0.3 * last.twist.head<3>().norm(), kMostSpeedError);
-  SearchArea area = {
-      {predicted}, 1 + speed_error * gap_s, std::min(0.4 + 2 * gap_s, 3.0), 1 / gap_s};
-  // It may have stopped. But a car cannot at once, however well a lorry beside it would then fit.
-  if (last.twist.head<3>().norm() < 3 + 10 * gap_s) area.centres.push_back({last.pose});
-  return area;
-}
-
-std::optional<Motion> search(const Problem& given, const Tree& tree, const Sweep& deskewed_by,
-                             const SearchArea& area, const Motion& to_beat) {
-  const Queries places = spread_leaves(tree, kAllLeaves, deskewed_by, given.cpu);
-  const Problem problem = {places, given.forest, given.config, given.deadline, given.cpu};
+// The best few places. The second round steps from the winner of the first, which finds a turn and
+// a shift together. In a wide area it steps from the runners-up too: a room fits itself turned
+// round.
+std::vector<Guess> shortlist(const Problem& problem, const Forest& newest, const SearchArea& area) {
   const Queries few = thin(problem.queries, kFewLeaves);
   const Queries more = thin(problem.queries, kMoreLeaves);
-  const Forest newest(problem.forest.end() - static_cast<std::ptrdiff_t>(
-                                                 std::min(kNewestKeyframes, problem.forest.size())),
-                      problem.forest.end());
   const Problem quick = {few, newest, problem.config, problem.deadline, problem.cpu};
-  const Problem closer = {more, problem.forest, problem.config, problem.deadline, problem.cpu};
-  const std::vector<Vector6> steps =
-      steps_over(area, principal_axes(few), 10 * problem.config.rho_ker);
+  const Matrix3 axes = principal_axes(few);
+  const double step_m = 10 * problem.config.rho_ker;
+  const std::size_t count = area.wide ? 8 : 4;
 
-  // The second round steps from the winner of the first, which finds a turn and a shift together.
-  // After a wide turn it steps from the runners-up too: a room fits itself turned half round.
   std::vector<Guess> best;
   std::vector<Motion> centres = area.centres;
+  Extent reach = area.reach;
   for (int round = 0; round < 2; ++round) {
     std::vector<Guess> guesses;
-    for (const Vector6& step : steps) {
-      for (const Motion& centre : centres) guesses.push_back({stepped(centre, step, area)});
+    for (const Vector6& step : steps_over(reach, axes, step_m)) {
+      for (const Motion& centre : centres) guesses.push_back({area.stepped(centre, step)});
     }
-    winnow(quick, area, {8, 4, 2}, 12, guesses);
+    winnow(quick, area, {8, 4, 2}, 3 * count, guesses);
     guesses.insert(guesses.end(), best.begin(), best.end());
-    winnow(closer, area, {4, 2, 1}, 4, guesses);
+    winnow(problem.with(more), area, {4, 2, 1}, count, guesses);
     best = guesses;
     centres.clear();
-    for (std::size_t i = 0; i < (area.reach_rad > 2 ? best.size() : 1); ++i)
+    for (std::size_t i = 0; i < std::min<std::size_t>(best.size(), area.wide ? 4 : 1); ++i)
       centres.push_back(best[i].motion);
+    if (area.wide) reach.metres = std::min(reach.metres, 6 * step_m);
   }
-  winnow(problem, area, {1, 1}, 4, best);
-  const double bar = 1.1 * refine(problem, area, to_beat, {1}).score;
-  return best[0].score > bar ? std::optional(best[0].motion) : std::nullopt;
+  winnow(problem, area, {1, 1}, count, best);
+  return best;
+}
+
+// The place that shares most with the map scores most, even if the rest of it cannot be so.
+void discount_contradicted(const Contradictions& contradictions, std::vector<Guess>& guesses) {
+  constexpr double kTraffic = 0.25;  // always left, as traffic contradicts the right place too
+  constexpr double kTellingShare = 0.03;
+  for (Guess& guess : guesses) {
+    const double share = contradictions.share_at(guess.motion.pose);
+    guess.score *= kTraffic + (1 - kTraffic) * std::exp(-share / kTellingShare);
+  }
+}
+
+const Guess& best_of(const std::vector<Guess>& guesses) {
+  return *std::max_element(guesses.begin(), guesses.end(),
+                           [](const Guess& a, const Guess& b) { return a.score < b.score; });
+}
+
+// The direction from the winner to another place that scores nearly as well, if there is one.
+std::optional<Vector6> rival_of(const Guess& winner, const std::vector<Guess>& guesses,
+                                const Config& config) {
+  constexpr double kNearly = 0.85;
+  const Extent same_place = {2.5 * config.b_max, 0.15};
+  for (const Guess& guess : guesses) {
+    const Vector6 apart = log(winner.motion.pose.inverse() * guess.motion.pose);
+    if (same_place.measure(apart) > 1 && guess.score >= kNearly * winner.score)
+      return apart.normalized();
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+Found search(const Problem& given, const Tree& tree, const Sweep& deskewed_by,
+             const SearchArea& area, const Motion& to_beat) {
+  const Queries places = spread_leaves(tree, kAllLeaves, deskewed_by, given.cpu);
+  Problem problem = given.with(places);
+  problem.timed = given.timed && area.wide;  // then the twist, too, may be far from the prediction
+  const auto count = static_cast<std::ptrdiff_t>(std::min(kNewestKeyframes, given.forest.size()));
+  const Forest newest(given.forest.end() - count, given.forest.end());
+
+  std::vector<Guess> guesses = shortlist(problem, newest, area);
+  guesses.push_back(refine(problem, area, to_beat, std::vector<double>(area.wide ? 2 : 1, 1.0)));
+  if (area.wide) discount_contradicted({tree, newest, given.config.b_max, given.cpu}, guesses);
+  const bool is_new = best_of(guesses).score > (area.wide ? 1.05 : 1.1) * guesses.back().score;
+  const Guess& winner = is_new ? best_of(guesses) : guesses.back();
+  return {is_new ? winner.motion : to_beat, is_new,
+          area.wide ? rival_of(winner, guesses, given.config) : std::nullopt};
+}
+
+std::optional<Vector6> open_way(const Queries& queries) {
+  constexpr double kFewFacing = 0.03;
+  const Matrix3 facing = queries.normals / queries.normals.trace();
+  // The walls' normals give the direction more exactly than the spread of the points does.
+  const Matrix3 resistance = facing + kFewFacing * Matrix3::Identity();
+  const Vector3 longest = principal_axes(queries).col(2);
+  const Vector3 way = Vector3(solve(resistance, longest)).normalized();
+  if (way.dot(facing * way) > kFewFacing || way.dot(longest) < 0.95) return std::nullopt;
+  return (Vector6() << way, Vector3::Zero()).finished();
+}
+
+Found search_along(const Problem& problem, const Vector6& way, const SearchArea& area,
+                   const Motion& from) {
+  constexpr double kByChance = 2;  // leaves; with no more than these, the likeliest place wins
+  constexpr int kMostSteps = 100;
+  const Config& config = problem.config;
+  const Motion& likeliest = area.centres.front();
+  const Motion centre = {
+      advance(from.pose, way.dot(log(from.pose.inverse() * likeliest.pose)) * way),
+      from.twist + way.dot(likeliest.twist - from.twist) * way};
+  const Vector6 step = config.rho_ker * way;
+  const int count = std::min(static_cast<int>(1 / area.reach.measure(step)), kMostSteps);
+  const Weighing facing = {Loss::kGemanMcClure, kernel_for(config, 1.4), false, 0, {way}};
+
+  std::vector<Guess> guesses(2 * count + 1, {from});
+  problem.cpu.pool.for_each(guesses.size(), [&](std::size_t i) {
+    if (problem.deadline.passed()) return;
+    const Motion motion = area.stepped(centre, (static_cast<double>(i) - count) * step);
+    Matcher matcher(problem.queries, problem.forest, problem.cpu);
+    matcher.match(motion, radius_for(config, 1));
+    const Matrix6 resistance =
+        matcher.linearize(motion, facing).equations.hessian.topLeftCorner<6, 6>();
+    guesses[i] = {motion, (way.dot(resistance * way) + kByChance) * area.plausibility(motion.pose)};
+  });
+  if (problem.deadline.passed()) return {from, false, way};
+  return {best_of(guesses).motion, true, rival_of(best_of(guesses), guesses, config)};
 }
 
 }  // namespace mad_icp

@@ -2,27 +2,30 @@
 #pragma once
 
 #include <optional>
-#include <vector>
 
 #include "registration.hpp"
+#include "search_area.hpp"
 
 namespace mad_icp {
 
-struct SearchArea {
-  std::vector<Motion> centres;
-  double reach_m;
-  double reach_rad;
-  double twist_per_step;  // 1 / gap if the skew changes with the pose, else 0
+struct Found {
+  Motion motion;
+  bool is_new = false;           // else nothing was clearly better than the motion to beat
+  std::optional<Vector6> rival;  // in a wide area, the direction to a place nearly as likely
 };
 
-// Where the sensor can be, `gap_s` after its last known motion.
-SearchArea area_after(const Motion& last, const Motion& predicted, double gap_s);
-
 // Of the `given` problem it takes all but the queries, which it draws from `tree`.
-// Registers a few hundred leaves from many guesses around the centres, and returns the best, if it
-// is clearly better than `to_beat`.
+// Registers a few hundred leaves from many guesses around the area's centres.
 // Guesses step along the scan's own axes, so it does not matter how the sensor is mounted.
-std::optional<Motion> search(const Problem& given, const Tree& tree, const Sweep& deskewed_by,
-                             const SearchArea& area, const Motion& to_beat);
+Found search(const Problem& given, const Tree& tree, const Sweep& deskewed_by,
+             const SearchArea& area, const Motion& to_beat);
+
+// The shift along the scan's longest axis, if few leaves face it, as in a corridor.
+std::optional<Vector6> open_way(const Queries& queries);
+
+// The few leaves that face an open way are lost in the score of a whole scan. This slides `from`
+// along it in small steps, and counts only them.
+Found search_along(const Problem& problem, const Vector6& way, const SearchArea& area,
+                   const Motion& from);
 
 }  // namespace mad_icp

@@ -10,7 +10,7 @@ constexpr double kFarthest_m = 0.03;
 constexpr double kFarthest_rad = 0.01;
 
 bool is_noise(const Vector6& value, const Matrix6& covariance) {
-  constexpr double kSigmas = 3;
+  constexpr double kSigmas = 2.5;
   return value.dot(Vector6(solve(covariance, value))) < kSigmas * kSigmas;
 }
 

@@ -7,8 +7,6 @@
 namespace mad_icp {
 namespace {
 
-constexpr double kTopSpeed = 40;    // m/s
-constexpr double kTopTurnRate = 3;  // rad/s, beyond what registration reaches by itself
 constexpr int kDeskewingRounds = 3;
 
 // Leaves the pose free, and the twist free to change as it can in `seconds`.
@@ -21,7 +19,10 @@ MotionPrior loosely_at(const Motion& motion, double seconds) {
 Fit settle(const Problem& problem, const Motion& guess, double seconds) {
   const MotionPrior prior = loosely_at(guess, seconds);
   const Fit coarse = align(problem, kCoarse, prior, guess);
-  return align(problem, fine_stage_after(coarse, problem), prior, coarse.motion);
+  Stage fine = fine_stage_after(coarse, problem);
+  // No prior holds the pose yet, so a wide kernel would let traffic pull it.
+  fine.first_width = fine.last_width = std::min(fine.last_width, 1.0);
+  return align(problem, fine, prior, coarse.motion);
 }
 
 // What the scan scores at a pose that is plainly wrong. Dense foliage or fog fits a little
@@ -52,8 +53,9 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
   const Pose& origin = first.motion.pose;
   Forest forest = {{first.tree, origin}};
   auto tree = builder.build(second, {});
-  Queries queries = sample_leaves(*tree, kFineLeaves, {}, cpu);
-  if (!shows_surfaces(queries)) return std::nullopt;
+  const Queries sampled = sample_leaves(*tree, kFineLeaves, {}, cpu);
+  if (!shows_surfaces(sampled)) return std::nullopt;
+  Queries queries = sampled;
   // A start that is cut short may take a moving robot for a standing one, and one that never gets
   // its turn leaves the robot lost for good.
   const Deadline never;
@@ -62,18 +64,25 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
   // Two sweeps in a row are skewed alike, so they fit each other as they are.
   const Motion guess = {advance(origin, std::min(gap_s, 1.0) * first.motion.twist)};
   Fit fit = settle(problem, guess, 1e-3);
-  const SearchArea area = {
-      {guess}, std::max(kTopSpeed * gap_s, 1.0), std::min(0.3 + kTopTurnRate * gap_s, 1.6), 0};
+  const SearchArea area = area_at_start(guess, gap_s);
   bool by_places = false;
-  if (const auto better = search(problem, *tree, {}, area, fit.motion)) {
+  const Found searched = search(problem, *tree, {}, area, fit.motion);
+  std::optional<Vector6> rival = searched.rival;
+  if (searched.is_new) {
     // Along a blind direction it is only the pattern of the beams that fits better.
-    const Fit found = settle(problem, *better, 1e-3);
+    const Fit found = settle(problem, searched.motion, 1e-3);
     by_places = found.support.leaves >= kFirmSupport || found.merit > 1.3 * fit.merit ||
                 fit.support.leaves >= kFirmSupport;
     if (by_places) {  // what misled the first guess, such as a lorry, must not pull again
       queries = spread_leaves(*tree, kFineLeaves, {}, cpu);
-      fit = settle(problem, *better, 1e-3);
+      fit = settle(problem, searched.motion, 1e-3);
     }
+  }
+  if (const auto way = area.wide ? open_way(sampled) : std::nullopt) {
+    const Found along =
+        search_along(problem.with(sampled), *way, area_at_start(fit.motion, gap_s), fit.motion);
+    fit = settle(problem, along.motion, 1e-3);
+    if (along.rival) rival = along.rival;
   }
   if (fit.score < kLeastScore || fit.score < 1.5 * score_by_chance(problem, fit.motion))
     return std::nullopt;
@@ -97,7 +106,7 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
     join(fit.weak.removed_from(fit.motion.twist - before.twist) / gap_s);
   }
   fit.information = information_at_start(fit, gap_s);
-  return Start{forest[0].tree, tree, fit};
+  return Start{forest[0].tree, tree, fit, rival};
 }
 
 }  // namespace mad_icp

@@ -12,6 +12,7 @@ struct Start {
   std::shared_ptr<const Tree> first_tree;  // deskewed with the motion that the second scan revealed
   std::shared_ptr<const Tree> second_tree;
   Fit second;
+  std::optional<Vector6> rival;  // see Found
 };
 
 // `first` holds a tree that is not deskewed, and a guess of the twist. Nothing if the two scans do

@@ -158,10 +158,13 @@ def _estimate_from(found: _core.Estimate) -> Estimate:
         pose_covariance=found.pose_covariance,
         twist_covariance=found.twist_covariance,
         status=Status(found.status),
-        reason=found.reason
-        if weak is None
-        else f"the scene does not constrain {name_direction(weak)}",
+        reason=found.reason if weak is None else _reason_for(weak, found.reason),
         weak_direction=weak,
         matched_share=found.matched_share,
         new_keyframe=found.new_keyframe,
     )
+
+
+def _reason_for(weak_direction: _Floats, cause: str) -> str:
+    reason = f"the scene does not constrain {name_direction(weak_direction)}"
+    return f"{reason}: {cause}" if cause else reason
