@@ -3,6 +3,7 @@
 
 #include <Eigen/Core>
 #include <Eigen/Geometry>
+#include <algorithm>
 
 #include "kernels/kernels.hpp"
 #include "linear_algebra.hpp"
@@ -32,6 +33,11 @@ Rigid to_rigid(const Pose& pose);
 
 inline Eigen::Map<const Eigen::Vector3f> as_vector(const float (&xyz)[3]) {
   return Eigen::Map<const Eigen::Vector3f>(xyz);
+}
+
+// 0 at `from`, 1 at `to`, and level beyond them.
+inline double ramp(double value, double from, double to) {
+  return std::clamp((value - from) / (to - from), 0.0, 1.0);
 }
 
 }  // namespace mad_icp

@@ -11,11 +11,14 @@ namespace {
 
 constexpr std::size_t kPointBudget = 65536;
 
-constexpr double kFastTurn = 0.7;  // rad/s
-
 // How long only the old map is tried, before a new one may begin.
 constexpr int kPatienceScans = 3;
 constexpr double kPatience_s = 0.5;
+
+bool turns_fast(const Motion& motion) {
+  constexpr double kFastTurn = 0.7;  // rad/s
+  return motion.twist.tail<3>().norm() > kFastTurn;
+}
 
 void leave_open(const Vector6& direction, Estimate& estimate) {
   estimate.status = Status::kDegenerate;
@@ -98,8 +101,7 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   if (!fits(fit, expected)) return std::nullopt;
   // In a fast turn, a partial fit is most often a new wall in view, and the map needs this scan to
   // go on. But a scan that cannot be deskewed may fit falsely, so its pose is not vouched for.
-  const bool doubtful =
-      !coarse.timed && usual_.is_partial(fit) && fit.motion.twist.tail<3>().norm() > kFastTurn;
+  const bool doubtful = !coarse.timed && usual_.is_partial(fit) && turns_fast(fit.motion);
   usual_.follow(fit);
   if (aids_.has_readings()) aids_.check(loose.coordinates(fit.motion), inverse(fit.information));
 
@@ -162,7 +164,8 @@ bool JointOdometry::update_map(const Step& step, const Tracked& tracked) {
       !map_.has_keyframe_near(fit.motion.pose, 0.15 * mean_range_m(*tracked.tree), M_PI);
   const bool lost_hold = fit.merit < 0.75 * fit.score;
   const bool features_changed = degenerate_ ? lost_hold : !fit.weak.directions.empty() && moved_on;
-  if (features_changed || share < 0.75 * config_.p_th) candidates_.clear();
+  if (features_changed || share < 0.75 * config_.p_th || turns_fast(fit.motion))
+    candidates_.clear();
   candidates_.offer({tracked.tree, step.scan->duration_s > 0 ? step.scan : nullptr, fit.motion},
                     fit.scan_information);
 
@@ -184,6 +187,17 @@ void JointOdometry::believe(const Fit& fit, const Matrix18& covariance) {
   degenerate_ = !fit.support.unconstrained.empty();
   // The last twist before a direction opens is the noisiest. Its recent mean carries better.
   steady_twist_ += (1 - std::exp(-unseen_s_ / 0.4)) * (fit.motion.twist - steady_twist_);
+
+  // The few false surfaces that pass the vetting move with the sensor, and say that it stands
+  // still. So it takes more leaves to believe that than to believe a motion, and more than one
+  // scan.
+  const bool standing = std::abs(fit.support.weakest.dot(steady_twist_)) < 0.5;
+  if (degenerate_ || (standing && fit.support.leaves < kFirmSupport)) {
+    scans_in_doubt_ = standing ? 3 : 1;
+  } else {
+    scans_in_doubt_ = fit.weak.directions.empty() ? 0 : std::max(scans_in_doubt_ - 1, 0);
+  }
+
   if (aids_.wheels_trusted()) return;
   for (const Vector6& direction : fit.support.unconstrained) {
     belief_.motion.twist += direction.dot(steady_twist_ - belief_.motion.twist) * direction;
@@ -204,11 +218,7 @@ Estimate JointOdometry::report(const Step& step, const Tracked& tracked,
   for (const Vector6& direction : fit.support.unconstrained) {
     estimate.pose_covariance += kUnknownVariance * direction * direction.transpose();
   }
-  // The few false surfaces that pass the vetting move with the sensor, and say that it stands
-  // still. So it takes more leaves to believe that than to believe a motion.
-  const bool standing = std::abs(fit.support.weakest.dot(steady_twist_)) < 0.5;
-  if (degenerate_ || (standing && fit.support.leaves < kFirmSupport))
-    leave_open(fit.support.weakest, estimate);
+  if (scans_in_doubt_ > 0) leave_open(fit.support.weakest, estimate);
   if (tracked.rival) {
     leave_open(*tracked.rival, estimate);
     estimate.reason = "the scan fits the map in more than one place";

@@ -43,6 +43,7 @@ class JointOdometry final : public Odometry {
   Agility agility_ = kBrisk;
   bool started_ = false;
   bool degenerate_ = false;
+  int scans_in_doubt_ = 0;  // for which the weakest direction is still to be reported
   double leniency_ = 0;
   Usual usual_;
   Aids aids_;

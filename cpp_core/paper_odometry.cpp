@@ -14,7 +14,7 @@ constexpr double kLostBelowShare = 0.2;
 
 // The paper has no status. This one only reports: it changes nothing in the estimate.
 void judge(const RigidFit& fit, Estimate& estimate) {
-  const WeakDirections weak = find_weak_directions(fit.residuals);
+  const WeakDirections weak = find_weak_directions(fit.residuals, 0);
   if (fit.overlap.matched_share < kLostBelowShare) {
     estimate.status = Status::kLost;
     estimate.reason = "the scan does not fit the map";

@@ -12,6 +12,8 @@ struct Queries {
   std::size_t count = 0;
   double weight = 0;                  // of all together
   Matrix3 normals = Matrix3::Zero();  // the sum of n n' over the solid ones
+
+  [[nodiscard]] double solid_share() const { return normals.trace() / static_cast<double>(count); }
 };
 
 // Whether there is enough to register: a line or a ring of points is not.

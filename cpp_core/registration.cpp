@@ -61,7 +61,7 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior,
     const Weighing weighing = {Loss::kGemanMcClure, kernel_for(problem.config, width),
                                problem.timed, stage.leniency};
     Residuals residuals = matcher.linearize(fit.motion, weighing);
-    fit.weak = find_weak_directions(residuals);
+    fit.weak = find_weak_directions(residuals, problem.queries.solid_share());
     const double facing_width = std::max(width, matching == 0 ? kFirstFacingWidth : kFacingWidth);
     const Weighing facing = {weighing.loss, kernel_for(problem.config, facing_width),
                              weighing.with_motion, 0, fit.weak.directions};
@@ -89,13 +89,8 @@ Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior,
 }
 
 Stage fine_stage_after(const Fit& coarse, const Problem& problem) {
-  const auto ramp = [](double value, double from, double to) {
-    return std::clamp((value - from) / (to - from), 0.0, 1.0);
-  };
   const double roughness = ramp(coarse.rms_m / problem.config.rho_ker, 0.25, 0.55);
-  const double solid_share =
-      problem.queries.normals.trace() / static_cast<double>(problem.queries.count);
-  const double leniency = roughness * ramp(solid_share, 0.08, 0.2);
+  const double leniency = roughness * ramp(problem.queries.solid_share(), 0.08, 0.2);
   const double width = 0.7 + 1.3 * leniency;
   return {width, width, 4, 0.005, leniency};
 }

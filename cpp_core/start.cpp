@@ -65,14 +65,13 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
   const Motion guess = {advance(origin, std::min(gap_s, 1.0) * first.motion.twist)};
   Fit fit = settle(problem, guess, 1e-3);
   const SearchArea area = area_at_start(guess, gap_s);
-  bool by_places = false;
   const Found searched = search(problem, *tree, {}, area, fit.motion);
   std::optional<Vector6> rival = searched.rival;
   if (searched.is_new) {
     // Along a blind direction it is only the pattern of the beams that fits better.
     const Fit found = settle(problem, searched.motion, 1e-3);
-    by_places = found.support.leaves >= kFirmSupport || found.merit > 1.3 * fit.merit ||
-                fit.support.leaves >= kFirmSupport;
+    const bool by_places = found.support.leaves >= kFirmSupport || found.merit > 1.3 * fit.merit ||
+                           fit.support.leaves >= kFirmSupport;
     if (by_places) {  // what misled the first guess, such as a lorry, must not pull again
       queries = spread_leaves(*tree, kFineLeaves, {}, cpu);
       fit = settle(problem, searched.motion, 1e-3);
@@ -99,9 +98,7 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
   for (int round = 0; problem.timed && round < kDeskewingRounds; ++round) {
     forest[0].tree = builder.build(*first.scan, before.sweep());
     tree = builder.build(second, fit.motion.sweep());
-    const Sweep sweep = fit.motion.sweep();
-    queries = by_places ? spread_leaves(*tree, kFineLeaves, sweep, cpu)
-                        : sample_leaves(*tree, kFineLeaves, sweep, cpu);
+    queries = sample_leaves(*tree, kFineLeaves, fit.motion.sweep(), cpu);
     fit = settle(problem, fit.motion, 2 * gap_s);
     join(fit.weak.removed_from(fit.motion.twist - before.twist) / gap_s);
   }

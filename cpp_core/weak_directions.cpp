@@ -5,9 +5,19 @@
 namespace mad_icp {
 namespace {
 
-// Mean squared cosines. A bare corridor stays under the first, and a street is above the second.
+// The mean squared cosine that a bare corridor stays under.
 constexpr double kNoiseAlone = 0.012;
-constexpr double kWeakBelow = 0.03;
+
+// Outdoors, the leaves that are not solid are bushes and trees, which do know the way. Between near
+// and clean walls they are noise that holds the pose back, so there more is left to the facing
+// ones.
+// Not so if one direction is blind: the leaves that face the others would lend it their noise.
+double weak_below(double weakest, const Matrix6& mass, double solid_share) {
+  const double range_m =
+      std::sqrt(mass.bottomRightCorner<3, 3>().trace() / (2 * mass(0, 0) + 1e-9));
+  return 0.03 + 0.04 * ramp(range_m, 16, 12) * ramp(solid_share, 0.45, 0.65) *
+                    ramp(weakest, kNoiseAlone, 2 * kNoiseAlone);
+}
 
 // Marginalises a direction out of the equations, all but the share `kept`.
 void forget(const Vector6& direction, double kept, NormalEquations& equations) {
@@ -30,13 +40,13 @@ Vector6 WeakDirections::removed_from(Vector6 change) const {
   return change;
 }
 
-WeakDirections find_weak_directions(const Residuals& residuals) {
+WeakDirections find_weak_directions(const Residuals& residuals, double solid_share) {
   const EigenPairs pairs =
       eigen_pairs(residuals.equations.hessian.topLeftCorner<6, 6>(), definite(residuals.mass));
+  const double limit = weak_below(pairs.values[0], residuals.mass, solid_share);
   WeakDirections weak;
-  for (int i = 0; i < kMaxWeakDirections && pairs.values[i] < kWeakBelow; ++i) {
-    const double above_noise =
-        std::max(pairs.values[i] - kNoiseAlone, 0.0) / (kWeakBelow - kNoiseAlone);
+  for (int i = 0; i < kMaxWeakDirections && pairs.values[i] < limit; ++i) {
+    const double above_noise = std::max(pairs.values[i] - kNoiseAlone, 0.0) / (limit - kNoiseAlone);
     weak.directions.emplace_back(pairs.vectors.col(i));
     weak.credits.push_back(above_noise * above_noise);
   }

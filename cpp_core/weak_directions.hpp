@@ -20,7 +20,8 @@ struct WeakDirections {
 
 // The motions that slide nearly all leaves along their surfaces. The measure, the mean squared
 // cosine between a leaf's normal and its displacement, depends on no unit or frame.
-WeakDirections find_weak_directions(const Residuals& residuals);
+// `solid_share` is that of the leaves.
+WeakDirections find_weak_directions(const Residuals& residuals, double solid_share);
 
 // More leaves than the beams' pattern alone can put to face a weak direction.
 constexpr double kFirmSupport = 8;

@@ -24,15 +24,15 @@ from mad_icp_ros.sim._scenes import make_scene
 # The scene, its options, the scans, and the largest error in metres: some 2.5 times the measured.
 CASES = {
     "city": ("city", {}, range(40, 60), 0.015),
-    "motorway": ("motorway", {}, range(20), 0.4),
+    "motorway": ("motorway", {}, range(20), 0.15),
     "stairwell": ("stairwell", {}, range(30, 55), 0.03),
-    "warehouse": ("warehouse", {}, range(70), 0.035),
+    "warehouse": ("warehouse", {}, range(70), 0.015),
     "corridor_slow": ("corridor", {"speed": 0.6, "frame_depth": 0.1}, range(40), 0.05),
     "corridor_brisk": ("corridor", {"seed": 1, "speed": 1.2, "frame_depth": 0.06}, range(40), 0.1),
-    "corridor_fast": ("corridor", {"seed": 2, "speed": 2.0, "frame_depth": 0.14}, range(40), 0.13),
-    "forest": ("forest", {}, range(50), 0.15),
-    "swing": ("swing", {}, range(40), 0.03),
-    "tunnel_approach": ("tunnel", {}, range(20), 0.12),
+    "corridor_fast": ("corridor", {"seed": 2, "speed": 2.0, "frame_depth": 0.14}, range(40), 0.08),
+    "forest": ("forest", {}, range(50), 0.08),
+    "swing": ("swing", {}, range(40), 0.02),
+    "tunnel_approach": ("tunnel", {}, range(20), 0.03),
     "room": ("room", {}, range(120), 0.015),
 }
 
@@ -62,7 +62,7 @@ def test_the_scene_is_tracked(case):
     # A standstill among shallow door frames is not vouched for, so only motion counts here.
     moving = [e for e, scan in zip(estimates, scans, strict=True) if np.abs(scan.twist).max() > 0.5]
     assert np.mean([estimate.status is Status.TRACKING for estimate in moving]) > 0.8
-    assert_near(estimates, scans, metres=CASES[case][3], degrees=2.5 if case == "forest" else 1)
+    assert_near(estimates, scans, metres=CASES[case][3], degrees=1)
 
 
 def test_the_twists_covariance_is_calibrated():
@@ -75,11 +75,6 @@ def test_a_start_at_25_metres_a_second_is_right_from_the_second_scan():
     estimates, scans = run("motorway")
     assert scans[0].twist[0] > 24
     np.testing.assert_allclose(estimates[1].twist, scans[1].twist, atol=0.3)
-    assert_near(estimates[:2], scans[:2], metres=0.05, degrees=0.1)
-
-
-def test_a_start_at_25_metres_a_second_stays_within_five_centimetres():
-    estimates, scans = run("motorway")
     assert_near(estimates[:3], scans[:3], metres=0.05, degrees=0.1)
 
 
@@ -119,9 +114,8 @@ GAPS = {
 }
 
 KNOWN_MISSES = {
-    ("warehouse", "always seconds apart"): "it settles one aisle off, 4.7 m, under TRACKING",
-    ("forest", "every fifth"): "single scans are 1.3 degrees off",
-    ("forest", "irregular"): "single scans are 1.3 degrees off",
+    ("warehouse", "always seconds apart"): "the skew of a spin is unknown, which costs 4 degrees",
+    ("forest", "every fifth"): "single scans are 1.4 degrees off",
 }
 
 

@@ -71,6 +71,17 @@ def test_the_motion_prior_carries_the_pose_through_a_tunnel():
         assert estimate.twist[0] == pytest.approx(scan.twist[0], rel=margin)
 
 
+def test_at_the_end_of_a_tunnel_the_speed_is_found_again():
+    scene = make_scene("tunnel")
+    scans = [scene.scan(index) for index in (*range(28, 250, 4), *range(250, 290))]
+    estimates = track(scans, config_of(scene))
+    assert statuses(estimates) == {Status.TRACKING, Status.DEGENERATE}
+    assert statuses(estimates[-8:]) == {Status.TRACKING}
+    for estimate, scan in zip(estimates[-40:], scans[-40:], strict=True):
+        if estimate.status is Status.TRACKING:
+            assert estimate.twist[0] == pytest.approx(scan.twist[0], rel=0.1)
+
+
 SHALLOW_CORRIDORS = {  # the sensor, the seed, the depth of the door frames, the scans
     "XT32, bare": (XT32, 3, 0.0, 30),
     "XT32, 2 cm": (XT32, 4, 0.02, 30),
@@ -78,6 +89,7 @@ SHALLOW_CORRIDORS = {  # the sensor, the seed, the depth of the door frames, the
     "XT32, 8 cm": (XT32, 6, 0.08, 30),
     "Mid-360, bare": (MID360, 4, 0.0, 100),
     "Mid-360, 4 cm": (MID360, 4, 0.04, 100),
+    "OS0-128, bare": (OS0_128, 3, 0.0, 85),
     "OS0-128, 4 cm": (OS0_128, 4, 0.04, 60),
     "VLP-16, 4 cm": (VLP16, 4, 0.04, 100),
 }
