@@ -20,6 +20,7 @@ _GROUPS = {
         checks.shake,
         checks.rest,
         checks.gaps,
+        checks.seconds,
         checks.calibration,
         checks.aids,
     ),

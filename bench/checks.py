@@ -1,7 +1,8 @@
 """How our odometry holds up: sparse scans, turned axes, rest, and the honesty of its status."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import islice
+from itertools import islice, pairwise
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from .sequences import SIMULATED, AnyScan, scene_of, setup_of
 from .tables import Row, print_table
 from .trial import Trial, poses, track
 
+_SILENT = "Wrong under TRACKING"
 _AXES = {  # yaw, pitch and roll of the mount
     "As recorded": (0, 0, 0),
     "Sideways": (90, 0, 0),
@@ -107,6 +109,48 @@ def gaps(trial: Trial) -> None:
         drift = drift_percent(poses(estimates), sequence.references[-1][kept])
         rows[sequence.name] = {"Drift, %": drift} | _status_counts(estimates)
     print_table("Dropped scans and a gap", rows)
+
+
+def seconds(trial: Trial) -> None:
+    """Scans that are seconds apart: how many steps are right, flagged, or wrong under TRACKING."""
+    totals: dict[str, Counter[str]] = defaultdict(Counter)
+    silent: dict[str, dict[str, int]] = defaultdict(dict)
+    for sequence in trial.sequences([name for name in SIMULATED if name != "tunnel"]):
+        every, rate = np.arange(len(sequence.scans)), round(sequence.setup.rate)
+        patterns = {
+            "1 s apart": every[::rate],
+            "2 s apart": every[:: 2 * rate],
+            "2 s of every 3 missing": every[every % (3 * rate) < rate],
+        }
+        for label, kept in patterns.items():
+            estimates = track(trial.config(sequence.setup), (sequence.scans[i] for i in kept))
+            verdicts = _verdicts(estimates, sequence.references[-1][kept])
+            # Within a burst of scans only a fault counts.
+            counts = Counter(
+                verdict
+                for verdict, step in zip(verdicts, np.diff(kept), strict=True)
+                if step > 1 or verdict == _SILENT
+            )
+            totals[label].update(counts)
+            silent[sequence.name][label] = counts[_SILENT]
+    print_table("Steps across a gap", {label: dict(counts) for label, counts in totals.items()})
+    print_table(_SILENT, dict(silent))
+
+
+def _verdicts(estimates: list[Estimate], truth: Array) -> Iterator[str]:
+    """A step is wrong beyond 5 degrees, or beyond 0.25 m and 3 % of its length."""
+    found = poses(estimates)
+    for i, (before, estimate) in enumerate(pairwise(estimates)):
+        true_step = np.linalg.solve(truth[i], truth[i + 1])
+        error = np.linalg.solve(true_step, np.linalg.solve(found[i], found[i + 1]))
+        right = (
+            np.linalg.norm(error[:3, 3]) < 0.25 + 0.03 * np.linalg.norm(true_step[:3, 3])
+            and orientation_errors_deg(found[i : i + 2], truth[i : i + 2])[1] < 5
+        )
+        if estimate.status is Status.TRACKING and before.status is not Status.LOST:
+            yield "Right" if right else _SILENT
+        else:
+            yield "Right, flagged" if right else "Wrong, flagged"
 
 
 def calibration(trial: Trial) -> None:

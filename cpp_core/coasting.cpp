@@ -8,12 +8,16 @@ namespace mad_icp {
 Motion coast(const Motion& last, double gap_s, double lost_for_s) {
   constexpr double kFullSpeed_s = 1.4;
   constexpr double kLongestFirstGap_s = 4;  // a car does not stop because its scans do
+  constexpr double kLongestTurn_s = 1;
   constexpr double kFading_s = 0.5;
   const double left_s = lost_for_s > 0 ? kFullSpeed_s - (lost_for_s - gap_s) : kLongestFirstGap_s;
   const double full_s = std::clamp(left_s, 0.0, gap_s);
   const double fading = std::exp(-(gap_s - full_s) / kFading_s);
-  return {advance(last.pose, (full_s + kFading_s * (1 - fading)) * last.twist),
-          fading * last.twist};
+  const double moved_s = full_s + kFading_s * (1 - fading);
+  // Over seconds, most turns are a sway that comes back.
+  Vector6 step = moved_s * last.twist;
+  step.tail<3>() *= std::min(kLongestTurn_s / moved_s, 1.0);
+  return {advance(last.pose, step), fading * last.twist};
 }
 
 bool glide(const Pose& coasted, const Pose& found, double gap_s, Pose& published) {

@@ -66,7 +66,7 @@ Estimate JointOdometry::track(const Step& step) {
   const Matrix18 covariance = inverse(tracked->fit.information);
   believe(tracked->fit, covariance);
   Estimate estimate = report(step, *tracked, covariance);
-  estimate.motion.pose = standstill_.steadied({estimate.motion, covariance}, step.gap_s);
+  estimate.motion.pose = standstill_.steadied(estimate.motion, covariance, step.gap_s);
   estimate.new_keyframe = update_map(step, *tracked);
   end_stage("map", step.deadline);
   founder_.reset();
@@ -183,7 +183,9 @@ bool JointOdometry::update_map(const Step& step, const Tracked& tracked) {
 }
 
 void JointOdometry::believe(const Fit& fit, const Matrix18& covariance) {
-  belief_ = {fit.motion, relative_to_map(covariance)};
+  belief_ = {fit.motion, relative_to_map(covariance),
+             jitter_after(belief_.jitter_s, unseen_s_, believed_gap_s_)};
+  believed_gap_s_ = unseen_s_;
   degenerate_ = !fit.support.unconstrained.empty();
   // The last twist before a direction opens is the noisiest. Its recent mean carries better.
   steady_twist_ += (1 - std::exp(-unseen_s_ / 0.4)) * (fit.motion.twist - steady_twist_);

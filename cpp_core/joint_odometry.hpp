@@ -38,6 +38,7 @@ class JointOdometry final : public Odometry {
   double unseen_s_ = 0;    // since then
   Belief earlier_belief_;  // both as they were before the last scan
   double earlier_unseen_s_ = 0;
+  double believed_gap_s_ = 0;  // before `belief_`
   int lost_scans_ = 0;
   double first_lost_gap_s_ = 0;
   Agility agility_ = kBrisk;

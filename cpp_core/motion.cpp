@@ -18,6 +18,15 @@ Motion Motion::moved(const Vector18& step) const {
   return {advance(pose, step.head<6>()), twist + step.segment<6>(6), acceleration + step.tail<6>()};
 }
 
+double jitter_after(double jitter_s, double gap_s, double earlier_gap_s) {
+  constexpr double kLeast_s = 0.001;
+  constexpr double kMost_s = 0.01;
+  const double change_s = gap_s - earlier_gap_s;
+  if (std::abs(change_s) > 0.4 * std::min(gap_s, earlier_gap_s)) return jitter_s;  // a dropped scan
+  const double variance = 0.85 * jitter_s * jitter_s + 0.15 * change_s * change_s / 3;
+  return std::clamp(std::sqrt(variance), kLeast_s, kMost_s);
+}
+
 Matrix18 relative_to_map(const Matrix18& covariance) {
   constexpr double kMost_m = 0.1;
   constexpr double kMost_rad = 0.02;
@@ -69,9 +78,11 @@ MotionPrior::MotionPrior(const Belief& previous, double gap_s, double sweep_s,
   Matrix18 covariance = kept.asDiagonal() * previous.covariance * kept.asDiagonal();
   covariance.diagonal() += noise.cwiseAbs2();
 
-  // Stamps jitter, and a scan stamped late seems to have gone too far.
-  constexpr double kJitter_s = 0.003;
-  const Vector6 slip = kJitter_s * previous.motion.twist;
+  // Stamps jitter, and a scan stamped late seems to have gone too far. But with much slack
+  // nothing holds the speed that a sweep is deskewed by, as it comes down from the keyframes.
+  const double jitter_s =
+      sweep_s > 0 ? std::min(previous.jitter_s, kUnknownJitter_s) : previous.jitter_s;
+  const Vector6 slip = jitter_s * previous.motion.twist;
   covariance.topLeftCorner<6, 6>() += slip * slip.transpose();
 
   Matrix18 propagate = Matrix18::Identity();

@@ -19,10 +19,16 @@ struct Motion {
   [[nodiscard]] Motion moved(const Vector18& step) const;
 };
 
+constexpr double kUnknownJitter_s = 0.003;
+
 struct Belief {
   Motion motion;
   Matrix18 covariance = Matrix18::Zero();
+  double jitter_s = kUnknownJitter_s;  // by how much the time between two stamps may be off
 };
+
+// Learns the jitter from two gaps in a row. A LiDAR's own pace is steady.
+double jitter_after(double jitter_s, double gap_s, double earlier_gap_s);
 
 // The best step is -hessian^-1 gradient.
 struct NormalEquations {

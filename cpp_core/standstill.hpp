@@ -13,11 +13,12 @@ class Standstill {
   // A map begins at `pose`, where the sensor is taken to rest until a scan says otherwise.
   explicit Standstill(const Pose& pose = Pose::Identity());
 
-  Pose steadied(const Belief& estimate, double gap_s);
+  Pose steadied(const Motion& motion, const Matrix18& covariance, double gap_s);
 
  private:
   Pose place_;
   double still_s_;
+  bool stirred_ = false;  // whether the last scan was off too
 };
 
 }  // namespace mad_icp

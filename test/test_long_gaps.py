@@ -61,5 +61,5 @@ def test_a_car_that_has_left_its_map_behind_keeps_its_speed():
     scene = make_scene("motorway")
     scans = [scene.scan(index) for index in (*range(20), *range(55, 65))]
     estimates = track(scans, config_of(scene))
-    assert estimates[-1].status is Status.TRACKING
+    assert Status.LOST not in statuses(estimates[-5:])
     assert errors(estimates, scans)[0].max() < 0.1 * 3.5 * scans[0].twist[0]

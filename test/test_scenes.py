@@ -78,6 +78,19 @@ def test_a_start_at_25_metres_a_second_is_right_from_the_second_scan():
     assert_near(estimates[:3], scans[:3], metres=0.05, degrees=0.1)
 
 
+@pytest.mark.parametrize(("jitter_ms", "most_error"), [(0, 0.3), (3, 0.9)])
+def test_the_speed_is_as_good_as_the_stamps(jitter_ms, most_error):
+    scene, rng = make_scene("motorway"), np.random.default_rng(0)
+    scans = [
+        dataclasses.replace(scan, stamp_ns=scan.stamp_ns + round(rng.normal(0, jitter_ms) * 1e6))
+        for scan in map(scene.scan, range(30))
+    ]
+    speeds = [
+        [record.twist[0] for record in run[15:]] for run in (track(scans, config_of(scene)), scans)
+    ]
+    assert np.abs(np.subtract(*speeds)).mean() < most_error
+
+
 @pytest.mark.parametrize("name", ["city", "stairwell", "warehouse", "corridor", "forest", "room"])
 def test_at_rest_the_pose_holds_and_the_map_does_not_grow(name):
     scene = make_scene(name, at_rest=True)
@@ -92,7 +105,9 @@ def test_at_rest_the_pose_holds_and_the_map_does_not_grow(name):
 def test_a_creep_is_not_taken_for_rest(speed):
     scans = hall_scans(np.arange(40) / 10, np.array([speed, 0, 0, 0, 0, 0]), sweep_s=0.1)
     estimates = track(scans)
-    assert_near(estimates, scans, metres=0.01, degrees=0.1)
+    # The hold ends with the second scan that shows a motion.
+    assert_near(estimates[2:], scans[2:], metres=0.01, degrees=0.1)
+    assert_near(estimates[::39], scans[::39], metres=0.01, degrees=0.1)
     assert np.mean([e.twist[0] for e in estimates[1:]]) == pytest.approx(speed, abs=0.003)
 
 
