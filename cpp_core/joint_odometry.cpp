@@ -4,6 +4,7 @@
 #include <cmath>
 
 #include "coasting.hpp"
+#include "search_area.hpp"
 #include "start.hpp"
 
 namespace mad_icp {
@@ -49,6 +50,7 @@ void JointOdometry::take_back() {
     restart();
     return;
   }
+  founder_.reset();
   belief_ = earlier_belief_;
   unseen_s_ = earlier_unseen_s_;
   steady_twist_ = belief_.motion.twist;
@@ -59,7 +61,13 @@ Estimate JointOdometry::track(const Step& step) {
   earlier_belief_ = belief_;
   earlier_unseen_s_ = unseen_s_;
   unseen_s_ += step.gap_s;
-  std::optional<Tracked> tracked = started_ ? follow(step) : std::nullopt;
+  std::optional<Tracked> tracked;
+  if (founder_ && started_ && lost_scans_ == 0) {
+    // The last scan may lie in the wrong place. On a map of its own it misleads no other.
+    if (step.gap_s < kLongGap_s) tracked = start(step);
+    founder_.reset();
+  }
+  if (!tracked && started_) tracked = follow(step);
   if (!tracked && founder_) tracked = start(step);
   if (!tracked) return report_lost(step);
 
@@ -70,6 +78,8 @@ Estimate JointOdometry::track(const Step& step) {
   estimate.new_keyframe = update_map(step, *tracked);
   end_stage("map", step.deadline);
   founder_.reset();
+  if (tracked->rival && estimate.status != Status::kLost)
+    founder_ = {builder_.build(*step.scan, {}), step.scan, estimate.motion};
   unseen_s_ = 0;
   lost_scans_ = 0;
   return estimate;

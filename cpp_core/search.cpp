@@ -17,6 +17,7 @@ constexpr std::size_t kNewestKeyframes = 2;
 struct Guess {
   Motion motion;
   double score = -1;
+  double contradicted = 0;
 };
 
 // One damped step of the pose, and of the twist too if the problem is timed.
@@ -111,8 +112,8 @@ void discount_contradicted(const Contradictions& contradictions, std::vector<Gue
   constexpr double kTraffic = 0.25;  // always left, as traffic contradicts the right place too
   constexpr double kTellingShare = 0.03;
   for (Guess& guess : guesses) {
-    const double share = contradictions.share_at(guess.motion.pose);
-    guess.score *= kTraffic + (1 - kTraffic) * std::exp(-share / kTellingShare);
+    guess.contradicted = contradictions.share_at(guess.motion.pose);
+    guess.score *= kTraffic + (1 - kTraffic) * std::exp(-guess.contradicted / kTellingShare);
   }
 }
 
@@ -124,11 +125,12 @@ const Guess& best_of(const std::vector<Guess>& guesses) {
 // The direction from the winner to another place that scores nearly as well, if there is one.
 std::optional<Vector6> rival_of(const Guess& winner, const std::vector<Guess>& guesses,
                                 const Config& config) {
-  constexpr double kNearly = 0.85;
+  // Much against the winner means traffic, which may be what it fits.
+  const double nearly = 0.85 - 0.5 * ramp(winner.contradicted, 0.03, 0.08);
   const Extent same_place = {2.5 * config.b_max, 0.15};
   for (const Guess& guess : guesses) {
     const Vector6 apart = log(winner.motion.pose.inverse() * guess.motion.pose);
-    if (same_place.measure(apart) > 1 && guess.score >= kNearly * winner.score)
+    if (same_place.measure(apart) > 1 && guess.score >= nearly * winner.score)
       return apart.normalized();
   }
   return std::nullopt;

@@ -50,6 +50,14 @@ def test_a_hall_that_fits_itself_turned_round_is_not_vouched_for():
     np.testing.assert_allclose(first.pose, np.eye(4), atol=0.01)  # the likeliest of the four
 
 
+def test_the_wrong_door_does_not_spoil_the_speed_afterwards():
+    scene = make_scene("corridor", 6, speed=2.0, frame_depth=0.14)
+    scans = [scene.scan(index) for index in range(300) if index % 30 < 10]
+    for estimate, scan in list(zip(track(scans, config_of(scene)), scans, strict=True))[1:]:
+        if estimate.status is Status.TRACKING:
+            assert estimate.twist[0] == pytest.approx(scan.twist[0], abs=0.8)
+
+
 def test_a_hall_that_fits_in_one_way_is_vouched_for():
     scans = hall_scans([*np.arange(5) / 10, 2.4, 2.5])
     estimates = track(scans)
