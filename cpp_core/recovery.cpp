@@ -90,8 +90,9 @@ Recovered recover(const Problem& coarse, const Queries& many, const Tree& tree,
 
   // Merit is noisy, and a search costs several scans' time. A pose where it was expected, a moment
   // after the last, gets the benefit of the doubt.
-  const bool as_expected = expected.gap_s < kShortGap_s && surprise(fit.motion, expected) < 0.5 &&
-                           fit.score > 0.7 * usual.score;
+  const double swerves = expected.gap_s < kShortGap_s ? surprise(fit.motion, expected) : 1;
+  if (swerves < 0.2 && fit.score > 0.85 * usual.score) return {fit, {}};
+  const bool as_expected = swerves < 0.5 && fit.score > 0.7 * usual.score;
   if (will_do(as_expected ? kPartialBelow : kSearchBelow)) return {fit, {}};
 
   const Found found =

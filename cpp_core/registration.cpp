@@ -92,7 +92,7 @@ Stage fine_stage_after(const Fit& coarse, const Problem& problem) {
   const double roughness = ramp(coarse.rms_m / problem.config.rho_ker, 0.25, 0.55);
   const double leniency = roughness * ramp(problem.queries.solid_share(), 0.08, 0.2);
   const double width = 0.7 + 1.3 * leniency;
-  return {width, width, 4, 0.005, leniency};
+  return {width, width, 4, 0.007 * width, leniency};
 }
 
 Width kernel_for(const Config& config, double width) {
