@@ -100,8 +100,9 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
   if (!shows_surfaces(many)) return std::nullopt;
 
   // Find it in the map, by the LiDAR alone.
-  const Problem coarse = {few,  keyframes(),         config_,    step.deadline,
-                          cpu_, scan.duration_s > 0, degenerate_};
+  Problem coarse = {few, keyframes(), config_, step.deadline, cpu_};
+  coarse.timed = scan.duration_s > 0;
+  coarse.was_degenerate = degenerate_;
   const Fit first = align(coarse, kCoarse, loose, predicted);
   end_stage("coarse", step.deadline);
   const Expectation expected = {
@@ -122,12 +123,11 @@ std::optional<JointOdometry::Tracked> JointOdometry::follow(const Step& step) {
     const Agility agility =
         agility_.after(fit.weak.removed_from(fit.motion.twist - belief_.motion.twist), unseen_s_);
     // Wheels slip, so they are heard only where the scan is weak.
-    const bool on_wheels = aids_.wheels_trusted() && !fit.weak.directions.empty();
+    Problem problem = coarse.with(many);
+    problem.on_wheels = aids_.wheels_trusted() && !fit.weak.directions.empty();
     const MotionPrior prior =
-        aids_.added_to({belief_, unseen_s_, scan.duration_s, agility}, on_wheels);
-    fit = align(
-        {many, keyframes(), config_, step.deadline, cpu_, coarse.timed, degenerate_, on_wheels},
-        fine, prior, fit.motion);
+        aids_.added_to({belief_, unseen_s_, scan.duration_s, agility}, problem.on_wheels);
+    fit = align(problem, fine, prior, fit.motion);
   }
   agility_ =
       agility_.after(fit.weak.removed_from(fit.motion.twist - belief_.motion.twist), unseen_s_);
@@ -233,7 +233,7 @@ Estimate JointOdometry::report(const Step& step, const Tracked& tracked,
   if (scans_in_doubt_ > 0) leave_open(fit.support.weakest, estimate);
   if (tracked.rival) {
     leave_open(*tracked.rival, estimate);
-    estimate.reason = "the scan fits the map in more than one place";
+    estimate.reason = "the scan may fit the map in another place too";
   }
   if (tracked.doubtful) disown("in a fast turn, the scan fits the map only in part", estimate);
   const Pose coasted = advance(last_.motion.pose, step.gap_s * fit.motion.twist);

@@ -35,7 +35,7 @@ Fit align_from(const Motion& guess, const Problem& problem, const Stage& stage,
 
 // Stays where the guess is along directions that the scan leaves open.
 Fit align_near(const Motion& guess, const Problem& problem) {
-  const Vector6 sigma = Agility{0.3, 0.1}.per_axis();
+  const Vector6 sigma = (Vector6() << Vector3::Constant(0.3), Vector3::Constant(0.1)).finished();
   const MotionPrior prior(guess, (Vector18() << sigma, 5 * sigma, 10 * sigma).finished());
   return align(problem, {2, 1, 4, 0.05, 0}, prior, guess);
 }
@@ -78,8 +78,16 @@ bool Usual::is_partial(const Fit& fit) const { return fit.merit < kPartialBelow 
 Recovered recover(const Problem& coarse, const Queries& many, const Tree& tree,
                   const Expectation& expected, const Fit& first) {
   const Usual& usual = expected.usual;
-  if (expected.gap_s >= kLongGap_s && !coarse.deadline.passed())
-    return after_long_gap(coarse, many, tree, expected, first);
+  if (expected.gap_s >= kLongGap_s) {
+    Recovered recovered = coarse.deadline.passed()
+                              ? Recovered{first, {}}
+                              : after_long_gap(coarse, many, tree, expected, first);
+    // A search that was cut short has not ruled out other places.
+    if (coarse.deadline.passed() && !recovered.rival)
+      recovered.rival =
+          (Vector6() << principal_axes(coarse.queries).col(2), Vector3::Zero()).finished();
+    return recovered;
+  }
   Fit fit = first;
   const auto will_do = [&](double share) {
     return fit.merit >= share * usual.merit || coarse.deadline.passed();

@@ -169,14 +169,14 @@ std::optional<Vector6> open_way(const Queries& queries) {
 Found search_along(const Problem& problem, const Vector6& way, const SearchArea& area,
                    const Motion& from) {
   constexpr double kByChance = 2;  // leaves; with no more than these, the likeliest place wins
-  constexpr int kMostSteps = 100;
+  constexpr double kMostSteps = 100;
   const Config& config = problem.config;
   const Motion& likeliest = area.centres.front();
   const Motion centre = {
       advance(from.pose, way.dot(log(from.pose.inverse() * likeliest.pose)) * way),
       from.twist + way.dot(likeliest.twist - from.twist) * way};
   const Vector6 step = config.rho_ker * way;
-  const int count = std::min(static_cast<int>(1 / area.reach.measure(step)), kMostSteps);
+  const int count = static_cast<int>(std::min(1 / area.reach.measure(step), kMostSteps));
   const Weighing facing = {Loss::kGemanMcClure, kernel_for(config, 1.4), false, 0, {way}};
 
   std::vector<Guess> guesses(2 * count + 1, {from});

@@ -8,13 +8,15 @@ from tracking import (
     assert_sound,
     config_of,
     errors,
+    feed,
     hall_scans,
     on_boxes,
     statuses,
     track,
 )
 
-from mad_icp_ros import Odometry, Status
+from mad_icp_ros import Config, Odometry, Status
+from mad_icp_ros._tracker import Tracker
 from mad_icp_ros.sim._scenes import make_scene
 
 LOOKALIKES = {  # the scene, its options, the scans, and the largest error in metres
@@ -45,7 +47,7 @@ def test_a_hall_that_fits_itself_turned_round_is_not_vouched_for():
     )
     assert statuses([*before, second]) == {Status.TRACKING}
     assert first.status is Status.DEGENERATE
-    assert first.reason.endswith("rotation about z: the scan fits the map in more than one place")
+    assert first.reason.endswith("rotation about z: the scan may fit the map in another place too")
     assert first.pose_covariance[5, 5] > 1
     np.testing.assert_allclose(first.pose, np.eye(4), atol=0.01)  # the likeliest of the four
 
@@ -63,6 +65,15 @@ def test_a_hall_that_fits_in_one_way_is_vouched_for():
     estimates = track(scans)
     assert statuses(estimates) == {Status.TRACKING}
     assert_near(estimates, scans, metres=0.02, degrees=0.2)
+
+
+def test_a_search_that_misses_its_deadline_is_not_vouched_for():
+    *before, late, after = hall_scans([*np.arange(5) / 10, 1.4, 1.5])
+    tracker = Tracker(Config())
+    feed(tracker, before)
+    estimate = tracker.register(late.points, late.stamp_ns, deadline_s=1e-9)
+    assert estimate.status is Status.DEGENERATE
+    assert statuses(feed(tracker, [after])) == {Status.TRACKING}
 
 
 def test_a_car_that_has_left_its_map_behind_keeps_its_speed():
