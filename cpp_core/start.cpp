@@ -68,10 +68,11 @@ std::optional<Start> start_in_motion(const Candidate& first, const Scan& second,
   const Found searched = search(problem, *tree, {}, area, fit.motion);
   std::optional<Vector6> rival = searched.rival;
   if (searched.is_new) {
-    // Along a blind direction it is only the pattern of the beams that fits better.
+    // Along a blind direction it is only the pattern of the beams that fits better. That must
+    // not cost a speed that is known.
     const Fit found = settle(problem, searched.motion, 1e-3);
-    const bool by_places = found.support.leaves >= kFirmSupport || found.merit > 1.3 * fit.merit ||
-                           fit.support.leaves >= kFirmSupport;
+    const bool firm = std::max(found.support.leaves, fit.support.leaves) >= kFirmSupport;
+    const bool by_places = firm || (first.motion.twist.isZero() && found.merit > 1.3 * fit.merit);
     if (by_places) {  // what misled the first guess, such as a lorry, must not pull again
       queries = spread_leaves(*tree, kFineLeaves, {}, cpu);
       fit = settle(problem, searched.motion, 1e-3);

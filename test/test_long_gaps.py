@@ -76,6 +76,15 @@ def test_a_search_that_misses_its_deadline_is_not_vouched_for():
     assert statuses(feed(tracker, [after])) == {Status.TRACKING}
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_gap_in_a_tunnel_does_not_cost_the_speed(seed):
+    scene = make_scene("tunnel", seed)
+    scans = [scene.scan(index) for index in (*range(10, 70, 2), *range(90, 96))]
+    estimates = track(scans, config_of(scene))
+    assert statuses(estimates[-7:]) == {Status.DEGENERATE}
+    assert estimates[-1].twist[0] == pytest.approx(estimates[-7].twist[0], rel=0.15)
+
+
 def test_a_car_that_has_left_its_map_behind_keeps_its_speed():
     scene = make_scene("motorway")
     scans = [scene.scan(index) for index in (*range(20), *range(55, 65))]

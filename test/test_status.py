@@ -181,6 +181,18 @@ def test_a_pose_that_stays_lost_comes_to_rest(warehouse):
     assert np.abs(lost[-1].twist).max() < 0.02
 
 
+def test_a_new_map_in_a_tunnel_keeps_the_speed():
+    scene = make_scene("tunnel")
+    scans = [scene.scan(index) for index in (*range(10, 70, 2), *range(70, 80))]
+    narrower = [
+        dataclasses.replace(s, points=s.points * np.float32([1, 0.6, 0.6])) for s in scans[30:]
+    ]
+    estimates = track(scans[:30] + narrower, config_of(scene))
+    assert Status.LOST in statuses(estimates[30:])
+    assert estimates[-1].status is Status.DEGENERATE
+    assert estimates[-1].twist[0] == pytest.approx(estimates[29].twist[0], rel=0.15)
+
+
 def test_a_bad_first_scan_does_not_become_the_map(warehouse):
     config, scans = warehouse
     estimates = track(spoiled(scans[:1], "fog") + scans[1:10], config)
