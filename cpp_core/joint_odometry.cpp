@@ -65,11 +65,11 @@ Estimate JointOdometry::track(const Step& step) {
   if (founder_ && started_ && lost_scans_ == 0) {
     // The last scan may lie in the wrong place. On a map of its own it misleads no other. But
     // where two scans cannot tell the speed, the one that was believed is worth more.
-    if (step.gap_s < kLongGap_s) tracked = start(step, kFirmSupport);
+    if (step.gap_s < kLongGap_s) tracked = start(step, true);
     founder_.reset();
   }
   if (!tracked && started_) tracked = follow(step);
-  if (!tracked && founder_) tracked = start(step, 0);
+  if (!tracked && founder_) tracked = start(step, false);
   if (!tracked) return report_lost(step);
 
   const Matrix18 covariance = inverse(tracked->fit.information);
@@ -147,11 +147,11 @@ Estimate JointOdometry::found_map(const Step& step) {
   return estimate;
 }
 
-std::optional<JointOdometry::Tracked> JointOdometry::start(const Step& step, double least_support) {
+std::optional<JointOdometry::Tracked> JointOdometry::start(const Step& step, bool only_if_firm) {
   if (step.readings.wheels) founder_->motion.twist = step.readings.wheels->twist;
   const auto start = start_in_motion(*founder_, *step.scan, step.gap_s, config_, builder_, cpu_);
   end_stage("recover", step.deadline);
-  if (!start || start->second.support.leaves < least_support) return std::nullopt;
+  if (!start || (only_if_firm && start->second.support.leaves < kFirmSupport)) return std::nullopt;
   map_.clear();
   candidates_.clear();
   map_.add(start->first_tree, founder_->motion.pose);

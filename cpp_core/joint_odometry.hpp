@@ -27,7 +27,7 @@ class JointOdometry final : public Odometry {
   void take_back() override;
   Estimate found_map(const Step& step);
   std::optional<Tracked> follow(const Step& step);
-  std::optional<Tracked> start(const Step& step, double least_support);
+  std::optional<Tracked> start(const Step& step, bool only_if_firm);
   bool update_map(const Step& step, const Tracked& tracked);
   void believe(const Fit& fit, const Matrix18& covariance);
   [[nodiscard]] Estimate report(const Step& step, const Tracked& tracked,

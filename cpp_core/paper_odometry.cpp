@@ -52,7 +52,9 @@ Estimate PaperOdometry::track(const Step& step) {
     const RigidFit fit = align_rigidly(problem, motion.pose, kIterations);
     motion.pose = fit.pose;
     information = information_of(fit, problem) + Matrix6::Identity() / kUnknownVariance;
-    estimate.pose_covariance = inverse(information);
+    // Summed in float32, the information along an open direction can come out below zero.
+    const Matrix6 rounding = 1e-5 * information.diagonal().asDiagonal();
+    estimate.pose_covariance = inverse(information + rounding);
     estimate.matched_share = fit.overlap.matched_share;
     judge(fit, estimate);
   }

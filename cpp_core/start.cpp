@@ -22,6 +22,7 @@ Fit settle(const Problem& problem, const Motion& guess, double seconds) {
   Stage fine = fine_stage_after(coarse, problem);
   // No prior holds the pose yet, so a wide kernel would let traffic pull it.
   fine.first_width = fine.last_width = std::min(fine.last_width, 1.0);
+  fine.settled_m = 0.005;  // an error here becomes ten times as many m/s
   return align(problem, fine, prior, coarse.motion);
 }
 

@@ -53,6 +53,13 @@ def test_a_blind_direction_is_reported_and_named(name, options, quarter_turns):
         assert estimate.twist_covariance[along, along] > estimate.twist_covariance[across, across]
 
 
+def test_a_bare_floor_is_degenerate_and_not_lost():
+    rng, odometry = np.random.default_rng(0), Odometry()
+    floors = np.dstack([rng.uniform(-15, 15, (4, 20_000, 2)), rng.normal(-1, 0.005, (4, 20_000))])
+    estimates = [odometry.register(floor, i * SECOND // 10) for i, floor in enumerate(floors)]
+    assert statuses(estimates[1:]) == {Status.DEGENERATE}
+
+
 def test_a_speed_that_was_never_seen_is_not_claimed():
     scene = make_scene("tunnel", start_inside=True)
     scans = [scene.scan(index) for index in range(30, 38)]

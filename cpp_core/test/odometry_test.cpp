@@ -112,6 +112,17 @@ TEST(JointEstimator, RecoversAKnownMotionFromSkewedScans) {
   EXPECT_LT(apart(estimates.back().motion.twist, walk()), 0.05);
 }
 
+TEST(JointEstimator, FindsThePoseAfterALongGap) {
+  Random random;
+  JointOdometry odometry(config_with(2));
+  for (const int scan : {0, 1, 2, 20, 21}) {
+    const Cloud cloud = hall_scan(walked(scan), 0.1, random);
+    const Estimate estimate = odometry.register_scan(cloud.raw(), scan * kPeriod_ns);
+    EXPECT_NE(estimate.status, Status::kLost);
+    EXPECT_LT(log(walked(scan).inverse() * estimate.motion.pose).norm(), 0.03);
+  }
+}
+
 TEST(JointEstimator, FindsThePoseAfterAJolt) {
   Random random;
   const Pose jolt = exp(six(0, 0.6, 0, 0, 0, 0.45));
