@@ -40,7 +40,7 @@ function(add_extension name folder)
 endfunction()
 
 add_subdirectory(cpp_core)
-add_subdirectory(cpp_core/decode)
+add_subdirectory(cpp_core/cloud/decode)
 add_subdirectory(cpp_core/raycast)
 
 if(ament_cmake_FOUND)

@@ -1,7 +1,7 @@
 # Every target installs what it needs, in .venv and build/.
 #   make demo   the node, fed by a simulated LiDAR
 #   make test   the tests of the Python package and of the C++ core
-#   make lint   ruff, mypy, clang-format and clang-tidy
+#   make lint   ruff, import-linter, mypy, clang-format and clang-tidy
 #   make format rewrite the sources as the linters want them
 
 PYTHON ?= python3
@@ -44,6 +44,7 @@ lint: lint-python lint-cpp
 lint-python: .venv/.lint
 	$(BIN)/ruff check . $(SCRIPTS)
 	$(BIN)/ruff format --check . $(SCRIPTS)
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy mad_icp_ros bench tools launch/*.py
 
 lint-cpp: .venv/.lint $(TIDY_TARGETS)

@@ -4,7 +4,7 @@ import argparse
 import inspect
 import sys
 
-from mad_icp_ros._errors import InputError
+from mad_icp_ros.common.errors import InputError
 
 from . import checks, size, speed
 from .accuracy import accuracy

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mad_icp_ros._rigid import Array
-from mad_icp_ros.offline._metrics import ate_rmse_m, drift_percent, orientation_errors_deg
+from mad_icp_ros.common.rigid import Array
+from mad_icp_ros.results.metrics import ate_rmse_m, drift_percent, orientation_errors_deg
 
 from .cache import CHECKOUT
 from .peers import entrants

@@ -8,7 +8,7 @@ from typing import TypeVar, cast
 
 import numpy as np
 
-from mad_icp_ros._files import whole_file
+from mad_icp_ros.common.files import whole_file
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 FOLDER = CHECKOUT / "build" / "bench"

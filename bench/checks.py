@@ -7,12 +7,12 @@ from itertools import islice, pairwise
 import numpy as np
 
 from mad_icp_ros import Estimate, Status
-from mad_icp_ros._rigid import Array
-from mad_icp_ros._scan_reader import Scan
-from mad_icp_ros._tracker import Tracker
-from mad_icp_ros.offline._metrics import drift_percent, orientation_errors_deg, path_length_m
-from mad_icp_ros.sim._motion import rigid
-from mad_icp_ros.sim._scene import Scene, SimScan, time_of
+from mad_icp_ros.common.rigid import Array
+from mad_icp_ros.estimation.tracker import Tracker
+from mad_icp_ros.results.metrics import drift_percent, orientation_errors_deg, path_length_m
+from mad_icp_ros.sensors.scan_reader import Scan
+from mad_icp_ros.sim.motion import rigid
+from mad_icp_ros.sim.scene import Scene, SimScan, time_of
 
 from .sequences import SIMULATED, AnyScan, scene_of, setup_of
 from .tables import Row, print_table

@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mad_icp_ros._cloud import Cloud, cloud_from_array
-from mad_icp_ros._scan_reader import ScanReader
-from mad_icp_ros._settings import Settings
+from mad_icp_ros.parameters.settings import Settings
+from mad_icp_ros.sensors.cloud import Cloud, cloud_from_array
+from mad_icp_ros.sensors.scan_reader import ScanReader
 
 from .ouster import BEAMS, COLUMNS, OUSTER_POINT
 from .tables import print_table

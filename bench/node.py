@@ -17,9 +17,9 @@ from typing import Any
 
 import numpy as np
 
-from mad_icp_ros._cloud import Cloud, cloud_from_array, cloud_from_message
-from mad_icp_ros.ros._dds_profile import use_large_cloud_profile
-from mad_icp_ros.sim._scenes import make_scene
+from mad_icp_ros.ros.playback.dds_profile import use_large_cloud_profile
+from mad_icp_ros.sensors.cloud import Cloud, cloud_from_array, cloud_from_message
+from mad_icp_ros.sim.scenes import make_scene
 
 from .ouster import BEAMS, COLUMNS, OUSTER_POINT
 
@@ -58,8 +58,8 @@ def measure_overhead(clouds: list[Cloud]) -> None:
     """The node's own code for each cloud, in this process, without `register` and the executor."""
     import rclpy
 
-    from mad_icp_ros.ros._node import OdometryNode
-    from mad_icp_ros.ros._player import cloud_message
+    from mad_icp_ros.ros.node import OdometryNode
+    from mad_icp_ros.ros.playback.player import cloud_message
 
     rclpy.init(args=["--ros-args", "-p", "lidar:=ouster_os0", "--log-level", "error"])
     node = OdometryNode()
@@ -94,8 +94,8 @@ def measure_live(name: str, clouds: list[Cloud], rate_hz: int, **parameters: obj
     from sensor_msgs.msg import PointCloud2
     from tf2_msgs.msg import TFMessage
 
-    from mad_icp_ros.ros._messages import time_message
-    from mad_icp_ros.ros._player import cloud_message
+    from mad_icp_ros.ros.messages import time_message
+    from mad_icp_ros.ros.playback.player import cloud_message
 
     period_ns = 10**9 // rate_hz
     messages = [cloud_message(_with_period(cloud, period_ns)) for cloud in clouds]

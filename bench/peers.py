@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from mad_icp_ros._errors import InputError
-from mad_icp_ros._rigid import Array
+from mad_icp_ros.common.errors import InputError
+from mad_icp_ros.common.rigid import Array
 
 from .cache import cached, fingerprint
 from .sequences import AnyScan, Sequence, Setup

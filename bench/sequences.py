@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mad_icp_ros._cloud import Cloud
-from mad_icp_ros._config import Config
-from mad_icp_ros._errors import InputError
-from mad_icp_ros._input_config import InputConfig
-from mad_icp_ros._rigid import Array
-from mad_icp_ros._scan_reader import Scan, ScanReader
-from mad_icp_ros.offline._recording import open_recording
-from mad_icp_ros.offline._trajectory import read_trajectory
-from mad_icp_ros.sim._scene import Scene, SimScan, time_of
-from mad_icp_ros.sim._scenes import make_scene
+from mad_icp_ros.common.errors import InputError
+from mad_icp_ros.common.rigid import Array
+from mad_icp_ros.parameters.estimator import Config
+from mad_icp_ros.parameters.input import InputConfig
+from mad_icp_ros.recordings.recording import open_recording
+from mad_icp_ros.results.trajectory import read_trajectory
+from mad_icp_ros.sensors.cloud import Cloud
+from mad_icp_ros.sensors.scan_reader import Scan, ScanReader
+from mad_icp_ros.sim.scene import Scene, SimScan, time_of
+from mad_icp_ros.sim.scenes import make_scene
 
 from .cache import CHECKOUT, FOLDER, cached, fingerprint
 

@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 from mad_icp_ros import Odometry, Status
-from mad_icp_ros._arrays import MAX_POINTS
-from mad_icp_ros.sim._motion import Trajectory, clock, rigid
-from mad_icp_ros.sim._roads import street
-from mad_icp_ros.sim._scene import Scene, stamp_of
-from mad_icp_ros.sim._sensors import HDL64, OS0_128, VLP16, Sensor
-from mad_icp_ros.sim._shapes import Shapes
+from mad_icp_ros.common.arrays import MAX_POINTS
+from mad_icp_ros.sim.motion import Trajectory, clock, rigid
+from mad_icp_ros.sim.roads import street
+from mad_icp_ros.sim.scene import Scene, stamp_of
+from mad_icp_ros.sim.sensors import HDL64, OS0_128, VLP16, Sensor
+from mad_icp_ros.sim.shapes import Shapes
 
 from .sequences import AnyScan, scene_of, setup_of
 from .speed import THREADS, ours, race

@@ -8,12 +8,13 @@ from unittest.mock import patch
 
 import numpy as np
 
-from mad_icp_ros import Config, Odometry, _core
-from mad_icp_ros._files import whole_file
-from mad_icp_ros._rigid import Array
-from mad_icp_ros._tracker import Tracker
-from mad_icp_ros.offline import _plots
-from mad_icp_ros.offline._metrics import drift_percent
+from mad_icp_ros import Config, Odometry
+from mad_icp_ros.common.files import whole_file
+from mad_icp_ros.common.rigid import Array
+from mad_icp_ros.estimation import _core
+from mad_icp_ros.estimation.tracker import Tracker
+from mad_icp_ros.results import plots
+from mad_icp_ros.results.metrics import drift_percent
 
 from .cache import FOLDER
 from .peers import KISS_ICP, MAD_ICP, Register
@@ -145,7 +146,7 @@ def stages(trial: Trial) -> None:
 
 def deadline(trial: Trial) -> None:
     """Drift and overrun against the deadline, which goes from half to twice the mean time."""
-    figure = _plots.new_figure(6.0, 3.2)
+    figure = plots.new_figure(6.0, 3.2)
     axes = figure.subplots()
     rows: dict[str, Row] = {}
     for sequence in trial.sequences(["kitti_0001", "city", "swing"]):
@@ -170,8 +171,8 @@ def deadline(trial: Trial) -> None:
         (line,) = axes.semilogy(limits_ms, drifts, "o-", label=sequence.name)
         axes.axhline(unhurried, color=line.get_color(), linestyle=":", linewidth=1)
     print_table("Deadline", rows, corner="Sequence and deadline")
-    _plots.label(axes, "Deadline, ms (dotted: none)", "Drift, %")
+    plots.label(axes, "Deadline, ms (dotted: none)", "Drift, %")
     axes.legend(frameon=False)
     with whole_file(FOLDER / "deadline.png") as stream:
-        stream.write(_plots.render(figure, "png"))
+        stream.write(plots.render(figure, "png"))
     print(f"\nThe plot is {FOLDER / 'deadline.png'}")

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from mad_icp_ros import Config, Estimate, Odometry
-from mad_icp_ros._errors import InputError
-from mad_icp_ros._rigid import Array
-from mad_icp_ros._settings import load_settings
+from mad_icp_ros.common.errors import InputError
+from mad_icp_ros.common.rigid import Array
+from mad_icp_ros.parameters.settings import load_settings
 
 from .sequences import REPORT_SEED, SIMULATED, AnyScan, Sequence, Setup, recorded, simulated
 

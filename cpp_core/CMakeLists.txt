@@ -11,15 +11,15 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 find_package(Eigen3 REQUIRED)
 find_package(Threads REQUIRED)
 
-add_library(mad_icp_core STATIC
-  aids.cpp candidates.cpp coasting.cpp cpu.cpp free_space.cpp geometry.cpp joint_odometry.cpp keyframe_map.cpp
-  linear_algebra.cpp matcher.cpp motion.cpp odometry.cpp paper_odometry.cpp points.cpp queries.cpp
-  recovery.cpp registration.cpp rigid_icp.cpp search.cpp search_area.cpp standstill.cpp start.cpp
-  thread_pool.cpp tree.cpp weak_directions.cpp)
+# From the bottom up: each folder includes only simd/ and the folders before it.
+set(folders common cloud motion tree map registration odometry)
+list(TRANSFORM folders APPEND /*.cpp OUTPUT_VARIABLE patterns)
+file(GLOB sources CONFIGURE_DEPENDS ${patterns})
+add_library(mad_icp_core STATIC ${sources})
 target_include_directories(mad_icp_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(mad_icp_core PUBLIC Eigen3::Eigen Threads::Threads)
 # No matrix is larger than 18 x 18: plain loops serve as well as blocked products and unrolled
-# code, and compile several times faster. The hot loops are in kernels/.
+# code, and compile several times faster. The hot loops are in simd/.
 target_compile_definitions(mad_icp_core PUBLIC
   EIGEN_CACHEFRIENDLY_PRODUCT_THRESHOLD=32 EIGEN_GEMM_TO_COEFFBASED_THRESHOLD=64 EIGEN_DONT_VECTORIZE)
 target_compile_options(mad_icp_core PUBLIC $<$<CONFIG:Release>:-O2>)
@@ -27,7 +27,7 @@ set_target_properties(mad_icp_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
 # The kernels for one instruction set. Which of them runs is decided at run time.
 function(add_kernels isa lanes)
-  add_library(kernels_${isa} OBJECT kernels/kernels.cpp)
+  add_library(kernels_${isa} OBJECT simd/loops.cpp)
   target_include_directories(kernels_${isa} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
   target_compile_definitions(kernels_${isa} PRIVATE
     MAD_ICP_ISA=${isa} MAD_ICP_ISA_NAME="${isa}" MAD_ICP_LANES=${lanes})
@@ -49,6 +49,6 @@ if(PROJECT_IS_TOP_LEVEL)
   enable_testing()
   add_subdirectory(test)
 else()
-  add_extension(_core mad_icp_ros bindings/core.cpp)
+  add_extension(_core mad_icp_ros/estimation bindings/core.cpp)
   target_link_libraries(_core PRIVATE mad_icp_core)
 endif()

@@ -13,28 +13,26 @@ from launch.actions import GroupAction, IncludeLaunchDescription, LogInfo
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import PushRosNamespace
 
-from mad_icp_ros.ros import _launch
-from mad_icp_ros.ros._launch_actions import describe_launch, odometry_actions
+from mad_icp_ros.ros.launching import plan
+from mad_icp_ros.ros.launching.actions import describe_launch, odometry_actions
 
 
 def generate_launch_description() -> Any:
-    return describe_launch(_launch.ARGUMENTS | _launch.NAV2_ARGUMENTS, _actions)
+    return describe_launch(plan.ARGUMENTS | plan.NAV2_ARGUMENTS, _actions)
 
 
-def _actions(arguments: _launch.Arguments) -> list[Any]:
-    odometry = odometry_actions(arguments, _launch.nav2_defaults())
-    return (
-        [*odometry, _navigation(arguments)] if _launch.flag(arguments, "navigation") else odometry
-    )
+def _actions(arguments: plan.Arguments) -> list[Any]:
+    odometry = odometry_actions(arguments, plan.nav2_defaults())
+    return [*odometry, _navigation(arguments)] if plan.flag(arguments, "navigation") else odometry
 
 
-def _navigation(arguments: _launch.Arguments) -> Any:
+def _navigation(arguments: plan.Arguments) -> Any:
     try:
         bringup = Path(get_package_share_directory("nav2_bringup"))
     except PackageNotFoundError:
         return LogInfo(msg="nav2_bringup is not installed, so only the odometry starts")
     base_file = Path(arguments["nav2_params_file"] or bringup / "params" / "nav2_params.yaml")
-    merged = _launch.nav2_parameters(arguments, base_file.expanduser())
+    merged = plan.nav2_parameters(arguments, base_file.expanduser())
     with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as file:
         file.write(merged)
     atexit.register(Path(file.name).unlink, missing_ok=True)
@@ -42,7 +40,7 @@ def _navigation(arguments: _launch.Arguments) -> Any:
         PythonLaunchDescriptionSource(str(bringup / "launch" / "navigation_launch.py")),
         launch_arguments=[
             ("params_file", file.name),
-            ("use_sim_time", str(_launch.uses_sim_time(arguments))),
+            ("use_sim_time", str(plan.uses_sim_time(arguments))),
         ],
     )
     return GroupAction([PushRosNamespace(arguments["namespace"]), navigation])

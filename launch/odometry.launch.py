@@ -5,8 +5,8 @@ ros2 launch mad_icp_ros odometry.launch.py lidar:=ouster_os1 topic:=/ouster/poin
 
 from typing import Any
 
-from mad_icp_ros.ros._launch import ARGUMENTS
-from mad_icp_ros.ros._launch_actions import describe_launch, odometry_actions
+from mad_icp_ros.ros.launching.actions import describe_launch, odometry_actions
+from mad_icp_ros.ros.launching.plan import ARGUMENTS
 
 
 def generate_launch_description() -> Any:

@@ -1,8 +1,11 @@
-"""LiDAR odometry by MAD-ICP. The names here are the whole public Python interface."""
+"""LiDAR odometry by MAD-ICP.
 
-from ._config import Config
-from ._estimate import Estimate, Status
-from ._odometry import Odometry
-from ._tree import Registration, Tree, register_clouds
+The names here are the whole public Python interface. Every submodule is private, and may change.
+"""
+
+from .estimation.estimate import Estimate, Status
+from .estimation.odometry import Odometry
+from .estimation.tree import Registration, Tree, register_clouds
+from .parameters.estimator import Config
 
 __all__ = ["Config", "Estimate", "Odometry", "Registration", "Status", "Tree", "register_clouds"]

@@ -1,10 +1,12 @@
 import os
+import sys
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 CHECKOUT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(CHECKOUT / "test" / "support"))  # Humble's pytest has no `pythonpath`
 
 
 @pytest.fixture(scope="session")
@@ -19,7 +21,7 @@ def data_dir():
 @pytest.fixture
 def mad_icp(capsys):
     """Runs a `mad-icp` command line in this process; gives its `status`, `out` and `err`."""
-    from mad_icp_ros._cli import main
+    from mad_icp_ros.commands.cli import main
 
     def run(*arguments):
         try:

@@ -4,8 +4,8 @@ import inspect
 from collections.abc import Iterator
 from pathlib import Path
 
-from mad_icp_ros._parameters import Value, describe
-from mad_icp_ros._settings import GROUPS, preset_names, preset_path, read_parameters
+from mad_icp_ros.parameters.declaration import Value, describe
+from mad_icp_ros.parameters.settings import GROUPS, preset_names, preset_path, read_parameters
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "parameters.md"
 

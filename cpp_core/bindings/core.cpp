@@ -1,4 +1,4 @@
-// The extension mad_icp_ros._core. Its callers in the package check the arguments.
+// The extension mad_icp_ros.estimation._core. Its callers in the package check the arguments.
 #include <pybind11/eigen.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
@@ -6,9 +6,9 @@
 
 #include <limits>
 
-#include "joint_odometry.hpp"
-#include "paper_odometry.hpp"
-#include "rigid_icp.hpp"
+#include "odometry/joint_odometry.hpp"
+#include "odometry/paper_odometry.hpp"
+#include "registration/rigid_icp.hpp"
 
 namespace py = pybind11;
 using namespace mad_icp;  // NOLINT(google-build-using-namespace)

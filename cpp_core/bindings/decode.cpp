@@ -1,5 +1,5 @@
-// The Python face of the cloud decoder: mad_icp_ros._decode.
-#include "decode/decode.hpp"
+// The Python face of the cloud decoder: mad_icp_ros.sensors._decode.
+#include "cloud/decode/decode.hpp"
 
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>

@@ -4,9 +4,8 @@ add_library(gtest STATIC ${GTEST_SOURCE_DIR}/src/gtest-all.cc ${GTEST_SOURCE_DIR
 target_include_directories(gtest SYSTEM PUBLIC ${GTEST_SOURCE_DIR}/include PRIVATE ${GTEST_SOURCE_DIR})
 target_compile_options(gtest PRIVATE -O0)
 
-add_executable(core_tests
-  geometry_test.cpp matcher_test.cpp odometry_test.cpp points_test.cpp
-  residual_kernels_test.cpp thread_pool_test.cpp tree_kernels_test.cpp)
+file(GLOB_RECURSE tests CONFIGURE_DEPENDS *_test.cpp)
+add_executable(core_tests ${tests})
 target_link_libraries(core_tests PRIVATE mad_icp_core gtest)
 target_compile_options(core_tests PRIVATE -Wall -Wextra)
 # As one translation unit, Eigen's templates are compiled once.

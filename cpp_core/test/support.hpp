@@ -6,10 +6,10 @@
 #include <random>
 #include <vector>
 
-#include "cpu.hpp"
-#include "geometry.hpp"
-#include "motion.hpp"
-#include "tree.hpp"
+#include "common/cpu.hpp"
+#include "common/geometry.hpp"
+#include "motion/motion.hpp"
+#include "tree/tree.hpp"
 
 namespace mad_icp {
 

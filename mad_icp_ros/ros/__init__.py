@@ -1,1 +1,1 @@
-"""The ROS 2 node: the only place that imports rclpy. Nothing here is public."""
+"""The ROS 2 node: the only place that imports rclpy."""

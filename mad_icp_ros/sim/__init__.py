@@ -1,1 +1,1 @@
-"""Scenes and sensors for the demo, the tests and the benchmark. Nothing here is public."""
+"""Scenes and sensors for the demo, the tests and the benchmarks."""

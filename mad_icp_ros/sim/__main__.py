@@ -1,5 +1,5 @@
 import sys
 
-from ._demo import main
+from .demo import main
 
 sys.exit(main())

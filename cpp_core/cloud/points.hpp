@@ -1,0 +1,63 @@
+// A scan's points, laid out for the kernels.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "common/buffer.hpp"
+#include "common/cpu.hpp"
+
+namespace mad_icp {
+
+class Points {
+ public:
+  [[nodiscard]] std::uint32_t size() const { return size_; }
+
+  // The contents are undefined afterwards.
+  void resize(std::size_t size) {
+    size_ = static_cast<std::uint32_t>(size);
+    stride_ = (size | 1023U) + 1 + 208;  // columns a multiple of 4 KiB apart evict each other
+    values_.clear();
+    values_.resize(4 * stride_);
+  }
+
+  // Kernels take one kind of view, for input and output alike.
+  [[nodiscard]] Columns columns() const {
+    auto* x = const_cast<float*>(values_.data());
+    return {x, x + stride_, x + 2 * stride_, x + 3 * stride_};
+  }
+
+ private:
+  Buffer<float> values_;
+  std::size_t stride_ = 0;
+  std::uint32_t size_ = 0;
+};
+
+// A cloud as the caller holds it.
+struct RawCloud {
+  const float* xyz = nullptr;        // x, y and z of each point in turn
+  const float* offsets_s = nullptr;  // after the stamp; may be null
+  std::size_t size = 0;
+};
+
+struct PointFilter {
+  double min_range_m;
+  double max_range_m;
+  std::size_t budget;  // the most points to keep
+  bool keep_times;
+};
+
+struct Scan {
+  Points points;
+  double end_s = 0;       // the last point's time after the stamp
+  double duration_s = 0;  // zero if the points carry no times
+};
+
+// Drops points that are not finite or out of range. Over the budget, it thins where the sensor
+// samples most densely, near itself. The choice depends on no point's place in the cloud.
+Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu);
+
+// Writes the points as seen from the sensor at the sweep's end.
+void deskew(const Points& measured, const Sweep& sweep, Cpu& cpu, Points& deskewed);
+
+}  // namespace mad_icp

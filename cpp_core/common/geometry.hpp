@@ -1,0 +1,43 @@
+// Rigid motions. Six-vectors have the linear part first, then the angular.
+#pragma once
+
+#include <Eigen/Core>
+#include <Eigen/Geometry>
+#include <algorithm>
+
+#include "common/linear_algebra.hpp"
+#include "simd/loops.hpp"
+
+namespace mad_icp {
+
+using Pose = Eigen::Isometry3d;
+using Vector3 = Eigen::Vector3d;
+using Matrix3 = Eigen::Matrix3d;
+using Vector6 = Eigen::Matrix<double, 6, 1>;
+using Matrix6 = Eigen::Matrix<double, 6, 6>;
+
+Matrix3 skew(const Vector3& v);
+Pose exp(const Vector6& step);
+Vector6 log(const Pose& pose);
+
+// pose * exp(step), with the rounding errors of its rotation removed.
+Pose advance(const Pose& pose, const Vector6& step);
+
+// pose * exp(step) == exp(adjoint(pose) * step) * pose
+Matrix6 adjoint(const Pose& pose);
+
+// The derivative of log(exp(at) * exp(step)) by `step`, to second order in `at`.
+Matrix6 log_derivative(const Vector6& at);
+
+Rigid to_rigid(const Pose& pose);
+
+inline Eigen::Map<const Eigen::Vector3f> as_vector(const float (&xyz)[3]) {
+  return Eigen::Map<const Eigen::Vector3f>(xyz);
+}
+
+// 0 at `from`, 1 at `to`, and level beyond them.
+inline double ramp(double value, double from, double to) {
+  return std::clamp((value - from) / (to - from), 0.0, 1.0);
+}
+
+}  // namespace mad_icp

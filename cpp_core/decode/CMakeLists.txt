@@ -1,1 +1,0 @@
-add_extension(_decode mad_icp_ros decode.cpp ../bindings/decode.cpp)

@@ -1,0 +1,63 @@
+// A gyro and wheel odometry as priors on the motion, for as long as the LiDAR agrees with them.
+#pragma once
+
+#include <optional>
+
+#include "motion/motion.hpp"
+
+namespace mad_icp {
+
+// Rows of seconds after the scan's stamp, then rad/s in the sensor's frame.
+using GyroSamples = Eigen::Matrix<double, Eigen::Dynamic, 4, Eigen::RowMajor>;
+
+// The mean twist since the previous scan, in the sensor's frame. All finite.
+struct WheelTwist {
+  Vector6 twist;
+  Matrix6 information;
+};
+
+struct AidReadings {
+  GyroSamples gyro;
+  std::optional<WheelTwist> wheels;
+};
+
+// The times that readings must cover, in seconds.
+struct SweepTimes {
+  double end_s;  // after the stamp
+  double duration_s;
+  double gap_s;  // since the previous sweep's end
+};
+
+class Aids {
+ public:
+  void read(const AidReadings& readings, const SweepTimes& times);
+
+  // The prior with what the trusted aids say.
+  [[nodiscard]] MotionPrior added_to(MotionPrior prior, bool with_wheels) const;
+
+  // Holds the readings against an estimate that was made without them.
+  void check(const Vector18& coordinates, const Matrix18& covariance);
+
+  // After a loss, which the gyro may have caused, it must pass a check before it is used again.
+  void doubt_gyro() { gyro_checked_ = false; }
+
+  [[nodiscard]] bool has_readings() const { return gyro_.reading || wheels_.reading; }
+  [[nodiscard]] bool wheels_trusted() const { return wheels_.reading && wheels_.probation == 0; }
+  [[nodiscard]] bool gyro_rejected() const { return gyro_.reading && gyro_.probation > 0; }
+  [[nodiscard]] bool wheels_rejected() const { return wheels_.reading && wheels_.probation > 0; }
+
+ private:
+  struct Aid {
+    std::optional<Observation> reading;
+    int probation = 0;  // scans for which it must agree before it is used again
+  };
+
+  Aid gyro_, wheels_;
+  bool gyro_checked_ = false;
+  Observation sweep_shape_;
+  Vector3 gyro_bias_ = Vector3::Zero();
+  double bias_evidence_s_ = 0;
+  double gap_s_ = 0;
+};
+
+}  // namespace mad_icp

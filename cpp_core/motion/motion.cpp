@@ -1,0 +1,132 @@
+#include "motion/motion.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mad_icp {
+
+Sweep Motion::sweep() const {
+  Sweep sweep{};
+  for (int i = 0; i < 6; ++i) {
+    sweep.twist[i] = static_cast<float>(twist[i]);
+    sweep.acceleration[i] = static_cast<float>(acceleration[i]);
+  }
+  return sweep;
+}
+
+Motion Motion::moved(const Vector18& step) const {
+  return {advance(pose, step.head<6>()), twist + step.segment<6>(6), acceleration + step.tail<6>()};
+}
+
+double jitter_after(double jitter_s, double gap_s, double earlier_gap_s) {
+  constexpr double kLeast_s = 0.001;
+  constexpr double kMost_s = 0.01;
+  const double change_s = gap_s - earlier_gap_s;
+  if (std::abs(change_s) > 0.4 * std::min(gap_s, earlier_gap_s)) return jitter_s;  // a dropped scan
+  const double variance = 0.85 * jitter_s * jitter_s + 0.15 * change_s * change_s / 3;
+  return std::clamp(std::sqrt(variance), kLeast_s, kMost_s);
+}
+
+Matrix18 relative_to_map(const Matrix18& covariance) {
+  constexpr double kMost_m = 0.1;
+  constexpr double kMost_rad = 0.02;
+  Vector18 scale = Vector18::Ones();
+  scale.head<3>().setConstant(
+      std::min(kMost_m / std::sqrt(covariance.block<3, 3>(0, 0).trace()), 1.0));
+  scale.segment<3>(3).setConstant(
+      std::min(kMost_rad / std::sqrt(covariance.block<3, 3>(3, 3).trace()), 1.0));
+  return scale.asDiagonal() * covariance * scale.asDiagonal();
+}
+
+Agility Agility::of(const Vector6& twist_change, double gap_s) {
+  return {twist_change.head<3>().norm() / gap_s, twist_change.tail<3>().norm() / gap_s};
+}
+
+Agility Agility::after(const Vector6& twist_change, double gap_s) const {
+  constexpr Agility kCalm = {1, 0.5};
+  constexpr Agility kWildest = {8, 25};  // a looser prior lets noise in, which would loosen it more
+  const Agility seen = of(twist_change, gap_s);
+  const double fading = std::exp(-gap_s);
+  return Agility{std::min(seen.linear, kWildest.linear), std::min(seen.angular, kWildest.angular)}
+      .at_least({fading * linear, fading * angular})
+      .at_least(kCalm);
+}
+
+Agility Agility::at_least(const Agility& other) const {
+  return {std::max(linear, other.linear), std::max(angular, other.angular)};
+}
+
+Vector6 Agility::per_axis() const {
+  return (Vector6() << Vector3::Constant(linear), Vector3::Constant(angular)).finished();
+}
+
+MotionPrior::MotionPrior(const Belief& previous, double gap_s, double sweep_s,
+                         const Agility& agility)
+    : origin_(previous.motion.pose) {
+  // One acceleration acts over the whole gap. Real ones vary, which leaves some slack in the pose
+  // and the twist: little within a sweep that was seen, more over time that was not.
+  constexpr double kPersistence = 0.3;  // of the acceleration, from one sweep to the next
+  const double unseen = 1 - std::min(sweep_s / gap_s, 1.0);
+  const double pose_slack_s2 = (0.05 + 0.3 * unseen) * gap_s * gap_s;
+  const double twist_slack_s = (0.25 + 0.75 * unseen) * gap_s;
+  const double persistence = kPersistence * (1 - unseen);
+  const Vector6 sigma = agility.per_axis();
+  Vector18 noise;
+  noise << pose_slack_s2 * sigma, twist_slack_s * sigma, sigma;
+  Vector18 kept = Vector18::Ones();
+  kept.tail<6>().setConstant(persistence);
+  Matrix18 covariance = kept.asDiagonal() * previous.covariance * kept.asDiagonal();
+  covariance.diagonal() += noise.cwiseAbs2();
+
+  // Stamps jitter, and a scan stamped late seems to have gone too far. But with much slack
+  // nothing holds the speed that a sweep is deskewed by, as it comes down from the keyframes.
+  const double jitter_s =
+      sweep_s > 0 ? std::min(previous.jitter_s, kUnknownJitter_s) : previous.jitter_s;
+  const Vector6 slip = jitter_s * previous.motion.twist;
+  covariance.topLeftCorner<6, 6>() += slip * slip.transpose();
+
+  Matrix18 propagate = Matrix18::Identity();
+  propagate.diagonal(6).setConstant(gap_s);
+  propagate.diagonal(12).setConstant(gap_s * gap_s / 2);
+  mean_ = propagate * (Vector18() << Vector6::Zero(), previous.motion.twist,
+                       persistence * previous.motion.acceleration)
+                          .finished();
+  information_ = inverse(Matrix18(propagate * covariance * propagate.transpose()));
+  update_expected();
+}
+
+MotionPrior::MotionPrior(const Motion& around, const Vector18& sigma)
+    : origin_(around.pose), information_(sigma.cwiseAbs2().cwiseInverse().asDiagonal()) {
+  mean_ << Vector6::Zero(), around.twist, around.acceleration;
+  update_expected();
+}
+
+void MotionPrior::observe(const Observation& observation) {
+  const auto& [rows, value, information] = observation;
+  information_ += rows.transpose() * information * rows;
+  mean_ += solve(information_, Vector18(rows.transpose() * (information * (value - rows * mean_))));
+  update_expected();
+}
+
+void MotionPrior::update_expected() {
+  expected_ = {advance(origin_, mean_.head<6>()), mean_.segment<6>(6), mean_.tail<6>()};
+  // After a turn of radians the series fails, and the prior is too vague to need it.
+  const bool small_turn = mean_.segment<3>(3).norm() < 1.5;
+  displacement_by_pose_ = small_turn ? log_derivative(mean_.head<6>()) : Matrix6::Identity();
+}
+
+Vector18 MotionPrior::coordinates(const Motion& motion) const {
+  const Vector6 displacement =
+      mean_.head<6>() + displacement_by_pose_ * log(expected_.pose.inverse() * motion.pose);
+  return (Vector18() << displacement, motion.twist, motion.acceleration).finished();
+}
+
+NormalEquations MotionPrior::at(const Motion& motion) const {
+  NormalEquations equations = {information_, information_ * (coordinates(motion) - mean_)};
+  equations.hessian.leftCols<6>() *= displacement_by_pose_;
+  equations.hessian.topRows<6>().applyOnTheLeft(displacement_by_pose_.transpose());
+  equations.gradient.head<6>().applyOnTheLeft(displacement_by_pose_.transpose());
+  return equations;
+}
+
+}  // namespace mad_icp

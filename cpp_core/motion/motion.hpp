@@ -1,0 +1,89 @@
+// The state that is estimated, and what the previous scan says about it.
+#pragma once
+
+#include "common/geometry.hpp"
+
+namespace mad_icp {
+
+// Changes of a Motion: of the pose in the sensor's frame, of the twist, of the acceleration.
+using Vector18 = Eigen::Matrix<double, 18, 1>;
+using Matrix18 = Eigen::Matrix<double, 18, 18>;
+
+// The sensor's path through one sweep, described at its end.
+struct Motion {
+  Pose pose = Pose::Identity();
+  Vector6 twist = Vector6::Zero();
+  Vector6 acceleration = Vector6::Zero();
+
+  [[nodiscard]] Sweep sweep() const;
+  [[nodiscard]] Motion moved(const Vector18& step) const;
+};
+
+constexpr double kUnknownJitter_s = 0.003;
+
+struct Belief {
+  Motion motion;
+  Matrix18 covariance = Matrix18::Zero();
+  double jitter_s = kUnknownJitter_s;  // by how much the time between two stamps may be off
+};
+
+// Learns the jitter from two gaps in a row. A LiDAR's own pace is steady.
+double jitter_after(double jitter_s, double gap_s, double earlier_gap_s);
+
+// The best step is -hessian^-1 gradient.
+struct NormalEquations {
+  Matrix18 hessian = Matrix18::Zero();
+  Vector18 gradient = Vector18::Zero();
+};
+
+// The pose's uncertainty against the map cannot grow without end: keyframes are laid where the
+// pose is believed to be.
+Matrix18 relative_to_map(const Matrix18& covariance);
+
+// The standard deviation of the acceleration, in m/s^2 and rad/s^2.
+struct Agility {
+  double linear;
+  double angular;
+
+  static Agility of(const Vector6& twist_change, double gap_s);
+  // Rises at once with what the sensor has just done, and falls over a second.
+  [[nodiscard]] Agility after(const Vector6& twist_change, double gap_s) const;
+  [[nodiscard]] Agility at_least(const Agility& other) const;
+  [[nodiscard]] Vector6 per_axis() const;
+};
+
+// What any sensor may do without warning.
+constexpr Agility kBrisk = {2, 4};
+
+// A measurement of `rows * (displacement since the previous scan, twist, acceleration)`.
+struct Observation {
+  Eigen::Matrix<double, 6, 18> rows = Eigen::Matrix<double, 6, 18>::Zero();
+  Vector6 value = Vector6::Zero();
+  Matrix6 information = Matrix6::Zero();  // singular where nothing is measured
+};
+
+// The sweep must join the previous one, and the twist may change only by a plausible acceleration.
+class MotionPrior {
+ public:
+  MotionPrior(const Belief& previous, double gap_s, double sweep_s, const Agility& agility);
+  // A prior with no past: each part of `around` is good to its `sigma`.
+  MotionPrior(const Motion& around, const Vector18& sigma);
+
+  void observe(const Observation& observation);
+
+  [[nodiscard]] const Motion& expected() const { return expected_; }
+  [[nodiscard]] Vector18 coordinates(
+      const Motion& motion) const;  // as Observation::rows takes them
+  [[nodiscard]] NormalEquations at(const Motion& motion) const;
+
+ private:
+  void update_expected();
+
+  Pose origin_;
+  Vector18 mean_;
+  Matrix18 information_;
+  Motion expected_;
+  Matrix6 displacement_by_pose_;
+};
+
+}  // namespace mad_icp

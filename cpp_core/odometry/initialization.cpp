@@ -1,0 +1,111 @@
+#include "odometry/initialization.hpp"
+
+#include <algorithm>
+
+#include "registration/search.hpp"
+
+namespace mad_icp {
+namespace {
+
+constexpr int kDeskewingRounds = 3;
+
+// Leaves the pose free, and the twist free to change as it can in `seconds`.
+MotionPrior loosely_at(const Motion& motion, double seconds) {
+  Vector18 sigma;
+  sigma << Vector6::Ones(), seconds * kBrisk.per_axis(), Vector6::Constant(1e-3);
+  return {motion, sigma};
+}
+
+Fit settle(const Problem& problem, const Motion& guess, double seconds) {
+  const MotionPrior prior = loosely_at(guess, seconds);
+  const Fit coarse = align(problem, kCoarse, prior, guess);
+  Stage fine = fine_stage_after(coarse, problem);
+  // No prior holds the pose yet, so a wide kernel would let traffic pull it.
+  fine.first_width = fine.last_width = std::min(fine.last_width, 1.0);
+  fine.settled_m = 0.005;  // an error here becomes ten times as many m/s
+  return align(problem, fine, prior, coarse.motion);
+}
+
+// What the scan scores at a pose that is plainly wrong. Dense foliage or fog fits a little
+// anywhere.
+double score_by_chance(const Problem& problem, const Motion& right) {
+  const Motion wrong = {advance(
+      right.pose, (Vector6() << Vector3::Constant(4 * problem.config.b_max), Vector3::Constant(0.1))
+                      .finished())};
+  Matcher matcher(problem.queries, problem.forest, problem.cpu);
+  matcher.match(wrong, radius_for(problem.config, 1));
+  return matcher.linearize(wrong, {Loss::kGemanMcClure, kernel_for(problem.config, 1)}).score;
+}
+
+// The twist is as well known as the two poses that it joins.
+Matrix18 information_at_start(const Fit& fit, double gap_s) {
+  const Matrix6 pose = inverse(fit.scan_information + Matrix6::Identity());
+  Matrix18 covariance = Matrix18::Identity();
+  covariance.topLeftCorner<6, 6>() = pose;
+  covariance.block<6, 6>(6, 6) = 2 * pose / (gap_s * gap_s);
+  covariance.diagonal().segment<6>(6) += (0.5 * gap_s * kBrisk.per_axis()).cwiseAbs2();
+  return inverse(covariance);
+}
+
+}  // namespace
+
+std::optional<Start> start_in_motion(const Candidate& first, const Scan& second, double gap_s,
+                                     const Config& config, TreeBuilder& builder, Cpu& cpu) {
+  const Pose& origin = first.motion.pose;
+  Forest forest = {{first.tree, origin}};
+  auto tree = builder.build(second, {});
+  const Queries sampled = sample_leaves(*tree, kFineLeaves, {}, cpu);
+  if (!shows_surfaces(sampled)) return std::nullopt;
+  Queries queries = sampled;
+  // A start that is cut short may take a moving robot for a standing one, and one that never gets
+  // its turn leaves the robot lost for good.
+  const Deadline never;
+  Problem problem = {queries, forest, config, never, cpu};
+
+  // Two sweeps in a row are skewed alike, so they fit each other as they are.
+  const Motion guess = {advance(origin, std::min(gap_s, 1.0) * first.motion.twist)};
+  Fit fit = settle(problem, guess, 1e-3);
+  const SearchArea area = area_at_start(guess, gap_s);
+  const Found searched = search(problem, *tree, {}, area, fit.motion);
+  std::optional<Vector6> rival = searched.rival;
+  if (searched.is_new) {
+    // Along a blind direction it is only the pattern of the beams that fits better. That must
+    // not cost a speed that is known.
+    const Fit found = settle(problem, searched.motion, 1e-3);
+    const bool firm = std::max(found.support.leaves, fit.support.leaves) >= kFirmSupport;
+    const bool by_places = firm || (first.motion.twist.isZero() && found.merit > 1.3 * fit.merit);
+    if (by_places) {  // what misled the first guess, such as a lorry, must not pull again
+      queries = spread_leaves(*tree, kFineLeaves, {}, cpu);
+      fit = settle(problem, searched.motion, 1e-3);
+    }
+  }
+  if (const auto way = area.wide ? open_way(sampled) : std::nullopt) {
+    const Found along =
+        search_along(problem.with(sampled), *way, area_at_start(fit.motion, gap_s), fit.motion);
+    fit = settle(problem, along.motion, 1e-3);
+    if (along.rival) rival = along.rival;
+  }
+  if (fit.score < kLeastScore || fit.score < 1.5 * score_by_chance(problem, fit.motion))
+    return std::nullopt;
+
+  // Their offset gives the mean twist. Deskewed by that, what still differs gives its change.
+  Motion before = {origin};
+  const auto join = [&](const Vector6& acceleration) {
+    before.acceleration = fit.motion.acceleration = acceleration;
+    before.twist = log(origin.inverse() * fit.motion.pose) / gap_s - gap_s / 2 * acceleration;
+    fit.motion.twist = before.twist + gap_s * acceleration;
+  };
+  join(Vector6::Zero());
+  problem.timed = second.duration_s > 0;
+  for (int round = 0; problem.timed && round < kDeskewingRounds; ++round) {
+    forest[0].tree = builder.build(*first.scan, before.sweep());
+    tree = builder.build(second, fit.motion.sweep());
+    queries = sample_leaves(*tree, kFineLeaves, fit.motion.sweep(), cpu);
+    fit = settle(problem, fit.motion, 2 * gap_s);
+    join(fit.weak.removed_from(fit.motion.twist - before.twist) / gap_s);
+  }
+  fit.information = information_at_start(fit, gap_s);
+  return Start{forest[0].tree, tree, fit, rival};
+}
+
+}  // namespace mad_icp

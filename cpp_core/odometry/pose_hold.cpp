@@ -1,0 +1,42 @@
+#include "odometry/pose_hold.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mad_icp {
+namespace {
+
+constexpr double kSettling_s = 1;
+
+// A motion lasts, so it shows in two scans in a row. One scan alone must be further off.
+constexpr double kLastingSigmas = 2;
+constexpr double kSingleSigmas = 4.5;
+
+// The most that is put down to noise, however vague the estimate.
+constexpr double kFarthest_m = 0.04;
+constexpr double kFarthest_rad = 0.025;
+
+double in_sigmas(const Vector6& value, const Matrix6& covariance) {
+  return std::sqrt(value.dot(Vector6(solve(covariance, value))));
+}
+
+}  // namespace
+
+Standstill::Standstill(const Pose& pose) : place_(pose), still_s_(kSettling_s) {}
+
+Pose Standstill::steadied(const Motion& motion, const Matrix18& covariance, double gap_s) {
+  const Vector6 away = log(place_.inverse() * motion.pose);
+  const double sigmas = std::max(in_sigmas(away, covariance.topLeftCorner<6, 6>()),
+                                 in_sigmas(motion.twist, covariance.block<6, 6>(6, 6)));
+  const bool still = sigmas < (stirred_ ? kLastingSigmas : kSingleSigmas) &&
+                     away.head<3>().norm() < kFarthest_m && away.tail<3>().norm() < kFarthest_rad;
+  stirred_ = sigmas >= kLastingSigmas;
+  if (still && still_s_ >= kSettling_s) return place_;
+
+  // While it settles, the place is the mean of the poses.
+  still_s_ = still ? still_s_ + gap_s : 0;
+  place_ = still ? advance(place_, gap_s / (still_s_ + gap_s) * away) : motion.pose;
+  return motion.pose;
+}
+
+}  // namespace mad_icp

@@ -1,0 +1,24 @@
+// Holds the published pose of a sensor at rest, which would otherwise wander with the scans' noise.
+//
+// The estimate itself is never held. Once it leaves the place by more than its own noise, or shows
+// a speed, the published pose follows it again.
+#pragma once
+
+#include "motion/motion.hpp"
+
+namespace mad_icp {
+
+class Standstill {
+ public:
+  // A map begins at `pose`, where the sensor is taken to rest until a scan says otherwise.
+  explicit Standstill(const Pose& pose = Pose::Identity());
+
+  Pose steadied(const Motion& motion, const Matrix18& covariance, double gap_s);
+
+ private:
+  Pose place_;
+  double still_s_;
+  bool stirred_ = false;  // whether the last scan was off too
+};
+
+}  // namespace mad_icp

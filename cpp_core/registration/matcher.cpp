@@ -1,0 +1,151 @@
+#include "registration/matcher.hpp"
+
+#include <algorithm>
+
+namespace mad_icp {
+namespace {
+
+constexpr std::size_t kBlocksInChunk = 4;
+
+template <int N>
+Eigen::Matrix<double, N, 1> widened(const float (&values)[N]) {
+  return Eigen::Map<const Eigen::Matrix<float, N, 1>>(values).template cast<double>();
+}
+
+Matrix6 symmetric(const Eigen::Matrix<double, 21, 1>& upper) {
+  Matrix6 matrix;
+  for (int row = 0, i = 0; row < 6; ++row) {
+    for (int col = row; col < 6; ++col, ++i) matrix(row, col) = matrix(col, row) = upper[i];
+  }
+  return matrix;
+}
+
+Matrix6 mass_matrix(const Eigen::Matrix<double, 10, 1>& m) {
+  const Matrix3 second =
+      (Matrix3() << m[4], m[5], m[6], m[5], m[7], m[8], m[6], m[8], m[9]).finished();
+  const Matrix3 first = skew(m.segment<3>(1));
+  return (Matrix6() << m[0] * Matrix3::Identity(), -first, first,
+          second.trace() * Matrix3::Identity() - second)
+      .finished();
+}
+
+// Adds the chunks up in their order, so that the threads leave no trace in the result.
+template <int N, class Member>
+Eigen::Matrix<double, N, 1> total(const std::vector<LinearSums>& chunks, const Member& member) {
+  Eigen::Matrix<double, N, 1> sum = Eigen::Matrix<double, N, 1>::Zero();
+  for (const LinearSums& chunk : chunks) sum += widened<N>(*member(chunk));
+  return sum;
+}
+
+// A leaf measured at time t moves by pose + t * twist + t^2 / 2 * acceleration.
+NormalEquations assemble(const std::vector<LinearSums>& chunks, int powers,
+                         const Matrix6& to_matched) {
+  constexpr std::array<double, 3> kFactor = {1, 1, 0.5};
+  NormalEquations equations;
+  for (Eigen::Index power = 0; power < 2 * powers - 1; ++power) {
+    const Matrix6 moment =
+        to_matched.transpose() *
+        symmetric(total<21>(chunks, [&](const LinearSums& s) { return &s.hessian[power]; })) *
+        to_matched;
+    for (Eigen::Index i = std::max<Eigen::Index>(0, power - powers + 1); i <= power && i < powers;
+         ++i) {
+      equations.hessian.block<6, 6>(6 * i, 6 * (power - i)) =
+          kFactor[i] * kFactor[power - i] * moment;
+    }
+    if (power >= powers) continue;
+    equations.gradient.segment<6>(6 * power) =
+        kFactor[power] * to_matched.transpose() *
+        total<6>(chunks, [&](const LinearSums& s) { return &s.gradient[power]; });
+  }
+  return equations;
+}
+
+}  // namespace
+
+Matcher::Matcher(const Queries& queries, const Forest& forest, Cpu& cpu, Normals normals)
+    : queries_(queries),
+      forest_(forest),
+      cpu_(cpu),
+      normals_(normals),
+      matches_(queries.blocks.size() * forest.size()) {}
+
+// Calls `kernel(first block, blocks, result)` in parallel.
+template <class Result, class Kernel>
+std::vector<Result> Matcher::for_each_chunk(const Kernel& kernel) const {
+  const std::size_t blocks = queries_.blocks.size();
+  std::vector<Result> results((blocks + kBlocksInChunk - 1) / kBlocksInChunk);
+  cpu_.pool.for_each(results.size(), [&](std::size_t chunk) {
+    const std::size_t first = chunk * kBlocksInChunk;
+    kernel(first, static_cast<int>(std::min(kBlocksInChunk, blocks - first)), results[chunk]);
+  });
+  return results;
+}
+
+Overlap Matcher::match(const Motion& motion, const Width& radius) {
+  matched_at_ = motion.pose;
+  std::vector<KeyframeView> views;
+  views.reserve(forest_.size());
+  for (const Keyframe& keyframe : forest_) {
+    views.push_back({keyframe.tree->nodes.data(), keyframe.tree->leaves.data(),
+                     to_rigid(keyframe.pose.inverse() * motion.pose)});
+  }
+  const MatchTask task = {views.data(),
+                          static_cast<int>(views.size()),
+                          motion.sweep(),
+                          static_cast<float>(radius.metres),
+                          static_cast<float>(radius.ratio),
+                          normals_};
+  const auto chunks =
+      for_each_chunk<MatchCounts>([&](std::size_t first, int blocks, MatchCounts& counts) {
+        cpu_.kernels.match(task, &queries_.blocks[first], blocks, &matches_[first * views.size()],
+                           counts);
+      });
+
+  Overlap overlap = {0, std::vector<double>(views.size())};
+  const auto count = static_cast<double>(queries_.count);
+  for (const MatchCounts& counts : chunks) {
+    overlap.matched_share += counts.matched;
+    for (std::size_t k = 0; k < views.size(); ++k)
+      overlap.by_keyframe[k] += counts.supplied[k] / count;
+  }
+  overlap.matched_share /= count;
+  return overlap;
+}
+
+Residuals Matcher::linearize(const Motion& motion, const Weighing& weighing) const {
+  const Pose moved = matched_at_.inverse() * motion.pose;
+  const Matrix6 to_matched = adjoint(moved);
+  LinearizeTask task{};
+  task.keyframe_count = static_cast<int>(forest_.size());
+  task.moved = to_rigid(moved);
+  task.sweep = motion.sweep();
+  task.loss = weighing.loss;
+  task.kernel_m = static_cast<float>(weighing.kernel.metres);
+  task.kernel_ratio = static_cast<float>(weighing.kernel.ratio);
+  task.least_weight = static_cast<float>(kLooseWeight * weighing.leniency);
+  task.unlike_weight = static_cast<float>(0.1 + 0.9 * weighing.leniency);
+  task.powers = weighing.with_motion ? 3 : 1;
+  for (const Vector6& direction : weighing.facing) {
+    Eigen::Map<Eigen::Matrix<float, 6, 1>>(task.facing[task.facing_count++]) =
+        (to_matched * direction).cast<float>();
+  }
+  const auto chunks =
+      for_each_chunk<LinearSums>([&](std::size_t first, int blocks, LinearSums& sums) {
+        cpu_.kernels.linearize(task, &queries_.blocks[first], blocks,
+                               &matches_[first * forest_.size()], sums);
+      });
+
+  const Matrix6 mass = mass_matrix(total<10>(chunks, [](const LinearSums& s) { return &s.mass; }));
+  const Vector6 c = total<6>(chunks, [](const LinearSums& s) { return &s.confirmed; });
+  double fitting = 0;
+  double error2 = 0;
+  for (const LinearSums& sums : chunks) {
+    fitting += sums.fitting;
+    error2 += sums.error2;
+  }
+  return {assemble(chunks, task.powers, to_matched), to_matched.transpose() * mass * to_matched,
+          std::sqrt(error2 / (mass(0, 0) + 1e-9)), fitting / queries_.weight,
+          (Matrix3() << c[0], c[1], c[2], c[1], c[3], c[4], c[2], c[4], c[5]).finished()};
+}
+
+}  // namespace mad_icp

@@ -1,0 +1,64 @@
+// Point-to-plane residuals of a scan's leaves against a forest.
+#pragma once
+
+#include <array>
+#include <vector>
+
+#include "map/local_map.hpp"
+#include "motion/motion.hpp"
+#include "tree/sampling.hpp"
+
+namespace mad_icp {
+
+// A distance that grows with range, as the effect of an error in rotation does.
+struct Width {
+  double metres;
+  double ratio;
+};
+
+struct Overlap {
+  double matched_share = 0;
+  std::vector<double> by_keyframe;  // sums to the matched share
+};
+
+// How residuals are weighed.
+struct Weighing {
+  Loss loss;
+  Width kernel;
+  bool with_motion = false;  // also the derivatives by twist and acceleration
+  double leniency = 0;       // from 0 to 1: how far leaves that are not solid are believed
+  std::vector<Vector6> facing =
+      {};  // if any, only solid leaves that face one of these motions count
+};
+
+struct Residuals {
+  NormalEquations equations;  // for residuals whose standard deviation is 1 m
+  Matrix6 mass;               // step' mass step is the sum of squared distances that leaves move
+  double rms_m;
+  double score;       // the share of the scan that lies on a like surface in the map
+  Matrix3 confirmed;  // the sum of n n' over the solid leaves of that share
+};
+
+// Descending the trees is the costly part, so one matching serves several linearisations.
+class Matcher {
+ public:
+  Matcher(const Queries& queries, const Forest& forest, Cpu& cpu,
+          Normals normals = Normals::kOfBoth);
+
+  Overlap match(const Motion& motion,
+                const Width& radius);  // keeps pairs whose means are within it
+  [[nodiscard]] Residuals linearize(const Motion& motion, const Weighing& weighing) const;
+
+ private:
+  template <class Result, class Kernel>
+  std::vector<Result> for_each_chunk(const Kernel& kernel) const;
+
+  const Queries& queries_;
+  const Forest& forest_;
+  Cpu& cpu_;
+  Normals normals_;
+  Buffer<MatchBlock> matches_;
+  Pose matched_at_ = Pose::Identity();
+};
+
+}  // namespace mad_icp

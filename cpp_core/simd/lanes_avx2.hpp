@@ -1,0 +1,81 @@
+// What the compiler's vector extensions cannot say, for AVX2. See lanes_baseline.hpp.
+#pragma once
+
+#include <immintrin.h>
+
+#include "simd/vectors.hpp"
+
+namespace mad_icp::avx2 {
+
+inline int bits(Ints mask) { return _mm256_movemask_ps(reinterpret_cast<__m256>(mask)); }
+
+inline Floats load_first(const float* from, int count, Floats rest) {
+  const Ints wanted = Ints{0, 1, 2, 3, 4, 5, 6, 7} < count;
+  return wanted ? Floats(_mm256_maskload_ps(from, reinterpret_cast<__m256i>(wanted))) : rest;
+}
+
+inline void store_first(float* to, int count, Floats values) { store_lanes(to, count, values); }
+inline bool any(Ints mask) { return bits(mask) != 0; }
+inline Floats sqrt(Floats values) { return _mm256_sqrt_ps(values); }
+
+// A 4 x 4 transposition in each half of the vectors.
+inline Quad transpose(const Quad& rows) {
+  const __m256 low01 = _mm256_unpacklo_ps(rows.a, rows.b);
+  const __m256 low23 = _mm256_unpacklo_ps(rows.c, rows.d);
+  const __m256 high01 = _mm256_unpackhi_ps(rows.a, rows.b);
+  const __m256 high23 = _mm256_unpackhi_ps(rows.c, rows.d);
+  return {_mm256_shuffle_ps(low01, low23, 0x44), _mm256_shuffle_ps(low01, low23, 0xEE),
+          _mm256_shuffle_ps(high01, high23, 0x44), _mm256_shuffle_ps(high01, high23, 0xEE)};
+}
+
+template <class Address>
+inline Quad load_rows(const Address& row) {
+  const auto halves = [&](int lane) { return _mm256_loadu2_m128(row(lane + 4), row(lane)); };
+  return transpose({halves(0), halves(1), halves(2), halves(3)});
+}
+
+template <class Combine>
+inline Four reduce(const Quad& vectors, const Combine& combine) {
+  const Quad columns = transpose(vectors);
+  const Floats all = combine(combine(columns.a, columns.b), combine(columns.c, columns.d));
+  return _mm256_castps256_ps128(combine(all, _mm256_permute2f128_ps(all, all, 1)));
+}
+
+// For each mask, the order of lanes that puts the unset ones first.
+struct Orders {
+  alignas(32) std::int32_t lanes[256][kLanes]{};
+  constexpr Orders() {
+    for (int mask = 0; mask < 256; ++mask) {
+      int next = 0;
+      for (int side = 0; side < 2; ++side) {
+        for (int lane = 0; lane < kLanes; ++lane) {
+          if (((mask >> lane) & 1) == side) lanes[mask][next++] = lane;
+        }
+      }
+    }
+  }
+};
+inline constexpr Orders kOrders;
+
+inline void deal(const Quad& points, int count, Ints beyond, Columns to, Span& gap) {
+  if (count < kLanes) {
+    deal_lanes(points, count, beyond, to, gap);
+    return;
+  }
+  // One sorted vector serves both ends: its spare lanes fall into the gap, which is whole vectors.
+  const int back = bits(beyond);
+  const __m256i order = _mm256_load_si256(reinterpret_cast<const __m256i*>(kOrders.lanes[back]));
+  const auto deal_column = [&](float* column, Floats values) {
+    const Floats sorted = _mm256_permutevar8x32_ps(values, order);
+    store(column + gap.begin, sorted);
+    store(column + gap.end - kLanes, sorted);
+  };
+  deal_column(to.x, points.a);
+  deal_column(to.y, points.b);
+  deal_column(to.z, points.c);
+  deal_column(to.t, points.d);
+  gap.begin += kLanes - __builtin_popcount(back);
+  gap.end -= __builtin_popcount(back);
+}
+
+}  // namespace mad_icp::avx2

@@ -1,0 +1,11 @@
+// Compiled once for each instruction set, with MAD_ICP_ISA and MAD_ICP_LANES set to match.
+#include "simd/deskew.hpp"
+#include "simd/linearize.hpp"
+#include "simd/match.hpp"
+#include "simd/split.hpp"
+
+namespace mad_icp::MAD_ICP_ISA {
+
+const Kernels kKernels = {MAD_ICP_ISA_NAME, deskew, split, descend, match, linearize};
+
+}  // namespace mad_icp::MAD_ICP_ISA

@@ -1,0 +1,219 @@
+#include "tree/sampling.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <unordered_map>
+#include <vector>
+
+#include "common/linear_algebra.hpp"
+
+namespace mad_icp {
+namespace {
+
+constexpr std::size_t kChunks = 8;
+
+Queries with_room_for(std::size_t count) {
+  Queries queries;
+  queries.count = count;
+  queries.blocks.resize((count + kBlockSize - 1) / kBlockSize);
+  if (count > 0) queries.blocks.back() = QueryBlock{};
+  return queries;
+}
+
+void put(Queries& queries, std::size_t place, const Leaf& leaf) {
+  QueryBlock& block = queries.blocks[place / kBlockSize];
+  const std::size_t lane = place % kBlockSize;
+  for (int axis = 0; axis < 3; ++axis) {
+    block.point[axis][lane] = leaf.mean[axis];
+    block.normal[axis][lane] = leaf.normal[axis];
+  }
+  block.time[lane] = leaf.time;
+  block.weight[lane] = leaf.weight;
+}
+
+Leaf get(const Queries& queries, std::size_t place) {
+  const QueryBlock& block = queries.blocks[place / kBlockSize];
+  const std::size_t i = place % kBlockSize;
+  return {{block.point[0][i], block.point[1][i], block.point[2][i]},
+          block.time[i],
+          {block.normal[0][i], block.normal[1][i], block.normal[2][i]},
+          block.weight[i]};
+}
+
+// A normal n is as rare as n' R n says: the inverse of the scatter of all solid normals.
+Eigen::Matrix3f rarity_of_normals(const Buffer<Leaf>& leaves) {
+  Eigen::Matrix3f scatter = 1e-3F * Eigen::Matrix3f::Identity();
+  for (std::size_t i = 0; i < leaves.size(); i += leaves.size() / 1024 + 1) {
+    if (leaves[i].weight < kSolidWeight) continue;
+    scatter += as_vector(leaves[i].normal) * as_vector(leaves[i].normal).transpose();
+  }
+  const float least_share = 0.02F;
+  return (3 * (scatter / scatter.trace() + least_share * Eigen::Matrix3f::Identity())).inverse();
+}
+
+float importance(const Leaf& leaf, const Eigen::Matrix3f& rarity, float leniency) {
+  const auto normal = as_vector(leaf.normal);
+  return leaf.weight < kSolidWeight ? std::max(leaf.weight / kLooseWeight, leniency)
+                                    : normal.dot(rarity * normal);
+}
+
+// The same number for all leaves in one cell of a grid.
+Eigen::Index cell_of(const Leaf& leaf, float cell_m) {
+  Eigen::Index cell = 0;
+  for (const float metres : leaf.mean)
+    cell = cell * 8191 + static_cast<Eigen::Index>(std::floor(metres / cell_m));
+  return cell;
+}
+
+// Where few leaves face a direction, one thing nearby, such as a lorry's wheels, can have most of
+// them. So each place gets only a few picks of such leaves, and the other places outvote it.
+void thin_out_crowds(const Tree& tree, float rate, Buffer<float>& importances) {
+  constexpr float kRare = 7;  // the importance of a normal that some 3 % of the solid leaves share
+  constexpr float kMostPicks = 10;
+  const auto cell_m = static_cast<float>(0.4 * mean_range_m(tree));
+  std::vector<std::size_t> rare;
+  std::unordered_map<Eigen::Index, float> picks;
+  for (std::size_t i = 0; i < importances.size(); ++i) {
+    if (importances[i] <= kRare) continue;
+    rare.push_back(i);
+    importances[i] = std::min(importances[i], 1 / rate);
+    picks[cell_of(tree.leaves[i], cell_m)] += importances[i] * rate;
+  }
+  for (const std::size_t i : rare)
+    importances[i] *= std::min(kMostPicks / picks[cell_of(tree.leaves[i], cell_m)], 1.0F);
+}
+
+// Systematic sampling in the tree's order, which spreads the picks evenly.
+Buffer<std::uint32_t> pick(const Buffer<float>& importances, std::size_t begin, std::size_t end,
+                           float rate) {
+  Buffer<std::uint32_t> picked(end - begin + 1);
+  std::size_t count = 0;
+  std::uint32_t credit = 0;  // in 65536ths of a pick
+  for (std::size_t i = begin; i < end; ++i) {
+    credit += static_cast<std::uint32_t>(65536 * std::min(importances[i] * rate, 1.0F));
+    picked[count] = static_cast<std::uint32_t>(i);
+    count += credit >> 16U;
+    credit &= 0xFFFFU;
+  }
+  picked.resize(count);
+  return picked;
+}
+
+void undo_deskewing(QueryBlock& block, Sweep sweep, const Kernels& kernels) {
+  for (float& value : sweep.twist) value = -value;
+  for (float& value : sweep.acceleration) value = -value;
+  const Columns columns = {block.point[0], block.point[1], block.point[2], block.time};
+  kernels.deskew(columns, columns, {0, kBlockSize}, sweep);
+}
+
+void sum_weights(Queries& queries) {
+  Eigen::Matrix3f normals = Eigen::Matrix3f::Zero();
+  for (std::size_t i = 0; i < queries.count; ++i) {
+    const Leaf leaf = get(queries, i);
+    queries.weight += leaf.weight;
+    if (leaf.weight >= kSolidWeight)
+      normals += as_vector(leaf.normal) * as_vector(leaf.normal).transpose();
+  }
+  queries.normals = normals.cast<double>();
+}
+
+Queries gather(const Buffer<Leaf>& leaves, const Buffer<std::uint32_t>& chosen,
+               const Sweep& deskewed_by, Cpu& cpu) {
+  Queries queries = with_room_for(chosen.size());
+  cpu.pool.for_each(queries.blocks.size(), [&](std::size_t block) {
+    const std::size_t end = std::min((block + 1) * kBlockSize, chosen.size());
+    for (std::size_t i = block * kBlockSize; i < end; ++i) put(queries, i, leaves[chosen[i]]);
+    undo_deskewing(queries.blocks[block], deskewed_by, cpu.kernels);
+  });
+  sum_weights(queries);
+  return queries;
+}
+
+}  // namespace
+
+Queries all_leaves(const Tree& tree) {
+  Queries queries = with_room_for(tree.leaves.size());
+  for (std::size_t i = 0; i < queries.count; ++i) put(queries, i, tree.leaves[i]);
+  sum_weights(queries);
+  return queries;
+}
+
+Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu,
+                      double leniency) {
+  const Buffer<Leaf>& leaves = tree.leaves;
+  const auto start = [&](std::size_t chunk) { return leaves.size() * chunk / kChunks; };
+  const Eigen::Matrix3f rarity = rarity_of_normals(leaves);
+  Buffer<float> importances(leaves.size());
+  std::array<float, kChunks> totals{};
+  cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
+    float total = 0;
+    for (std::size_t i = start(chunk); i < start(chunk + 1); ++i) {
+      importances[i] = importance(leaves[i], rarity, static_cast<float>(leniency));
+      total += importances[i];
+    }
+    totals[chunk] = total;
+  });
+
+  float total = 0;
+  for (const float part : totals) total += part;
+  if (leaves.size() <= count) total = 1e-3F;
+  const float rate = static_cast<float>(count) / total;
+  thin_out_crowds(tree, rate, importances);
+  std::array<Buffer<std::uint32_t>, kChunks> picked;
+  cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
+    picked[chunk] = pick(importances, start(chunk), start(chunk + 1), rate);
+  });
+  Buffer<std::uint32_t> chosen;
+  for (const auto& part : picked) chosen.insert(chosen.end(), part.begin(), part.end());
+
+  return gather(leaves, chosen, deskewed_by, cpu);
+}
+
+Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu) {
+  Buffer<Leaf> leaves = tree.leaves;
+  const auto cell_m = static_cast<float>(0.3 * mean_range_m(tree));
+
+  // A place is a cell and the axis that a normal is nearest to: a post differs from its ground.
+  const auto place_of = [&](const Leaf& leaf) {
+    Eigen::Index axis = 0;
+    as_vector(leaf.normal).cwiseAbs().maxCoeff(&axis);
+    return 3 * cell_of(leaf, cell_m) + axis;
+  };
+  std::unordered_map<Eigen::Index, float> crowds;
+  for (const Leaf& leaf : leaves) crowds[place_of(leaf)] += leaf.weight;
+  Buffer<float> importances;
+  float total = 0;
+  for (Leaf& leaf : leaves) {
+    importances.push_back(leaf.weight / (crowds[place_of(leaf)] + 0.3F));
+    total += importances.back();
+    leaf.weight = 1;
+  }
+  return gather(leaves, pick(importances, 0, leaves.size(), static_cast<float>(count) / total),
+                deskewed_by, cpu);
+}
+
+std::vector<Vector3> points_of(const Queries& queries) {
+  std::vector<Vector3> points(queries.count);
+  for (std::size_t i = 0; i < queries.count; ++i) {
+    const Leaf leaf = get(queries, i);
+    points[i] = as_vector(leaf.mean).cast<double>();
+  }
+  return points;
+}
+
+Matrix3 principal_axes(const Queries& queries) {
+  Matrix3 scatter = Matrix3::Zero();
+  for (const Vector3& point : points_of(queries)) scatter += point * point.transpose();
+  return eigen_pairs(scatter, Matrix3::Identity()).vectors;
+}
+
+Queries thin(const Queries& queries, std::size_t count) {
+  Queries thinned = with_room_for(std::min(count, queries.count));
+  for (std::size_t i = 0; i < thinned.count; ++i)
+    put(thinned, i, get(queries, i * queries.count / thinned.count));
+  sum_weights(thinned);
+  return thinned;
+}
+
+}  // namespace mad_icp

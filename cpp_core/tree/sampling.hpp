@@ -1,0 +1,44 @@
+// The leaves of a scan that are registered.
+#pragma once
+
+#include <vector>
+
+#include "tree/tree.hpp"
+
+namespace mad_icp {
+
+struct Queries {
+  Buffer<QueryBlock> blocks;
+  std::size_t count = 0;
+  double weight = 0;                  // of all together
+  Matrix3 normals = Matrix3::Zero();  // the sum of n n' over the solid ones
+
+  [[nodiscard]] double solid_share() const { return normals.trace() / static_cast<double>(count); }
+};
+
+// Whether there is enough to register: a line or a ring of points is not.
+inline bool shows_surfaces(const Queries& queries) { return queries.normals.trace() >= 5; }
+
+// Every leaf, as it stands in the tree.
+Queries all_leaves(const Tree& tree);
+
+// Up to about `count` leaves, spread over the scan. Normals of a rare direction are preferred: in
+// a corridor the door frames matter, not more wall. But no one place gets many such picks.
+// `deskewed_by` is undone, so that registration
+// can deskew the leaves again with each better estimate. `leniency` is as in Weighing.
+Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu,
+                      double leniency = 0);
+
+// About `count` leaves, as many from each place in the scene, and all of one weight. A lorry that
+// keeps pace has more leaves than the trees behind it, but it stands in fewer places.
+Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu);
+
+// About `count` of them, evenly.
+Queries thin(const Queries& queries, std::size_t count);
+
+std::vector<Vector3> points_of(const Queries& queries);
+
+// Of the points, by rising spread. Outdoors the first is up and the last is the street.
+Matrix3 principal_axes(const Queries& queries);
+
+}  // namespace mad_icp

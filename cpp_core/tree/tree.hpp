@@ -1,0 +1,74 @@
+// The PCA tree: segmentation into small planar leaves, and the search for the nearest one.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <vector>
+
+#include "cloud/points.hpp"
+#include "common/geometry.hpp"
+
+namespace mad_icp {
+
+struct TreeOptions {
+  float b_max;
+  float b_min;
+  // Whether flat nodes must also look like something that a sensor at the origin can have seen.
+  bool vet_planes;
+};
+
+// What a node knows from its ancestors.
+struct Surface {
+  Eigen::Vector3f normal = Eigen::Vector3f::UnitZ();
+  bool flat = false;     // the normal comes from a flat node, and is final
+  bool solid = false;    // and the plane is filled with points, not spanned between far-apart ones
+  float size_m = 1e9F;   // of the node that the normal comes from
+  bool edge_on = false;  // the normal is that of a single scan line
+};
+
+// In the frame of the points that it was built from. To move a tree is to give it another pose.
+struct Tree {
+  Buffer<Node> nodes;  // the root is first
+  Buffer<Leaf> leaves;
+};
+
+double mean_range_m(const Tree& tree);
+
+// The leaf that each point reaches by descending without backtracking.
+std::vector<std::int32_t> nearest_leaves(const Tree& tree, const RawCloud& cloud, Cpu& cpu);
+
+// Keeps its working memory from one tree to the next.
+class TreeBuilder {
+ public:
+  TreeBuilder(const TreeOptions& options, Cpu& cpu) : options_(options), cpu_(cpu) {}
+
+  // The tree of at least one point, deskewed by `sweep` if that is given.
+  Tree build(const Points& points, const Sweep* sweep = nullptr);
+  // The same for a scan, which is deskewed if its points have times.
+  std::shared_ptr<const Tree> build(const Scan& scan, const Sweep& sweep);
+
+ private:
+  // The nodes of one depth that are still to be looked at.
+  struct Level {
+    Buffer<Span> spans;
+    Buffer<Surface> surfaces;
+    Buffer<Shape> shapes;
+  };
+  struct Branch {
+    Tree tree;
+    Level level, next;
+  };
+
+  void grow(Branch& branch, Columns from, Columns to) const;
+  void hand_down(Level& level) const;
+  void settle(Branch& branch) const;
+  Tree join();
+
+  TreeOptions options_;
+  Cpu& cpu_;
+  std::array<Points, 2> work_;
+  Branch trunk_;
+  std::vector<Branch> branches_;
+};
+
+}  // namespace mad_icp

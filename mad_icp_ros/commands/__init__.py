@@ -1,0 +1,1 @@
+"""The `mad-icp` command, with one module for each subcommand."""

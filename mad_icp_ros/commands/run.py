@@ -1,0 +1,81 @@
+"""`mad-icp run`: the command line, and what is printed at the end."""
+
+import argparse
+from pathlib import Path
+
+from ..common.console import one_line
+from ..common.errors import InputError
+from ..common.extras import require
+from ..parameters.settings import load_settings
+from ..recordings.recording import open_recording
+from .job import Job, Request
+from .stop_signal import StopSignal
+
+# Options that are short for --set, with their placeholder and help.
+_SHORTCUTS = {
+    "base_frame": ("FRAME", "give this frame's pose; its mount comes from the bag's /tf_static"),
+    "threads": ("N", "most threads to use"),
+    "imu_topic": ("TOPIC", "use the gyro of this Imu topic"),
+    "wheel_topic": ("TOPIC", "use the twist of this Odometry topic"),
+    "map_resolution": ("METRES", "spacing of the points of --map"),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("input", type=Path, metavar="INPUT", help="a bag, or a folder of scans")
+    parser.add_argument("--out", type=Path, metavar="DIR", required=True, help="for the results")
+    parser.add_argument("--topic", help="the cloud topic, if there are several")
+
+    files = parser.add_argument_group("results besides trajectory.tum, summary.json, report.html")
+    files.add_argument("--kitti", action="store_true", help="the trajectory in KITTI format")
+    files.add_argument("--bag", action="store_true", help="a ROS 2 bag of odometry and TF")
+    files.add_argument("--map", choices=("pcd", "ply"), help="the map of the whole route")
+    files.add_argument("--view", action="store_true", help="show the run live in Rerun")
+
+    tuning = parser.add_argument_group("parameters; each option wins over those above it")
+    tuning.add_argument("--lidar", metavar="PRESET", help="the sensor's preset")
+    tuning.add_argument("--params", type=Path, metavar="FILE", help="a YAML parameter file")
+    tuning.add_argument(
+        "--set", action="append", default=[], metavar="NAME=VALUE", help="set any parameter"
+    )
+    for name, (metavar, text) in _SHORTCUTS.items():
+        tuning.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+
+
+def run(args: argparse.Namespace) -> int:
+    require("matplotlib", "offline")  # now, and not after an hour's run
+    overrides = _overrides(args)
+    load_settings(args.lidar, args.params, overrides)  # likewise, before a large bag is opened
+    with open_recording(args.input, args.topic) as recording:
+        suggested = recording.suggested_settings
+        settings = load_settings(args.lidar, args.params, overrides, suggested=suggested)
+        if args.map and settings.node.map_resolution < 0.001:
+            raise InputError("--map needs a resolution: give --map-resolution 0.001 or more")
+        request = Request(
+            args.input, args.out, args.lidar, args.kitti, args.bag, args.map, args.view
+        )
+        with StopSignal() as stop:
+            job = Job(request, recording, settings, stop)
+            summary = job.run()
+
+    statuses = ", ".join(f"{count} {name}" for name, count in summary["statuses"].items() if count)
+    print(f"{summary['scans']} scans: {statuses}")
+    print(
+        f"{summary['path_length_m']:.1f} m in {summary['duration_s']:.1f} s, "
+        f"{summary['time_per_scan_ms']['median']:g} ms a scan (median)"
+    )
+    print(one_line(f"in {args.out}: {', '.join(summary['files'])}"))
+    if job.failure:
+        raise job.failure
+    return 128 + stop.number if stop.number else 0
+
+
+def _overrides(args: argparse.Namespace) -> dict[str, object]:
+    overrides: dict[str, object] = {}
+    for assignment in args.set:
+        name, equals, value = assignment.replace(":=", "=", 1).partition("=")
+        if not equals:
+            raise InputError(f"--set {assignment} has no value: write --set NAME=VALUE")
+        overrides[name.strip()] = value.strip()
+    shortcuts = {name: getattr(args, name) for name in _SHORTCUTS}
+    return overrides | {name: value for name, value in shortcuts.items() if value is not None}

@@ -1,0 +1,1 @@
+"""Errors, text, files, arrays and rigid motions: what every other folder builds on."""

@@ -1,0 +1,56 @@
+"""The sensor's estimate as that of the robot's base."""
+
+import dataclasses
+
+import numpy as np
+
+from ..common.rigid import Array, adjoint, cross_matrix, invert
+from .estimate import Estimate
+
+_IN_PLANE = np.array([True, True, False, False, False, True])
+
+
+def base_estimate(estimate: Estimate, odom_from_start: Array, base_from_sensor: Array) -> Estimate:
+    """The base's estimate in odom, from the sensor's in the frame where tracking started."""
+    odom_from_sensor = odom_from_start @ estimate.pose
+    odom_from_base = odom_from_sensor @ invert(base_from_sensor)
+
+    # An error in the sensor's rotation also moves the base, by the lever arm.
+    pose_map = np.zeros((6, 6))
+    pose_map[:3, :3] = pose_map[3:, 3:] = rotation = odom_from_start[:3, :3]
+    pose_map[:3, 3:] = cross_matrix(odom_from_sensor[:3, 3] - odom_from_base[:3, 3]) @ rotation
+    twist_map = adjoint(base_from_sensor)
+
+    weak = estimate.weak_direction
+    if weak is not None:
+        weak = twist_map @ weak
+        weak = weak / np.linalg.norm(weak)
+    return dataclasses.replace(
+        estimate,
+        pose=odom_from_base,
+        twist=twist_map @ estimate.twist,
+        pose_covariance=_mapped(estimate.pose_covariance, pose_map),
+        twist_covariance=_mapped(estimate.twist_covariance, twist_map),
+        weak_direction=weak,
+    )
+
+
+def planar_estimate(estimate: Estimate) -> Estimate:
+    """The estimate seen from above. Height, roll and pitch keep their variances only."""
+    yaw = np.arctan2(estimate.pose[1, 0], estimate.pose[0, 0])
+    pose = np.eye(4)
+    pose[:2, :2] = [[np.cos(yaw), -np.sin(yaw)], [np.sin(yaw), np.cos(yaw)]]
+    pose[:2, 3] = estimate.pose[:2, 3]
+    kept = np.outer(_IN_PLANE, _IN_PLANE) | np.eye(6, dtype=bool)
+    return dataclasses.replace(
+        estimate,
+        pose=pose,
+        twist=np.where(_IN_PLANE, estimate.twist, 0.0),
+        pose_covariance=np.where(kept, estimate.pose_covariance, 0.0),
+        twist_covariance=np.where(kept, estimate.twist_covariance, 0.0),
+    )
+
+
+def _mapped(covariance: Array, jacobian: Array) -> Array:
+    mapped = jacobian @ covariance @ jacobian.T
+    return (mapped + mapped.T) / 2.0

@@ -1,0 +1,170 @@
+"""The typed face of the core, with all that the node and the offline run need of it."""
+
+import copy
+import operator
+import threading
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..common.arrays import MAX_POINTS, as_numbers, as_points, for_core
+from ..common.errors import InputError
+from ..parameters.estimator import Config
+from . import _core
+from .estimate import Estimate, Status, name_direction
+from .stamps import StampGuard, Verdict
+
+_Floats = NDArray[np.float64]
+_UNKNOWN = _core.UNKNOWN_VARIANCE * np.eye(6)
+_LATEST_STAMP_NS = 2**62  # so that the difference of two stamps fits the core's integers
+
+
+class Tracker:
+    """One run of the estimator. Calls from several threads take turns."""
+
+    def __init__(self, config: Config) -> None:
+        self._config = config
+        self._lock = threading.RLock()
+        self.time_jumps = 0
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the pose, the map, the speed and the time."""
+        estimator = (
+            _core.PaperOdometry if self._config.estimator == "paper" else _core.JointOdometry
+        )
+        with self._lock:
+            self._core = estimator(core_config(self._config))
+            self._stamps = StampGuard()
+            self._cloud: tuple[NDArray[np.float32], NDArray[np.float32] | None] | None = None
+            self._pose: _Floats = np.eye(4)
+            self._twist: _Floats = np.zeros(6)
+            self.rejected_aids: frozenset[str] = frozenset()
+
+    def register(
+        self,
+        points: ArrayLike,
+        stamp_ns: int,
+        offsets: ArrayLike | None = None,
+        *,
+        gyro: _Floats | None = None,
+        wheels: tuple[_Floats, _Floats] | None = None,
+        deadline_s: float | None = None,
+    ) -> Estimate:
+        """As `Odometry.register`, with aids and a deadline for this scan.
+
+        `gyro` has rows of seconds after the stamp and rad/s, from the previous scan's end to this
+        one's. `wheels` is the mean twist over that time and its information. Both are in the
+        sensor's frame.
+        """
+        stamp_ns = _checked_stamp(stamp_ns)
+        xyz = as_points(points)
+        times = None if offsets is None else as_numbers(offsets, "offsets")
+        if times is not None and times.shape != (len(xyz),):
+            raise InputError(f"offsets has the shape {times.shape}: it must be ({len(xyz)},)")
+        if len(xyz) > MAX_POINTS:
+            return self.skip(stamp_ns, f"it has {len(xyz):,} points; the limit is {MAX_POINTS:,}")
+        cloud = for_core(xyz), None if times is None else for_core(times)
+        deadline_s = self._config.deadline if deadline_s is None else deadline_s
+
+        with self._lock:
+            stamps_before = copy.copy(self._stamps)
+            verdict = self._stamps.judge(stamp_ns)
+            if verdict is Verdict.JUMPED_BACK:
+                self.time_jumps += 1
+                self._core.restart()
+            elif verdict is not Verdict.NEXT:
+                return self.skip(stamp_ns, verdict.value)
+            found = self._core.register(cloud[0], stamp_ns, cloud[1], gyro, wheels, deadline_s)
+            if found.status == Status.SKIPPED.value:
+                if verdict is Verdict.NEXT:  # the stamp of a bad cloud is no evidence of the time
+                    self._stamps = stamps_before
+                return self.skip(stamp_ns, found.reason)
+            estimate = _estimate_from(found)
+            self._cloud, self._pose, self._twist = cloud, estimate.pose, estimate.twist
+            rejected = {"gyro": found.gyro_rejected, "wheels": found.wheels_rejected}
+            self.rejected_aids = frozenset(name for name in rejected if rejected[name])
+            return estimate
+
+    def skip(self, stamp_ns: int, reason: str) -> Estimate:
+        """The answer to a scan that cannot be used."""
+        return Estimate(
+            stamp_ns=stamp_ns,
+            pose=self._pose,
+            twist=self._twist,
+            pose_covariance=_UNKNOWN,
+            twist_covariance=_UNKNOWN,
+            status=Status.SKIPPED,
+            reason=reason,
+        )
+
+    def deskewed(self) -> NDArray[np.float32]:
+        """The last scan that was used, in the sensor's frame at its estimate's time."""
+        with self._lock:
+            if self._cloud is None:
+                return np.empty((0, 3), np.float32)
+            return self._core.deskewed(*self._cloud)
+
+    def keyframe_map(self) -> _Floats:
+        """The leaves of all keyframes, N x 3, in the frame of the poses."""
+        with self._lock:
+            return self._core.keyframe_map()
+
+    def keyframe_poses(self) -> _Floats:
+        """K x 4 x 4, oldest first."""
+        with self._lock:
+            return np.reshape(self._core.keyframe_poses(), (-1, 4, 4))
+
+    @property
+    def stage_seconds(self) -> dict[str, float]:
+        """Where the core spent its time on the last scan."""
+        with self._lock:
+            return self._core.stage_seconds()
+
+
+def core_config(config: Config) -> _core.Config:
+    """The same parameters, for the extension."""
+    return _core.Config(
+        min_range=config.min_range,
+        max_range=config.max_range,
+        deskew=config.deskew,
+        threads=_core.useful_threads(config.threads),
+        b_max=config.b_max,
+        b_min=config.b_min,
+        b_ratio=config.b_ratio,
+        p_th=config.p_th,
+        rho_ker=config.rho_ker,
+        keyframes=config.keyframes,
+        keyframe_by_information=config.keyframe_choice == "information",
+    )
+
+
+def _checked_stamp(stamp_ns: int) -> int:
+    try:
+        whole = operator.index(stamp_ns)
+    except TypeError:
+        raise InputError(f"stamp_ns is {stamp_ns!r}: it must be an int, in nanoseconds") from None
+    if abs(whole) >= _LATEST_STAMP_NS:
+        raise InputError(f"stamp_ns is {whole}: it must be within 2**62 nanoseconds of zero")
+    return whole
+
+
+def _estimate_from(found: _core.Estimate) -> Estimate:
+    weak = found.weak_direction
+    return Estimate(
+        stamp_ns=found.stamp_ns,
+        pose=found.pose,
+        twist=found.twist,
+        pose_covariance=found.pose_covariance,
+        twist_covariance=found.twist_covariance,
+        status=Status(found.status),
+        reason=found.reason if weak is None else _reason_for(weak, found.reason),
+        weak_direction=weak,
+        matched_share=found.matched_share,
+        new_keyframe=found.new_keyframe,
+    )
+
+
+def _reason_for(weak_direction: _Floats, cause: str) -> str:
+    reason = f"the scene does not constrain {name_direction(weak_direction)}"
+    return f"{reason}: {cause}" if cause else reason

@@ -1,0 +1,1 @@
+"""Maps that are built from the odometry's output."""

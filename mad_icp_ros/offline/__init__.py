@@ -1,1 +1,0 @@
-"""Recordings in; trajectories, maps and reports out. Nothing here is public."""

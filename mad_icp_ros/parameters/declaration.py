@@ -1,0 +1,102 @@
+"""The one declaration of a parameter: its default, range and help.
+
+A group of parameters is a frozen dataclass that derives from `ParameterGroup`. ROS declarations,
+command options and the reference page are all made from `describe`.
+"""
+
+import contextlib
+import dataclasses
+import difflib
+import numbers
+from collections.abc import Iterable
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from ..common.errors import InputError
+
+Value = bool | int | float | str
+_T = TypeVar("_T", bool, int, float, str)
+
+
+@dataclasses.dataclass(frozen=True)
+class Parameter:
+    """What is known about one parameter. Its type is that of its default."""
+
+    name: str
+    default: Value
+    help: str
+    limits: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+
+    @property
+    def allowed(self) -> str:
+        """The allowed values, in words."""
+        if isinstance(self.default, bool):
+            return "true or false"
+        if self.limits:
+            kind = "a whole number" if isinstance(self.default, int) else "a number"
+            return f"{kind} from {self.limits[0]:.10g} to {self.limits[1]:.10g}"
+        return "one of " + ", ".join(self.choices) if self.choices else "text"
+
+    def check(self, value: object) -> Value:
+        """Return `value` in this parameter's type, or say why it is refused."""
+        converted = self._convert(value)
+        if converted is None:
+            raise InputError(f"parameter {self.name} is {value!r}: it must be {self.allowed}")
+        return converted
+
+    def _convert(self, value: object) -> Value | None:
+        is_flag = isinstance(value, bool | np.bool_)
+        if isinstance(self.default, bool):
+            if isinstance(value, str):
+                return {"true": True, "false": False}.get(value.lower())
+            return bool(value) if is_flag else None
+        if self.limits is None:
+            fits = isinstance(value, str) and (not self.choices or value in self.choices)
+            return str(value) if fits else None
+        if isinstance(value, str):  # YAML 1.1 reads 1e-3 as text
+            with contextlib.suppress(ValueError):
+                value = float(value)
+        if is_flag or not isinstance(value, numbers.Real):
+            return None
+        number = cast(float, value)
+        if not self.limits[0] <= number <= self.limits[1]:
+            return None
+        if isinstance(self.default, int):
+            return int(number) if number == int(number) else None
+        return float(number)
+
+
+def parameter(
+    default: _T,
+    help: str,
+    limits: tuple[float, float] | None = None,
+    choices: tuple[str, ...] = (),
+) -> _T:
+    """Declare a field of a `ParameterGroup`. Numbers need `limits`, which are inclusive."""
+    metadata = {"help": help, "limits": limits, "choices": choices}
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+def describe(group: Any) -> list[Parameter]:
+    """The parameters of a group, given as its class or as an instance."""
+    return [
+        Parameter(field.name, cast(Value, field.default), **field.metadata)
+        for field in dataclasses.fields(group)
+    ]
+
+
+def unknown_parameter(name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that no group declares, with the nearest one that is."""
+    nearest = difflib.get_close_matches(name.lower(), list(known), n=1)
+    remedy = f"did you mean {nearest[0]}?" if nearest else "docs/parameters.md lists the names"
+    return InputError(f"unknown parameter {name!r}: {remedy}")
+
+
+class ParameterGroup:
+    """Checks and converts every field when the dataclass is made."""
+
+    def __post_init__(self) -> None:
+        for declared in describe(self):
+            object.__setattr__(self, declared.name, declared.check(getattr(self, declared.name)))

@@ -1,0 +1,57 @@
+"""The estimator's parameters."""
+
+from dataclasses import dataclass
+
+from ..common.errors import InputError
+from .declaration import ParameterGroup, parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config(ParameterGroup):
+    """Parameters of the estimator. A value out of range raises `ValueError`."""
+
+    min_range: float = parameter(0.5, "Nearer points are dropped, in metres.", (0.0, 1000.0))
+    max_range: float = parameter(120.0, "Farther points are dropped, in metres.", (0.1, 1000.0))
+    deskew: bool = parameter(
+        True, "Undo the motion within a sweep. Turn it off for clouds that are compensated already."
+    )
+    threads: int = parameter(
+        0, "Most threads to use, never more than the cores; 0 uses up to four.", (0, 256)
+    )
+    deadline: float = parameter(
+        0.0,
+        "Seconds after which a scan's registration stops with the pose that it has. "
+        "With 0 there is none, and results repeat exactly.",
+        (0.0, 60.0),
+    )
+    b_max: float = parameter(0.2, "Largest extent of a leaf, in metres.", (0.01, 5.0))
+    b_min: float = parameter(
+        0.1,
+        "A node thinner than this gives its normal to its leaves, in metres. "
+        "Keep it above the sensor's noise.",
+        (0.001, 5.0),
+    )
+    b_ratio: float = parameter(0.02, "Growth of the match radius with range.", (0.0, 0.5))
+    p_th: float = parameter(
+        0.8, "A keyframe is added when the share of matched leaves falls below this.", (0.0, 1.0)
+    )
+    rho_ker: float = parameter(0.1, "Width of the robust kernel, in metres.", (0.001, 5.0))
+    keyframes: int = parameter(8, "Keyframes in the map.", (1, 32))
+    keyframe_choice: str = parameter(
+        "information",
+        "Which recent scan becomes the keyframe: the best constrained one, or the latest.",
+        choices=("information", "latest"),
+    )
+    estimator: str = parameter(
+        "joint",
+        "`joint` solves for pose and motion together; `paper` is the published method.",
+        choices=("joint", "paper"),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.min_range >= self.max_range:
+            raise InputError(
+                f"parameter min_range is {self.min_range:g}: "
+                f"it must be below max_range, which is {self.max_range:g}"
+            )

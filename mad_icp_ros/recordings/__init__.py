@@ -1,0 +1,1 @@
+"""Bags in all their storage formats, and folders of scans."""

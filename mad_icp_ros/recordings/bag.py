@@ -1,0 +1,140 @@
+"""A ROS 1 or ROS 2 bag, in one file or split into many."""
+
+import contextlib
+import functools
+from collections import Counter
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ..common.errors import InputError
+from ..common.extras import require
+from ..common.text import read_text
+from ..sensors.cloud import Cloud, cloud_from_message
+from ..sensors.livox import cloud_from_livox_bytes, is_livox_type
+from ..sensors.samples import GyroSample, WheelSample, gyro_from_message, wheels_from_message
+from .bag_file import BagFile, Unpacker
+from .source import Recording, Topic, choose_cloud_topic, find_topic
+
+_CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
+_IMU_TYPE = "sensor_msgs/msg/Imu"
+_WHEEL_TYPE = "nav_msgs/msg/Odometry"
+_TF_TYPE = "tf2_msgs/msg/TFMessage"
+
+_CONVERTERS: dict[str, Callable[[Any], Any]] = {
+    _CLOUD_TYPE: cloud_from_message,
+    _IMU_TYPE: gyro_from_message,
+    _WHEEL_TYPE: wheels_from_message,
+    _TF_TYPE: lambda message: message.transforms,
+}
+
+
+class Bag(Recording):
+    """The files say what they hold, so metadata.yaml serves only to notice a missing one."""
+
+    def __init__(
+        self, path: Path, files: list[Path], topic: str | None, cleanup: contextlib.ExitStack
+    ) -> None:
+        super().__init__(path)
+        require("rosbags", "offline")  # now, or each message would be left out for want of it
+        # Playing or compressing a bag can leave a file in both forms.
+        files = [file for file in files if file.with_suffix("") not in files]
+        if files != [path]:
+            self._warn_of_missing(files)
+        unpacker = Unpacker(cleanup)
+        self._files = [BagFile(file, unpacker, self.warn) for file in files]
+        self.kind = self._files[0].kind + (f", {len(files)} files" if len(files) > 1 else "")
+
+        counts: Counter[Topic] = Counter()
+        for file in self._files:
+            for found in file.topics:
+                counts[found._replace(messages=0)] += found.messages
+        self.topics = [key._replace(messages=count) for key, count in sorted(counts.items())]
+        clouds = [found for found in self.topics if _is_cloud(found) and found.messages]
+        if not clouds:
+            raise self._no_clouds()
+        self.topic = choose_cloud_topic(self.name, topic, sorted({found.name for found in clouds}))
+        self._clouds = [found for found in clouds if found.name == self.topic]
+        self.scan_count = sum(found.messages for found in self._clouds)
+
+    def messages(
+        self, imu_topic: str = "", wheel_topic: str = ""
+    ) -> Iterator[Cloud | GyroSample | WheelSample]:
+        aids = self._topics(imu_topic, _IMU_TYPE) + self._topics(wheel_topic, _WHEEL_TYPE)
+        return self._read(self._clouds + aids)
+
+    def static_transforms(self) -> list[Any]:
+        static = [t for t in self.topics if t.type == _TF_TYPE and t.name.endswith("tf_static")]
+        latest = {t.child_frame_id: t for message in self._read(static) for t in message}
+        return list(latest.values())
+
+    def _topics(self, asked: str, message_type: str) -> list[Topic]:
+        if not asked:
+            return []
+        topics = [topic for topic in self.topics if topic.type == message_type]
+        name = find_topic(self.name, asked, [topic.name for topic in topics], message_type)
+        return [topic for topic in topics if topic.name == name]
+
+    def _read(self, topics: Collection[Topic]) -> Iterator[Any]:
+        wanted = {(topic.name, topic.type) for topic in topics}
+        for file in self._files:
+            for topic, raw in file.messages({name for name, _ in wanted}):
+                if (topic.name, topic.type) not in wanted:
+                    continue
+                try:
+                    message = _deserialise(topic, raw)
+                except InputError as error:
+                    self.warn(f"messages on {topic.name} are left out, as {error}")
+                else:
+                    yield message
+
+    def _warn_of_missing(self, files: list[Path]) -> None:
+        try:
+            metadata = yaml.safe_load(read_text(files[0].with_name("metadata.yaml")))
+            listed = metadata["rosbag2_bagfile_information"]["relative_file_paths"]
+            names = {Path(name).name.removesuffix(".zstd") for name in listed}
+        except (InputError, yaml.YAMLError, LookupError, TypeError):
+            return
+        for name in sorted(names - {file.name.removesuffix(".zstd") for file in files}):
+            self.warn(f"{name} is missing from the bag, which leaves a gap: copy the whole folder")
+
+    def _no_clouds(self) -> InputError:
+        if self.warnings and not any(topic.messages for topic in self.topics):
+            return InputError(f"no message is left, as {self.warnings[0]}")
+        held = ", ".join(f"{t.name} ({t.messages} {t.type})" for t in self.topics[:20]) or "nothing"
+        return InputError(
+            f"{self.name} has no PointCloud2 or Livox CustomMsg, but {held}: "
+            "record the driver's cloud topic, not its packets"
+        )
+
+
+def _is_cloud(topic: Topic) -> bool:
+    return topic.type == _CLOUD_TYPE or is_livox_type(topic.type)
+
+
+def _deserialise(topic: Topic, raw: bytes) -> Any:
+    if topic.encoding not in ("cdr", "ros1"):
+        raise InputError(f"they are encoded as {topic.encoding!r}: convert the bag to CDR")
+    ros1 = topic.encoding == "ros1"
+    if is_livox_type(topic.type):
+        return cloud_from_livox_bytes(raw, ros1=ros1)
+    deserialise = _deserialiser(ros1)
+    try:
+        message = deserialise(raw, topic.type)
+    except Exception as error:  # rosbags raises whatever the bad bytes lead to
+        raise InputError(f"they are no valid {topic.type}: the bag is damaged") from error
+    return _CONVERTERS[topic.type](message)
+
+
+@functools.cache
+def _deserialiser(ros1: bool) -> Any:
+    """These few types are the same in every release, so a bag need not define them."""
+    typesys = require("rosbags.typesys", "offline")
+    if not ros1:
+        return typesys.get_typestore(typesys.Stores.ROS2_HUMBLE).deserialize_cdr
+    store = typesys.get_typestore(typesys.Stores.ROS1_NOETIC)
+    definition = "geometry_msgs/TransformStamped[] transforms"
+    store.register(typesys.get_types_from_msg(definition, _TF_TYPE))
+    return store.deserialize_ros1

@@ -1,0 +1,164 @@
+"""A folder of numbered scans, with what the data sets keep around theirs."""
+
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib.recfunctions import append_fields
+from numpy.typing import NDArray
+
+from ..common.errors import InputError
+from ..parameters.settings import preset_path, read_parameters
+from ..sensors.cloud import Cloud, cloud_from_array
+from ..sensors.decoder import ANY_RANGE_M, decode
+from .kitti import read_camera_from_lidar
+from .scan_files import MissingReaderError, read_scan_file, scan_suffix
+from .scan_stamps import number_in_name, read_time_list, stamps_from_names, unix_nanoseconds
+from .source import Recording, Topic, choose_cloud_topic, find_topic, numeric_order
+
+_FRAME = "lidar"
+_TIME_LISTS = ("times.txt", "timestamps.txt", "times.csv", "timestamps.csv")
+_ASSUMED_PERIOD_NS = 10**8
+_MULRAN_BEAMS, _MULRAN_COLUMNS = 64, 1024
+_KINDS = {
+    "kitti": "KITTI odometry sequence",
+    "kitti_raw": "KITTI raw drive",
+    "mulran": "MulRan sequence",
+    "nuscenes": "nuScenes log",
+}
+
+
+class ScanFolder(Recording):
+    def __init__(self, path: Path, files: list[Path], topic: str | None) -> None:
+        super().__init__(path)
+        self._folder = files[0].parent.resolve()
+        suffix = Counter(map(scan_suffix, files)).most_common(1)[0][0]
+        self._files = [file for file in files if scan_suffix(file) == suffix]
+        if others := len(files) - len(self._files):
+            self.warn(f"{others} scans are left out, as most are {suffix}: keep one kind a folder")
+        self.preset = _data_set(self._folder, suffix)
+        self.kind = _KINDS.get(self.preset, f"folder of {suffix} scans")
+        self._choose_series(topic)
+        self._stamps_ns = self._find_stamps()
+        self.scan_count = len(self._files)
+        if self.preset:
+            self.suggested_settings = read_parameters(preset_path(self.preset)) | self._sweep()
+        if self.preset.startswith("kitti"):
+            self.camera_from_lidar = read_camera_from_lidar(self._folder)
+
+    def messages(self, imu_topic: str = "", wheel_topic: str = "") -> Iterator[Cloud]:
+        for asked in filter(None, (imu_topic, wheel_topic)):
+            find_topic(self.name, asked, [], "another sensor")
+        for index, file in enumerate(self._files):
+            try:
+                cloud = self._read(index)
+            except MissingReaderError:
+                raise
+            except InputError as error:
+                self.warn(f"{file} is left out, as {error}")
+            else:
+                yield cloud
+
+    def _read(self, index: int) -> Cloud:
+        points = read_scan_file(self._files[index])
+        if self.preset == "mulran":
+            points = _with_column_times(points)
+        if self._stamps_ns:
+            return cloud_from_array(points, self._stamps_ns[index], _FRAME)
+        stamp_ns = _first_point_ns(points)
+        if stamp_ns is None:
+            raise InputError("its points have no Unix times, unlike the first scan's: check it")
+        return cloud_from_array(points, stamp_ns, _FRAME)
+
+    def _choose_series(self, topic: str | None) -> None:
+        """nuScenes keeps all its logs in one folder, so they are offered as topics."""
+        series = defaultdict(list)
+        for file in self._with_nuscenes_siblings():
+            log, separator, _ = file.name.partition("__LIDAR")
+            series[log if separator else "/points"].append(file)
+        self.topics = [Topic(name, "scan files", "", len(series[name])) for name in sorted(series)]
+        self.topic = choose_cloud_topic(self.name, topic, sorted(series))
+        self._files = sorted(series[self.topic], key=numeric_order)
+
+    def _with_nuscenes_siblings(self) -> list[Path]:
+        if self.preset != "nuscenes" or self._folder.parent.name not in ("samples", "sweeps"):
+            return self._files
+        root, sensor = self._folder.parent.parent, self._folder.name
+        folders = [root / part / sensor for part in ("samples", "sweeps")]
+        return list({f.name: f for folder in folders for f in folder.glob("*.pcd.bin")}.values())
+
+    def _find_stamps(self) -> list[int] | None:
+        """A stamp for each file, or None if each scan's own point times give it."""
+        lists = [self._folder / name for name in _TIME_LISTS]
+        from_names = stamps_from_names(self._files)
+        if not from_names:  # a list one folder up may be about something else
+            lists += [self._folder.parent / name for name in _TIME_LISTS]
+        if time_list := next(filter(Path.is_file, lists), None):
+            return self._stamps_from_list(time_list)
+        if from_names:
+            pairs = sorted(zip(from_names, self._files, strict=True))  # 1.25 precedes 1.5
+            self._files = [file for _, file in pairs]
+            return [stamp_ns for stamp_ns, _ in pairs]
+        try:
+            if _first_point_ns(read_scan_file(self._files[0])) is not None:
+                return None
+        except InputError:
+            pass  # said when the file is read again
+        self.warn(
+            "the scans have no times, so 10 Hz is assumed: "
+            f"list their seconds in {self._folder / 'times.txt'}, one to a line"
+        )
+        return [index * _ASSUMED_PERIOD_NS for index in range(len(self._files))]
+
+    def _stamps_from_list(self, time_list: Path) -> list[int]:
+        stamps_ns = read_time_list(time_list)
+        if len(stamps_ns) == len(self._files):
+            return stamps_ns
+        counts = f"{time_list} has {len(stamps_ns)} times for {len(self._files)} scans"
+        numbers = [number_in_name(file) for file in self._files]
+        if len(set(numbers)) == len(numbers) and max(numbers) < len(stamps_ns):
+            self.warn(f"{counts}, so scan 0 takes the first time, and so on: check for lost scans")
+            return [stamps_ns[number] for number in numbers]
+        if len(stamps_ns) < len(self._files):
+            self.warn(f"{counts}, so the later scans are left out: complete the list")
+            del self._files[len(stamps_ns) :]
+            return stamps_ns
+        raise InputError(f"{counts}: give each scan one line")
+
+    def _sweep(self) -> dict[str, float]:
+        """A raw KITTI drive lists when each sweep began and ended."""
+        lists = [self._folder.parent / f"timestamps_{name}.txt" for name in ("start", "end")]
+        if self.preset != "kitti_raw" or not all(map(Path.is_file, lists)):
+            return {}
+        pairs = zip(*map(read_time_list, lists), strict=False)
+        return {"sweep_duration": statistics.median(end - start for start, end in pairs) / 1e9}
+
+
+def _data_set(folder: Path, suffix: str) -> str:
+    """The preset of the data set whose layout this is. Others copy KITTI's files, not its names."""
+    if suffix == ".pcd.bin":
+        return "nuscenes"
+    if suffix != ".bin":
+        return ""
+    if folder.parts[-2:] == ("velodyne_points", "data"):
+        return "kitti_raw"
+    return {"velodyne": "kitti", "Ouster": "mulran"}.get(folder.name, "")
+
+
+def _with_column_times(points: NDArray[Any]) -> NDArray[Any]:
+    """MulRan's points come column by column. In a file that lacks some, their times are unknown."""
+    times_s = np.zeros(len(points), np.float32)
+    if len(points) == _MULRAN_BEAMS * _MULRAN_COLUMNS:
+        times_s[:] = np.arange(len(points)) // _MULRAN_BEAMS * (0.1 / _MULRAN_COLUMNS)
+    return np.asarray(append_fields(points, "time", times_s, usemask=False))
+
+
+def _first_point_ns(points: NDArray[Any]) -> int | None:
+    _, times = decode(cloud_from_array(points, 0, _FRAME), *ANY_RANGE_M)
+    if times is None or not times.is_64_bit or not np.isfinite(times.span):
+        return None
+    return unix_nanoseconds(Decimal(times.first) + Decimal(times.min_ticks))

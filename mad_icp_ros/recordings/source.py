@@ -1,0 +1,92 @@
+"""What every kind of recording offers."""
+
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.errors import InputError
+from ..sensors.cloud import Cloud
+from ..sensors.samples import GyroSample, WheelSample
+
+_MOST_WARNINGS = 20
+
+
+class Topic(NamedTuple):
+    name: str
+    type: str
+    encoding: str = ""
+    messages: int = 0
+
+
+class Recording(ABC):
+    """Clouds in the order of recording. `warnings` grows while they are read."""
+
+    def __init__(self, path: Path) -> None:
+        self.name = path.absolute().name
+        self.kind = ""
+        self.topics: list[Topic] = []
+        self.topic = ""
+        self.scan_count = 0
+        self.warnings: list[str] = []
+        self.preset = ""  # the one that the format calls for
+        self.suggested_settings: Mapping[str, object] = {}
+        self.camera_from_lidar: NDArray[np.float64] | None = None
+
+    @abstractmethod
+    def messages(
+        self, imu_topic: str = "", wheel_topic: str = ""
+    ) -> Iterator[Cloud | GyroSample | WheelSample]:
+        """The clouds, and between them the samples of the topics that are named."""
+
+    def static_transforms(self) -> Iterable[Any]:
+        """The `TransformStamped` messages of /tf_static."""
+        return ()
+
+    def warn(self, message: str) -> None:
+        if len(self.warnings) == _MOST_WARNINGS:
+            self.warnings.append("further faults of this recording are not listed")
+        elif len(self.warnings) < _MOST_WARNINGS and message not in self.warnings:
+            self.warnings.append(message)
+
+
+class SeveralTopicsError(InputError):
+    """The user has to choose among the topics `names`."""
+
+    def __init__(self, recording: str, names: Sequence[str]) -> None:
+        super().__init__(
+            f"{recording} has several cloud topics: choose one of {', '.join(names)} with --topic"
+        )
+        self.names = names
+
+
+def find_topic(recording: str, asked: str, names: Sequence[str], holding: str) -> str:
+    """The one of `names` that was asked for, with or without its leading slash."""
+    for name in sorted(names, key=lambda name: name != asked):
+        if name.lstrip("/") == asked.lstrip("/"):
+            return name
+    remedy = f"choose from {', '.join(names)}" if names else "it has none, so leave that unset"
+    raise InputError(f"{recording} has no topic {asked!r} with {holding}: {remedy}")
+
+
+def choose_cloud_topic(recording: str, asked: str | None, names: Sequence[str]) -> str:
+    if asked:
+        return find_topic(recording, asked, names, "clouds")
+    if len(names) > 1:
+        raise SeveralTopicsError(recording, names)
+    return names[0]
+
+
+def numeric_order(path: Path) -> list[str | int]:
+    """A sorting key that puts scan_2 before scan_10."""
+    parts = re.split(r"([0-9]+)", path.name)
+    return [int(part) if index % 2 else part for index, part in enumerate(parts)]
+
+
+def ros2_type_name(name: str) -> str:
+    """ROS 1's `package/Type` as `package/msg/Type`."""
+    return name.replace("/", "/msg/") if name.count("/") == 1 else name

@@ -1,0 +1,83 @@
+"""MCAP files, with ROS 2's serialisation or ROS 1's."""
+
+import io
+import struct
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from ..common.extras import require
+from .compression import inflate
+from .source import Topic, ros2_type_name
+
+KIND = "MCAP bag"
+MAGIC = b"\x89MCAP0\r\n"
+
+_FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 2, 3, 4, 5, 6
+_RECORD = struct.Struct("<BQ")
+
+
+def index(path: Path) -> list[Topic]:
+    with path.open("rb") as file:
+        summary = _reader(file).get_summary()
+    if not summary.chunk_indexes or not summary.channels:
+        raise LookupError("without an index, the library would sort the whole file in memory")
+    counts = summary.statistics.channel_message_counts
+    return [
+        _topic(channel, summary.schemas.get(channel.schema_id), counts.get(channel.id, 0))
+        for channel in summary.channels.values()
+    ]
+
+
+def read(path: Path, names: Collection[str]) -> Iterator[tuple[Topic, bytes]]:
+    with path.open("rb") as file:
+        for schema, channel, message in _reader(file).iter_messages(names):
+            yield _topic(channel, schema), message.data
+
+
+def walk(path: Path) -> Iterator[tuple[Topic, bytes]]:
+    """The library's own stream reader would drop the whole chunk that holds the cut."""
+    records = require("mcap.records", "offline")
+    stream_type = require("mcap.data_stream", "offline").ReadDataStream
+    schemas, topics = {}, {}
+    with path.open("rb") as file:
+        file.seek(len(MAGIC))
+        for opcode, body in _records(file, path.stat().st_size):
+            stream = stream_type(io.BytesIO(body))
+            if opcode == _SCHEMA:
+                schema = records.Schema.read(stream)
+                schemas[schema.id] = schema
+            elif opcode == _CHANNEL:
+                channel = records.Channel.read(stream)
+                topics[channel.id] = _topic(channel, schemas.get(channel.schema_id))
+            elif opcode == _MESSAGE:
+                message = records.Message.read(stream, len(body))
+                yield topics[message.channel_id], message.data
+            elif opcode == _FOOTER:
+                return
+    raise EOFError
+
+
+def _records(stream: IO[bytes], size: int) -> Iterator[tuple[int, bytes]]:
+    while head := stream.read(_RECORD.size):
+        opcode, length = _RECORD.unpack(head)
+        body = stream.read(min(length, size - stream.tell()))
+        if opcode == _CHUNK:
+            full_size, _, name_size = struct.unpack_from("<QII", body, 16)
+            compression = body[32 : 32 + name_size].decode()
+            chunk = inflate(compression, body[40 + name_size :])
+            yield from _records(io.BytesIO(chunk), len(chunk))
+            if len(chunk) < full_size:
+                raise EOFError
+        if opcode == 0 or len(body) < length:  # a power loss can leave zeros
+            raise EOFError
+        yield opcode, body
+
+
+def _reader(file: IO[bytes]) -> Any:
+    return require("mcap.reader", "offline").SeekingReader(file, validate_crcs=True)
+
+
+def _topic(channel: Any, schema: Any, count: int = 0) -> Topic:
+    message_type = ros2_type_name(schema.name) if schema else "unknown"
+    return Topic(channel.topic, message_type, channel.message_encoding, count)

@@ -1,0 +1,1 @@
+"""What an offline run leaves behind: trajectory, metrics, report and output bag."""

@@ -1,0 +1,89 @@
+"""The files that a run writes as it goes. Each is in place, whole, when its block ends."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from ..common.errors import InputError
+from ..common.files import whole_file
+from ..common.rigid import Array, invert
+from ..estimation.estimate import Status
+from ..estimation.pipeline import Pipeline, Result
+from ..mapping.accumulated_map import RouteMap
+from ..recordings.bag_writer import bag_writer
+from .trajectory import kitti_line, tum_line
+
+Sink = Callable[[Result], object]
+_MAX_MAP_POINTS = 20_000_000
+
+
+@contextlib.contextmanager
+def tum_file(path: Path) -> Iterator[Sink]:
+    """A line for each scan that has a pose."""
+    with whole_file(path) as stream:
+
+        def write(result: Result) -> None:
+            if result.estimate.status is not Status.SKIPPED:
+                stream.write(tum_line(result.estimate.stamp_ns, result.estimate.pose).encode())
+
+        yield write
+
+
+@contextlib.contextmanager
+def kitti_file(path: Path, camera_from_lidar: Array | None) -> Iterator[Sink]:
+    """A line for every scan, as the format has no times: a skipped one repeats the last pose."""
+    start_from_odom: Array | None = None
+    with whole_file(path) as stream:
+
+        def write(result: Result) -> None:
+            nonlocal start_from_odom
+            pose = result.estimate.pose
+            if camera_from_lidar is not None:
+                pose = result.odom_from_sensor @ invert(camera_from_lidar)
+            if start_from_odom is None:
+                start_from_odom = invert(pose)
+            stream.write(kitti_line(start_from_odom @ pose).encode())
+
+        yield write
+
+
+@contextlib.contextmanager
+def odometry_bag(path: Path, odom_frame: str) -> Iterator[Sink]:
+    """A ROS 2 bag of the odometry and TF that the node would have published."""
+    ours = {"metadata.yaml", f"{path.name}.mcap"}
+    if path.exists() and not (path.is_dir() and {file.name for file in path.iterdir()} <= ours):
+        raise InputError(f"{path} is not the bag of an earlier run: move it, or change --out")
+    with bag_writer(path) as bag:
+
+        def write(result: Result) -> None:
+            estimate, base = result.estimate, result.base_frame
+            if estimate.status is Status.SKIPPED:
+                return
+            header = bag.header(estimate.stamp_ns, odom_frame)
+            covariances = estimate.pose_covariance, estimate.twist_covariance
+            odometry = bag.odometry(header, base, estimate.pose, estimate.twist, covariances)
+            arrival_ns = max(estimate.stamp_ns, 0)
+            bag.write("/odom", arrival_ns, odometry)
+            bag.write("/tf", arrival_ns, bag.tf(header, base, estimate.pose))
+
+        yield write
+
+
+@contextlib.contextmanager
+def map_file(
+    path: Path, pipeline: Pipeline, resolution_m: float, warn: Callable[[str], None]
+) -> Iterator[Sink]:
+    """The map of the whole route."""
+    route = RouteMap(resolution_m, _MAX_MAP_POINTS)
+
+    def add(result: Result) -> None:
+        if result.is_mappable:
+            route.add(pipeline.deskewed(), result.odom_from_sensor)
+
+    yield add
+    route.save(path)
+    if route.resolution_m > resolution_m:
+        warn(
+            f"the map's resolution is {route.resolution_m:.2f} m, not {resolution_m:g} m, "
+            f"to keep it within {_MAX_MAP_POINTS:,} points"
+        )

@@ -1,0 +1,41 @@
+"""The common look of the report, the live view and the plot of `mad-icp eval`."""
+
+import io
+from typing import TYPE_CHECKING
+
+from ..common.extras import require
+from ..estimation.estimate import Status
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+BLUE, GREY = "#1769d1", "#667085"
+STATUS_COLOURS = {
+    Status.TRACKING: "#12a150",
+    Status.DEGENERATE: "#f5a524",
+    Status.LOST: "#d92d20",
+    Status.SKIPPED: GREY,
+}
+
+
+def new_figure(width_in: float, height_in: float) -> "Figure":
+    """A figure that needs no display and leaves pyplot's state alone."""
+    module = require("matplotlib.figure", "offline")
+    figure: Figure = module.Figure(figsize=(width_in, height_in), dpi=160, constrained_layout=True)
+    return figure
+
+
+def label(axes: "Axes", x_label: str, y_label: str) -> None:
+    """Name the axes, and give them the common look."""
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(color=GREY, alpha=0.15)
+    for side in ("top", "right"):
+        axes.spines[side].set_visible(False)
+
+
+def render(figure: "Figure", file_format: str) -> bytes:
+    """The figure as the bytes of a file."""
+    stream = io.BytesIO()
+    figure.savefig(stream, format=file_format)
+    return stream.getvalue()

@@ -1,0 +1,74 @@
+"""`mad-icp run --view`: the run, live in Rerun."""
+
+import contextlib
+import os
+import shutil
+import sysconfig
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from ..common.errors import InputError
+from ..common.extras import require
+from ..common.files import whole_path
+from ..estimation.estimate import Status
+from ..estimation.pipeline import Pipeline, Result
+from .outputs import Sink
+from .plots import STATUS_COLOURS
+
+_SHOWN_POINTS = 30_000
+_PATH_PIECE = 100  # poses; only the newest piece is sent again
+
+
+@contextlib.contextmanager
+def view(fallback: Path, pipeline: Pipeline, warn: Callable[[str], None]) -> Iterator[Sink]:
+    """Open a viewer, which outlives the run. With no display, record to `fallback` instead."""
+    rerun = require("rerun", "view")
+    stream = rerun.RecordingStream("mad_icp", recording_id=os.urandom(16).hex())
+    with contextlib.ExitStack() as stack:
+        if os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"):
+            # Rerun searches only the path, which lacks an environment that was not activated.
+            viewer = shutil.which("rerun", path=sysconfig.get_path("scripts"))
+            try:
+                rerun.spawn(recording=stream, executable_path=viewer, memory_limit="25%")
+            except RuntimeError as error:
+                raise InputError(f"Rerun did not start; leave out --view: {error}") from error
+        else:
+            warn(f"there is no display, so the view goes to {fallback}: open it with `rerun`")
+            stream.save(stack.enter_context(whole_path(fallback)))
+        stack.callback(stream.disconnect)
+        yield _Scene(rerun, stream, pipeline).show
+
+
+class _Scene:
+    def __init__(self, rerun: Any, stream: Any, pipeline: Pipeline) -> None:
+        self._rerun, self._stream, self._pipeline = rerun, stream, pipeline
+        self._poses = 0
+        self._piece: list[Any] = []
+        stream.log("odom", rerun.ViewCoordinates.RIGHT_HAND_Z_UP, static=True)
+
+    def show(self, result: Result) -> None:
+        rerun, log, estimate = self._rerun, self._stream.log, result.estimate
+        if estimate.status is Status.SKIPPED:
+            return
+        self._stream.set_time("scan", sequence=self._poses)
+        pose = result.odom_from_sensor
+        log("odom/sensor", rerun.Transform3D(translation=pose[:3, 3], mat3x3=pose[:3, :3]))
+        colour = STATUS_COLOURS[estimate.status]
+        log("odom/sensor/scan", self._cloud(self._pipeline.deskewed(), colour))
+        if estimate.new_keyframe or self._poses == 0:
+            log("odom/keyframe_map", self._cloud(self._pipeline.keyframe_map(), "#98a2b3"))
+
+        if self._poses % _PATH_PIECE == 0:
+            self._piece = self._piece[-1:]
+        self._piece.append(estimate.pose[:3, 3])
+        line = rerun.LineStrips3D([self._piece], colors=[255, 255, 255], radii=-1.5)
+        log(f"odom/path/{self._poses // _PATH_PIECE}", line)
+        log("matched_share", rerun.Scalars(estimate.matched_share))
+        log("time_ms", rerun.Scalars(1e3 * result.seconds))
+        self._poses += 1
+
+    def _cloud(self, points: Any, colour: str) -> Any:
+        stride = len(points) // _SHOWN_POINTS | 1  # odd, or it would keep only some of the beams
+        rgb = list(bytes.fromhex(colour[1:]))
+        return self._rerun.Points3D(points[::stride], colors=rgb, radii=-0.8)  # on-screen size

@@ -1,0 +1,98 @@
+"""What the rest of the robot says on TF: the mounts, and which frames have a parent already."""
+
+import time
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time import Time
+
+from ...common.rigid import Array, pose_from_parts
+from ...common.transforms import StaticTransforms, frame_name
+
+try:
+    from tf2_ros import Buffer, TransformException
+except ImportError:
+    from ..fallbacks import Buffer, TransformException
+
+try:
+    from tf2_msgs.msg import TFMessage
+except ImportError:
+    TFMessage = None
+
+__all__ = ["NO_TF", "STATIC_QOS", "TFMessage", "TfListener"]
+
+STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+NO_TF = (
+    "tf2_msgs is missing, so TF is neither read nor published: source a ROS 2 installation, "
+    "or run tools/tf2_msgs/install.sh of the mad_icp_ros sources on this virtual environment"
+)
+_DISCOVERY_S = 1.0
+_MAX_ECHOES = 1000
+_MEMORY_S = 2.0  # a moving transform that is silent for this long has ended
+
+
+class TfListener:
+    """Listens on the executor's thread, and answers on any without waiting."""
+
+    def __init__(self, node: Any, odom_frame: str) -> None:
+        self.available = TFMessage is not None
+        self.static = StaticTransforms()
+        self._node, self._odom_frame = node, odom_frame
+        self._mounts = Buffer()
+        self._parents: dict[str, tuple[str, float]] = {}  # with the time until which each holds
+        self._own: dict[tuple[str, str, int, int], None] = {}  # an ordered set, safe across threads
+        self._born = time.monotonic()
+        if self.available:
+            node.create_subscription(TFMessage, "/tf", self._on_moving, 100)
+            node.create_subscription(TFMessage, "/tf_static", self._on_static, STATIC_QOS)
+
+    def lookup(self, target: str, source: str) -> Array | None:
+        try:
+            found = self._mounts.lookup_transform(target, source, Time()).transform
+        except TransformException:
+            return None
+        return pose_from_parts(found.translation, found.rotation)
+
+    def may_hear_more(self) -> bool:
+        """Whether static transforms could be on their way."""
+        young = time.monotonic() - self._born < _DISCOVERY_S
+        topic = self._node.resolve_topic_name("/tf_static")
+        return self.available and (young or self._node.count_publishers(topic) > 0)
+
+    def frames_above(self, frame: str) -> list[str]:
+        """The parent of a frame, its parent, and so on, as other nodes publish them."""
+        chain = [frame]
+        while (link := self._parents.get(chain[-1])) and link[1] > time.monotonic():
+            if link[0] in chain:
+                break
+            chain.append(link[0])
+        return chain[1:]
+
+    def expect_echo(self, transform: Any) -> None:
+        """Note a transform that this node sends, so that it is not taken for another node's."""
+        self._own[_identity(transform)] = None
+        if len(self._own) > _MAX_ECHOES:
+            del self._own[next(iter(self._own))]
+
+    def _on_static(self, message: Any) -> None:
+        for transform in message.transforms:
+            self.static.add(transform)
+            self._hear(transform, until=float("inf"))
+
+    def _on_moving(self, message: Any) -> None:
+        for transform in message.transforms:
+            self._hear(transform, until=time.monotonic() + _MEMORY_S)
+
+    def _hear(self, transform: Any, until: float) -> None:
+        if (identity := _identity(transform)) in self._own:
+            return
+        parent, child = identity[:2]
+        if self._odom_frame not in (parent, child):  # a link through odom is no mount
+            # Stored as static: the newest always wins, also after time has jumped back.
+            self._mounts.set_transform_static(transform, "tf")
+        self._parents[child] = (parent, until)
+
+
+def _identity(transform: Any) -> tuple[str, str, int, int]:
+    parent, stamp = transform.header.frame_id, transform.header.stamp
+    return frame_name(parent), frame_name(transform.child_frame_id), stamp.sec, stamp.nanosec

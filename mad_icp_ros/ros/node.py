@@ -1,0 +1,128 @@
+"""The node: wires topics, services and timers to the worker."""
+
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import Imu
+from std_srvs.srv import Trigger
+
+from ..common.errors import InputError
+from ..common.rigid import pose_from_parts
+from ..common.transforms import frame_name
+from ..sensors.samples import gyro_from_message, wheels_from_message
+from .declare import declare_settings
+from .diagnostics import Health
+from .inputs.cloud_input import CloudInput
+from .inputs.tf_listener import NO_TF, TfListener
+from .worker import Worker
+
+_AID_QOS = QoSProfile(depth=400, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches any publisher
+
+
+class OdometryNode(Node):  # type: ignore[misc]
+    """Spin it, and run each of `loops` on a thread of its own."""
+
+    def __init__(self) -> None:
+        super().__init__("mad_icp", automatically_declare_parameters_from_overrides=True)
+        self._settings = settings = declare_settings(self)
+        self._health = Health(self)
+        listener = TfListener(self, settings.frames.odom_frame)
+        self._worker = Worker(self, settings, listener, self._health)
+        self.loops: list[Callable[[threading.Event], None]] = [self._worker.work_until]
+        if settings.node.tf_rate > 0:
+            self.loops.append(self._worker.tf.predict_until)
+        if not listener.available:
+            self._health.warn(NO_TF)
+
+        self._subscribe_to_aids()
+        self.create_subscription(PoseWithCovarianceStamped, "~/set_pose", self._set_pose, 1)
+        self.create_service(Trigger, "~/reset", self._reset)
+        self.create_service(Trigger, "~/save_map", self._save_map)
+        # Last, since senders take this subscription as the sign that the node is ready.
+        self._input = CloudInput(
+            self, settings.node.reliability, self._worker.backlog.put, self._health
+        )
+        self._missed = {"lost": 0, "dropped": 0}
+        steady = Clock(clock_type=ClockType.STEADY_TIME)  # simulated time may stand still
+        self.create_timer(0.2, self._input.follow, clock=steady)
+        self.create_timer(1.0, self._diagnose, clock=steady)
+        self._health.info(f"waiting for clouds on {self._input.topic}")
+
+    def _subscribe_to_aids(self) -> None:
+        aids, add = self._settings.aids, self._worker.pipeline.add
+        if aids.imu_topic:
+            self.create_subscription(
+                Imu, aids.imu_topic, lambda message: add(gyro_from_message(message)), _AID_QOS
+            )
+        if aids.wheel_topic:
+            self.create_subscription(
+                Odometry, aids.wheel_topic, lambda odom: add(wheels_from_message(odom)), _AID_QOS
+            )
+
+    def _reset(self, _: Any, response: Any) -> Any:
+        self._worker.reset()
+        response.success, response.message = True, "reset: the next scan is at the origin"
+        self._health.info(response.message)
+        return response
+
+    def _set_pose(self, message: Any) -> None:
+        pose = pose_from_parts(message.pose.pose.position, message.pose.pose.orientation)
+        odom_frame = self._settings.frames.odom_frame
+        if pose is None or frame_name(message.header.frame_id) not in ("", odom_frame):
+            self._health.warn(
+                f"set_pose ignored: give a finite position and a quaternion, in {odom_frame!r}"
+            )
+            return
+        self._worker.reset(pose)
+        self._health.info("reset: the next scan is at the given pose")
+
+    def _save_map(self, _: Any, response: Any) -> Any:
+        name = self.get_parameter("map_file").value
+        try:
+            response.message = self._worker.save_map(Path(name).expanduser().absolute())
+            response.success = True
+        except InputError as error:
+            response.message = str(error)
+        except (OSError, RuntimeError, ValueError) as error:  # the last two: no such home, a NUL
+            response.message = f"cannot write {name}: {error}; set map_file to another path"
+        (self._health.info if response.success else self._health.warn)(response.message)
+        return response
+
+    def _diagnose(self) -> None:
+        backlog, pipeline, report = self._worker.backlog, self._worker.pipeline, self._health.report
+        missed = {"lost": backlog.cadence.lost, "dropped": backlog.dropped}
+        if missed["lost"] > self._missed["lost"]:
+            report(
+                "lost",
+                f"{missed['lost']} scans were lost before they reached this node: "
+                "for large clouds, give the driver the DDS profile of docs/robots.md",
+            )
+        if missed["dropped"] > self._missed["dropped"]:
+            report(
+                "dropped",
+                f"{missed['dropped']} scans were dropped, as they come faster than they are "
+                "registered: give the node more threads, or raise b_max",
+            )
+        self._missed = missed
+        for aid in pipeline.aids:
+            if aid.problem:
+                report(aid.name, aid.problem, log=False)
+        odom_topic = self.resolve_topic_name(self._settings.node.odom_topic)
+        if self.count_publishers(odom_topic) > 1:
+            self._health.warn_once(f"another node also publishes {odom_topic}: change odom_topic")
+        self._health.publish(
+            {
+                "received": backlog.cadence.received,
+                **missed,
+                "time_jumps": pipeline.time_jumps,
+                "deskewing": pipeline.time_description,
+                "reliability": self._input.reliability,
+            }
+        )

@@ -1,0 +1,1 @@
+"""What the node publishes beside the odometry: TF, clouds for viewing, the map."""

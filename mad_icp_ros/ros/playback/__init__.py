@@ -1,0 +1,1 @@
+"""Publishes recordings and simulated scans to ROS 2."""

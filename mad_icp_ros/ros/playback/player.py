@@ -1,0 +1,166 @@
+"""Publishes a recording's messages at the pace of their stamps."""
+
+import argparse
+import array
+import contextlib
+import threading
+import time
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from nav_msgs.msg import Odometry
+from rclpy.duration import Duration
+from rclpy.node import Node
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Imu, PointCloud2, PointField
+
+from ...common.console import complain
+from ...common.rigid import pose_from_parts
+from ...sensors.cloud import Cloud
+from ...sensors.samples import GyroSample, WheelSample
+from ..inputs.tf_listener import NO_TF, STATIC_QOS, TFMessage
+from ..messages import fill_vector, header, time_message, transform_message
+
+_LONGEST_STEP_S = 5.0  # a longer one is a stray stamp or a pause, and is not waited for
+_CLOCK_STEP_S = 0.01
+_SETTLE_S = 0.5  # for the subscriber's other topics to be matched too
+_DELIVERY_S = 5.0
+
+
+class _Pace:
+    """When the messages of one topic are due, in seconds of the recording."""
+
+    def __init__(self, stamp_ns: int, due_s: float) -> None:
+        self.due_s = due_s
+        self.zero_ns = stamp_ns - round(due_s * 1e9)  # the topic's clock at second zero
+        self._stamp_ns, self._step_s = stamp_ns, 0.0
+
+    def advance(self, stamp_ns: int) -> None:
+        step_s, self._stamp_ns = (stamp_ns - self._stamp_ns) * 1e-9, stamp_ns
+        is_usual = 0 <= step_s <= _LONGEST_STEP_S
+        if is_usual:
+            self._step_s = step_s
+        self.due_s += self._step_s
+        if is_usual:
+            self.zero_ns = stamp_ns - round(self.due_s * 1e9)
+
+
+class Player:
+    """Clouds go out reliably under their recorded name, and on `points`, where the node listens."""
+
+    def __init__(self, recording: Any, args: argparse.Namespace, stopping: threading.Event) -> None:
+        self.clouds = 0
+        self._rate, self._stopping = args.rate, stopping
+        self._node = node = Node("mad_icp_play", start_parameter_services=False)
+        self._send_mounts(recording.static_transforms())
+        self._clock = node.create_publisher(Clock, "/clock", 1) if args.clock else None
+        self._imu = args.imu_topic and node.create_publisher(Imu, args.imu_topic, 400)
+        self._wheels = args.wheel_topic and node.create_publisher(Odometry, args.wheel_topic, 400)
+        topics = {}
+        for name in ("points", recording.topic):
+            with contextlib.suppress(RuntimeError, ValueError):  # no name, or one of ROS 1 only
+                topics[node.resolve_topic_name(name)] = name
+        self._outputs = [node.create_publisher(PointCloud2, name, 30) for name in topics.values()]
+
+    def wait_for_subscriber(self, timeout_s: float) -> None:
+        names = " or ".join(output.topic_name for output in self._outputs)
+        print(f"waiting for a subscriber on {names}", flush=True)
+        until = time.monotonic() + timeout_s
+        while not any(output.get_subscription_count() for output in self._outputs):
+            if time.monotonic() >= until:
+                complain("warning", f"nothing subscribes to {names}; playing anyway")
+                return
+            if self._stopping.wait(0.02):
+                return
+        self._stopping.wait(_SETTLE_S)
+
+    def play(self, messages: Iterable[Cloud | GyroSample | WheelSample]) -> None:
+        paces: dict[type, _Pace] = {}
+        self._played_s, self._played_at = 0.0, time.monotonic()
+        for message in messages:
+            pace = paces.setdefault(type(message), _Pace(message.stamp_ns, self._played_s))
+            pace.advance(message.stamp_ns)
+            self._wait_until(pace.due_s, paces.get(Cloud))
+            if self._stopping.is_set():
+                return
+            self._publish(message)
+
+    def finish(self) -> None:
+        """Stay until the last clouds have arrived."""
+        if not self._stopping.wait(0.1):  # best-effort subscribers acknowledge nothing
+            self._wait_for_delivery()
+        self._node.destroy_node()
+
+    def _wait_for_delivery(self) -> None:
+        for output in self._outputs:
+            output.wait_for_all_acked(Duration(seconds=_DELIVERY_S))
+
+    def _wait_until(self, due_s: float, clouds: _Pace | None) -> None:
+        while self._played_s < due_s and not self._stopping.is_set():
+            step_s = min(due_s - self._played_s, _CLOCK_STEP_S if self._clock else due_s)
+            # After a stall, go on from now: a burst to catch up would overload the subscriber.
+            self._played_at = max(self._played_at + step_s / self._rate, time.monotonic() - 0.05)
+            self._stopping.wait(min(self._played_at - time.monotonic(), threading.TIMEOUT_MAX))
+            self._played_s += step_s
+            if self._clock and clouds:
+                now_ns = clouds.zero_ns + round(self._played_s * 1e9)
+                self._clock.publish(Clock(clock=time_message(now_ns)))
+
+    def _publish(self, message: Cloud | GyroSample | WheelSample) -> None:
+        if isinstance(message, GyroSample):
+            self._imu.publish(imu_message(message))
+        elif isinstance(message, WheelSample):
+            self._wheels.publish(wheel_message(message))
+        else:
+            cloud = cloud_message(message)
+            for output in self._outputs:
+                if output.get_subscription_count():
+                    output.publish(cloud)
+            self.clouds += 1
+            if self.clouds == 1:  # a subscriber may discover this side seconds later
+                self._wait_for_delivery()
+
+    def _send_mounts(self, transforms: Iterable[Any]) -> None:
+        mounts = [
+            transform_message(0, stamped.header.frame_id, stamped.child_frame_id, pose)
+            for stamped in transforms
+            if (pose := pose_from_parts(stamped.transform.translation, stamped.transform.rotation))
+            is not None
+        ]
+        if mounts and TFMessage is None:
+            complain("warning", NO_TF)
+        elif mounts:
+            publisher = self._node.create_publisher(TFMessage, "/tf_static", STATIC_QOS)
+            publisher.publish(TFMessage(transforms=mounts))
+
+
+def cloud_message(cloud: Cloud) -> Any:
+    message = PointCloud2(
+        header=header(cloud.stamp_ns, cloud.frame_id),
+        height=cloud.height,
+        width=cloud.width,
+        fields=[PointField(**field._asdict()) for field in cloud.fields],
+        is_bigendian=cloud.is_bigendian,
+        point_step=cloud.point_step,
+        row_step=cloud.row_step,
+    )
+    data = array.array("B")  # any other type is checked byte by byte
+    data.frombytes(cloud.data)
+    message.data = data
+    return message
+
+
+def imu_message(sample: GyroSample) -> Any:
+    message = Imu(header=header(sample.stamp_ns, sample.frame_id))
+    message.orientation_covariance[0] = message.linear_acceleration_covariance[0] = -1.0  # absent
+    fill_vector(message.angular_velocity, sample.angular_velocity)
+    return message
+
+
+def wheel_message(sample: WheelSample) -> Any:
+    message = Odometry(header=header(sample.stamp_ns, ""), child_frame_id=sample.frame_id)
+    fill_vector(message.twist.twist.linear, sample.twist[:3])
+    fill_vector(message.twist.twist.angular, sample.twist[3:])
+    message.twist.covariance = np.diag(np.array(sample.variances, float)).ravel()
+    return message

@@ -1,0 +1,1 @@
+"""From drivers' messages to scans with point times, and to gyro and wheel samples."""

@@ -1,0 +1,149 @@
+"""Short versions of the benchmark's scenes, on a seed that was used for tuning."""
+
+import dataclasses
+import functools
+
+import numpy as np
+import pytest
+from tracking import (
+    SECOND,
+    assert_near,
+    assert_sound,
+    config_of,
+    hall_scans,
+    poses,
+    statuses,
+    track,
+    unless_lost,
+)
+
+from mad_icp_ros import Status
+from mad_icp_ros.results.metrics import path_length_m
+from mad_icp_ros.sim.scenes import make_scene
+
+# The scene, its options, the scans, and the largest error in metres: some 2.5 times the measured.
+CASES = {
+    "city": ("city", {}, range(40, 60), 0.015),
+    "motorway": ("motorway", {}, range(20), 0.15),
+    "stairwell": ("stairwell", {}, range(30, 55), 0.03),
+    "warehouse": ("warehouse", {}, range(70), 0.015),
+    "corridor_slow": ("corridor", {"speed": 0.6, "frame_depth": 0.1}, range(40), 0.05),
+    "corridor_brisk": ("corridor", {"seed": 1, "speed": 1.2, "frame_depth": 0.06}, range(40), 0.1),
+    "corridor_fast": ("corridor", {"seed": 2, "speed": 2.0, "frame_depth": 0.14}, range(40), 0.08),
+    "forest": ("forest", {}, range(50), 0.08),
+    "swing": ("swing", {}, range(40), 0.02),
+    "tunnel_approach": ("tunnel", {}, range(20), 0.03),
+    "room": ("room", {}, range(120), 0.015),
+}
+
+
+@functools.cache
+def run(case):
+    """A case's estimates, and its scans without their points."""
+    name, options, indices, _ = CASES[case]
+    scene = make_scene(name, **options)
+    scans = [scene.scan(index) for index in indices]
+    estimates = track(scans, config_of(scene))
+    return estimates, [dataclasses.replace(scan, points=None, offsets=None) for scan in scans]
+
+
+def twist_errors_in_sigmas(estimates, scans):
+    return [
+        np.abs(estimate.twist - scan.twist) / np.sqrt(np.diag(estimate.twist_covariance))
+        for estimate, scan in zip(estimates[1:], scans[1:], strict=True)
+    ]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_scene_is_tracked(case):
+    estimates, scans = run(case)
+    assert_sound(estimates)
+    assert statuses(estimates) <= {Status.TRACKING, Status.DEGENERATE}
+    # A standstill among shallow door frames is not vouched for, so only motion counts here.
+    moving = [e for e, scan in zip(estimates, scans, strict=True) if np.abs(scan.twist).max() > 0.5]
+    assert np.mean([estimate.status is Status.TRACKING for estimate in moving]) > 0.8
+    assert_near(estimates, scans, metres=CASES[case][3], degrees=1)
+
+
+def test_the_twists_covariance_is_calibrated():
+    sigmas = np.vstack([twist_errors_in_sigmas(*run(case)) for case in CASES])
+    assert np.mean(sigmas <= 3) >= 0.95
+    assert np.median(sigmas) > 0.1
+
+
+def test_a_start_at_25_metres_a_second_is_right_from_the_second_scan():
+    estimates, scans = run("motorway")
+    assert scans[0].twist[0] > 24
+    np.testing.assert_allclose(estimates[1].twist, scans[1].twist, atol=0.3)
+    assert_near(estimates[:3], scans[:3], metres=0.05, degrees=0.1)
+
+
+@pytest.mark.parametrize(("jitter_ms", "most_error"), [(0, 0.3), (3, 0.9)])
+def test_the_speed_is_as_good_as_the_stamps(jitter_ms, most_error):
+    scene, rng = make_scene("motorway"), np.random.default_rng(0)
+    scans = [
+        dataclasses.replace(scan, stamp_ns=scan.stamp_ns + round(rng.normal(0, jitter_ms) * 1e6))
+        for scan in map(scene.scan, range(30))
+    ]
+    speeds = [
+        [record.twist[0] for record in run[15:]] for run in (track(scans, config_of(scene)), scans)
+    ]
+    assert np.abs(np.subtract(*speeds)).mean() < most_error
+
+
+@pytest.mark.parametrize("name", ["city", "stairwell", "warehouse", "corridor", "forest", "room"])
+def test_at_rest_the_pose_holds_and_the_map_does_not_grow(name):
+    scene = make_scene(name, at_rest=True)
+    estimates = track(map(scene.scan, range(40)), config_of(scene))
+    assert np.linalg.norm(poses(estimates)[:, :3, 3], axis=1).max() < 0.01
+    assert not any(estimate.new_keyframe for estimate in estimates[1:])
+    assert np.abs([estimate.twist for estimate in estimates[5:15]]).max() < 0.1
+    assert np.abs(np.mean([estimate.twist for estimate in estimates[5:]], axis=0)).max() < 0.02
+
+
+@pytest.mark.parametrize("speed", [0.005, 0.02, 0.1])
+def test_a_creep_is_not_taken_for_rest(speed):
+    scans = hall_scans(np.arange(40) / 10, np.array([speed, 0, 0, 0, 0, 0]), sweep_s=0.1)
+    estimates = track(scans)
+    # The hold ends with the second scan that shows a motion.
+    assert_near(estimates[2:], scans[2:], metres=0.01, degrees=0.1)
+    assert_near(estimates[::39], scans[::39], metres=0.01, degrees=0.1)
+    assert np.mean([e.twist[0] for e in estimates[1:]]) == pytest.approx(speed, abs=0.003)
+
+
+def test_the_pose_is_held_again_after_a_stop():
+    moments_s = 0.5 * (1 - np.cos(np.pi * np.minimum(np.arange(50) / 15, 1)))
+    scans = hall_scans(moments_s)
+    for index, scan in enumerate(scans):
+        scan.stamp_ns = index * SECOND // 10
+    estimates = track(scans)
+    assert_near(estimates, scans, metres=0.01, degrees=0.2)
+    assert np.ptp(poses(estimates[30:]), axis=0).max() == 0
+
+
+GAPS = {
+    "every fifth": range(20, 100, 5),
+    "irregular": np.cumsum([20, 1, 1, 3, 1, 2, 7, 1, 1, 4, 2, 1, 9, 1, 3, 1]),
+    "a gap of two seconds": [*range(30, 38), *range(58, 76)],
+    "always seconds apart": range(0, 140, 20),
+}
+
+KNOWN_MISSES = {
+    ("warehouse", "always seconds apart"): "the skew of a spin is unknown, which costs 4 degrees",
+    ("forest", "every fifth"): "single scans are 1.4 degrees off",
+}
+
+
+@pytest.mark.parametrize("name", ["city", "warehouse", "forest"])
+@pytest.mark.parametrize("gaps", GAPS)
+def test_missing_scans_do_not_break_tracking(name, gaps, request):
+    if (name, gaps) in KNOWN_MISSES:
+        request.applymarker(pytest.mark.xfail(reason=KNOWN_MISSES[name, gaps]))
+    scene = make_scene(name)
+    scans = [scene.scan(index) for index in GAPS[gaps]]
+    estimates = track(scans, config_of(scene))
+    assert_sound(estimates)
+    assert estimates[-1].status is Status.TRACKING
+    assert_near(
+        *unless_lost(estimates, scans), metres=0.02 * path_length_m(poses(scans)), degrees=1
+    )

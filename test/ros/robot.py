@@ -1,0 +1,194 @@
+"""The rest of a robot, in this process, around a real node in another. They talk over DDS."""
+
+import itertools
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2, or the `ros` extra")
+pytest.importorskip("tf2_msgs.msg", reason="needs tf2_msgs: run tools/tf2_msgs/install.sh")
+
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import GetParameters
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import PointCloud2
+from std_srvs.srv import Trigger
+from tf2_msgs.msg import TFMessage
+
+from mad_icp_ros.common.rigid import pose_from_parts
+from mad_icp_ros.ros.messages import transform_message
+from mad_icp_ros.ros.playback.player import cloud_message
+
+PATIENCE_S = 60.0
+RELIABLE = QoSProfile(depth=100)
+BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+COMMAND = [sys.executable, "-m", "mad_icp_ros"]
+
+# On this host only, and apart from other test runs.
+os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 90)
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ.pop("ROS_STATIC_PEERS", None)
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+_numbers = itertools.count()
+
+
+def stamp_ns(message):
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
+
+
+def pose_of(message):
+    """Of an Odometry or a TransformStamped."""
+    if isinstance(message, Odometry):
+        return pose_from_parts(message.pose.pose.position, message.pose.pose.orientation)
+    return pose_from_parts(message.transform.translation, message.transform.rotation)
+
+
+class Robot:
+    """Has a namespace of its own, TF included. `odom`, `tf` and `diagnostics` fill as it hears."""
+
+    def __init__(self, folder):
+        self.folder = folder
+        self.namespace = f"/robot{os.getpid()}_{next(_numbers)}"
+        self.ros_args = ["--ros-args", "-r", f"__ns:={self.namespace}"]
+        for topic in ("tf", "tf_static", "diagnostics", "clock"):
+            self.ros_args += ["-r", f"/{topic}:={topic}"]
+        self.process, self.driver = None, None
+        self._processes, self._log = [], folder / "log.txt"
+        self._log.touch()
+        self._context = rclpy.Context()
+        rclpy.init(
+            args=[], context=self._context, signal_handler_options=rclpy.SignalHandlerOptions.NO
+        )
+        self.node = rclpy.create_node("robot", namespace=self.namespace, context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self.odom, self.tf = self.listen(Odometry, "odom"), []
+        self.node.create_subscription(TFMessage, "tf", lambda m: self.tf.extend(m.transforms), 100)
+        self.diagnostics = self.listen(DiagnosticArray, "diagnostics")
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self._processes:
+            self.stop(process=process)
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.try_shutdown()
+
+    def spawn(self, command):
+        with self._log.open("a") as log:
+            environment = os.environ | {"ROS_LOG_DIR": str(self.folder)}
+            process = subprocess.Popen(
+                command, stdout=log, stderr=log, cwd=self.folder, env=environment
+            )
+        self._processes.append(process)
+        return process
+
+    def start(self, *, prelude="", extra_args=(), **parameters):
+        """Start the node. `prelude` is Python that its process runs first."""
+        # So that a loaded machine neither drops a scan nor cuts one short.
+        parameters = {"max_delay": 60, "deadline": 60, "threads": 1, **parameters}
+        given = [word for item in parameters.items() for word in ("-p", "{}:={}".format(*item))]
+        script = f"{prelude}\nimport runpy\nrunpy.run_module('mad_icp_ros', run_name='__main__')"
+        command = [sys.executable, "-c", script] if prelude else COMMAND
+        self.process = self.spawn([*command, "node", *self.ros_args, *given, *extra_args])
+        return self
+
+    def stop(self, number=signal.SIGINT, process=None):
+        process = process or self.process
+        process.send_signal(number)
+        try:
+            return process.wait(PATIENCE_S)
+        finally:
+            process.kill()
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def spin(self, seconds):
+        until = time.monotonic() + seconds
+        while (left := until - time.monotonic()) > 0:
+            self._executor.spin_once(left)
+
+    def wait(self, condition):
+        until = time.monotonic() + PATIENCE_S
+        while not (found := condition()):
+            assert time.monotonic() < until, f"waited in vain; the log:\n{self.log}"
+            self._executor.spin_once(0.02)
+        return found
+
+    def wait_for_log(self, text):
+        return self.wait(lambda: next((s for s in self.log.splitlines() if text in s), None))
+
+    def wait_for_status(self, condition=lambda status, values: True):
+        """The next diagnostic status that meets the condition, and its values by key."""
+
+        def newest():
+            for array in self.diagnostics[-1:]:
+                values = {pair.key: pair.value for pair in array.status[0].values}
+                return condition(array.status[0], values) and (array.status[0], values)
+            return None
+
+        self.diagnostics.clear()
+        return self.wait(newest)
+
+    def listen(self, message_type, topic, qos=RELIABLE):
+        heard = []
+        self.node.create_subscription(message_type, topic, heard.append, qos)
+        return heard
+
+    def publisher(self, message_type, topic, qos=RELIABLE):
+        """A publisher that the node listens to."""
+        publisher = self.node.create_publisher(message_type, topic, qos)
+        self.wait(publisher.get_subscription_count)
+        return publisher
+
+    def connect(self, qos=RELIABLE):
+        """Start or restart the LiDAR's driver."""
+        if self.driver:
+            self.node.destroy_publisher(self.driver)
+        self.driver = self.publisher(PointCloud2, "points", qos)
+        return self.synchronise()
+
+    def synchronise(self):
+        """Discovery goes in order, so a node that answers a new client knows all topics here."""
+        self.call("get_parameters", GetParameters)
+        return self
+
+    def mount(self, *links):
+        """Publish static transforms, each as parent, child and pose."""
+        publisher = self.node.create_publisher(TFMessage, "tf_static", LATCHED)
+        publisher.publish(TFMessage(transforms=[transform_message(0, *link) for link in links]))
+        return self
+
+    def send(self, cloud):
+        self.driver.publish(cloud_message(cloud))
+
+    def feed(self, clouds):
+        """Send each cloud, wait for its odometry, and give those."""
+        answers = []
+        for cloud in clouds:
+            before = len(self.odom)
+            self.send(cloud)
+            answers.append(self.wait(lambda before=before: self.odom[before:])[0])
+        return answers
+
+    def call(self, service, service_type=Trigger, **request):
+        client = self.node.create_client(service_type, f"mad_icp/{service}")
+        self.wait(client.service_is_ready)
+        future = client.call_async(service_type.Request(**request))
+        self.wait(future.done)
+        self.node.destroy_client(client)
+        return future.result()

@@ -1,0 +1,146 @@
+"""QoS, overload, other sensors and failures, on the real node."""
+
+import dataclasses
+import signal
+
+import drive
+import pytest
+from robot import BEST_EFFORT, RELIABLE, stamp_ns  # skips without ROS
+
+# isort: split
+from diagnostic_msgs.msg import DiagnosticStatus
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import Imu, PointCloud2
+
+from mad_icp_ros.ros.playback.player import imu_message, wheel_message
+
+
+def around_register(statement):
+    """A prelude that runs a statement before each registration."""
+    return f"""
+import itertools, time
+from mad_icp_ros.estimation.tracker import Tracker
+register, calls = Tracker.register, itertools.count()
+def changed(*args, **options):
+    call = next(calls)
+    {statement}
+    return register(*args, **options)
+Tracker.register = changed
+"""
+
+
+def thinned(cloud):
+    """Small enough for best-effort delivery to be sure."""
+    rows = [cloud.data[at : at + 16] for at in range(0, cloud.data.nbytes, 16 * 9)]
+    data = memoryview(b"".join(rows))
+    return dataclasses.replace(cloud, width=len(rows), row_step=data.nbytes, data=data)
+
+
+def test_the_subscription_follows_a_driver_that_starts_late_and_restarts(robot):
+    robot.node.create_publisher(PointCloud2, "ouster/points", BEST_EFFORT)
+    warning = robot.start().wait_for_log(f"{robot.namespace}/ouster/points")
+    assert f"no clouds on {robot.namespace}/points" in warning
+
+    def reliabilities():
+        readers = robot.node.get_subscriptions_info_by_topic(f"{robot.namespace}/points")
+        return [reader.qos_profile.reliability for reader in readers]
+
+    clouds = map(thinned, drive.clouds(0, 12))
+    for qos in (RELIABLE, BEST_EFFORT, RELIABLE):
+        robot.connect(qos)
+        robot.wait(lambda qos=qos: qos.reliability in reliabilities())
+        robot.synchronise()
+        robot.feed([next(clouds), next(clouds)])
+        robot.wait(lambda qos=qos: reliabilities() == [qos.reliability])
+        robot.feed([next(clouds), next(clouds)])
+    _, values = robot.wait_for_status(lambda _, values: values["processed"] == "12")
+    assert (values["received"], values["skipped"], values["lost"]) == ("12", "0", "0")
+
+
+def test_under_overload_the_oldest_scans_go_and_are_counted(robot):
+    # Nothing watches the clouds here, so building one would be a fault.
+    prelude = around_register("time.sleep(0.25)") + "Tracker.deskewed = Tracker.keyframe_map = None"
+    robot.start(max_delay=0.1, deadline=0, map_resolution=0, prelude=prelude).connect()
+    robot.feed(drive.clouds(0, 1))
+    for cloud in drive.clouds(1, 12):
+        robot.send(cloud)
+    robot.wait(lambda: stamp_ns(robot.odom[-1]) > drive.cloud(11).stamp_ns)
+    robot.wait_for_status(lambda _, values: int(values["dropped"]) == 12 - len(robot.odom))
+    assert len(robot.odom) < 8
+    assert "scans were dropped" in robot.log
+    assert stamp_ns(robot.feed([drive.cloud(12)])[0]) > drive.cloud(12).stamp_ns
+    assert "failed" not in robot.log
+    assert "map_resolution" in robot.call("save_map").message
+
+
+def test_gyro_and_wheels_are_used_live_and_missed_when_they_stop(robot):
+    imu_mount = drive.rigid((0, 0.1, 0.2), (90, 0, 90))
+    robot.mount(("base_link", "lidar", drive.BASE_FROM_LIDAR), ("imu", "base_link", imu_mount))
+    report = "print('aids', options['gyro'] is not None, options['wheels'] is not None, flush=True)"
+    robot.start(imu_topic="imu", wheel_topic="wheels", prelude=around_register(report)).connect()
+    imu, wheels = robot.publisher(Imu, "imu", BEST_EFFORT), robot.publisher(Odometry, "wheels")
+    gyro = drive.gyro_samples(drive.scene(), "imu", imu_mount @ drive.BASE_FROM_LIDAR)
+    odometry = drive.wheel_samples(drive.scene())
+    for index in range(16):
+        for sample in gyro[20 * index : 20 * index + 20]:
+            imu.publish(imu_message(sample))
+        for sample in odometry[5 * index : 5 * index + 5]:
+            wheels.publish(wheel_message(sample))
+        if index >= 2:
+            robot.feed([drive.cloud(index - 2)])
+    assert robot.log.count("aids True True") >= 12
+    assert "tracking goes on without it" not in robot.log
+
+    robot.feed(drive.clouds(14, 24))
+    assert "imu (gyro) has no samples" in robot.log
+    assert "wheels (wheels) has no samples" in robot.log
+    robot.wait_for_status(lambda status, _: "gyro" in status.message)
+
+
+def test_an_exception_is_reported_and_survived_and_endless_ones_end_the_node(robot):
+    robot.start(prelude=around_register("assert call in (0, 2), 'broken'")).connect()
+    robot.feed([drive.cloud(0)])
+    robot.send(drive.cloud(1))
+    robot.feed([drive.cloud(2)])
+    status, _ = robot.wait_for_status(lambda _, values: values["failures"] == "1")
+    assert status.level == DiagnosticStatus.ERROR
+    assert "AssertionError: broken" in robot.log
+    for cloud in drive.clouds(3, 14):
+        robot.send(cloud)
+    assert robot.wait(robot.process.poll) == 1
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_signals_end_a_busy_node_cleanly_even_when_repeated(robot, number):
+    robot.start(tf_rate=100).connect().feed([drive.cloud(0)])
+    for cloud in drive.clouds(1, 10):
+        robot.send(cloud)
+    while robot.process.poll() is None:
+        robot.process.send_signal(number)
+        robot.spin(0.02)
+    assert robot.process.returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        (["-p", "max_range:=-1"], ["max_range", "0.1 to 1000"]),
+        (["-p", "max_rnage:=50"], ["did you mean max_range"]),
+        (["-p", "lidar:=ouster"], ["ouster_os1", "velodyne_vlp16"]),
+        (["-p", "wheel_topic:=odom"], ["wheel_topic", "own output"]),
+        (["-p", "imu_topic:=my imu"], ["imu_topic", "topic name"]),
+        (["--params-file", "absent.yaml"], ["absent.yaml"]),
+        (["--no-such-option"], ["--no-such-option"]),
+    ],
+)
+def test_a_bad_start_is_refused_in_one_line(robot, arguments, words):
+    assert robot.wait(robot.start(extra_args=arguments).process.poll) == 1
+    (line,) = robot.log.splitlines()
+    assert all(word in line for word in words)
+
+
+def test_a_parameter_file_from_a_windows_editor_is_read(robot):
+    text = "/**:\r\n\tros__parameters:\r\n\t\todom_frame: odométrie\r\n\t\tmax_range: 100\r\n"
+    (robot.folder / "robot.yaml").write_bytes(text.encode("utf-16"))
+    robot.start(extra_args=["--params-file", "robot.yaml"]).connect()
+    assert robot.feed([drive.cloud(0)])[0].header.frame_id == "odométrie"

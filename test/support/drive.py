@@ -1,0 +1,92 @@
+"""A short simulated drive: a warehouse robot spins on the spot, then sets off."""
+
+import dataclasses
+import functools
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from mad_icp_ros.common.transforms import StaticTransforms
+from mad_icp_ros.estimation.pipeline import Pipeline
+from mad_icp_ros.parameters.settings import load_settings
+from mad_icp_ros.sensors.cloud import cloud_from_array
+from mad_icp_ros.sensors.samples import GyroSample, WheelSample
+from mad_icp_ros.sim.scene import stamp_of, time_of
+from mad_icp_ros.sim.scenes import make_scene
+
+
+def rigid(translation, rotation_deg=(0, 0, 0)):
+    pose = np.eye(4)
+    pose[:3, :3] = Rotation.from_euler("xyz", rotation_deg, degrees=True).as_matrix()
+    pose[:3, 3] = translation
+    return pose
+
+
+BASE_FROM_LIDAR = rigid((0.45, -0.2, 0.9), (180, 8, 30))  # off centre, upside down and tilted
+
+
+@functools.cache
+def scene():
+    return dataclasses.replace(make_scene("warehouse"), base_from_sensor=BASE_FROM_LIDAR)
+
+
+def cloud_of(scan, frame="lidar"):
+    table = np.column_stack([scan.points, scan.offsets]).astype(np.float32)
+    points = table.view([(name, "f4") for name in ("x", "y", "z", "time")])[:, 0]
+    return cloud_from_array(points, scan.stamp_ns, frame)
+
+
+@functools.cache
+def cloud(index):
+    return cloud_of(scene().scan(index))
+
+
+def clouds(first, end):
+    return [cloud(index) for index in range(first, end)]
+
+
+def restamped(cloud, seconds):
+    return dataclasses.replace(cloud, stamp_ns=cloud.stamp_ns + round(seconds * 1e9))
+
+
+def true_base_pose(stamp_ns, first_stamp_ns):
+    first, pose = (scene().base.pose_at(time_of(stamp)) for stamp in (first_stamp_ns, stamp_ns))
+    return np.linalg.inv(first) @ pose
+
+
+def true_base_twist(stamp_ns):
+    return scene().base.twist_at(time_of(stamp_ns))
+
+
+def error(pose, expected):
+    """In metres and degrees."""
+    difference = np.linalg.inv(expected) @ pose
+    angle = Rotation.from_matrix(difference[:3, :3]).magnitude()
+    return np.array([np.linalg.norm(difference[:3, 3]), np.degrees(angle)])
+
+
+def gyro_samples(scene, frame="lidar", frame_from_lidar=None):
+    rotation = np.eye(3) if frame_from_lidar is None else frame_from_lidar[:3, :3]
+    return [GyroSample(stamp_of(row[0]), frame, tuple(rotation @ row[1:])) for row in scene.gyro]
+
+
+def wheel_samples(scene, scale=1.0):
+    return [
+        WheelSample(stamp_of(row[0]), "base_link", tuple(scale * row[1:])) for row in scene.wheels
+    ]
+
+
+class Offline:
+    """A pipeline, with the mounts that it is told and the warnings that it gives."""
+
+    def __init__(self, *links, **parameters):
+        self.tree, self.warnings, self.notes = StaticTransforms(), [], []
+        settings = load_settings(None, None, {"threads": 1, **parameters})
+        self.pipeline = Pipeline(
+            settings, self.tree.lookup, self.warnings.append, self.notes.append
+        )
+        for link in links:
+            self.tree.link(*link)
+
+    def estimates(self, messages):
+        return [result.estimate for result in self.pipeline.run(messages)]
