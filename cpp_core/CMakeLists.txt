@@ -25,23 +25,23 @@ target_compile_definitions(mad_icp_core PUBLIC
 target_compile_options(mad_icp_core PUBLIC $<$<CONFIG:Release>:-O2>)
 set_target_properties(mad_icp_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
-# The kernels for one instruction set. Which of them runs is decided at run time.
-function(add_kernels isa lanes)
-  add_library(kernels_${isa} OBJECT simd/loops.cpp)
-  target_include_directories(kernels_${isa} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
-  target_compile_definitions(kernels_${isa} PRIVATE
+# The inner loops for one instruction set. Which of them runs is decided at run time.
+function(add_simd_loops isa lanes)
+  add_library(simd_${isa} OBJECT simd/loops.cpp)
+  target_include_directories(simd_${isa} PRIVATE ${CMAKE_CURRENT_SOURCE_DIR})
+  target_compile_definitions(simd_${isa} PRIVATE
     MAD_ICP_ISA=${isa} MAD_ICP_ISA_NAME="${isa}" MAD_ICP_LANES=${lanes})
   # GCC's own AVX-512 headers trip its warnings about uninitialised values.
-  target_compile_options(kernels_${isa} PRIVATE -fno-math-errno -ffp-contract=fast
+  target_compile_options(simd_${isa} PRIVATE -fno-math-errno -ffp-contract=fast
     $<$<CXX_COMPILER_ID:GNU>:-Wno-uninitialized -Wno-maybe-uninitialized> ${ARGN})
-  set_target_properties(kernels_${isa} PROPERTIES CXX_VISIBILITY_PRESET hidden)
-  target_sources(mad_icp_core PRIVATE $<TARGET_OBJECTS:kernels_${isa}>)
+  set_target_properties(simd_${isa} PROPERTIES CXX_VISIBILITY_PRESET hidden)
+  target_sources(mad_icp_core PRIVATE $<TARGET_OBJECTS:simd_${isa}>)
 endfunction()
 
-add_kernels(baseline 4)
+add_simd_loops(baseline 4)
 if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
-  add_kernels(avx2 8 -mavx2 -mfma)
-  add_kernels(avx512 16 -mavx512f -mavx512dq -mavx512vl -mfma)
+  add_simd_loops(avx2 8 -mavx2 -mfma)
+  add_simd_loops(avx512 16 -mavx512f -mavx512dq -mavx512vl -mfma)
   target_compile_definitions(mad_icp_core PRIVATE MAD_ICP_X86)
 endif()
 

@@ -35,7 +35,7 @@ Estimate register_scan(Odometry& odometry, const FloatArray& points, std::int64_
                        double deadline_s) {
   const RawCloud cloud = view(points, offsets);
   const py::gil_scoped_release released;
-  AidReadings readings;
+  AuxiliaryReadings readings;
   if (gyro) readings.gyro = *gyro;
   if (wheels && wheels->first.allFinite() && wheels->second.allFinite())
     readings.wheels = {wheels->first, wheels->second};
@@ -111,11 +111,11 @@ std::tuple<Eigen::Matrix4d, Matrix6, double> register_trees(const Tree& source,
                                                             const Eigen::Matrix4d& guess,
                                                             const Config& config) {
   Cpu cpu(config.threads);
-  const Queries queries = all_leaves(source);
+  const SourceLeaves source = all_leaves(source);
   const Forest forest = {{target, Pose::Identity()}};
   const Deadline never;
-  const Problem problem = {queries, forest, config, never, cpu};
-  const RigidFit fit = align_from_afar(problem, Pose(guess));
+  const Problem problem = {source, forest, config, never, cpu};
+  const RigidRegistration fit = align_from_afar(problem, Pose(guess));
   return {fit.pose.matrix(), information_of(fit, problem), fit.overlap.matched_share};
 }
 
@@ -125,7 +125,7 @@ PYBIND11_MODULE(_core, module) {
   using Released = py::call_guard<py::gil_scoped_release>;
   module.def("instruction_sets", [] {
     std::vector<std::string> names;
-    for (const Kernels* kernels : supported_kernels()) names.emplace_back(kernels->name);
+    for (const SimdLoops* simd : supported_loops()) names.emplace_back(simd->name);
     return names;
   });
   module.def("useful_threads", useful_threads);

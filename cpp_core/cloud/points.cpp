@@ -116,11 +116,11 @@ Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu) {
   return scan;
 }
 
-void deskew(const Points& measured, const Sweep& sweep, Cpu& cpu, Points& deskewed) {
+void deskew(const Points& measured, const SweepMotion& sweep, Cpu& cpu, Points& deskewed) {
   deskewed.resize(measured.size());
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
-    cpu.kernels.deskew(measured.columns(), deskewed.columns(), chunk_of(measured.size(), chunk),
-                       sweep);
+    cpu.simd.deskew(measured.columns(), deskewed.columns(), chunk_of(measured.size(), chunk),
+                    sweep);
   });
 }
 

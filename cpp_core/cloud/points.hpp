@@ -1,4 +1,4 @@
-// A scan's points, laid out for the kernels.
+// A scan's points, inserted out for the SIMD loops.
 #pragma once
 
 #include <cstddef>
@@ -21,7 +21,7 @@ class Points {
     values_.resize(4 * stride_);
   }
 
-  // Kernels take one kind of view, for input and output alike.
+  // The SIMD loops take one kind of view, for input and output alike.
   [[nodiscard]] Columns columns() const {
     auto* x = const_cast<float*>(values_.data());
     return {x, x + stride_, x + 2 * stride_, x + 3 * stride_};
@@ -58,6 +58,6 @@ struct Scan {
 Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu);
 
 // Writes the points as seen from the sensor at the sweep's end.
-void deskew(const Points& measured, const Sweep& sweep, Cpu& cpu, Points& deskewed);
+void deskew(const Points& measured, const SweepMotion& sweep, Cpu& cpu, Points& deskewed);
 
 }  // namespace mad_icp

@@ -1,4 +1,4 @@
-// What the core computes with: threads, and the kernels that this processor can run.
+// What the core computes with: threads, and the SIMD loops that this processor can run.
 #pragma once
 
 #include <chrono>
@@ -11,19 +11,18 @@
 namespace mad_icp {
 
 // Fastest first.
-std::vector<const Kernels*> supported_kernels();
+std::vector<const SimdLoops*> supported_loops();
 
 // The fastest, or those that the environment variable MAD_ICP_ISA names.
-const Kernels& chosen_kernels();
+const SimdLoops& chosen_loops();
 
 // The threads to start when `wanted` are allowed; 0 leaves the choice to us.
 int useful_threads(int wanted);
 
 struct Cpu {
-  explicit Cpu(int threads, const Kernels& kernels = chosen_kernels())
-      : pool(threads), kernels(kernels) {}
+  explicit Cpu(int threads, const SimdLoops& simd = chosen_loops()) : pool(threads), simd(simd) {}
   ThreadPool pool;
-  const Kernels& kernels;
+  const SimdLoops& simd;
 };
 
 class Deadline {

@@ -26,9 +26,9 @@ std::size_t cell_of(const Vector3& point) {
 
 }  // namespace
 
-View::View(const Tree& tree, double margin_m, Cpu& cpu)
+RangeImage::RangeImage(const Tree& tree, double margin_m, Cpu& cpu)
     : free_m_(kCells),
-      places_(points_of(spread_leaves(tree, kCountedLeaves, {}, cpu))),
+      points_(points_of(sample_uniformly(tree, kCountedLeaves, {}, cpu))),
       margin_m_(margin_m) {
   // A leaf also shortens the cells around it, so that an edge or a slant does not pass for space.
   std::vector<float> nearest_m(kCells, std::numeric_limits<float>::infinity());
@@ -50,31 +50,31 @@ View::View(const Tree& tree, double margin_m, Cpu& cpu)
   for (std::size_t i = 0; i < kCells; ++i) free_m_[i] = std::min(free_m_[i], nearest_m[i]);
 }
 
-void View::count(const View& other, const Pose& pose, Count& count) const {
-  for (const Vector3& place : other.places_) {
+void RangeImage::count(const RangeImage& other, const Pose& pose, Count& count) const {
+  for (const Vector3& place : other.points_) {
     const Vector3 point = pose * place;
     const double free_m = free_m_[cell_of(point)];
     const double slack_m = margin_m_ + kSlack * free_m;
     if (free_m == 0 || point.norm() > free_m + slack_m) continue;
     ++count.in_view;
-    if (point.norm() < free_m - slack_m) ++count.intruding;
+    if (point.norm() < free_m - slack_m) ++count.violations;
   }
 }
 
-Contradictions::Contradictions(const Tree& scan, const Forest& keyframes, double margin_m, Cpu& cpu)
-    : keyframes_(keyframes), scan_view_(scan, margin_m, cpu) {
+FreeSpaceCheck::FreeSpaceCheck(const Tree& scan, const Forest& keyframes, double margin_m, Cpu& cpu)
+    : keyframes_(keyframes), scan_image_(scan, margin_m, cpu) {
   for (const Keyframe& keyframe : keyframes)
-    keyframe_views_.emplace_back(*keyframe.tree, margin_m, cpu);
+    keyframe_images_.emplace_back(*keyframe.tree, margin_m, cpu);
 }
 
-double Contradictions::share_at(const Pose& pose) const {
-  View::Count count;
+double FreeSpaceCheck::violating_share_at(const Pose& pose) const {
+  RangeImage::Count count;
   for (std::size_t i = 0; i < keyframes_.size(); ++i) {
     const Pose in_keyframe = keyframes_[i].pose.inverse() * pose;
-    keyframe_views_[i].count(scan_view_, in_keyframe, count);
-    scan_view_.count(keyframe_views_[i], in_keyframe.inverse(), count);
+    keyframe_images_[i].count(scan_image_, in_keyframe, count);
+    scan_image_.count(keyframe_images_[i], in_keyframe.inverse(), count);
   }
-  return count.intruding / (count.in_view + 10);
+  return count.violations / (count.in_view + 10);
 }
 
 }  // namespace mad_icp

@@ -9,36 +9,36 @@
 namespace mad_icp {
 
 // What one scan saw, and how far it saw in each direction.
-class View {
+class RangeImage {
  public:
   struct Count {
     double in_view = 0;
-    double intruding = 0;
+    double violations = 0;
   };
 
-  View(const Tree& tree, double margin_m, Cpu& cpu);
+  RangeImage(const Tree& tree, double margin_m, Cpu& cpu);
 
   // Counts the places that `other` saw, from `pose` in this view's frame.
-  void count(const View& other, const Pose& pose, Count& count) const;
+  void count(const RangeImage& other, const Pose& pose, Count& count) const;
 
  private:
   std::vector<float> free_m_;  // by direction; zero where nothing was seen
-  std::vector<Vector3> places_;
+  std::vector<Vector3> points_;
   double margin_m_;
 };
 
 // Holds a scan against keyframes, each way round.
-class Contradictions {
+class FreeSpaceCheck {
  public:
-  Contradictions(const Tree& scan, const Forest& keyframes, double margin_m, Cpu& cpu);
+  FreeSpaceCheck(const Tree& scan, const Forest& keyframes, double margin_m, Cpu& cpu);
 
   // Of the leaves that the other side had in view, the share that stand where it saw nothing.
-  [[nodiscard]] double share_at(const Pose& pose) const;
+  [[nodiscard]] double violating_share_at(const Pose& pose) const;
 
  private:
   const Forest& keyframes_;
-  View scan_view_;
-  std::vector<View> keyframe_views_;
+  RangeImage scan_image_;
+  std::vector<RangeImage> keyframe_images_;
 };
 
 }  // namespace mad_icp

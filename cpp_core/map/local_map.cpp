@@ -5,32 +5,33 @@
 
 namespace mad_icp {
 
-bool KeyframeMap::has_keyframe_near(const Pose& pose, double metres, double radians) const {
+bool LocalMap::has_keyframe_near(const Pose& pose, double metres, double radians) const {
   return std::any_of(keyframes_.begin(), keyframes_.end(), [&](const Keyframe& keyframe) {
     const Pose apart = keyframe.pose.inverse() * pose;
     return apart.translation().norm() < metres && log(apart).tail<3>().norm() <= radians;
   });
 }
 
-void KeyframeMap::add(std::shared_ptr<const Tree> tree, const Pose& pose, bool blind) {
+void LocalMap::add(std::shared_ptr<const Tree> tree, const Pose& pose, bool degenerate) {
   if (keyframes_.size() == capacity_) {
     keyframes_.erase(std::min_element(
         keyframes_.begin(), keyframes_.end(),
-        [](const Keyframe& a, const Keyframe& b) { return a.usefulness < b.usefulness; }));
+        [](const Keyframe& a, const Keyframe& b) { return a.match_share < b.match_share; }));
   }
-  keyframes_.push_back({std::move(tree), pose, 1.0 / static_cast<double>(capacity_) * 2, blind});
+  keyframes_.push_back(
+      {std::move(tree), pose, 1.0 / static_cast<double>(capacity_) * 2, degenerate});
 }
 
-void KeyframeMap::drop_blind() {
-  const auto is_blind = [](const Keyframe& keyframe) { return keyframe.blind; };
-  keyframes_.erase(std::remove_if(keyframes_.begin(), keyframes_.end(), is_blind),
+void LocalMap::drop_degenerate() {
+  const auto is_degenerate = [](const Keyframe& keyframe) { return keyframe.degenerate; };
+  keyframes_.erase(std::remove_if(keyframes_.begin(), keyframes_.end(), is_degenerate),
                    keyframes_.end());
 }
 
-void KeyframeMap::credit(const std::vector<double>& shares) {
+void LocalMap::credit(const std::vector<double>& shares) {
   constexpr double kRate = 0.1;  // slow, so that a view that the sensor swings back to is kept
   for (std::size_t i = 0; i < shares.size(); ++i) {
-    keyframes_[i].usefulness += kRate * (shares[i] - keyframes_[i].usefulness);
+    keyframes_[i].match_share += kRate * (shares[i] - keyframes_[i].match_share);
   }
 }
 

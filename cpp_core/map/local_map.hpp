@@ -13,15 +13,15 @@ namespace mad_icp {
 struct Keyframe {
   std::shared_ptr<const Tree> tree;
   Pose pose;
-  double usefulness = 1;  // its recent share of the matches
-  bool blind = false;     // its pose is a guess along some direction
+  double match_share = 1;   // its recent share of the matches
+  bool degenerate = false;  // its pose is a guess along some direction
 };
 
 using Forest = std::vector<Keyframe>;
 
-class KeyframeMap {
+class LocalMap {
  public:
-  explicit KeyframeMap(std::size_t capacity) : capacity_(capacity) {}
+  explicit LocalMap(std::size_t capacity) : capacity_(capacity) {}
 
   [[nodiscard]] const Forest& keyframes() const { return keyframes_; }
   void clear() { keyframes_.clear(); }
@@ -29,8 +29,8 @@ class KeyframeMap {
   [[nodiscard]] bool has_keyframe_near(const Pose& pose, double metres, double radians) const;
 
   // A full map loses its least useful keyframe, and of equals the oldest.
-  void add(std::shared_ptr<const Tree> tree, const Pose& pose, bool blind = false);
-  void drop_blind();
+  void add(std::shared_ptr<const Tree> tree, const Pose& pose, bool degenerate = false);
+  void drop_degenerate();
 
   // Notes the share of a scan's matches that each keyframe supplied.
   void credit(const std::vector<double>& shares);

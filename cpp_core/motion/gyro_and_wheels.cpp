@@ -28,7 +28,7 @@ bool covers(const GyroSamples& gyro, double from_s, double to_s) {
 }
 
 // The rotation vector that takes the sensor `span_s` back from `end_s`.
-Vector3 turn_back(const GyroSamples& gyro, const Vector3& bias, double end_s, double span_s) {
+Vector3 integrate_back(const GyroSamples& gyro, const Vector3& bias, double end_s, double span_s) {
   const int steps = std::clamp(static_cast<int>(span_s / 0.002), 8, 500);
   const double step_s = span_s / steps;
   Pose back = Pose::Identity();
@@ -42,18 +42,18 @@ Vector3 turn_back(const GyroSamples& gyro, const Vector3& bias, double end_s, do
 // The mean rate over the last `span_s`, as three rows of an observation.
 void measure_rate(const GyroSamples& gyro, const Vector3& bias, double bias_sigma, double end_s,
                   double span_s, Eigen::Index row, Observation& observation) {
-  const Vector3 mean_rate = -turn_back(gyro, bias, end_s, span_s) / span_s;
+  const Vector3 mean_rate = -integrate_back(gyro, bias, end_s, span_s) / span_s;
   const double sigma = bias_sigma + 0.005 * mean_rate.norm();  // scale and mounting errors
   observation.value.segment<3>(row) = mean_rate;
   observation.information.diagonal().segment<3>(row).setConstant(1 / (sigma * sigma));
 }
 
 // The turn since the previous scan.
-Observation turn_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma,
-                             const SweepTimes& times) {
+Observation rotation_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma,
+                                 const SweepTimes& times) {
   Observation turn;
-  measure_rate(gyro, bias, bias_sigma, times.end_s, times.gap_s, 0, turn);
-  turn.rows.block<3, 3>(0, 3).diagonal().setConstant(1 / times.gap_s);
+  measure_rate(gyro, bias, bias_sigma, times.end_s, times.dt_s, 0, turn);
+  turn.rows.block<3, 3>(0, 3).diagonal().setConstant(1 / times.dt_s);
   return turn;
 }
 
@@ -61,64 +61,65 @@ Observation turn_observation(const GyroSamples& gyro, const Vector3& bias, doubl
 // is the shape of the rotation within the sweep.
 Observation shape_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma,
                               const SweepTimes& times) {
-  const double sweep_s = times.duration_s > 0 ? times.duration_s : std::min(times.gap_s, 0.1);
-  Observation shape;
+  const double sweep_s = times.duration_s > 0 ? times.duration_s : std::min(times.dt_s, 0.1);
+  Observation pca;
   for (const Eigen::Index row : {0, 3}) {
     const double span_s = (row == 0 ? 0.85 : 0.4) * sweep_s;
-    measure_rate(gyro, bias, bias_sigma, times.end_s, span_s, row, shape);
-    shape.rows.block<3, 3>(row, 9).setIdentity();
-    shape.rows.block<3, 3>(row, 15).diagonal().setConstant(-span_s / 2);
+    measure_rate(gyro, bias, bias_sigma, times.end_s, span_s, row, pca);
+    pca.rows.block<3, 3>(row, 9).setIdentity();
+    pca.rows.block<3, 3>(row, 15).diagonal().setConstant(-span_s / 2);
   }
-  return shape;
+  return pca;
 }
 
-Observation wheel_observation(const WheelTwist& wheels, double gap_s) {
+Observation wheel_observation(const WheelTwist& wheels, double dt_s) {
   Observation observation = {Eigen::Matrix<double, 6, 18>::Zero(), wheels.twist,
                              wheels.information};
-  observation.rows.leftCols<6>().diagonal().setConstant(1 / gap_s);
+  observation.rows.leftCols<6>().diagonal().setConstant(1 / dt_s);
   return observation;
 }
 
 // Whether the disagreement is far beyond what both sides' errors explain.
-bool plainly_wrong(const Observation& reading, const Vector18& coordinates,
-                   const Matrix18& covariance) {
+bool fails_gate(const Observation& reading, const Vector18& coordinates,
+                const Matrix18& covariance) {
   constexpr double kSigmas = 6;
   const Vector6 error = reading.value - reading.rows * coordinates;
   const Matrix6 lidar_spread = reading.rows * covariance * reading.rows.transpose();
-  const Matrix6 aid_spread = inverse(reading.information + 1e-6 * Matrix6::Identity());
-  const Vector6 weighted = solve(lidar_spread + aid_spread, error);
+  const Matrix6 reading_spread = inverse(reading.information + 1e-6 * Matrix6::Identity());
+  const Vector6 weighted = solve(lidar_spread + reading_spread, error);
   return error.dot(weighted) > kSigmas * kSigmas;
 }
 
 }  // namespace
 
-void Aids::read(const AidReadings& readings, const SweepTimes& times) {
-  gap_s_ = times.gap_s;
+void AuxiliarySensors::read(const AuxiliaryReadings& readings, const SweepTimes& times) {
+  dt_s_ = times.dt_s;
   gyro_.reading.reset();
   wheels_.reading.reset();
-  if (covers(readings.gyro, times.end_s - times.gap_s, times.end_s)) {
+  if (covers(readings.gyro, times.end_s - times.dt_s, times.end_s)) {
     const double bias_sigma = 0.002 + 0.02 / (1 + 5 * bias_evidence_s_);
-    gyro_.reading = turn_observation(readings.gyro, gyro_bias_, bias_sigma, times);
+    gyro_.reading = rotation_observation(readings.gyro, gyro_bias_, bias_sigma, times);
     sweep_shape_ = shape_observation(readings.gyro, gyro_bias_, bias_sigma, times);
   }
   if (readings.wheels) {
-    wheels_.reading = wheel_observation(*readings.wheels, times.gap_s);
+    wheels_.reading = wheel_observation(*readings.wheels, times.dt_s);
   }
 }
 
-MotionPrior Aids::added_to(MotionPrior prior, bool with_wheels) const {
-  if (with_wheels && wheels_.reading && wheels_.probation == 0) prior.observe(*wheels_.reading);
-  if (gyro_.reading && gyro_checked_ && gyro_.probation == 0) {
+MotionPrior AuxiliarySensors::added_to(MotionPrior prior, bool with_wheels) const {
+  if (with_wheels && wheels_.reading && wheels_.scans_until_open == 0)
+    prior.observe(*wheels_.reading);
+  if (gyro_.reading && gyro_checked_ && gyro_.scans_until_open == 0) {
     prior.observe(*gyro_.reading);
     prior.observe(sweep_shape_);
   }
   return prior;
 }
 
-void Aids::check(const Vector18& coordinates, const Matrix18& covariance) {
-  const auto judge = [&](Aid& aid, const Observation& reading) {
-    const bool wrong = plainly_wrong(reading, coordinates, covariance);
-    aid.probation = wrong ? kProbationScans : std::max(aid.probation - 1, 0);
+void AuxiliarySensors::check(const Vector18& coordinates, const Matrix18& covariance) {
+  const auto judge = [&](Gate& gate, const Observation& reading) {
+    const bool wrong = fails_gate(reading, coordinates, covariance);
+    gate.scans_until_open = wrong ? kProbationScans : std::max(gate.scans_until_open - 1, 0);
   };
   if (wheels_.reading) judge(wheels_, *wheels_.reading);
   if (!gyro_.reading) return;
@@ -131,11 +132,11 @@ void Aids::check(const Vector18& coordinates, const Matrix18& covariance) {
   tolerant.information.diagonal().head<3>().setConstant(1 / (sigma * sigma));
   judge(gyro_, tolerant);
   gyro_checked_ = true;
-  const double lidar_sigma = std::sqrt(covariance.block<3, 3>(3, 3).trace()) / gap_s_;
-  if (gyro_.probation == kProbationScans || lidar_sigma > 2 * sigma) return;
-  bias_evidence_s_ = std::min(bias_evidence_s_ + gap_s_, kBiasMemory_s);
-  gyro_bias_ += std::min(gap_s_ / (bias_evidence_s_ + 0.2), 1.0) *
-                (rate - coordinates.segment<3>(3) / gap_s_);
+  const double lidar_sigma = std::sqrt(covariance.block<3, 3>(3, 3).trace()) / dt_s_;
+  if (gyro_.scans_until_open == kProbationScans || lidar_sigma > 2 * sigma) return;
+  bias_evidence_s_ = std::min(bias_evidence_s_ + dt_s_, kBiasMemory_s);
+  gyro_bias_ +=
+      std::min(dt_s_ / (bias_evidence_s_ + 0.2), 1.0) * (rate - coordinates.segment<3>(3) / dt_s_);
 }
 
 }  // namespace mad_icp

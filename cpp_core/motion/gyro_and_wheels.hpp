@@ -16,7 +16,7 @@ struct WheelTwist {
   Matrix6 information;
 };
 
-struct AidReadings {
+struct AuxiliaryReadings {
   GyroSamples gyro;
   std::optional<WheelTwist> wheels;
 };
@@ -25,39 +25,43 @@ struct AidReadings {
 struct SweepTimes {
   double end_s;  // after the stamp
   double duration_s;
-  double gap_s;  // since the previous sweep's end
+  double dt_s;  // since the previous sweep's end
 };
 
-class Aids {
+class AuxiliarySensors {
  public:
-  void read(const AidReadings& readings, const SweepTimes& times);
+  void read(const AuxiliaryReadings& readings, const SweepTimes& times);
 
-  // The prior with what the trusted aids say.
+  // The prior with what the trusted sensors say.
   [[nodiscard]] MotionPrior added_to(MotionPrior prior, bool with_wheels) const;
 
   // Holds the readings against an estimate that was made without them.
   void check(const Vector18& coordinates, const Matrix18& covariance);
 
   // After a loss, which the gyro may have caused, it must pass a check before it is used again.
-  void doubt_gyro() { gyro_checked_ = false; }
+  void require_gyro_check() { gyro_checked_ = false; }
 
   [[nodiscard]] bool has_readings() const { return gyro_.reading || wheels_.reading; }
-  [[nodiscard]] bool wheels_trusted() const { return wheels_.reading && wheels_.probation == 0; }
-  [[nodiscard]] bool gyro_rejected() const { return gyro_.reading && gyro_.probation > 0; }
-  [[nodiscard]] bool wheels_rejected() const { return wheels_.reading && wheels_.probation > 0; }
+  [[nodiscard]] bool wheels_accepted() const {
+    return wheels_.reading && wheels_.scans_until_open == 0;
+  }
+  [[nodiscard]] bool gyro_rejected() const { return gyro_.reading && gyro_.scans_until_open > 0; }
+  [[nodiscard]] bool wheels_rejected() const {
+    return wheels_.reading && wheels_.scans_until_open > 0;
+  }
 
  private:
-  struct Aid {
+  struct Gate {
     std::optional<Observation> reading;
-    int probation = 0;  // scans for which it must agree before it is used again
+    int scans_until_open = 0;  // scans for which it must agree before it is used again
   };
 
-  Aid gyro_, wheels_;
+  Gate gyro_, wheels_;
   bool gyro_checked_ = false;
   Observation sweep_shape_;
   Vector3 gyro_bias_ = Vector3::Zero();
   double bias_evidence_s_ = 0;
-  double gap_s_ = 0;
+  double dt_s_ = 0;
 };
 
 }  // namespace mad_icp

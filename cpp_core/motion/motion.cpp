@@ -5,8 +5,8 @@
 
 namespace mad_icp {
 
-Sweep Motion::sweep() const {
-  Sweep sweep{};
+SweepMotion Motion::sweep_motion() const {
+  SweepMotion sweep{};
   for (int i = 0; i < 6; ++i) {
     sweep.twist[i] = static_cast<float>(twist[i]);
     sweep.acceleration[i] = static_cast<float>(acceleration[i]);
@@ -18,11 +18,11 @@ Motion Motion::moved(const Vector18& step) const {
   return {advance(pose, step.head<6>()), twist + step.segment<6>(6), acceleration + step.tail<6>()};
 }
 
-double jitter_after(double jitter_s, double gap_s, double earlier_gap_s) {
+double jitter_after(double jitter_s, double dt_s, double earlier_dt_s) {
   constexpr double kLeast_s = 0.001;
   constexpr double kMost_s = 0.01;
-  const double change_s = gap_s - earlier_gap_s;
-  if (std::abs(change_s) > 0.4 * std::min(gap_s, earlier_gap_s)) return jitter_s;  // a dropped scan
+  const double change_s = dt_s - earlier_dt_s;
+  if (std::abs(change_s) > 0.4 * std::min(dt_s, earlier_dt_s)) return jitter_s;  // a dropped scan
   const double variance = 0.85 * jitter_s * jitter_s + 0.15 * change_s * change_s / 3;
   return std::clamp(std::sqrt(variance), kLeast_s, kMost_s);
 }
@@ -38,39 +38,41 @@ Matrix18 relative_to_map(const Matrix18& covariance) {
   return scale.asDiagonal() * covariance * scale.asDiagonal();
 }
 
-Agility Agility::of(const Vector6& twist_change, double gap_s) {
-  return {twist_change.head<3>().norm() / gap_s, twist_change.tail<3>().norm() / gap_s};
+ProcessNoise ProcessNoise::of(const Vector6& twist_change, double dt_s) {
+  return {twist_change.head<3>().norm() / dt_s, twist_change.tail<3>().norm() / dt_s};
 }
 
-Agility Agility::after(const Vector6& twist_change, double gap_s) const {
-  constexpr Agility kCalm = {1, 0.5};
-  constexpr Agility kWildest = {8, 25};  // a looser prior lets noise in, which would loosen it more
-  const Agility seen = of(twist_change, gap_s);
-  const double fading = std::exp(-gap_s);
-  return Agility{std::min(seen.linear, kWildest.linear), std::min(seen.angular, kWildest.angular)}
+ProcessNoise ProcessNoise::after(const Vector6& twist_change, double dt_s) const {
+  constexpr ProcessNoise kCalm = {1, 0.5};
+  constexpr ProcessNoise kWildest = {
+      8, 25};  // a looser prior lets noise in, which would loosen it more
+  const ProcessNoise seen = of(twist_change, dt_s);
+  const double fading = std::exp(-dt_s);
+  return ProcessNoise{std::min(seen.linear, kWildest.linear),
+                      std::min(seen.angular, kWildest.angular)}
       .at_least({fading * linear, fading * angular})
       .at_least(kCalm);
 }
 
-Agility Agility::at_least(const Agility& other) const {
+ProcessNoise ProcessNoise::at_least(const ProcessNoise& other) const {
   return {std::max(linear, other.linear), std::max(angular, other.angular)};
 }
 
-Vector6 Agility::per_axis() const {
+Vector6 ProcessNoise::per_axis() const {
   return (Vector6() << Vector3::Constant(linear), Vector3::Constant(angular)).finished();
 }
 
-MotionPrior::MotionPrior(const Belief& previous, double gap_s, double sweep_s,
-                         const Agility& agility)
+MotionPrior::MotionPrior(const StateEstimate& previous, double dt_s, double sweep_s,
+                         const ProcessNoise& process_noise)
     : origin_(previous.motion.pose) {
   // One acceleration acts over the whole gap. Real ones vary, which leaves some slack in the pose
   // and the twist: little within a sweep that was seen, more over time that was not.
   constexpr double kPersistence = 0.3;  // of the acceleration, from one sweep to the next
-  const double unseen = 1 - std::min(sweep_s / gap_s, 1.0);
-  const double pose_slack_s2 = (0.05 + 0.3 * unseen) * gap_s * gap_s;
-  const double twist_slack_s = (0.25 + 0.75 * unseen) * gap_s;
+  const double unseen = 1 - std::min(sweep_s / dt_s, 1.0);
+  const double pose_slack_s2 = (0.05 + 0.3 * unseen) * dt_s * dt_s;
+  const double twist_slack_s = (0.25 + 0.75 * unseen) * dt_s;
   const double persistence = kPersistence * (1 - unseen);
-  const Vector6 sigma = agility.per_axis();
+  const Vector6 sigma = process_noise.per_axis();
   Vector18 noise;
   noise << pose_slack_s2 * sigma, twist_slack_s * sigma, sigma;
   Vector18 kept = Vector18::Ones();
@@ -86,8 +88,8 @@ MotionPrior::MotionPrior(const Belief& previous, double gap_s, double sweep_s,
   covariance.topLeftCorner<6, 6>() += slip * slip.transpose();
 
   Matrix18 propagate = Matrix18::Identity();
-  propagate.diagonal(6).setConstant(gap_s);
-  propagate.diagonal(12).setConstant(gap_s * gap_s / 2);
+  propagate.diagonal(6).setConstant(dt_s);
+  propagate.diagonal(12).setConstant(dt_s * dt_s / 2);
   mean_ = propagate * (Vector18() << Vector6::Zero(), previous.motion.twist,
                        persistence * previous.motion.acceleration)
                           .finished();

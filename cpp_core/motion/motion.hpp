@@ -15,20 +15,20 @@ struct Motion {
   Vector6 twist = Vector6::Zero();
   Vector6 acceleration = Vector6::Zero();
 
-  [[nodiscard]] Sweep sweep() const;
+  [[nodiscard]] SweepMotion sweep_motion() const;
   [[nodiscard]] Motion moved(const Vector18& step) const;
 };
 
 constexpr double kUnknownJitter_s = 0.003;
 
-struct Belief {
+struct StateEstimate {
   Motion motion;
   Matrix18 covariance = Matrix18::Zero();
   double jitter_s = kUnknownJitter_s;  // by how much the time between two stamps may be off
 };
 
 // Learns the jitter from two gaps in a row. A LiDAR's own pace is steady.
-double jitter_after(double jitter_s, double gap_s, double earlier_gap_s);
+double jitter_after(double jitter_s, double dt_s, double earlier_dt_s);
 
 // The best step is -hessian^-1 gradient.
 struct NormalEquations {
@@ -36,24 +36,24 @@ struct NormalEquations {
   Vector18 gradient = Vector18::Zero();
 };
 
-// The pose's uncertainty against the map cannot grow without end: keyframes are laid where the
+// The pose's uncertainty against the map cannot grow without end: keyframes are inserted where the
 // pose is believed to be.
 Matrix18 relative_to_map(const Matrix18& covariance);
 
 // The standard deviation of the acceleration, in m/s^2 and rad/s^2.
-struct Agility {
+struct ProcessNoise {
   double linear;
   double angular;
 
-  static Agility of(const Vector6& twist_change, double gap_s);
+  static ProcessNoise of(const Vector6& twist_change, double dt_s);
   // Rises at once with what the sensor has just done, and falls over a second.
-  [[nodiscard]] Agility after(const Vector6& twist_change, double gap_s) const;
-  [[nodiscard]] Agility at_least(const Agility& other) const;
+  [[nodiscard]] ProcessNoise after(const Vector6& twist_change, double dt_s) const;
+  [[nodiscard]] ProcessNoise at_least(const ProcessNoise& other) const;
   [[nodiscard]] Vector6 per_axis() const;
 };
 
 // What any sensor may do without warning.
-constexpr Agility kBrisk = {2, 4};
+constexpr ProcessNoise kManoeuvreNoise = {2, 4};
 
 // A measurement of `rows * (displacement since the previous scan, twist, acceleration)`.
 struct Observation {
@@ -65,7 +65,8 @@ struct Observation {
 // The sweep must join the previous one, and the twist may change only by a plausible acceleration.
 class MotionPrior {
  public:
-  MotionPrior(const Belief& previous, double gap_s, double sweep_s, const Agility& agility);
+  MotionPrior(const StateEstimate& previous, double dt_s, double sweep_s,
+              const ProcessNoise& process_noise);
   // A prior with no past: each part of `around` is good to its `sigma`.
   MotionPrior(const Motion& around, const Vector18& sigma);
 

@@ -12,14 +12,14 @@ constexpr int kDeskewingRounds = 3;
 // Leaves the pose free, and the twist free to change as it can in `seconds`.
 MotionPrior loosely_at(const Motion& motion, double seconds) {
   Vector18 sigma;
-  sigma << Vector6::Ones(), seconds * kBrisk.per_axis(), Vector6::Constant(1e-3);
+  sigma << Vector6::Ones(), seconds * kManoeuvreNoise.per_axis(), Vector6::Constant(1e-3);
   return {motion, sigma};
 }
 
-Fit settle(const Problem& problem, const Motion& guess, double seconds) {
+Registration settle(const Problem& problem, const Motion& guess, double seconds) {
   const MotionPrior prior = loosely_at(guess, seconds);
-  const Fit coarse = align(problem, kCoarse, prior, guess);
-  Stage fine = fine_stage_after(coarse, problem);
+  const Registration coarse = align(problem, kCoarse, prior, guess);
+  Schedule fine = fine_schedule_after(coarse, problem);
   // No prior holds the pose yet, so a wide kernel would let traffic pull it.
   fine.first_width = fine.last_width = std::min(fine.last_width, 1.0);
   fine.settled_m = 0.005;  // an error here becomes ten times as many m/s
@@ -28,84 +28,86 @@ Fit settle(const Problem& problem, const Motion& guess, double seconds) {
 
 // What the scan scores at a pose that is plainly wrong. Dense foliage or fog fits a little
 // anywhere.
-double score_by_chance(const Problem& problem, const Motion& right) {
+double fitness_by_chance(const Problem& problem, const Motion& right) {
   const Motion wrong = {advance(
       right.pose, (Vector6() << Vector3::Constant(4 * problem.config.b_max), Vector3::Constant(0.1))
                       .finished())};
-  Matcher matcher(problem.queries, problem.forest, problem.cpu);
+  Matcher matcher(problem.source, problem.forest, problem.cpu);
   matcher.match(wrong, radius_for(problem.config, 1));
-  return matcher.linearize(wrong, {Loss::kGemanMcClure, kernel_for(problem.config, 1)}).score;
+  return matcher.linearize(wrong, {Loss::kGemanMcClure, kernel_for(problem.config, 1)}).fitness;
 }
 
 // The twist is as well known as the two poses that it joins.
-Matrix18 information_at_start(const Fit& fit, double gap_s) {
+Matrix18 information_at_start(const Registration& fit, double dt_s) {
   const Matrix6 pose = inverse(fit.scan_information + Matrix6::Identity());
   Matrix18 covariance = Matrix18::Identity();
   covariance.topLeftCorner<6, 6>() = pose;
-  covariance.block<6, 6>(6, 6) = 2 * pose / (gap_s * gap_s);
-  covariance.diagonal().segment<6>(6) += (0.5 * gap_s * kBrisk.per_axis()).cwiseAbs2();
+  covariance.block<6, 6>(6, 6) = 2 * pose / (dt_s * dt_s);
+  covariance.diagonal().segment<6>(6) += (0.5 * dt_s * kManoeuvreNoise.per_axis()).cwiseAbs2();
   return inverse(covariance);
 }
 
 }  // namespace
 
-std::optional<Start> start_in_motion(const Candidate& first, const Scan& second, double gap_s,
-                                     const Config& config, TreeBuilder& builder, Cpu& cpu) {
+std::optional<Initialization> initialize(const Candidate& first, const Scan& second, double dt_s,
+                                         const Config& config, TreeBuilder& builder, Cpu& cpu) {
   const Pose& origin = first.motion.pose;
   Forest forest = {{first.tree, origin}};
   auto tree = builder.build(second, {});
-  const Queries sampled = sample_leaves(*tree, kFineLeaves, {}, cpu);
+  const SourceLeaves sampled = sample_normal_space(*tree, kFineLeaves, {}, cpu);
   if (!shows_surfaces(sampled)) return std::nullopt;
-  Queries queries = sampled;
+  SourceLeaves source = sampled;
   // A start that is cut short may take a moving robot for a standing one, and one that never gets
   // its turn leaves the robot lost for good.
   const Deadline never;
-  Problem problem = {queries, forest, config, never, cpu};
+  Problem problem = {source, forest, config, never, cpu};
 
   // Two sweeps in a row are skewed alike, so they fit each other as they are.
-  const Motion guess = {advance(origin, std::min(gap_s, 1.0) * first.motion.twist)};
-  Fit fit = settle(problem, guess, 1e-3);
-  const SearchArea area = area_at_start(guess, gap_s);
-  const Found searched = search(problem, *tree, {}, area, fit.motion);
-  std::optional<Vector6> rival = searched.rival;
+  const Motion guess = {advance(origin, std::min(dt_s, 1.0) * first.motion.twist)};
+  Registration fit = settle(problem, guess, 1e-3);
+  const SearchWindow window = initial_window(guess, dt_s);
+  const SearchResult searched = search(problem, *tree, {}, window, fit.motion);
+  std::optional<Vector6> ambiguity = searched.ambiguity;
   if (searched.is_new) {
     // Along a blind direction it is only the pattern of the beams that fits better. That must
     // not cost a speed that is known.
-    const Fit found = settle(problem, searched.motion, 1e-3);
-    const bool firm = std::max(found.support.leaves, fit.support.leaves) >= kFirmSupport;
-    const bool by_places = firm || (first.motion.twist.isZero() && found.merit > 1.3 * fit.merit);
+    const Registration found = settle(problem, searched.motion, 1e-3);
+    const bool firm =
+        std::max(found.localizability.leaves, fit.localizability.leaves) >= kWellLocalizedLeaves;
+    const bool by_places = firm || (first.motion.twist.isZero() &&
+                                    found.balanced_fitness > 1.3 * fit.balanced_fitness);
     if (by_places) {  // what misled the first guess, such as a lorry, must not pull again
-      queries = spread_leaves(*tree, kFineLeaves, {}, cpu);
+      source = sample_uniformly(*tree, kFineLeaves, {}, cpu);
       fit = settle(problem, searched.motion, 1e-3);
     }
   }
-  if (const auto way = area.wide ? open_way(sampled) : std::nullopt) {
-    const Found along =
-        search_along(problem.with(sampled), *way, area_at_start(fit.motion, gap_s), fit.motion);
+  if (const auto way = window.wide ? sliding_axis(sampled) : std::nullopt) {
+    const SearchResult along =
+        search_along(problem.with(sampled), *way, initial_window(fit.motion, dt_s), fit.motion);
     fit = settle(problem, along.motion, 1e-3);
-    if (along.rival) rival = along.rival;
+    if (along.ambiguity) ambiguity = along.ambiguity;
   }
-  if (fit.score < kLeastScore || fit.score < 1.5 * score_by_chance(problem, fit.motion))
+  if (fit.fitness < kLeastFitness || fit.fitness < 1.5 * fitness_by_chance(problem, fit.motion))
     return std::nullopt;
 
   // Their offset gives the mean twist. Deskewed by that, what still differs gives its change.
   Motion before = {origin};
   const auto join = [&](const Vector6& acceleration) {
     before.acceleration = fit.motion.acceleration = acceleration;
-    before.twist = log(origin.inverse() * fit.motion.pose) / gap_s - gap_s / 2 * acceleration;
-    fit.motion.twist = before.twist + gap_s * acceleration;
+    before.twist = log(origin.inverse() * fit.motion.pose) / dt_s - dt_s / 2 * acceleration;
+    fit.motion.twist = before.twist + dt_s * acceleration;
   };
   join(Vector6::Zero());
   problem.timed = second.duration_s > 0;
   for (int round = 0; problem.timed && round < kDeskewingRounds; ++round) {
-    forest[0].tree = builder.build(*first.scan, before.sweep());
-    tree = builder.build(second, fit.motion.sweep());
-    queries = sample_leaves(*tree, kFineLeaves, fit.motion.sweep(), cpu);
-    fit = settle(problem, fit.motion, 2 * gap_s);
-    join(fit.weak.removed_from(fit.motion.twist - before.twist) / gap_s);
+    forest[0].tree = builder.build(*first.scan, before.sweep_motion());
+    tree = builder.build(second, fit.motion.sweep_motion());
+    source = sample_normal_space(*tree, kFineLeaves, fit.motion.sweep_motion(), cpu);
+    fit = settle(problem, fit.motion, 2 * dt_s);
+    join(fit.weak.removed_from(fit.motion.twist - before.twist) / dt_s);
   }
-  fit.information = information_at_start(fit, gap_s);
-  return Start{forest[0].tree, tree, fit, rival};
+  fit.information = information_at_start(fit, dt_s);
+  return Initialization{forest[0].tree, tree, fit, ambiguity};
 }
 
 }  // namespace mad_icp

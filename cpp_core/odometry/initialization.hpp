@@ -8,16 +8,16 @@
 
 namespace mad_icp {
 
-struct Start {
+struct Initialization {
   std::shared_ptr<const Tree> first_tree;  // deskewed with the motion that the second scan revealed
   std::shared_ptr<const Tree> second_tree;
-  Fit second;
-  std::optional<Vector6> rival;  // see Found
+  Registration second;
+  std::optional<Vector6> ambiguity;  // see SearchResult
 };
 
 // `first` holds a tree that is not deskewed, and a guess of the twist. Nothing if the two scans do
 // not fit each other.
-std::optional<Start> start_in_motion(const Candidate& first, const Scan& second, double gap_s,
-                                     const Config& config, TreeBuilder& builder, Cpu& cpu);
+std::optional<Initialization> initialize(const Candidate& first, const Scan& second, double dt_s,
+                                         const Config& config, TreeBuilder& builder, Cpu& cpu);
 
 }  // namespace mad_icp

@@ -18,8 +18,8 @@ class JointOdometry final : public Odometry {
   // A scan that fits the map.
   struct Tracked {
     std::shared_ptr<const Tree> tree;
-    Fit fit;
-    std::optional<Vector6> rival;  // the direction to another place where it fits too
+    Registration fit;
+    std::optional<Vector6> ambiguity;  // the direction to another place where it fits too
     bool doubtful = false;
   };
 
@@ -29,26 +29,26 @@ class JointOdometry final : public Odometry {
   std::optional<Tracked> follow(const Step& step);
   std::optional<Tracked> start(const Step& step, bool only_if_firm);
   bool update_map(const Step& step, const Tracked& tracked);
-  void believe(const Fit& fit, const Matrix18& covariance);
+  void believe(const Registration& fit, const Matrix18& covariance);
   [[nodiscard]] Estimate report(const Step& step, const Tracked& tracked,
                                 const Matrix18& covariance) const;
   Estimate report_lost(const Step& step);
 
-  Belief belief_;          // at the last scan that fitted
-  double unseen_s_ = 0;    // since then
-  Belief earlier_belief_;  // both as they were before the last scan
+  StateEstimate belief_;          // at the last scan that fitted
+  double unseen_s_ = 0;           // since then
+  StateEstimate earlier_belief_;  // both as they were before the last scan
   double earlier_unseen_s_ = 0;
   double believed_gap_s_ = 0;  // before `belief_`
   int lost_scans_ = 0;
   double first_lost_gap_s_ = 0;
-  Agility agility_ = kBrisk;
+  ProcessNoise process_noise_ = kManoeuvreNoise;
   bool started_ = false;
   bool degenerate_ = false;
   int scans_in_doubt_ = 0;  // for which the weakest direction is still to be reported
-  double leniency_ = 0;
-  Usual usual_;
-  Aids aids_;
-  Standstill standstill_;
+  double unverified_weight_ = 0;
+  RunningFitness running_;
+  AuxiliarySensors aids_;
+  PoseHold standstill_;
   Vector6 steady_twist_ = Vector6::Zero();
   std::optional<Candidate> founder_;  // the first scan of a new map, until a second one fits it
 };

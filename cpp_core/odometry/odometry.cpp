@@ -33,17 +33,18 @@ Matrix6 covariance_in_fixed_axes(const Estimate& estimate) {
   return (turned + turned.transpose()) / 2;
 }
 
-Odometry::Odometry(const Config& config, std::size_t point_budget, bool vet_planes)
+Odometry::Odometry(const Config& config, std::size_t point_budget, bool validate_planes)
     : config_(config),
       cpu_(config.threads),
-      builder_({static_cast<float>(config.b_max), static_cast<float>(config.b_min), vet_planes},
-               cpu_),
+      builder_(
+          {static_cast<float>(config.b_max), static_cast<float>(config.b_min), validate_planes},
+          cpu_),
       map_(config.keyframes),
       candidates_(config.keyframe_by_information),
       filter_{config.min_range, config.max_range, point_budget, config.deskew} {}
 
 Estimate Odometry::register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
-                                 const AidReadings& readings, double deadline_s) {
+                                 const AuxiliaryReadings& readings, double deadline_s) {
   const Deadline deadline(deadline_s);
   cpu_.pool.wake();
   stage_start_s_ = 0;
@@ -60,15 +61,15 @@ Estimate Odometry::register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
     last_ = before_last_;
     take_back();
   }
-  const double gap_s = has_time_ ? 1e-9 * static_cast<double>(end_ns - last_.stamp_ns) : 0;
-  if (has_time_ && gap_s < kShortestGap_s) {
+  const double dt_s = has_time_ ? 1e-9 * static_cast<double>(end_ns - last_.stamp_ns) : 0;
+  if (has_time_ && dt_s < kShortestGap_s) {
     skipped.reason = "the scan ends no later than the one before";
     return skipped;
   }
 
   before_last_ = last_;
-  last_gap_s_ = gap_s;
-  last_ = track({scan, gap_s, readings, deadline});
+  last_gap_s_ = dt_s;
+  last_ = track({scan, dt_s, readings, deadline});
   last_.stamp_ns = end_ns;
   has_time_ = true;
   return last_;
@@ -85,7 +86,7 @@ Points Odometry::deskewed(const RawCloud& cloud) {
   PointFilter all = filter_;
   all.budget = std::numeric_limits<std::size_t>::max();
   Points points;
-  deskew(select_points(cloud, all, cpu_).points, last_.motion.sweep(), cpu_, points);
+  deskew(select_points(cloud, all, cpu_).points, last_.motion.sweep_motion(), cpu_, points);
   return points;
 }
 

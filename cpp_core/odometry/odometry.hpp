@@ -46,7 +46,7 @@ class Odometry {
   Odometry& operator=(const Odometry&) = delete;
 
   Estimate register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
-                         const AidReadings& readings = {}, double deadline_s = 0);
+                         const AuxiliaryReadings& readings = {}, double deadline_s = 0);
 
   // Forgets the map and the time, and goes on from the present pose.
   virtual void restart();
@@ -62,12 +62,12 @@ class Odometry {
  protected:
   struct Step {
     std::shared_ptr<const Scan> scan;
-    double gap_s;  // since the previous scan; zero for the first
-    const AidReadings& readings;
+    double dt_s;  // since the previous scan; zero for the first
+    const AuxiliaryReadings& readings;
     const Deadline& deadline;
   };
 
-  Odometry(const Config& config, std::size_t point_budget, bool vet_planes);
+  Odometry(const Config& config, std::size_t point_budget, bool validate_planes);
 
   virtual Estimate track(const Step& step) = 0;
   // Forgets what the last scan said about the motion: its stamp has turned out to be a stray.
@@ -78,7 +78,7 @@ class Odometry {
   const Config config_;
   Cpu cpu_;
   TreeBuilder builder_;
-  KeyframeMap map_;
+  LocalMap map_;
   Candidates candidates_;
   Estimate last_;
 

@@ -13,12 +13,12 @@ constexpr std::size_t kSmoothedPoses = 10;  // the paper's n
 constexpr double kLostBelowShare = 0.2;
 
 // The paper has no status. This one only reports: it changes nothing in the estimate.
-void judge(const RigidFit& fit, Estimate& estimate) {
+void judge(const RigidRegistration& fit, Estimate& estimate) {
   const WeakDirections weak = find_weak_directions(fit.residuals, 0);
   if (fit.overlap.matched_share < kLostBelowShare) {
     estimate.status = Status::kLost;
     estimate.reason = "the scan does not fit the map";
-  } else if (!weak.credits.empty() && weak.credits[0] == 0) {
+  } else if (!weak.weights.empty() && weak.weights[0] == 0) {
     estimate.status = Status::kDegenerate;
     estimate.weak_direction = weak.directions[0];
     estimate.pose_covariance +=
@@ -40,16 +40,16 @@ void PaperOdometry::restart() {
 Estimate PaperOdometry::track(const Step& step) {
   Estimate estimate;
   Motion& motion = estimate.motion;
-  motion = {advance(last_.motion.pose, step.gap_s * last_.motion.twist), last_.motion.twist};
-  const auto tree = builder_.build(*step.scan, motion.sweep());
+  motion = {advance(last_.motion.pose, step.dt_s * last_.motion.twist), last_.motion.twist};
+  const auto tree = builder_.build(*step.scan, motion.sweep_motion());
   end_stage("tree", step.deadline);
 
   Matrix6 information = 1e6 * Matrix6::Identity();  // the first pose defines the frame
   estimate.pose_covariance = inverse(information);
   if (!keyframes().empty()) {
-    const Queries queries = all_leaves(*tree);
-    const Problem problem = {queries, keyframes(), config_, step.deadline, cpu_};
-    const RigidFit fit = align_rigidly(problem, motion.pose, kIterations);
+    const SourceLeaves source = all_leaves(*tree);
+    const Problem problem = {source, keyframes(), config_, step.deadline, cpu_};
+    const RigidRegistration fit = align_rigidly(problem, motion.pose, kIterations);
     motion.pose = fit.pose;
     information = information_of(fit, problem) + Matrix6::Identity() / kUnknownVariance;
     // Summed in float32, the information along an open direction can come out below zero.
@@ -59,11 +59,11 @@ Estimate PaperOdometry::track(const Step& step) {
     judge(fit, estimate);
   }
   const Vector6 predicted_twist = motion.twist;
-  motion.twist = smoothed_twist(motion.pose, step.gap_s);
-  if (step.gap_s > 0) {  // the window lags by about as much as it changes over its length
+  motion.twist = smoothed_twist(motion.pose, step.dt_s);
+  if (step.dt_s > 0) {  // the window lags by about as much as it changes over its length
     const Vector6 lag = kSmoothedPoses / 2.0 * (motion.twist - predicted_twist);
-    estimate.twist_covariance = estimate.pose_covariance / (step.gap_s * step.gap_s) +
-                                Matrix6(lag.cwiseAbs2().asDiagonal());
+    estimate.twist_covariance =
+        estimate.pose_covariance / (step.dt_s * step.dt_s) + Matrix6(lag.cwiseAbs2().asDiagonal());
   }
   end_stage("register", step.deadline);
 
@@ -78,12 +78,12 @@ Estimate PaperOdometry::track(const Step& step) {
 }
 
 // The constant twist that best explains the way from each of the last poses to this one.
-Vector6 PaperOdometry::smoothed_twist(const Pose& pose, double gap_s) {
+Vector6 PaperOdometry::smoothed_twist(const Pose& pose, double dt_s) {
   earlier_history_ = history_;
   Vector6 weighted = Vector6::Zero();
   double weight = 1e-12;
   for (PastPose& past : history_) {
-    past.age_s += gap_s;
+    past.age_s += dt_s;
     weighted += past.age_s * log(past.pose.inverse() * pose);
     weight += past.age_s * past.age_s;
   }

@@ -20,7 +20,7 @@ class PaperOdometry final : public Odometry {
 
   Estimate track(const Step& step) override;
   void take_back() override { history_ = earlier_history_; }
-  Vector6 smoothed_twist(const Pose& pose, double gap_s);
+  Vector6 smoothed_twist(const Pose& pose, double dt_s);
 
   std::deque<PastPose> history_;
   std::deque<PastPose> earlier_history_;  // before the last scan

@@ -22,20 +22,20 @@ double in_sigmas(const Vector6& value, const Matrix6& covariance) {
 
 }  // namespace
 
-Standstill::Standstill(const Pose& pose) : place_(pose), still_s_(kSettling_s) {}
+PoseHold::PoseHold(const Pose& pose) : anchor_(pose), still_s_(kSettling_s) {}
 
-Pose Standstill::steadied(const Motion& motion, const Matrix18& covariance, double gap_s) {
-  const Vector6 away = log(place_.inverse() * motion.pose);
+Pose PoseHold::held(const Motion& motion, const Matrix18& covariance, double dt_s) {
+  const Vector6 away = log(anchor_.inverse() * motion.pose);
   const double sigmas = std::max(in_sigmas(away, covariance.topLeftCorner<6, 6>()),
                                  in_sigmas(motion.twist, covariance.block<6, 6>(6, 6)));
-  const bool still = sigmas < (stirred_ ? kLastingSigmas : kSingleSigmas) &&
+  const bool still = sigmas < (was_off_ ? kLastingSigmas : kSingleSigmas) &&
                      away.head<3>().norm() < kFarthest_m && away.tail<3>().norm() < kFarthest_rad;
-  stirred_ = sigmas >= kLastingSigmas;
-  if (still && still_s_ >= kSettling_s) return place_;
+  was_off_ = sigmas >= kLastingSigmas;
+  if (still && still_s_ >= kSettling_s) return anchor_;
 
   // While it settles, the place is the mean of the poses.
-  still_s_ = still ? still_s_ + gap_s : 0;
-  place_ = still ? advance(place_, gap_s / (still_s_ + gap_s) * away) : motion.pose;
+  still_s_ = still ? still_s_ + dt_s : 0;
+  anchor_ = still ? advance(anchor_, dt_s / (still_s_ + dt_s) * away) : motion.pose;
   return motion.pose;
 }
 

@@ -8,17 +8,17 @@
 
 namespace mad_icp {
 
-class Standstill {
+class PoseHold {
  public:
   // A map begins at `pose`, where the sensor is taken to rest until a scan says otherwise.
-  explicit Standstill(const Pose& pose = Pose::Identity());
+  explicit PoseHold(const Pose& pose = Pose::Identity());
 
-  Pose steadied(const Motion& motion, const Matrix18& covariance, double gap_s);
+  Pose held(const Motion& motion, const Matrix18& covariance, double dt_s);
 
  private:
-  Pose place_;
+  Pose anchor_;
   double still_s_;
-  bool stirred_ = false;  // whether the last scan was off too
+  bool was_off_ = false;  // whether the last scan was off too
 };
 
 }  // namespace mad_icp

@@ -8,35 +8,35 @@
 namespace mad_icp {
 
 // How well the recent scans have fitted.
-struct Usual {
-  double score = 0;
-  double merit = 0;
+struct RunningFitness {
+  double fitness = 0;
+  double balanced_fitness = 0;
 
-  void follow(const Fit& fit);
-  [[nodiscard]] bool is_partial(const Fit& fit) const;
+  void follow(const Registration& fit);
+  [[nodiscard]] bool is_partial(const Registration& fit) const;
 };
 
 // What is known of a scan before it is registered.
-struct Expectation {
-  const Belief& last;
+struct Prediction {
+  const StateEstimate& last;
   const Motion& predicted;
-  double gap_s;  // since `last`
+  double dt_s;  // since `last`
   double sweep_s;
   double range_m;  // the mean of the scan
-  Agility agility;
-  Usual usual;
+  ProcessNoise process_noise;
+  RunningFitness running;
 };
 
-struct Recovered {
-  Fit fit;
-  std::optional<Vector6> rival;  // see Found
+struct RecoveryResult {
+  Registration fit;
+  std::optional<Vector6> ambiguity;  // see SearchResult
 };
 
 // `tree` is the scan, deskewed as predicted. `coarse` has a few of its leaves, and `many` more.
-Recovered recover(const Problem& coarse, const Queries& many, const Tree& tree,
-                  const Expectation& expected, const Fit& first);
+RecoveryResult recover(const Problem& coarse, const SourceLeaves& many, const Tree& tree,
+                       const Prediction& expected, const Registration& first);
 
 // Whether the scan has been found in the map.
-bool fits(const Fit& fit, const Expectation& expected);
+bool fits(const Registration& fit, const Prediction& expected);
 
 }  // namespace mad_icp

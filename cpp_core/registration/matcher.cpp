@@ -20,7 +20,7 @@ Matrix6 symmetric(const Eigen::Matrix<double, 21, 1>& upper) {
   return matrix;
 }
 
-Matrix6 mass_matrix(const Eigen::Matrix<double, 10, 1>& m) {
+Matrix6 displacement_metric(const Eigen::Matrix<double, 10, 1>& m) {
   const Matrix3 second =
       (Matrix3() << m[4], m[5], m[6], m[5], m[7], m[8], m[6], m[8], m[9]).finished();
   const Matrix3 first = skew(m.segment<3>(1));
@@ -62,26 +62,26 @@ NormalEquations assemble(const std::vector<LinearSums>& chunks, int powers,
 
 }  // namespace
 
-Matcher::Matcher(const Queries& queries, const Forest& forest, Cpu& cpu, Normals normals)
-    : queries_(queries),
+Matcher::Matcher(const SourceLeaves& source, const Forest& forest, Cpu& cpu, Normals normals)
+    : source_(source),
       forest_(forest),
       cpu_(cpu),
       normals_(normals),
-      matches_(queries.blocks.size() * forest.size()) {}
+      matches_(source.blocks.size() * forest.size()) {}
 
-// Calls `kernel(first block, blocks, result)` in parallel.
-template <class Result, class Kernel>
-std::vector<Result> Matcher::for_each_chunk(const Kernel& kernel) const {
-  const std::size_t blocks = queries_.blocks.size();
+// Calls `loop(first block, blocks, result)` in parallel.
+template <class Result, class Loop>
+std::vector<Result> Matcher::for_each_chunk(const Loop& loop) const {
+  const std::size_t blocks = source_.blocks.size();
   std::vector<Result> results((blocks + kBlocksInChunk - 1) / kBlocksInChunk);
   cpu_.pool.for_each(results.size(), [&](std::size_t chunk) {
     const std::size_t first = chunk * kBlocksInChunk;
-    kernel(first, static_cast<int>(std::min(kBlocksInChunk, blocks - first)), results[chunk]);
+    loop(first, static_cast<int>(std::min(kBlocksInChunk, blocks - first)), results[chunk]);
   });
   return results;
 }
 
-Overlap Matcher::match(const Motion& motion, const Width& radius) {
+Overlap Matcher::match(const Motion& motion, const RangeThreshold& radius) {
   matched_at_ = motion.pose;
   std::vector<KeyframeView> views;
   views.reserve(forest_.size());
@@ -91,18 +91,17 @@ Overlap Matcher::match(const Motion& motion, const Width& radius) {
   }
   const MatchTask task = {views.data(),
                           static_cast<int>(views.size()),
-                          motion.sweep(),
+                          motion.sweep_motion(),
                           static_cast<float>(radius.metres),
                           static_cast<float>(radius.ratio),
                           normals_};
-  const auto chunks =
-      for_each_chunk<MatchCounts>([&](std::size_t first, int blocks, MatchCounts& counts) {
-        cpu_.kernels.match(task, &queries_.blocks[first], blocks, &matches_[first * views.size()],
-                           counts);
-      });
+  const auto chunks = for_each_chunk<MatchCounts>([&](std::size_t first, int blocks,
+                                                      MatchCounts& counts) {
+    cpu_.simd.match(task, &source_.blocks[first], blocks, &matches_[first * views.size()], counts);
+  });
 
   Overlap overlap = {0, std::vector<double>(views.size())};
-  const auto count = static_cast<double>(queries_.count);
+  const auto count = static_cast<double>(source_.count);
   for (const MatchCounts& counts : chunks) {
     overlap.matched_share += counts.matched;
     for (std::size_t k = 0; k < views.size(); ++k)
@@ -112,30 +111,31 @@ Overlap Matcher::match(const Motion& motion, const Width& radius) {
   return overlap;
 }
 
-Residuals Matcher::linearize(const Motion& motion, const Weighing& weighing) const {
+Residuals Matcher::linearize(const Motion& motion, const Weighting& weighting) const {
   const Pose moved = matched_at_.inverse() * motion.pose;
   const Matrix6 to_matched = adjoint(moved);
   LinearizeTask task{};
   task.keyframe_count = static_cast<int>(forest_.size());
   task.moved = to_rigid(moved);
-  task.sweep = motion.sweep();
-  task.loss = weighing.loss;
-  task.kernel_m = static_cast<float>(weighing.kernel.metres);
-  task.kernel_ratio = static_cast<float>(weighing.kernel.ratio);
-  task.least_weight = static_cast<float>(kLooseWeight * weighing.leniency);
-  task.unlike_weight = static_cast<float>(0.1 + 0.9 * weighing.leniency);
-  task.powers = weighing.with_motion ? 3 : 1;
-  for (const Vector6& direction : weighing.facing) {
+  task.sweep = motion.sweep_motion();
+  task.loss = weighting.loss;
+  task.kernel_m = static_cast<float>(weighting.kernel.metres);
+  task.kernel_ratio = static_cast<float>(weighting.kernel.ratio);
+  task.least_weight = static_cast<float>(kUnverifiedWeight * weighting.unverified_weight);
+  task.unlike_weight = static_cast<float>(0.1 + 0.9 * weighting.unverified_weight);
+  task.powers = weighting.with_motion ? 3 : 1;
+  for (const Vector6& direction : weighting.facing) {
     Eigen::Map<Eigen::Matrix<float, 6, 1>>(task.facing[task.facing_count++]) =
         (to_matched * direction).cast<float>();
   }
   const auto chunks =
       for_each_chunk<LinearSums>([&](std::size_t first, int blocks, LinearSums& sums) {
-        cpu_.kernels.linearize(task, &queries_.blocks[first], blocks,
-                               &matches_[first * forest_.size()], sums);
+        cpu_.simd.linearize(task, &source_.blocks[first], blocks, &matches_[first * forest_.size()],
+                            sums);
       });
 
-  const Matrix6 mass = mass_matrix(total<10>(chunks, [](const LinearSums& s) { return &s.mass; }));
+  const Matrix6 metric =
+      displacement_metric(total<10>(chunks, [](const LinearSums& s) { return &s.metric; }));
   const Vector6 c = total<6>(chunks, [](const LinearSums& s) { return &s.confirmed; });
   double fitting = 0;
   double error2 = 0;
@@ -143,8 +143,8 @@ Residuals Matcher::linearize(const Motion& motion, const Weighing& weighing) con
     fitting += sums.fitting;
     error2 += sums.error2;
   }
-  return {assemble(chunks, task.powers, to_matched), to_matched.transpose() * mass * to_matched,
-          std::sqrt(error2 / (mass(0, 0) + 1e-9)), fitting / queries_.weight,
+  return {assemble(chunks, task.powers, to_matched), to_matched.transpose() * metric * to_matched,
+          std::sqrt(error2 / (metric(0, 0) + 1e-9)), fitting / source_.weight,
           (Matrix3() << c[0], c[1], c[2], c[1], c[3], c[4], c[2], c[4], c[5]).finished()};
 }
 

@@ -11,7 +11,7 @@
 namespace mad_icp {
 
 // A distance that grows with range, as the effect of an error in rotation does.
-struct Width {
+struct RangeThreshold {
   double metres;
   double ratio;
 };
@@ -22,38 +22,38 @@ struct Overlap {
 };
 
 // How residuals are weighed.
-struct Weighing {
+struct Weighting {
   Loss loss;
-  Width kernel;
-  bool with_motion = false;  // also the derivatives by twist and acceleration
-  double leniency = 0;       // from 0 to 1: how far leaves that are not solid are believed
+  RangeThreshold kernel;
+  bool with_motion = false;      // also the derivatives by twist and acceleration
+  double unverified_weight = 0;  // from 0 to 1: how far leaves that are not verified are believed
   std::vector<Vector6> facing =
-      {};  // if any, only solid leaves that face one of these motions count
+      {};  // if any, only verified leaves that face one of these motions count
 };
 
 struct Residuals {
   NormalEquations equations;  // for residuals whose standard deviation is 1 m
-  Matrix6 mass;               // step' mass step is the sum of squared distances that leaves move
+  Matrix6 metric;             // step' mass step is the sum of squared distances that leaves move
   double rms_m;
-  double score;       // the share of the scan that lies on a like surface in the map
-  Matrix3 confirmed;  // the sum of n n' over the solid leaves of that share
+  double fitness;     // the share of the scan that lies on a like surface in the map
+  Matrix3 confirmed;  // the sum of n n' over the verified leaves of that share
 };
 
 // Descending the trees is the costly part, so one matching serves several linearisations.
 class Matcher {
  public:
-  Matcher(const Queries& queries, const Forest& forest, Cpu& cpu,
+  Matcher(const SourceLeaves& source, const Forest& forest, Cpu& cpu,
           Normals normals = Normals::kOfBoth);
 
   Overlap match(const Motion& motion,
-                const Width& radius);  // keeps pairs whose means are within it
-  [[nodiscard]] Residuals linearize(const Motion& motion, const Weighing& weighing) const;
+                const RangeThreshold& radius);  // keeps pairs whose means are within it
+  [[nodiscard]] Residuals linearize(const Motion& motion, const Weighting& weighting) const;
 
  private:
-  template <class Result, class Kernel>
-  std::vector<Result> for_each_chunk(const Kernel& kernel) const;
+  template <class Result, class Loop>
+  std::vector<Result> for_each_chunk(const Loop& loop) const;
 
-  const Queries& queries_;
+  const SourceLeaves& source_;
   const Forest& forest_;
   Cpu& cpu_;
   Normals normals_;

@@ -10,7 +10,7 @@ namespace mad_icp {
 
 // What is registered against what.
 struct Problem {
-  const Queries& queries;
+  const SourceLeaves& source;
   const Forest& forest;
   const Config& config;
   const Deadline& deadline;
@@ -19,60 +19,60 @@ struct Problem {
   bool was_degenerate = false;  // then it takes more evidence to trust a weak direction again
   bool on_wheels = false;  // then the prior has measured the directions that the scan leaves open
 
-  [[nodiscard]] Problem with(const Queries& others) const {
+  [[nodiscard]] Problem with(const SourceLeaves& others) const {
     return {others, forest, config, deadline, cpu, timed, was_degenerate, on_wheels};
   }
 };
 
 // Kernel widths are multiples of Config::rho_ker.
-struct Stage {
+struct Schedule {
   double first_width;
   double last_width;  // the kernel halves with each matching, down to this
   int max_matchings;
-  double settled_m;  // matches hold while the leaves have moved less than this
-  double leniency;   // see Weighing
+  double settled_m;          // matches hold while the leaves have moved less than this
+  double unverified_weight;  // see Weighting
 };
 
-constexpr Stage kWide = {8, 2, 8, 0.05, 0};
-constexpr Stage kCoarse = {2, 2, 5, 0.05, 0};
+constexpr Schedule kWide = {8, 2, 8, 0.05, 0};
+constexpr Schedule kCoarse = {2, 2, 5, 0.05, 0};
 constexpr std::size_t kCoarseLeaves = 1500;
 constexpr std::size_t kFineLeaves = 6000;
 
-struct Fit {
+struct Registration {
   Motion motion;
   Matrix18 information;      // the prior's and the scan's
   Matrix6 scan_information;  // about the pose, from the scan alone
   WeakDirections weak;
-  Support support;
+  Localizability localizability;
   Overlap overlap;
-  double score = 0;  // the share of the scan that lies on a like surface in the map
+  double fitness = 0;  // the share of the scan that lies on a like surface in the map
   double rms_m = 0;
-  double merit = 0;  // see merit_of
+  double balanced_fitness = 0;  // see balanced_fitness_of
 };
 
-constexpr double kLeastScore = 0.08;  // of a scan that fits
+constexpr double kLeastFitness = 0.08;  // of a scan that fits
 
 // Anytime: at the deadline it returns what it has, after one step at least.
-Fit align(const Problem& problem, const Stage& stage, const MotionPrior& prior,
-          const Motion& guess);
+Registration align(const Problem& problem, const Schedule& schedule, const MotionPrior& prior,
+                   const Motion& guess);
 
 // Clean walls reward a narrow kernel and strict normals. On a rough street, or with a roughly
 // calibrated sensor, a wider kernel and more of the doubtful leaves do better. In foliage those are
-// noise. The coarse fit and the share of solid leaves tell which it is.
-Stage fine_stage_after(const Fit& coarse, const Problem& problem);
+// noise. The coarse fit and the share of verified leaves tell which it is.
+Schedule fine_schedule_after(const Registration& coarse, const Problem& problem);
 
 // The kernel, and the match radius, at `width` times rho_ker.
-Width kernel_for(const Config& config, double width);
-Width radius_for(const Config& config, double width);
+RangeThreshold kernel_for(const Config& config, double width);
+RangeThreshold radius_for(const Config& config, double width);
 
-// From 0 to 1. A pose that has slipped along a street keeps most of its score, since the ground and
-// the walls still fit. So merit also weighs the share that fits in the worst direction.
-double merit_of(const Residuals& residuals, const Queries& queries);
+// From 0 to 1. A pose that has slipped along a street keeps most of its fitness, since the ground
+// and the walls still fit. So merit also weighs the share that fits in the worst direction.
+double balanced_fitness_of(const Residuals& residuals, const SourceLeaves& source);
 
 // The inverse variance of one leaf's residual.
 double information_per_leaf(const Problem& problem, const Residuals& residuals);
 
 // The root mean square distance by which a step of the pose moves the matched leaves.
-double leaf_travel_m(const Vector6& step, const Matrix6& mass);
+double leaf_travel_m(const Vector6& step, const Matrix6& metric);
 
 }  // namespace mad_icp

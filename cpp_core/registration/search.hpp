@@ -8,24 +8,24 @@
 
 namespace mad_icp {
 
-struct Found {
+struct SearchResult {
   Motion motion;
-  bool is_new = false;           // else nothing was clearly better than the motion to beat
-  std::optional<Vector6> rival;  // in a wide area, the direction to a place nearly as likely
+  bool is_new = false;               // else nothing was clearly better than the motion to beat
+  std::optional<Vector6> ambiguity;  // in a wide window, the direction to a place nearly as likely
 };
 
-// Of the `given` problem it takes all but the queries, which it draws from `tree`.
-// Registers a few hundred leaves from many guesses around the area's centres.
-// Guesses step along the scan's own axes, so it does not matter how the sensor is mounted.
-Found search(const Problem& given, const Tree& tree, const Sweep& deskewed_by,
-             const SearchArea& area, const Motion& to_beat);
+// Of the `given` problem it takes all but the source leaves, which it draws from `tree`.
+// Registers a few hundred leaves from many hypotheses around the window's centres.
+// Hypotheses step along the scan's own axes, so it does not matter how the sensor is mounted.
+SearchResult search(const Problem& given, const Tree& tree, const SweepMotion& deskewed_by,
+                    const SearchWindow& window, const Motion& to_beat);
 
 // The shift along the scan's longest axis, if few leaves face it, as in a corridor.
-std::optional<Vector6> open_way(const Queries& queries);
+std::optional<Vector6> sliding_axis(const SourceLeaves& source);
 
-// The few leaves that face an open way are lost in the score of a whole scan. This slides `from`
+// The few leaves that face an open way are lost in the fitness of a whole scan. This slides `from`
 // along it in small steps, and counts only them.
-Found search_along(const Problem& problem, const Vector6& way, const SearchArea& area,
-                   const Motion& from);
+SearchResult search_along(const Problem& problem, const Vector6& way, const SearchWindow& window,
+                          const Motion& from);
 
 }  // namespace mad_icp

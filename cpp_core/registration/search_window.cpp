@@ -15,11 +15,11 @@ double Extent::measure(const Vector6& step) const {
   return std::hypot(step.head<3>().norm() / metres, step.tail<3>().norm() / radians);
 }
 
-Motion SearchArea::stepped(const Motion& motion, const Vector6& step) const {
+Motion SearchWindow::stepped(const Motion& motion, const Vector6& step) const {
   return motion.moved((Vector18() << step, twist_per_step * step, Vector6::Zero()).finished());
 }
 
-double SearchArea::plausibility(const Pose& pose) const {
+double SearchWindow::prior_likelihood(const Pose& pose) const {
   constexpr double kSwerve = 0.2;  // what is left however sharp the swerve
   constexpr double kOtherCentre = 0.85;
   double best = 0;
@@ -27,7 +27,7 @@ double SearchArea::plausibility(const Pose& pose) const {
     const Pose apart = centre.pose.inverse() * pose;
     const Vector6 step = (Vector6() << apart.translation(), log(apart).tail<3>()).finished();
     const double likely =
-        kSwerve + (1 - kSwerve) / (1 + std::pow(usual_error.measure(step), 2) / 6);
+        kSwerve + (1 - kSwerve) / (1 + std::pow(typical_error.measure(step), 2) / 6);
     const double reaches = reach.measure(step);
     const double possible = 1 / (1 + 0.2 * reaches * reaches + 0.2 * std::pow(reaches, 8));
     best = std::max(best, (&centre == centres.data() ? 1 : kOtherCentre) * likely * possible);
@@ -66,33 +66,33 @@ std::vector<Vector6> steps_over(const Extent& reach, const Matrix3& axes, double
   return steps;
 }
 
-SearchArea area_after(const Motion& last, const Motion& predicted, double gap_s,
-                      const Agility& agility) {
+SearchWindow window_after(const Motion& last, const Motion& predicted, double dt_s,
+                          const ProcessNoise& process_noise) {
   constexpr double kMostSpeedError = 15;  // m/s
   constexpr double kHardBraking = 5;      // m/s^2
   const double speed = last.twist.head<3>().norm();
-  const double speed_error = std::min(1 + 1.5 * gap_s + 0.3 * speed, kMostSpeedError);
-  const Extent reach = {1 + speed_error * gap_s, std::min(0.4 + 2 * gap_s, kHalfTurn)};
-  SearchArea area = {{predicted}, reach, kAnywhere, 1 / gap_s, gap_s >= kLongGap_s};
-  if (area.wide) {
-    const double slack_s2 = 0.35 * gap_s * gap_s;
-    area.usual_error = {0.2 + slack_s2 * agility.linear + 0.05 * speed * gap_s,
-                        0.1 + slack_s2 * agility.angular};
+  const double speed_error = std::min(1 + 1.5 * dt_s + 0.3 * speed, kMostSpeedError);
+  const Extent reach = {1 + speed_error * dt_s, std::min(0.4 + 2 * dt_s, kHalfTurn)};
+  SearchWindow window = {{predicted}, reach, kAnywhere, 1 / dt_s, dt_s >= kLongGap_s};
+  if (window.wide) {
+    const double slack_s2 = 0.35 * dt_s * dt_s;
+    window.typical_error = {0.2 + slack_s2 * process_noise.linear + 0.05 * speed * dt_s,
+                            0.1 + slack_s2 * process_noise.angular};
     // A turn seldom lasts for seconds.
     const Vector6 straight = (Vector6() << last.twist.head<3>(), Vector3::Zero()).finished();
-    area.centres.push_back({advance(last.pose, gap_s * straight), straight});
+    window.centres.push_back({advance(last.pose, dt_s * straight), straight});
   }
   // It may have stopped. But a car cannot at once, however well a lorry beside it would then fit.
-  if (speed < 3 + kHardBraking * gap_s) area.centres.push_back({last.pose});
-  return area;
+  if (speed < 3 + kHardBraking * dt_s) window.centres.push_back({last.pose});
+  return window;
 }
 
-SearchArea area_at_start(const Motion& guess, double gap_s) {
+SearchWindow initial_window(const Motion& guess, double dt_s) {
   constexpr double kTopSpeed = 40;    // m/s
   constexpr double kTopTurnRate = 3;  // rad/s, beyond what registration reaches by itself
-  const bool wide = gap_s >= kLongGap_s;
-  const Extent reach = {std::max(kTopSpeed * gap_s, 1.0),
-                        std::min(0.3 + kTopTurnRate * gap_s, wide ? kHalfTurn : 1.6)};
+  const bool wide = dt_s >= kLongGap_s;
+  const Extent reach = {std::max(kTopSpeed * dt_s, 1.0),
+                        std::min(0.3 + kTopTurnRate * dt_s, wide ? kHalfTurn : 1.6)};
   return {{guess}, reach, kAnywhere, 0, wide};
 }
 

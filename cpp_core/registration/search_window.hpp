@@ -18,27 +18,27 @@ struct Extent {
   [[nodiscard]] double measure(const Vector6& step) const;
 };
 
-struct SearchArea {
+struct SearchWindow {
   std::vector<Motion> centres;  // the likeliest first
-  Extent reach;                 // of the guesses around each centre
-  Extent usual_error;           // of the centres
+  Extent reach;                 // of the hypotheses around each centre
+  Extent typical_error;         // of the centres
   double twist_per_step;        // 1 / gap if the skew changes with the pose, else 0
   bool wide;                    // after a long gap: it may hold several places that look alike
 
   [[nodiscard]] Motion stepped(const Motion& motion, const Vector6& step) const;
   // 1 at the first centre, less where it would take a swerve, and next to nothing beyond reach.
-  [[nodiscard]] double plausibility(const Pose& pose) const;
+  [[nodiscard]] double prior_likelihood(const Pose& pose) const;
 };
 
 // Turns about each of the `axes`, and shifts over the plane of the last two, about `step_m` apart
 // if the reach allows. Smallest first.
 std::vector<Vector6> steps_over(const Extent& reach, const Matrix3& axes, double step_m);
 
-// `gap_s` after the last known motion.
-SearchArea area_after(const Motion& last, const Motion& predicted, double gap_s,
-                      const Agility& agility);
+// `dt_s` after the last known motion.
+SearchWindow window_after(const Motion& last, const Motion& predicted, double dt_s,
+                          const ProcessNoise& process_noise);
 
 // For the second scan of a map, when the speed is not known.
-SearchArea area_at_start(const Motion& guess, double gap_s);
+SearchWindow initial_window(const Motion& guess, double dt_s);
 
 }  // namespace mad_icp

@@ -8,14 +8,14 @@ namespace {
 // The mean squared cosine that a bare corridor stays under.
 constexpr double kNoiseAlone = 0.012;
 
-// Outdoors, the leaves that are not solid are bushes and trees, which do know the way. Between near
-// and clean walls they are noise that holds the pose back, so there more is left to the facing
+// Outdoors, the leaves that are not verified are bushes and trees, which do know the way. Between
+// near and clean walls they are noise that holds the pose back, so there more is left to the facing
 // ones.
 // Not so if one direction is blind: the leaves that face the others would lend it their noise.
-double weak_below(double weakest, const Matrix6& mass, double solid_share) {
+double weak_below(double weakest, const Matrix6& metric, double verified_share) {
   const double range_m =
-      std::sqrt(mass.bottomRightCorner<3, 3>().trace() / (2 * mass(0, 0) + 1e-9));
-  return 0.03 + 0.04 * ramp(range_m, 16, 12) * ramp(solid_share, 0.45, 0.65) *
+      std::sqrt(metric.bottomRightCorner<3, 3>().trace() / (2 * metric(0, 0) + 1e-9));
+  return 0.03 + 0.04 * ramp(range_m, 16, 12) * ramp(verified_share, 0.45, 0.65) *
                     ramp(weakest, kNoiseAlone, 2 * kNoiseAlone);
 }
 
@@ -23,15 +23,15 @@ double weak_below(double weakest, const Matrix6& mass, double solid_share) {
 void forget(const Vector6& direction, double kept, NormalEquations& equations) {
   for (Eigen::Index i = 0; i < 18; i += 6) {
     const Vector18 coupling = equations.hessian.middleCols<6>(i) * direction;
-    const double stiffness = direction.dot(coupling.segment<6>(i));
-    if (stiffness < 1e-9) continue;
-    const Vector18 released = (1 - kept) / stiffness * coupling;
+    const double curvature = direction.dot(coupling.segment<6>(i));
+    if (curvature < 1e-9) continue;
+    const Vector18 released = (1 - kept) / curvature * coupling;
     equations.gradient -= direction.dot(equations.gradient.segment<6>(i)) * released;
     equations.hessian -= released * coupling.transpose();
   }
 }
 
-Matrix6 definite(const Matrix6& mass) { return mass + 1e-3 * Matrix6::Identity(); }
+Matrix6 definite(const Matrix6& metric) { return metric + 1e-3 * Matrix6::Identity(); }
 
 }  // namespace
 
@@ -40,25 +40,25 @@ Vector6 WeakDirections::removed_from(Vector6 change) const {
   return change;
 }
 
-WeakDirections find_weak_directions(const Residuals& residuals, double solid_share) {
+WeakDirections find_weak_directions(const Residuals& residuals, double verified_share) {
   const EigenPairs pairs =
-      eigen_pairs(residuals.equations.hessian.topLeftCorner<6, 6>(), definite(residuals.mass));
-  const double limit = weak_below(pairs.values[0], residuals.mass, solid_share);
+      eigen_pairs(residuals.equations.hessian.topLeftCorner<6, 6>(), definite(residuals.metric));
+  const double limit = weak_below(pairs.values[0], residuals.metric, verified_share);
   WeakDirections weak;
   for (int i = 0; i < kMaxWeakDirections && pairs.values[i] < limit; ++i) {
     const double above_noise = std::max(pairs.values[i] - kNoiseAlone, 0.0) / (limit - kNoiseAlone);
     weak.directions.emplace_back(pairs.vectors.col(i));
-    weak.credits.push_back(above_noise * above_noise);
+    weak.weights.push_back(above_noise * above_noise);
   }
   return weak;
 }
 
-Support leave_to_facing_leaves(const WeakDirections& weak, const Residuals& facing,
-                               bool was_degenerate, Residuals& all) {
+Localizability restrict_to_constraining_leaves(const WeakDirections& weak, const Residuals& facing,
+                                               bool was_degenerate, Residuals& all) {
   Eigen::MatrixXd basis(6, weak.directions.size());
   for (Eigen::Index i = 0; i < basis.cols(); ++i) {
     basis.col(i) = weak.directions[i];
-    forget(weak.directions[i], weak.credits[i], all.equations);
+    forget(weak.directions[i], weak.weights[i], all.equations);
   }
   all.equations.hessian += facing.equations.hessian;
   all.equations.gradient += facing.equations.gradient;
@@ -66,19 +66,19 @@ Support leave_to_facing_leaves(const WeakDirections& weak, const Residuals& faci
   const auto within = [&](const Matrix6& matrix) {
     return Eigen::MatrixXd(basis.transpose().lazyProduct(matrix.lazyProduct(basis).eval()));
   };
-  const Matrix6 mass = definite(all.mass);
-  const EigenPairs pairs =
-      eigen_pairs(within(all.equations.hessian.topLeftCorner<6, 6>()), within(mass / mass(0, 0)));
+  const Matrix6 metric = definite(all.metric);
+  const EigenPairs pairs = eigen_pairs(within(all.equations.hessian.topLeftCorner<6, 6>()),
+                                       within(metric / metric(0, 0)));
   const double least_leaves = was_degenerate ? 3 : 1;
   const auto direction = [&](Eigen::Index i) {
     return Vector6(basis.lazyProduct(pairs.vectors.col(i)).normalized());
   };
-  Support support = {{}, direction(0), pairs.values[0]};
+  Localizability localizability = {{}, direction(0), pairs.values[0]};
   for (Eigen::Index i = 0; i < basis.cols() && pairs.values[i] < least_leaves; ++i) {
-    support.unconstrained.push_back(direction(i));
+    localizability.unconstrained.push_back(direction(i));
     forget(direction(i), 0, all.equations);
   }
-  return support;
+  return localizability;
 }
 
 }  // namespace mad_icp

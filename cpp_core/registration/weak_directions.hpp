@@ -11,7 +11,7 @@ namespace mad_icp {
 struct WeakDirections {
   std::vector<Vector6> directions;
   // How far the scan as a whole is believed about each: 0 if noise in the normals explains it all.
-  std::vector<double> credits;
+  std::vector<double> weights;
 
   // What is well measured of a change of twist. Noise along a weak direction must not be taken for
   // an acceleration, which would loosen the prior that keeps it in check.
@@ -20,13 +20,13 @@ struct WeakDirections {
 
 // The motions that slide nearly all leaves along their surfaces. The measure, the mean squared
 // cosine between a leaf's normal and its displacement, depends on no unit or frame.
-// `solid_share` is that of the leaves.
-WeakDirections find_weak_directions(const Residuals& residuals, double solid_share);
+// `verified_share` is that of the leaves.
+WeakDirections find_weak_directions(const Residuals& residuals, double verified_share);
 
 // More leaves than the beams' pattern alone can put to face a weak direction.
-constexpr double kFirmSupport = 8;
+constexpr double kWellLocalizedLeaves = 8;
 
-struct Support {
+struct Localizability {
   std::vector<Vector6> unconstrained;  // the weak directions that too few leaves face
   Vector6 weakest = Vector6::Zero();
   double leaves = 1e9;  // so many, facing the weakest direction squarely, would resist as much
@@ -35,7 +35,7 @@ struct Support {
 // Thousands of normals that are a little wrong would outvote the few leaves that do face a weak
 // direction. So along those directions `all` is made to say what `facing` says.
 // About the unconstrained ones it then says nothing.
-Support leave_to_facing_leaves(const WeakDirections& weak, const Residuals& facing,
-                               bool was_degenerate, Residuals& all);
+Localizability restrict_to_constraining_leaves(const WeakDirections& weak, const Residuals& facing,
+                                               bool was_degenerate, Residuals& all);
 
 }  // namespace mad_icp

@@ -6,7 +6,7 @@
 namespace mad_icp::MAD_ICP_ISA {
 
 // exp(motion) * p on SE(3). The series are exact to float precision up to two radians a sweep.
-inline Vectors deskewed(const Sweep& sweep, const Vectors& p, Floats t) {
+inline Vectors deskewed(const SweepMotion& sweep, const Vectors& p, Floats t) {
   const Floats half_t2 = 0.5F * t * t;
   const Vectors shift = t * splat3(sweep.twist) + half_t2 * splat3(sweep.acceleration);
   const Vectors turn = t * splat3(sweep.twist + 3) + half_t2 * splat3(sweep.acceleration + 3);
@@ -20,7 +20,7 @@ inline Vectors deskewed(const Sweep& sweep, const Vectors& p, Floats t) {
   return p + shift + cross(turn, a * p + b * shift + cross(turn, b * p + c * shift));
 }
 
-inline void deskew(Columns from, Columns to, Span span, const Sweep& sweep) {
+inline void deskew(Columns from, Columns to, Span span, const SweepMotion& sweep) {
   if (span.begin == span.end) return;
   for_each_vector(from, span, Quad{}, [&](const Quad& raw, std::uint32_t first, int count) {
     const Vectors p = deskewed(sweep, {raw.a, raw.b, raw.c}, raw.d);

@@ -6,6 +6,6 @@
 
 namespace mad_icp::MAD_ICP_ISA {
 
-const Kernels kKernels = {MAD_ICP_ISA_NAME, deskew, split, descend, match, linearize};
+const SimdLoops kLoops = {MAD_ICP_ISA_NAME, deskew, split, descend, match, linearize};
 
 }  // namespace mad_icp::MAD_ICP_ISA

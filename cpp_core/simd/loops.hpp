@@ -1,6 +1,6 @@
 // The inner loops, behind a table of functions that is chosen at run time.
 //
-// kernels.cpp is compiled once for each instruction set. Only plain data crosses this header: an
+// loops.cpp is compiled once for each instruction set. Only plain data crosses this header: an
 // inline function shared with the rest of the core could be linked in its AVX-512 form.
 #pragma once
 
@@ -22,7 +22,7 @@ struct Span {
 };
 
 // The principal components of a span of points.
-struct Shape {
+struct NodePca {
   float mean[3], time;
   float normal[3], axis[3];  // the directions of least and of most variance
   float variance[3];         // ascending
@@ -42,21 +42,21 @@ struct alignas(32) Leaf {
 };
 
 // Only a leaf on a surface that was seen to be flat, and not just implied, weighs this much.
-constexpr float kSolidWeight = 0.5F;
-constexpr float kLooseWeight = 0.3F;   // the most for a leaf on no flat surface
-constexpr float kLikeSurfaces = 0.8F;  // the cosine from which two normals agree
+constexpr float kVerifiedWeight = 0.5F;
+constexpr float kUnverifiedWeight = 0.3F;  // the most for a leaf on no flat surface
+constexpr float kLikeSurfaces = 0.8F;      // the cosine from which two normals agree
 
 struct Rigid {
   float rotation[3][3], translation[3];
 };
 
 // The sensor at time t is at exp(twist * t + acceleration * t^2 / 2); linear parts first.
-struct Sweep {
+struct SweepMotion {
   float twist[6], acceleration[6];
 };
 
 // Leaves of a scan as they were measured, before deskewing. Unused lanes have no weight.
-struct alignas(64) QueryBlock {
+struct alignas(64) SourceBlock {
   float point[3][kBlockSize], time[kBlockSize];
   float normal[3][kBlockSize], weight[kBlockSize];
 };
@@ -65,7 +65,7 @@ struct alignas(64) QueryBlock {
 struct alignas(64) MatchBlock {
   float normal[3][kBlockSize], offset[kBlockSize];
   float weight[kBlockSize];     // zero without a match
-  float agreement[kBlockSize];  // cosine between the two normals; negative unless both are solid
+  float agreement[kBlockSize];  // cosine between the two normals; negative unless both are verified
 };
 
 struct KeyframeView {
@@ -81,7 +81,7 @@ enum class Normals : std::uint8_t { kOfTheMap, kOfBoth };
 struct MatchTask {
   const KeyframeView* keyframes;
   int keyframe_count;
-  Sweep sweep;
+  SweepMotion sweep;
   float radius_m, radius_ratio;  // a pair is kept within radius_m + range * radius_ratio
   Normals normals;
 };
@@ -96,13 +96,13 @@ enum class Loss : std::uint8_t { kHuber, kGemanMcClure };
 struct LinearizeTask {
   int keyframe_count;
   Rigid moved;  // the sensor now, in the frame that it had when it was matched
-  Sweep sweep;
+  SweepMotion sweep;
   Loss loss;
   float kernel_m, kernel_ratio;  // the width at a range is kernel_m + range * kernel_ratio
   float least_weight;            // of any pair
-  float unlike_weight;           // of a pair whose normals differ, unless both are solid
+  float unlike_weight;           // of a pair whose normals differ, unless both are verified
   int powers;        // 1 solves for the pose alone, 3 for its twist and acceleration too
-  int facing_count;  // if not zero, only solid leaves that face one of these motions count
+  int facing_count;  // if not zero, only verified leaves that face one of these motions count
   float facing[kMaxWeakDirections][6];
 };
 
@@ -110,34 +110,34 @@ struct LinearizeTask {
 struct LinearSums {
   float hessian[5][21];  // w t^i J J', upper triangle by rows
   float gradient[3][6];  // w t^i J r
-  float mass[10];        // w times 1, x, y, z, xx, xy, xz, yy, yz, zz
+  float metric[10];      // w times 1, x, y, z, xx, xy, xz, yy, yz, zz
   float error2;          // w r^2
   float fitting;         // weight of the leaves that lie on a like surface
-  float confirmed[6];    // n n' of the solid ones among them, upper triangle by rows
+  float confirmed[6];    // n n' of the verified ones among them, upper triangle by rows
 };
 
-struct Kernels {
+struct SimdLoops {
   const char* name;
-  void (*deskew)(Columns from, Columns to, Span span, const Sweep& sweep);
+  void (*deskew)(Columns from, Columns to, Span span, const SweepMotion& sweep);
   // Finds each span's shape and copies its points to the same place in `to`, split at the mean.
-  void (*split)(Columns from, Columns to, const Span* spans, int count, Shape* shapes);
+  void (*split)(Columns from, Columns to, const Span* spans, int count, NodePca* pcas);
   void (*descend)(const Node* nodes, const float (&points)[3][kBlockSize], std::int32_t* leaves);
-  // `matches` holds `keyframe_count` blocks for each block of queries.
-  void (*match)(const MatchTask& task, const QueryBlock* queries, int blocks, MatchBlock* matches,
+  // `matches` holds `keyframe_count` blocks for each block of source leaves.
+  void (*match)(const MatchTask& task, const SourceBlock* source, int blocks, MatchBlock* matches,
                 MatchCounts& counts);
-  void (*linearize)(const LinearizeTask& task, const QueryBlock* queries, int blocks,
+  void (*linearize)(const LinearizeTask& task, const SourceBlock* source, int blocks,
                     const MatchBlock* matches, LinearSums& sums);
 };
 
 // NOLINTBEGIN(bugprone-dynamic-static-initializers): these are constants, set at compile time
 namespace baseline {
-extern const Kernels kKernels;
+extern const SimdLoops kLoops;
 }
 namespace avx2 {
-extern const Kernels kKernels;
+extern const SimdLoops kLoops;
 }
 namespace avx512 {
-extern const Kernels kKernels;
+extern const SimdLoops kLoops;
 }
 // NOLINTEND(bugprone-dynamic-static-initializers)
 

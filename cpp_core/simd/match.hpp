@@ -23,7 +23,7 @@ inline void descend(const Node* nodes, const float (&points)[3][kBlockSize], std
   } while (any(descending < 0));
 }
 
-inline void match_keyframe(const KeyframeView& keyframe, Normals normals, const QueryBlock& queries,
+inline void match_keyframe(const KeyframeView& keyframe, Normals normals, const SourceBlock& source,
                            const float (&points)[3][kBlockSize], const float* radius2,
                            MatchBlock& matches) {
   alignas(64) float moved[3][kBlockSize];
@@ -38,38 +38,38 @@ inline void match_keyframe(const KeyframeView& keyframe, Normals normals, const 
     const Vectors apart =
         rotate_back(keyframe.from_sensor, load3(moved, i) - Vectors{mean.a, mean.b, mean.c});
     const Vectors theirs = rotate_back(keyframe.from_sensor, {plane.a, plane.b, plane.c});
-    const Vectors ours = load3(queries.normal, i);
-    const Floats query_weight = load(queries.weight + i);
+    const Vectors ours = load3(source.normal, i);
+    const Floats source_weight = load(source.weight + i);
     const Floats cosine = max(dot(theirs, ours), splat(1e-3F));
-    const Ints solid = (plane.d >= kSolidWeight) & (query_weight >= kSolidWeight);
+    const Ints verified = (plane.d >= kVerifiedWeight) & (source_weight >= kVerifiedWeight);
     Vectors normal = theirs;
     if (normals == Normals::kOfBoth) {
-      const Vectors sum = theirs + where(cosine > kLikeSurfaces, query_weight / plane.d) * ours;
+      const Vectors sum = theirs + where(cosine > kLikeSurfaces, source_weight / plane.d) * ours;
       normal = (1 / sqrt(dot(sum, sum))) * sum;
     }
     store3(matches.normal, i, normal);
     store(matches.offset + i, dot(normal, load3(points, i) - apart));
     store(matches.weight + i,
-          where((dot(apart, apart) < load(radius2 + i)), min(plane.d, query_weight)));
-    store(matches.agreement + i, solid ? cosine : -cosine);
+          where((dot(apart, apart) < load(radius2 + i)), min(plane.d, source_weight)));
+    store(matches.agreement + i, verified ? cosine : -cosine);
   }
 }
 
-inline void match(const MatchTask& task, const QueryBlock* queries, int blocks, MatchBlock* matches,
+inline void match(const MatchTask& task, const SourceBlock* source, int blocks, MatchBlock* matches,
                   MatchCounts& counts) {
   Floats matched[4] = {};
   Floats supplied[kMaxKeyframes] = {};
-  for (int block = 0; block < blocks; ++block, ++queries, matches += task.keyframe_count) {
+  for (int block = 0; block < blocks; ++block, ++source, matches += task.keyframe_count) {
     alignas(64) float points[3][kBlockSize];
     alignas(64) float radius2[kBlockSize];
     for (int i = 0; i < kBlockSize; i += kLanes) {
-      const Vectors p = deskewed(task.sweep, load3(queries->point, i), load(queries->time + i));
+      const Vectors p = deskewed(task.sweep, load3(source->point, i), load(source->time + i));
       const Floats radius = task.radius_m + task.radius_ratio * sqrt(dot(p, p));
       store3(points, i, p);
       store(radius2 + i, radius * radius);
     }
     for (int k = 0; k < task.keyframe_count; ++k) {
-      match_keyframe(task.keyframes[k], task.normals, *queries, points, radius2, matches[k]);
+      match_keyframe(task.keyframes[k], task.normals, *source, points, radius2, matches[k]);
     }
     for (int i = 0; i < kBlockSize; i += kLanes) {
       const auto has_match = [&](int k) { return load(matches[k].weight + i) > 0; };

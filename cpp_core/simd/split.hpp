@@ -96,10 +96,10 @@ inline Eigensystem principal_components(const Moments (&nodes)[kLanes]) {
 }
 
 // Measures the extents while the points are dealt to the two sides.
-inline void split_at_mean(Columns from, Columns to, Span span, Shape& shape) {
-  const Vectors mean = splat3(shape.mean);
-  const Vectors normal = splat3(shape.normal);
-  const Vectors axis = splat3(shape.axis);
+inline void split_at_mean(Columns from, Columns to, Span span, NodePca& pca) {
+  const Vectors mean = splat3(pca.mean);
+  const Vectors normal = splat3(pca.normal);
+  const Vectors axis = splat3(pca.axis);
   Quad reach{};
   Span gap = span;
   const Quad spare = {mean.x, mean.y, mean.z, Floats{}};
@@ -112,13 +112,13 @@ inline void split_at_mean(Columns from, Columns to, Span span, Shape& shape) {
     deal(p, count, along > 0, to, gap);
   });
   const Four extent = maxima(reach);
-  shape.thickness = extent[0] + extent[1];
-  shape.length = extent[2] + extent[3];
-  shape.middle = gap.begin;
+  pca.thickness = extent[0] + extent[1];
+  pca.length = extent[2] + extent[3];
+  pca.middle = gap.begin;
 }
 
 // Half of all nodes hold one point or two. Their shape needs no eigenvectors.
-inline void split_tiny(Columns from, Columns to, Span span, Shape& shape) {
+inline void split_tiny(Columns from, Columns to, Span span, NodePca& pca) {
   const std::uint32_t i = span.begin;
   const std::uint32_t j = span.end - 1;
   const Four a = {from.x[i], from.y[i], from.z[i], from.t[i]};
@@ -132,14 +132,14 @@ inline void split_tiny(Columns from, Columns to, Span span, Shape& shape) {
   // axis.
   const float side = __builtin_copysignf(1, axis[2]);
   const float bend = axis[0] / (side + axis[2]);
-  shape = {{mean[0], mean[1], mean[2]},
-           mean[3],
-           {1 - side * bend * axis[0], -side * bend * axis[1], -side * axis[0]},
-           {axis[0], axis[1], axis[2]},
-           {0, 0, length2 / 4},
-           0,
-           length,
-           length > 0 ? j : span.end};
+  pca = {{mean[0], mean[1], mean[2]},
+         mean[3],
+         {1 - side * bend * axis[0], -side * bend * axis[1], -side * axis[0]},
+         {axis[0], axis[1], axis[2]},
+         {0, 0, length2 / 4},
+         0,
+         length,
+         length > 0 ? j : span.end};
   const auto put = [&](std::uint32_t place, Four point) {
     to.x[place] = point[0];
     to.y[place] = point[1];
@@ -152,28 +152,28 @@ inline void split_tiny(Columns from, Columns to, Span span, Shape& shape) {
 
 // The nodes that `which` names, one in each lane.
 inline void split_batch(Columns from, Columns to, const Span* spans, const int* which, int count,
-                        Shape* shapes) {
+                        NodePca* pcas) {
   Moments nodes[kLanes];
   for (int lane = 0; lane < count; ++lane) nodes[lane] = moments(from, spans[which[lane]]);
   for (int lane = count; lane < kLanes; ++lane) nodes[lane] = Moments{};
   const Eigensystem e = principal_components(nodes);
   for (int lane = 0; lane < count; ++lane) {
     const Four mean = nodes[lane].mean;
-    Shape& shape = shapes[which[lane]];
-    shape = {{mean[0], mean[1], mean[2]},
-             mean[3],
-             {e.vector[0].x[lane], e.vector[0].y[lane], e.vector[0].z[lane]},
-             {e.vector[2].x[lane], e.vector[2].y[lane], e.vector[2].z[lane]},
-             {e.value[0][lane], e.value[1][lane], e.value[2][lane]},
-             0,
-             0,
-             0};
-    split_at_mean(from, to, spans[which[lane]], shape);
+    NodePca& pca = pcas[which[lane]];
+    pca = {{mean[0], mean[1], mean[2]},
+           mean[3],
+           {e.vector[0].x[lane], e.vector[0].y[lane], e.vector[0].z[lane]},
+           {e.vector[2].x[lane], e.vector[2].y[lane], e.vector[2].z[lane]},
+           {e.value[0][lane], e.value[1][lane], e.value[2][lane]},
+           0,
+           0,
+           0};
+    split_at_mean(from, to, spans[which[lane]], pca);
   }
 }
 
 // Nodes are sorted by size without a branch, which would be unpredictable.
-inline void split(Columns from, Columns to, const Span* spans, int count, Shape* shapes) {
+inline void split(Columns from, Columns to, const Span* spans, int count, NodePca* pcas) {
   constexpr int kTinyBatch = 64;
   for (int next = 0; next < count;) {
     int large[kLanes];
@@ -186,8 +186,8 @@ inline void split(Columns from, Columns to, const Span* spans, int count, Shape*
       large_count += 1 - is_tiny;
       tiny_count += is_tiny;
     }
-    if (large_count > 0) split_batch(from, to, spans, large, large_count, shapes);
-    for (int i = 0; i < tiny_count; ++i) split_tiny(from, to, spans[tiny[i]], shapes[tiny[i]]);
+    if (large_count > 0) split_batch(from, to, spans, large, large_count, pcas);
+    for (int i = 0; i < tiny_count; ++i) split_tiny(from, to, spans[tiny[i]], pcas[tiny[i]]);
   }
 }
 

@@ -29,15 +29,15 @@ class Random {
 };
 
 // Runs a test once for each instruction set that this processor has.
-class EachInstructionSet : public testing::TestWithParam<const Kernels*> {
+class EachInstructionSet : public testing::TestWithParam<const SimdLoops*> {
  protected:
-  const Kernels& kernels_ = *GetParam();
+  const SimdLoops& simd_ = *GetParam();
   Random random_;
 };
 
-#define FOR_EACH_INSTRUCTION_SET(Suite)                                         \
-  using Suite = EachInstructionSet;                                             \
-  INSTANTIATE_TEST_SUITE_P(Each, Suite, testing::ValuesIn(supported_kernels()), \
+#define FOR_EACH_INSTRUCTION_SET(Suite)                                       \
+  using Suite = EachInstructionSet;                                           \
+  INSTANTIATE_TEST_SUITE_P(Each, Suite, testing::ValuesIn(supported_loops()), \
                            [](const auto& run) { return run.param->name; })
 
 // The largest difference between two entries, or NaN if there is one.

@@ -13,16 +13,16 @@ namespace {
 
 constexpr std::size_t kChunks = 8;
 
-Queries with_room_for(std::size_t count) {
-  Queries queries;
-  queries.count = count;
-  queries.blocks.resize((count + kBlockSize - 1) / kBlockSize);
-  if (count > 0) queries.blocks.back() = QueryBlock{};
-  return queries;
+SourceLeaves with_room_for(std::size_t count) {
+  SourceLeaves source;
+  source.count = count;
+  source.blocks.resize((count + kBlockSize - 1) / kBlockSize);
+  if (count > 0) source.blocks.back() = SourceBlock{};
+  return source;
 }
 
-void put(Queries& queries, std::size_t place, const Leaf& leaf) {
-  QueryBlock& block = queries.blocks[place / kBlockSize];
+void put(SourceLeaves& source, std::size_t place, const Leaf& leaf) {
+  SourceBlock& block = source.blocks[place / kBlockSize];
   const std::size_t lane = place % kBlockSize;
   for (int axis = 0; axis < 3; ++axis) {
     block.point[axis][lane] = leaf.mean[axis];
@@ -32,8 +32,8 @@ void put(Queries& queries, std::size_t place, const Leaf& leaf) {
   block.weight[lane] = leaf.weight;
 }
 
-Leaf get(const Queries& queries, std::size_t place) {
-  const QueryBlock& block = queries.blocks[place / kBlockSize];
+Leaf get(const SourceLeaves& source, std::size_t place) {
+  const SourceBlock& block = source.blocks[place / kBlockSize];
   const std::size_t i = place % kBlockSize;
   return {{block.point[0][i], block.point[1][i], block.point[2][i]},
           block.time[i],
@@ -41,21 +41,22 @@ Leaf get(const Queries& queries, std::size_t place) {
           block.weight[i]};
 }
 
-// A normal n is as rare as n' R n says: the inverse of the scatter of all solid normals.
+// A normal n is as rare as n' R n says: the inverse of the scatter of all verified normals.
 Eigen::Matrix3f rarity_of_normals(const Buffer<Leaf>& leaves) {
   Eigen::Matrix3f scatter = 1e-3F * Eigen::Matrix3f::Identity();
   for (std::size_t i = 0; i < leaves.size(); i += leaves.size() / 1024 + 1) {
-    if (leaves[i].weight < kSolidWeight) continue;
+    if (leaves[i].weight < kVerifiedWeight) continue;
     scatter += as_vector(leaves[i].normal) * as_vector(leaves[i].normal).transpose();
   }
   const float least_share = 0.02F;
   return (3 * (scatter / scatter.trace() + least_share * Eigen::Matrix3f::Identity())).inverse();
 }
 
-float importance(const Leaf& leaf, const Eigen::Matrix3f& rarity, float leniency) {
+float importance(const Leaf& leaf, const Eigen::Matrix3f& rarity, float unverified_weight) {
   const auto normal = as_vector(leaf.normal);
-  return leaf.weight < kSolidWeight ? std::max(leaf.weight / kLooseWeight, leniency)
-                                    : normal.dot(rarity * normal);
+  return leaf.weight < kVerifiedWeight
+             ? std::max(leaf.weight / kUnverifiedWeight, unverified_weight)
+             : normal.dot(rarity * normal);
 }
 
 // The same number for all leaves in one cell of a grid.
@@ -68,8 +69,9 @@ Eigen::Index cell_of(const Leaf& leaf, float cell_m) {
 
 // Where few leaves face a direction, one thing nearby, such as a lorry's wheels, can have most of
 // them. So each place gets only a few picks of such leaves, and the other places outvote it.
-void thin_out_crowds(const Tree& tree, float rate, Buffer<float>& importances) {
-  constexpr float kRare = 7;  // the importance of a normal that some 3 % of the solid leaves share
+void cap_per_voxel(const Tree& tree, float rate, Buffer<float>& importances) {
+  constexpr float kRare =
+      7;  // the importance of a normal that some 3 % of the verified leaves share
   constexpr float kMostPicks = 10;
   const auto cell_m = static_cast<float>(0.4 * mean_range_m(tree));
   std::vector<std::size_t> rare;
@@ -100,47 +102,48 @@ Buffer<std::uint32_t> pick(const Buffer<float>& importances, std::size_t begin, 
   return picked;
 }
 
-void undo_deskewing(QueryBlock& block, Sweep sweep, const Kernels& kernels) {
+void undo_deskewing(SourceBlock& block, SweepMotion sweep, const SimdLoops& simd) {
   for (float& value : sweep.twist) value = -value;
   for (float& value : sweep.acceleration) value = -value;
   const Columns columns = {block.point[0], block.point[1], block.point[2], block.time};
-  kernels.deskew(columns, columns, {0, kBlockSize}, sweep);
+  simd.deskew(columns, columns, {0, kBlockSize}, sweep);
 }
 
-void sum_weights(Queries& queries) {
+void sum_weights(SourceLeaves& source) {
   Eigen::Matrix3f normals = Eigen::Matrix3f::Zero();
-  for (std::size_t i = 0; i < queries.count; ++i) {
-    const Leaf leaf = get(queries, i);
-    queries.weight += leaf.weight;
-    if (leaf.weight >= kSolidWeight)
+  for (std::size_t i = 0; i < source.count; ++i) {
+    const Leaf leaf = get(source, i);
+    source.weight += leaf.weight;
+    if (leaf.weight >= kVerifiedWeight)
       normals += as_vector(leaf.normal) * as_vector(leaf.normal).transpose();
   }
-  queries.normals = normals.cast<double>();
+  source.normals = normals.cast<double>();
 }
 
-Queries gather(const Buffer<Leaf>& leaves, const Buffer<std::uint32_t>& chosen,
-               const Sweep& deskewed_by, Cpu& cpu) {
-  Queries queries = with_room_for(chosen.size());
-  cpu.pool.for_each(queries.blocks.size(), [&](std::size_t block) {
+SourceLeaves gather(const Buffer<Leaf>& leaves, const Buffer<std::uint32_t>& chosen,
+                    const SweepMotion& deskewed_by, Cpu& cpu) {
+  SourceLeaves source = with_room_for(chosen.size());
+  cpu.pool.for_each(source.blocks.size(), [&](std::size_t block) {
     const std::size_t end = std::min((block + 1) * kBlockSize, chosen.size());
-    for (std::size_t i = block * kBlockSize; i < end; ++i) put(queries, i, leaves[chosen[i]]);
-    undo_deskewing(queries.blocks[block], deskewed_by, cpu.kernels);
+    for (std::size_t i = block * kBlockSize; i < end; ++i) put(source, i, leaves[chosen[i]]);
+    undo_deskewing(source.blocks[block], deskewed_by, cpu.simd);
   });
-  sum_weights(queries);
-  return queries;
+  sum_weights(source);
+  return source;
 }
 
 }  // namespace
 
-Queries all_leaves(const Tree& tree) {
-  Queries queries = with_room_for(tree.leaves.size());
-  for (std::size_t i = 0; i < queries.count; ++i) put(queries, i, tree.leaves[i]);
-  sum_weights(queries);
-  return queries;
+SourceLeaves all_leaves(const Tree& tree) {
+  SourceLeaves source = with_room_for(tree.leaves.size());
+  for (std::size_t i = 0; i < source.count; ++i) put(source, i, tree.leaves[i]);
+  sum_weights(source);
+  return source;
 }
 
-Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu,
-                      double leniency) {
+SourceLeaves sample_normal_space(const Tree& tree, std::size_t count,
+                                 const SweepMotion& deskewed_by, Cpu& cpu,
+                                 double unverified_weight) {
   const Buffer<Leaf>& leaves = tree.leaves;
   const auto start = [&](std::size_t chunk) { return leaves.size() * chunk / kChunks; };
   const Eigen::Matrix3f rarity = rarity_of_normals(leaves);
@@ -149,7 +152,7 @@ Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
     float total = 0;
     for (std::size_t i = start(chunk); i < start(chunk + 1); ++i) {
-      importances[i] = importance(leaves[i], rarity, static_cast<float>(leniency));
+      importances[i] = importance(leaves[i], rarity, static_cast<float>(unverified_weight));
       total += importances[i];
     }
     totals[chunk] = total;
@@ -159,7 +162,7 @@ Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
   for (const float part : totals) total += part;
   if (leaves.size() <= count) total = 1e-3F;
   const float rate = static_cast<float>(count) / total;
-  thin_out_crowds(tree, rate, importances);
+  cap_per_voxel(tree, rate, importances);
   std::array<Buffer<std::uint32_t>, kChunks> picked;
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
     picked[chunk] = pick(importances, start(chunk), start(chunk + 1), rate);
@@ -170,22 +173,23 @@ Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
   return gather(leaves, chosen, deskewed_by, cpu);
 }
 
-Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu) {
+SourceLeaves sample_uniformly(const Tree& tree, std::size_t count, const SweepMotion& deskewed_by,
+                              Cpu& cpu) {
   Buffer<Leaf> leaves = tree.leaves;
   const auto cell_m = static_cast<float>(0.3 * mean_range_m(tree));
 
   // A place is a cell and the axis that a normal is nearest to: a post differs from its ground.
-  const auto place_of = [&](const Leaf& leaf) {
+  const auto voxel_of = [&](const Leaf& leaf) {
     Eigen::Index axis = 0;
     as_vector(leaf.normal).cwiseAbs().maxCoeff(&axis);
     return 3 * cell_of(leaf, cell_m) + axis;
   };
-  std::unordered_map<Eigen::Index, float> crowds;
-  for (const Leaf& leaf : leaves) crowds[place_of(leaf)] += leaf.weight;
+  std::unordered_map<Eigen::Index, float> voxel_weights;
+  for (const Leaf& leaf : leaves) voxel_weights[voxel_of(leaf)] += leaf.weight;
   Buffer<float> importances;
   float total = 0;
   for (Leaf& leaf : leaves) {
-    importances.push_back(leaf.weight / (crowds[place_of(leaf)] + 0.3F));
+    importances.push_back(leaf.weight / (voxel_weights[voxel_of(leaf)] + 0.3F));
     total += importances.back();
     leaf.weight = 1;
   }
@@ -193,25 +197,25 @@ Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed
                 deskewed_by, cpu);
 }
 
-std::vector<Vector3> points_of(const Queries& queries) {
-  std::vector<Vector3> points(queries.count);
-  for (std::size_t i = 0; i < queries.count; ++i) {
-    const Leaf leaf = get(queries, i);
+std::vector<Vector3> points_of(const SourceLeaves& source) {
+  std::vector<Vector3> points(source.count);
+  for (std::size_t i = 0; i < source.count; ++i) {
+    const Leaf leaf = get(source, i);
     points[i] = as_vector(leaf.mean).cast<double>();
   }
   return points;
 }
 
-Matrix3 principal_axes(const Queries& queries) {
+Matrix3 principal_axes(const SourceLeaves& source) {
   Matrix3 scatter = Matrix3::Zero();
-  for (const Vector3& point : points_of(queries)) scatter += point * point.transpose();
+  for (const Vector3& point : points_of(source)) scatter += point * point.transpose();
   return eigen_pairs(scatter, Matrix3::Identity()).vectors;
 }
 
-Queries thin(const Queries& queries, std::size_t count) {
-  Queries thinned = with_room_for(std::min(count, queries.count));
+SourceLeaves downsample(const SourceLeaves& source, std::size_t count) {
+  SourceLeaves thinned = with_room_for(std::min(count, source.count));
   for (std::size_t i = 0; i < thinned.count; ++i)
-    put(thinned, i, get(queries, i * queries.count / thinned.count));
+    put(thinned, i, get(source, i * source.count / thinned.count));
   sum_weights(thinned);
   return thinned;
 }

@@ -7,38 +7,42 @@
 
 namespace mad_icp {
 
-struct Queries {
-  Buffer<QueryBlock> blocks;
+struct SourceLeaves {
+  Buffer<SourceBlock> blocks;
   std::size_t count = 0;
   double weight = 0;                  // of all together
-  Matrix3 normals = Matrix3::Zero();  // the sum of n n' over the solid ones
+  Matrix3 normals = Matrix3::Zero();  // the sum of n n' over the verified ones
 
-  [[nodiscard]] double solid_share() const { return normals.trace() / static_cast<double>(count); }
+  [[nodiscard]] double verified_share() const {
+    return normals.trace() / static_cast<double>(count);
+  }
 };
 
 // Whether there is enough to register: a line or a ring of points is not.
-inline bool shows_surfaces(const Queries& queries) { return queries.normals.trace() >= 5; }
+inline bool shows_surfaces(const SourceLeaves& source) { return source.normals.trace() >= 5; }
 
 // Every leaf, as it stands in the tree.
-Queries all_leaves(const Tree& tree);
+SourceLeaves all_leaves(const Tree& tree);
 
 // Up to about `count` leaves, spread over the scan. Normals of a rare direction are preferred: in
 // a corridor the door frames matter, not more wall. But no one place gets many such picks.
 // `deskewed_by` is undone, so that registration
-// can deskew the leaves again with each better estimate. `leniency` is as in Weighing.
-Queries sample_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu,
-                      double leniency = 0);
+// can deskew the leaves again with each better estimate. `unverified_weight` is as in Weighting.
+SourceLeaves sample_normal_space(const Tree& tree, std::size_t count,
+                                 const SweepMotion& deskewed_by, Cpu& cpu,
+                                 double unverified_weight = 0);
 
 // About `count` leaves, as many from each place in the scene, and all of one weight. A lorry that
 // keeps pace has more leaves than the trees behind it, but it stands in fewer places.
-Queries spread_leaves(const Tree& tree, std::size_t count, const Sweep& deskewed_by, Cpu& cpu);
+SourceLeaves sample_uniformly(const Tree& tree, std::size_t count, const SweepMotion& deskewed_by,
+                              Cpu& cpu);
 
 // About `count` of them, evenly.
-Queries thin(const Queries& queries, std::size_t count);
+SourceLeaves downsample(const SourceLeaves& source, std::size_t count);
 
-std::vector<Vector3> points_of(const Queries& queries);
+std::vector<Vector3> points_of(const SourceLeaves& source);
 
 // Of the points, by rising spread. Outdoors the first is up and the last is the street.
-Matrix3 principal_axes(const Queries& queries);
+Matrix3 principal_axes(const SourceLeaves& source);
 
 }  // namespace mad_icp

@@ -2,7 +2,7 @@
 //
 // As published, the first thin node on a path gives its normal to all below it. But a LiDAR samples
 // in lines, and lines make thin nodes where there is no surface. Those move with the sensor, and
-// hold the pose still in a corridor. So the default estimator vets each plane.
+// hold the pose still in a corridor. So the default estimator validates each plane.
 #pragma once
 
 #include <algorithm>
@@ -29,20 +29,20 @@ struct Plane {
   float width_m = 0;         // the spread of the points across the ray
 };
 
-inline Plane vet_plane(const Shape& shape, std::uint32_t count, const TreeOptions& options) {
+inline Plane validate_plane(const NodePca& pca, std::uint32_t count, const TreeOptions& options) {
   constexpr float kLargestError_rad = 0.35F;
-  const bool is_leaf = shape.length < options.b_max;
-  if (count < 5 || (shape.thickness >= options.b_min && !is_leaf)) return {};
+  const bool is_leaf = pca.length < options.b_max;
+  if (count < 5 || (pca.thickness >= options.b_min && !is_leaf)) return {};
 
-  const float range2 = as_vector(shape.mean).squaredNorm();
+  const float range2 = as_vector(pca.mean).squaredNorm();
   const auto cosine2 = [&](const float (&direction)[3]) {
-    const float along = as_vector(shape.mean).dot(as_vector(direction));
+    const float along = as_vector(pca.mean).dot(as_vector(direction));
     return along * along / range2;
   };
-  const float facing2 = cosine2(shape.normal);
-  const float lengthwise2 = cosine2(shape.axis);
+  const float facing2 = cosine2(pca.normal);
+  const float lengthwise2 = cosine2(pca.axis);
   const Eigen::Array3f cosines2(facing2, 1 - facing2 - lengthwise2, lengthwise2);
-  const Eigen::Array3f variance = as_vector(shape.variance).array().max(0.0F) + 1e-6F;
+  const Eigen::Array3f variance = as_vector(pca.variance).array().max(0.0F) + 1e-6F;
 
   // The noise is in the range, so the plane is a regression of range on the two directions across
   // the ray. One scan line has no spread in the second of them, however it bends.
@@ -67,89 +67,89 @@ inline float sine2_between(const Eigen::Vector3f& a, const Eigen::Vector3f& b) {
 }
 
 // Whether two siblings have found the same plane, each in its own points.
-inline bool second_each_other(const Plane (&planes)[2], const Shape* shapes) {
+inline bool confirm_each_other(const Plane (&planes)[2], const NodePca* pcas) {
   return planes[0].found && planes[1].found &&
-         sine2_between(as_vector(shapes[0].normal), as_vector(shapes[1].normal)) < 0.1F;
+         sine2_between(as_vector(pcas[0].normal), as_vector(pcas[1].normal)) < 0.1F;
 }
 
-inline Surface inherit_as_published(const Surface& parent, const Shape& shape, std::uint32_t count,
+inline Surface inherit_as_published(const Surface& parent, const NodePca& pca, std::uint32_t count,
                                     const TreeOptions& options) {
   if (parent.flat || count < 3) return parent;
-  return {as_vector(shape.normal), shape.thickness < options.b_min};
+  return {as_vector(pca.normal), pca.thickness < options.b_min};
 }
 
 // For a node on no known plane. The normal of a scan line is at right angles to its rays, whatever
 // the surface. Still, it beats that of a large node, and so a lone ring stands for the floor.
-inline Surface guess_surface(const Surface& parent, const Shape& shape, std::uint32_t count,
+inline Surface guess_surface(const Surface& parent, const NodePca& pca, std::uint32_t count,
                              const TreeOptions& options) {
   if (count < 3) return parent;
-  const float towards = as_vector(shape.normal).dot(as_vector(shape.mean));
-  const bool edge_on = towards * towards < kEdgeOn * kEdgeOn * as_vector(shape.mean).squaredNorm();
+  const float towards = as_vector(pca.normal).dot(as_vector(pca.mean));
+  const bool edge_on = towards * towards < kEdgeOn * kEdgeOn * as_vector(pca.mean).squaredNorm();
   const float doubtful_m = 1.6F * options.b_max;
   if (edge_on && parent.size_m < doubtful_m) return parent;
-  const float size_m = std::max(shape.length, edge_on ? doubtful_m : 0);
-  return {as_vector(shape.normal), false, false, size_m, edge_on};
+  const float size_m = std::max(pca.length, edge_on ? doubtful_m : 0);
+  return {as_vector(pca.normal), false, false, size_m, edge_on};
 }
 
 // Noise in the range tilts the direction of least variance away from the ray. The regression of
 // range on the two directions across the ray has no such bias.
-inline Eigen::Vector3f regression_normal(const Shape& shape) {
+inline Eigen::Vector3f regression_normal(const NodePca& pca) {
   Eigen::Matrix3f axes;
-  axes << as_vector(shape.normal), as_vector(shape.normal).cross(as_vector(shape.axis)),
-      as_vector(shape.axis);
-  const Eigen::Array3f ray = axes.transpose() * as_vector(shape.mean);
-  const Eigen::Array3f variance = as_vector(shape.variance).array().max(0.0F) + 1e-6F;
+  axes << as_vector(pca.normal), as_vector(pca.normal).cross(as_vector(pca.axis)),
+      as_vector(pca.axis);
+  const Eigen::Array3f ray = axes.transpose() * as_vector(pca.mean);
+  const Eigen::Array3f variance = as_vector(pca.variance).array().max(0.0F) + 1e-6F;
   return (axes * (ray / variance).matrix()).normalized();
 }
 
 // Whether the node's points fit their own plane far better than one with this normal: an F-test on
 // the ranges. A door frame is thinner than b_min, yet its points refute the normal of the wall.
-inline bool refutes(const Shape& shape, std::uint32_t count, const Plane& own,
+inline bool rejects(const NodePca& pca, std::uint32_t count, const Plane& own,
                     const Eigen::Vector3f& normal) {
   constexpr float kSameNormal_rad = 0.1F;
   constexpr float kLeastStatistic = 25;
-  const float thin2 = 1 - sine2_between(normal, as_vector(shape.normal));
+  const float thin2 = 1 - sine2_between(normal, as_vector(pca.normal));
   if (1 - thin2 <= kSameNormal_rad * kSameNormal_rad) return false;
-  const float long2 = 1 - sine2_between(normal, as_vector(shape.axis));
+  const float long2 = 1 - sine2_between(normal, as_vector(pca.axis));
   const float variance =
-      as_vector(shape.variance).dot(Eigen::Vector3f(thin2, 1 - thin2 - long2, long2));
-  const float towards = normal.dot(as_vector(shape.mean));
+      as_vector(pca.variance).dot(Eigen::Vector3f(thin2, 1 - thin2 - long2, long2));
+  const float towards = normal.dot(as_vector(pca.mean));
   const float range_variance =
-      variance * as_vector(shape.mean).squaredNorm() / (towards * towards + 1e-12F);
+      variance * as_vector(pca.mean).squaredNorm() / (towards * towards + 1e-12F);
   return static_cast<float>(count - 3) * (range_variance - own.range_variance) >
          kLeastStatistic * (own.range_variance + kLeastNoise_m * kLeastNoise_m);
 }
 
-inline Surface inherit_vetted(Surface surface, const Shape& shape, std::uint32_t count,
-                              const Plane& own, bool seconded, const TreeOptions& options) {
+inline Surface inherit_validated(Surface surface, const NodePca& pca, std::uint32_t count,
+                                 const Plane& own, bool confirmed, const TreeOptions& options) {
   constexpr float kSharpError2 = 0.002F;
-  if (!own.found) return surface.flat ? surface : guess_surface(surface, shape, count, options);
-  if (!surface.flat || refutes(shape, count, own, surface.normal)) {
-    surface = {regression_normal(shape), true, false, own.width_m};
+  if (!own.found) return surface.flat ? surface : guess_surface(surface, pca, count, options);
+  if (!surface.flat || rejects(pca, count, own, surface.normal)) {
+    surface = {regression_normal(pca), true, false, own.width_m};
   }
   // Any two parallel lines span a plane: far down a tunnel, one on each wall would face us. But
   // then no much smaller part of it is a plane. A plane that runs along the rays is no such ghost,
   // and a sparse sensor's floor is never filled.
   const bool filled = own.width_m < std::max(2.5F * options.b_max, surface.size_m / 3);
-  surface.solid |= own.dense || (own.narrow && seconded && filled) ||
-                   (own.grazing && (seconded || own.error2 < kSharpError2));
+  surface.verified |= own.dense || (own.narrow && confirmed && filled) ||
+                      (own.grazing && (confirmed || own.error2 < kSharpError2));
   return surface;
 }
 
-inline Leaf make_leaf(const Surface& surface, const Shape& shape, const TreeOptions& options) {
-  const auto mean = as_vector(shape.mean);
-  float weight = surface.solid ? 1 : 0.4F;
-  if (!options.vet_planes) {
-    const float thinness = 1 - shape.thickness / options.b_max;
+inline Leaf make_leaf(const Surface& surface, const NodePca& pca, const TreeOptions& options) {
+  const auto mean = as_vector(pca.mean);
+  float weight = surface.verified ? 1 : 0.4F;
+  if (!options.validate_planes) {
+    const float thinness = 1 - pca.thickness / options.b_max;
     weight = std::max(thinness * thinness, 1e-3F);
   } else if (!surface.flat) {  // the farther apart the points behind a normal, the less it means
     const float closeness =
         std::min((options.b_max + 0.005F * mean.norm()) / (surface.size_m + 1e-6F), 1.0F);
-    weight = (surface.edge_on ? 0.3F : 1) * kLooseWeight * closeness * closeness;
+    weight = (surface.edge_on ? 0.3F : 1) * kUnverifiedWeight * closeness * closeness;
   }
   // Turned to the sensor, so that the two sides of a stair or a wall are not taken for each other.
   const Eigen::Vector3f normal = std::copysign(1.0F, -surface.normal.dot(mean)) * surface.normal;
-  return {{mean.x(), mean.y(), mean.z()}, shape.time, {normal.x(), normal.y(), normal.z()}, weight};
+  return {{mean.x(), mean.y(), mean.z()}, pca.time, {normal.x(), normal.y(), normal.z()}, weight};
 }
 
 }  // namespace mad_icp

@@ -15,10 +15,10 @@ constexpr int kTrunkDepth = 5;
 
 // The plane dot(axis, p) == dot(axis, mean), scaled so that its right side is 1.
 // Returns whether that turned it round, so that the child beyond the mean comes first.
-bool set_plane(Node& node, const Shape& shape) {
-  const float offset = as_vector(shape.axis).dot(as_vector(shape.mean));
+bool set_plane(Node& node, const NodePca& pca) {
+  const float offset = as_vector(pca.axis).dot(as_vector(pca.mean));
   const float scale = 1 / std::copysign(std::max(std::abs(offset), 1e-9F), offset);
-  for (int i = 0; i < 3; ++i) node.plane[i] = shape.axis[i] * scale;
+  for (int i = 0; i < 3; ++i) node.plane[i] = pca.axis[i] * scale;
   return scale < 0;
 }
 
@@ -31,20 +31,20 @@ Node shifted(Node node, std::size_t nodes_before, std::size_t leaves_before) {
 }  // namespace
 
 // Gives each node of the level its surface, in place of its parent's. Siblings are neighbours.
-void TreeBuilder::hand_down(Level& level) const {
+void TreeBuilder::propagate_normals(Level& level) const {
   const auto count = [&](std::size_t i) { return level.spans[i].end - level.spans[i].begin; };
   for (std::size_t first = 0; first < level.spans.size(); first += 2) {
     const std::size_t end = std::min(first + 2, level.spans.size());  // a root has no sibling
     Plane planes[2];
-    for (std::size_t i = first; i < end && options_.vet_planes; ++i)
-      planes[i - first] = vet_plane(level.shapes[i], count(i), options_);
-    const bool seconded = second_each_other(planes, &level.shapes[first]);
+    for (std::size_t i = first; i < end && options_.validate_planes; ++i)
+      planes[i - first] = validate_plane(level.pcas[i], count(i), options_);
+    const bool confirmed = confirm_each_other(planes, &level.pcas[first]);
     for (std::size_t i = first; i < end; ++i) {
       Surface& surface = level.surfaces[i];
-      surface = options_.vet_planes
-                    ? inherit_vetted(surface, level.shapes[i], count(i), planes[i - first],
-                                     seconded, options_)
-                    : inherit_as_published(surface, level.shapes[i], count(i), options_);
+      surface = options_.validate_planes
+                    ? inherit_validated(surface, level.pcas[i], count(i), planes[i - first],
+                                        confirmed, options_)
+                    : inherit_as_published(surface, level.pcas[i], count(i), options_);
     }
   }
 }
@@ -53,22 +53,22 @@ void TreeBuilder::hand_down(Level& level) const {
 // Nodes are stored level by level, so siblings are neighbours.
 void TreeBuilder::settle(Branch& branch) const {
   auto& [tree, level, next] = branch;
-  hand_down(level);
+  propagate_normals(level);
   next.spans.clear();
   next.surfaces.clear();
   const std::size_t first_child = tree.nodes.size() + level.spans.size();
   for (std::size_t i = 0; i < level.spans.size(); ++i) {
     const auto [begin, end] = level.spans[i];
-    const Shape& shape = level.shapes[i];
+    const NodePca& pca = level.pcas[i];
     const Surface& surface = level.surfaces[i];
     Node node{};
-    if (shape.length < options_.b_max || shape.middle == begin || shape.middle == end) {
+    if (pca.length < options_.b_max || pca.middle == begin || pca.middle == end) {
       node.child = ~static_cast<std::int32_t>(tree.leaves.size());
-      tree.leaves.push_back(make_leaf(surface, shape, options_));
+      tree.leaves.push_back(make_leaf(surface, pca, options_));
     } else {
       node.child = static_cast<std::int32_t>(first_child + next.spans.size());
-      const std::array<Span, 2> sides = {{{begin, shape.middle}, {shape.middle, end}}};
-      const bool turned = set_plane(node, shape);
+      const std::array<Span, 2> sides = {{{begin, pca.middle}, {pca.middle, end}}};
+      const bool turned = set_plane(node, pca);
       for (const bool side : {turned, !turned}) {
         next.spans.push_back(sides[static_cast<std::size_t>(side)]);
         next.surfaces.push_back(surface);
@@ -77,13 +77,13 @@ void TreeBuilder::settle(Branch& branch) const {
     tree.nodes.push_back(node);
   }
   std::swap(level, next);
-  level.shapes.resize(level.spans.size());
+  level.pcas.resize(level.spans.size());
 }
 
 void TreeBuilder::grow(Branch& branch, Columns from, Columns to) const {
   for (Level& level = branch.level; !level.spans.empty(); std::swap(from, to)) {
-    cpu_.kernels.split(from, to, level.spans.data(), static_cast<int>(level.spans.size()),
-                       level.shapes.data());
+    cpu_.simd.split(from, to, level.spans.data(), static_cast<int>(level.spans.size()),
+                    level.pcas.data());
     settle(branch);
   }
 }
@@ -112,13 +112,13 @@ Tree TreeBuilder::join() {
   return tree;
 }
 
-Tree TreeBuilder::build(const Points& points, const Sweep* sweep) {
+Tree TreeBuilder::build(const Points& points, const SweepMotion* sweep) {
   const auto plant = [](Branch& branch, Span span, const Surface& surface) {
     branch.tree.nodes.clear();
     branch.tree.leaves.clear();
     branch.level.spans.assign(1, span);
     branch.level.surfaces.assign(1, surface);
-    branch.level.shapes.resize(1);
+    branch.level.pcas.resize(1);
   };
   for (Points& buffer : work_) buffer.resize(points.size());
   if (sweep != nullptr) deskew(points, *sweep, cpu_, work_[1]);
@@ -129,7 +129,7 @@ Tree TreeBuilder::build(const Points& points, const Sweep* sweep) {
   for (int depth = 0; depth < kTrunkDepth; ++depth) {
     const Columns to = work_[depth % 2].columns();
     cpu_.pool.for_each(level.spans.size(), [&](std::size_t i) {
-      cpu_.kernels.split(from, to, &level.spans[i], 1, &level.shapes[i]);
+      cpu_.simd.split(from, to, &level.spans[i], 1, &level.pcas[i]);
     });
     settle(trunk_);
     from = to;
@@ -143,7 +143,7 @@ Tree TreeBuilder::build(const Points& points, const Sweep* sweep) {
   return join();
 }
 
-std::shared_ptr<const Tree> TreeBuilder::build(const Scan& scan, const Sweep& sweep) {
+std::shared_ptr<const Tree> TreeBuilder::build(const Scan& scan, const SweepMotion& sweep) {
   return std::make_shared<const Tree>(build(scan.points, scan.duration_s > 0 ? &sweep : nullptr));
 }
 
@@ -165,7 +165,7 @@ std::vector<std::int32_t> nearest_leaves(const Tree& tree, const RawCloud& cloud
     for (std::size_t i = first; i < std::min(first + kBlockSize, cloud.size); ++i) {
       for (int axis = 0; axis < 3; ++axis) points[axis][i - first] = cloud.xyz[3 * i + axis];
     }
-    cpu.kernels.descend(tree.nodes.data(), points, &leaves[first]);
+    cpu.simd.descend(tree.nodes.data(), points, &leaves[first]);
   });
   leaves.resize(cloud.size);
   return leaves;

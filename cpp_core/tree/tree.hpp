@@ -14,16 +14,16 @@ struct TreeOptions {
   float b_max;
   float b_min;
   // Whether flat nodes must also look like something that a sensor at the origin can have seen.
-  bool vet_planes;
+  bool validate_planes;
 };
 
 // What a node knows from its ancestors.
 struct Surface {
   Eigen::Vector3f normal = Eigen::Vector3f::UnitZ();
-  bool flat = false;     // the normal comes from a flat node, and is final
-  bool solid = false;    // and the plane is filled with points, not spanned between far-apart ones
-  float size_m = 1e9F;   // of the node that the normal comes from
-  bool edge_on = false;  // the normal is that of a single scan line
+  bool flat = false;      // the normal comes from a flat node, and is final
+  bool verified = false;  // and the plane is filled with points, not spanned between far-apart ones
+  float size_m = 1e9F;    // of the node that the normal comes from
+  bool edge_on = false;   // the normal is that of a single scan line
 };
 
 // In the frame of the points that it was built from. To move a tree is to give it another pose.
@@ -43,16 +43,16 @@ class TreeBuilder {
   TreeBuilder(const TreeOptions& options, Cpu& cpu) : options_(options), cpu_(cpu) {}
 
   // The tree of at least one point, deskewed by `sweep` if that is given.
-  Tree build(const Points& points, const Sweep* sweep = nullptr);
+  Tree build(const Points& points, const SweepMotion* sweep = nullptr);
   // The same for a scan, which is deskewed if its points have times.
-  std::shared_ptr<const Tree> build(const Scan& scan, const Sweep& sweep);
+  std::shared_ptr<const Tree> build(const Scan& scan, const SweepMotion& sweep);
 
  private:
   // The nodes of one depth that are still to be looked at.
   struct Level {
     Buffer<Span> spans;
     Buffer<Surface> surfaces;
-    Buffer<Shape> shapes;
+    Buffer<NodePca> pcas;
   };
   struct Branch {
     Tree tree;
@@ -60,7 +60,7 @@ class TreeBuilder {
   };
 
   void grow(Branch& branch, Columns from, Columns to) const;
-  void hand_down(Level& level) const;
+  void propagate_normals(Level& level) const;
   void settle(Branch& branch) const;
   Tree join();
 

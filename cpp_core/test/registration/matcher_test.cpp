@@ -8,8 +8,8 @@ namespace {
 
 class HallMatcher : public testing::Test {
  protected:
-  static constexpr Width kRadius = {0.3, 0};
-  static constexpr Width kSquaredLoss = {100, 0};  // as the width of Huber's
+  static constexpr RangeThreshold kRadius = {0.3, 0};
+  static constexpr RangeThreshold kSquaredLoss = {100, 0};  // as the width of Huber's
 
   Tree hall_tree() {
     return TreeBuilder({0.2F, 0.1F, false}, cpu_).build(as_points(hall(1500, random_)));
@@ -17,16 +17,16 @@ class HallMatcher : public testing::Test {
 
   Residuals linearized(const Pose& keyframe_pose, const Motion& matched, const Motion& now) {
     const Forest forest = {{map_, keyframe_pose}};
-    Matcher matcher(queries_, forest, cpu_, Normals::kOfTheMap);
+    Matcher matcher(source_, forest, cpu_, Normals::kOfTheMap);
     matcher.match(matched, kRadius);
-    Weighing weighing = {Loss::kHuber, kSquaredLoss};
-    weighing.with_motion = true;
-    return matcher.linearize(now, weighing);
+    Weighting weighting = {Loss::kHuber, kSquaredLoss};
+    weighting.with_motion = true;
+    return matcher.linearize(now, weighting);
   }
 
   // One leaf's weighted distance from the plane that it found at `matched`.
   [[nodiscard]] double residual(std::size_t n, const Motion& matched, const Motion& now) const {
-    const QueryBlock& block = queries_.blocks[n / kBlockSize];
+    const SourceBlock& block = source_.blocks[n / kBlockSize];
     const int i = static_cast<int>(n % kBlockSize);
     const auto seen_from = [&](const Motion& motion) -> Vector3 {
       return motion.pose * within_sweep(motion, block.time[i]) * lane(block.point, i);
@@ -38,8 +38,8 @@ class HallMatcher : public testing::Test {
 
   // Lets every pair agree, so that no weight but the map leaf's own is at work.
   void face_the_map(const Motion& matched) {
-    for (std::size_t n = 0; n < queries_.count; ++n) {
-      QueryBlock& block = queries_.blocks[n / kBlockSize];
+    for (std::size_t n = 0; n < source_.count; ++n) {
+      SourceBlock& block = source_.blocks[n / kBlockSize];
       const int i = static_cast<int>(n % kBlockSize);
       const Vector3 at = matched.pose * within_sweep(matched, block.time[i]) * lane(block.point, i);
       const Vector3 normal = triple(map_->leaves[leaf_of(*map_, at)].normal);
@@ -51,7 +51,7 @@ class HallMatcher : public testing::Test {
   Cpu cpu_{2};
   Random random_;
   std::shared_ptr<const Tree> map_ = std::make_shared<const Tree>(hall_tree());
-  Queries queries_ = all_leaves(hall_tree());
+  SourceLeaves source_ = all_leaves(hall_tree());
 };
 
 TEST_F(HallMatcher, TheJacobiansAreThoseOfFiniteDifferences) {
@@ -61,7 +61,7 @@ TEST_F(HallMatcher, TheJacobiansAreThoseOfFiniteDifferences) {
                       six(0.05, 0, 0.02, 0.01, 0, -0.02), six(0, 0.1, 0, 0, 0.1, 0)};
   face_the_map(matched);
   NormalEquations expected;
-  for (std::size_t n = 0; n < queries_.count; ++n) {
+  for (std::size_t n = 0; n < source_.count; ++n) {
     Vector18 jacobian;
     for (int i = 0; i < 18; ++i) {
       const Vector18 step = 1e-4 * Vector18::Unit(i);

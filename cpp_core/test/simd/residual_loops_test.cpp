@@ -1,4 +1,4 @@
-// The kernels that match leaves and sum their normal equations, against plain loops.
+// The SIMD loops that match leaves and sum their normal equations, against plain loops.
 #include <algorithm>
 #include <cmath>
 
@@ -18,9 +18,9 @@ Motion brisk_motion() {
 }
 
 // Every seventh lane is unused.
-std::vector<QueryBlock> random_queries(Random& random) {
-  std::vector<QueryBlock> blocks(kBlocks);
-  for (QueryBlock& block : blocks) {
+std::vector<SourceBlock> random_queries(Random& random) {
+  std::vector<SourceBlock> blocks(kBlocks);
+  for (SourceBlock& block : blocks) {
     for (int i = 0; i < kBlockSize; ++i) {
       set_lane(block.point, i, hall_point(random));
       set_lane(block.normal, i, random.vector<3>(1).normalized());
@@ -31,12 +31,12 @@ std::vector<QueryBlock> random_queries(Random& random) {
   return blocks;
 }
 
-Vector3 deskewed_query(const QueryBlock& block, int i, const Motion& motion) {
+Vector3 deskewed_query(const SourceBlock& block, int i, const Motion& motion) {
   return within_sweep(motion, block.time[i]) * lane(block.point, i);
 }
 
 TEST_P(ResidualKernels, MatchOffersThePlaneOfEachLeafWithinTheRadius) {
-  Cpu cpu(1, kernels_);
+  Cpu cpu(1, simd_);
   const Motion motion = brisk_motion();
   const Pose poses[kKeyframes] = {motion.pose, exp(six(0.1, 0, 0.05, 0, 0.02, 0.05))};
   std::vector<Tree> trees;
@@ -46,31 +46,31 @@ TEST_P(ResidualKernels, MatchOffersThePlaneOfEachLeafWithinTheRadius) {
     trees.push_back(TreeBuilder({0.2F, 0.1F, false}, cpu).build(as_points(hall(3000, random_))));
     views.push_back({trees.back().nodes.data(), trees.back().leaves.data(), to_rigid(pose)});
   }
-  const auto queries = random_queries(random_);
+  const auto source = random_queries(random_);
   std::vector<MatchBlock> matches(kBlocks * kKeyframes);
   MatchCounts counts{};
-  kernels_.match({views.data(), kKeyframes, motion.sweep(), 0.1F, 0.02F, Normals::kOfTheMap},
-                 queries.data(), kBlocks, matches.data(), counts);
+  simd_.match({views.data(), kKeyframes, motion.sweep_motion(), 0.1F, 0.02F, Normals::kOfTheMap},
+              source.data(), kBlocks, matches.data(), counts);
 
   int leaves_matched_in[4] = {};  // no keyframe, the first, the second, both
   for (int n = 0; n < kBlocks * kBlockSize; ++n) {
     const auto [block, i] = std::div(n, kBlockSize);
-    const Vector3 point = deskewed_query(queries[block], i, motion);
+    const Vector3 point = deskewed_query(source[block], i, motion);
     int matched_in = 0;
     for (int k = 0; k < kKeyframes; ++k) {
       const Leaf& leaf = trees[k].leaves[leaf_of(trees[k], poses[k] * point)];
       const Vector3 mean = poses[k].inverse() * triple(leaf.mean);
       const Vector3 normal = poses[k].linear().transpose() * triple(leaf.normal);
       const bool near = (point - mean).norm() < 0.1 + 0.02 * point.norm();
-      const bool kept = near && queries[block].weight[i] > 0;
+      const bool kept = near && source[block].weight[i] > 0;
       const MatchBlock& match = matches[block * kKeyframes + k];
       ASSERT_EQ(match.weight[i], kept ? leaf.weight : 0);
       if (!kept) continue;
       matched_in += 1 << k;
       EXPECT_LT(apart(lane(match.normal, i), normal), 1e-6);
       EXPECT_NEAR(match.offset[i], normal.dot(mean), 1e-5);
-      const double cosine = std::max(normal.dot(lane(queries[block].normal, i)), 1e-3);
-      EXPECT_NEAR(match.agreement[i], leaf.weight >= kSolidWeight ? cosine : -cosine, 1e-6);
+      const double cosine = std::max(normal.dot(lane(source[block].normal, i)), 1e-3);
+      EXPECT_NEAR(match.agreement[i], leaf.weight >= kVerifiedWeight ? cosine : -cosine, 1e-6);
     }
     ++leaves_matched_in[matched_in];
   }
@@ -87,28 +87,28 @@ TEST_P(ResidualKernels, TheNormalsOfBothLeavesCancelACurve) {
   const Node root = {{}, ~0};
   const Leaf leaf = {{4, 0, 0}, 0, {-1, 0, 0}, 1};
   const KeyframeView view = {&root, &leaf, to_rigid(Pose::Identity())};
-  QueryBlock queries{};
+  SourceBlock source{};
   for (int i = 0; i < kBlockSize; ++i) {
     const Vector3 normal(-std::cos(0.02 * i), std::sin(0.02 * i), 0);
-    set_lane(queries.normal, i, normal);
-    set_lane(queries.point, i, centre + normal);
-    queries.weight[i] = 1;
+    set_lane(source.normal, i, normal);
+    set_lane(source.point, i, centre + normal);
+    source.weight[i] = 1;
   }
   MatchBlock match{};
   MatchCounts counts{};
-  kernels_.match({&view, 1, {}, 2, 0, Normals::kOfBoth}, &queries, 1, &match, counts);
+  simd_.match({&view, 1, {}, 2, 0, Normals::kOfBoth}, &source, 1, &match, counts);
   for (int i = 0; i < kBlockSize; ++i) {
     const bool alike = std::cos(0.02 * i) > kLikeSurfaces;
-    EXPECT_NEAR(lane(match.normal, i).dot(lane(queries.point, i)) - match.offset[i],
+    EXPECT_NEAR(lane(match.normal, i).dot(lane(source.point, i)) - match.offset[i],
                 alike ? 0 : std::cos(0.02 * i) - 1, 1e-5);
   }
 }
 
 // Planes within 0.3 m of each query, all of them like its own surface.
-std::vector<MatchBlock> random_matches(const std::vector<QueryBlock>& queries, Random& random) {
+std::vector<MatchBlock> random_matches(const std::vector<SourceBlock>& source, Random& random) {
   std::vector<MatchBlock> matches(kBlocks * kKeyframes);
   for (int n = 0; n < kBlocks * kKeyframes; ++n) {
-    const QueryBlock& block = queries[n / kKeyframes];
+    const SourceBlock& block = source[n / kKeyframes];
     for (int i = 0; i < kBlockSize; ++i) {
       const Vector3 normal = random.vector<3>(1).normalized();
       const Vector3 point = deskewed_query(block, i, brisk_motion());
@@ -126,7 +126,7 @@ LinearizeTask task_with(Loss loss, int powers) {
   LinearizeTask task{};
   task.keyframe_count = kKeyframes;
   task.moved = to_rigid(brisk_motion().pose);
-  task.sweep = brisk_motion().sweep();
+  task.sweep = brisk_motion().sweep_motion();
   task.loss = loss;
   task.kernel_m = 0.1F;
   task.kernel_ratio = 0.02F;
@@ -139,7 +139,7 @@ struct Pair {
   double residual, weight, time;
 };
 
-std::vector<Pair> plain_pairs(Loss loss, const QueryBlock& block, int i,
+std::vector<Pair> plain_pairs(Loss loss, const SourceBlock& block, int i,
                               const MatchBlock* matches) {
   const Vector3 point = brisk_motion().pose * deskewed_query(block, i, brisk_motion());
   std::vector<Pair> pairs(kKeyframes);
@@ -185,23 +185,23 @@ void expect_sums(const LinearSums& sums, const std::vector<Pair>& pairs, int pow
       }
     }
   }
-  expect_sum(sums.mass[0], pairs, 0, [](const Pair& /*pair*/) { return 1; });
+  expect_sum(sums.metric[0], pairs, 0, [](const Pair& /*pair*/) { return 1; });
   expect_sum(sums.error2, pairs, 0, [](const Pair& pair) { return pair.residual * pair.residual; });
 }
 
 TEST_P(ResidualKernels, LinearizeSumsTheWeightedPairs) {
-  const auto queries = random_queries(random_);
-  const auto matches = random_matches(queries, random_);
+  const auto source = random_queries(random_);
+  const auto matches = random_matches(source, random_);
   for (const Loss loss : {Loss::kHuber, Loss::kGemanMcClure}) {
     std::vector<Pair> pairs;
     for (int n = 0; n < kBlocks * kBlockSize; ++n) {
       const auto [block, i] = std::div(n, kBlockSize);
-      const auto more = plain_pairs(loss, queries[block], i, &matches[block * kKeyframes]);
+      const auto more = plain_pairs(loss, source[block], i, &matches[block * kKeyframes]);
       pairs.insert(pairs.end(), more.begin(), more.end());
     }
     for (const int powers : {1, 3}) {
       LinearSums sums{};
-      kernels_.linearize(task_with(loss, powers), queries.data(), kBlocks, matches.data(), sums);
+      simd_.linearize(task_with(loss, powers), source.data(), kBlocks, matches.data(), sums);
       expect_sums(sums, pairs, powers);
     }
   }
@@ -209,8 +209,8 @@ TEST_P(ResidualKernels, LinearizeSumsTheWeightedPairs) {
 
 // The weights of unlike and of facing surfaces are tuned, so here the baseline is the reference.
 TEST_P(ResidualKernels, LinearizeSelectsPairsAsTheBaselineDoes) {
-  const auto queries = random_queries(random_);
-  auto matches = random_matches(queries, random_);
+  const auto source = random_queries(random_);
+  auto matches = random_matches(source, random_);
   for (MatchBlock& block : matches) {
     for (float& agreement : block.agreement) agreement = static_cast<float>(random_.uniform(-1, 1));
   }
@@ -220,13 +220,13 @@ TEST_P(ResidualKernels, LinearizeSelectsPairsAsTheBaselineDoes) {
     task.unlike_weight = 0.3F;
     task.least_weight = 0.2F;
     for (int d = 0; d < facing_count; ++d) task.facing[d][2 * d] = 1;
-    const auto summary = [&](const Kernels& kernels) {
+    const auto summary = [&](const SimdLoops& simd) {
       LinearSums sums{};
-      kernels.linearize(task, queries.data(), kBlocks, matches.data(), sums);
-      return six(sums.mass[0], sums.mass[5], sums.error2, sums.fitting, sums.confirmed[1],
+      simd.linearize(task, source.data(), kBlocks, matches.data(), sums);
+      return six(sums.metric[0], sums.metric[5], sums.error2, sums.fitting, sums.confirmed[1],
                  sums.hessian[0][0]);
     };
-    EXPECT_LT(apart(summary(kernels_), summary(baseline::kKernels)), 1e-3);
+    EXPECT_LT(apart(summary(simd_), summary(baseline::kLoops)), 1e-3);
   }
 }
 

@@ -1,4 +1,4 @@
-// The kernels that build and descend a tree, against plain loops.
+// The SIMD loops that build and descend a tree, against plain loops.
 #include <algorithm>
 #include <array>
 #include <set>
@@ -30,7 +30,7 @@ TEST_P(TreeKernels, DeskewMovesEachPointOfItsSpanAndNoOther) {
   for (std::uint32_t end = 3; end < 55; ++end) {
     const Points result = untouched(measured.size());
     const Columns to = result.columns();
-    kernels_.deskew(from, to, {3, end}, motion.sweep());
+    simd_.deskew(from, to, {3, end}, motion.sweep_motion());
     for (std::size_t i = 0; i < measured.size(); ++i) {
       if (i < 3 || i >= end) {
         ASSERT_TRUE(is_untouched(to, i)) << i << " of " << end;
@@ -43,7 +43,7 @@ TEST_P(TreeKernels, DeskewMovesEachPointOfItsSpanAndNoOther) {
 }
 
 // Eigenvectors are checked by their definition, which holds for equal eigenvalues too.
-void expect_principal_components(const Shape& shape, Columns from, Span span) {
+void expect_principal_components(const NodePca& pca, Columns from, Span span) {
   const double count = span.end - span.begin;
   Vector3 mean = Vector3::Zero();
   double time = 0;
@@ -56,20 +56,20 @@ void expect_principal_components(const Shape& shape, Columns from, Span span) {
     const Vector3 offset = point_at(from, i) - mean;
     covariance += offset * offset.transpose() / count;
   }
-  const Vector3 normal = triple(shape.normal);
-  const Vector3 axis = triple(shape.axis);
+  const Vector3 normal = triple(pca.normal);
+  const Vector3 axis = triple(pca.axis);
   Matrix3 axes;
   axes << normal, axis.cross(normal), axis;
-  const Matrix3 variances = triple(shape.variance).asDiagonal();
-  EXPECT_LT(apart(triple(shape.mean), mean), 2e-5);
-  EXPECT_NEAR(shape.time, time, 1e-6);
+  const Matrix3 variances = triple(pca.variance).asDiagonal();
+  EXPECT_LT(apart(triple(pca.mean), mean), 2e-5);
+  EXPECT_NEAR(pca.time, time, 1e-6);
   EXPECT_LT(apart(axes.transpose() * axes, Matrix3::Identity()), 1e-5);
   EXPECT_LT(apart(axes.transpose() * covariance * axes, variances),
             1e-4 * covariance.trace() + 1e-20);
-  EXPECT_TRUE(std::is_sorted(shape.variance, shape.variance + 3));
+  EXPECT_TRUE(std::is_sorted(pca.variance, pca.variance + 3));
 }
 
-void expect_split_at_mean(const Shape& shape, Columns from, Columns to, Span span) {
+void expect_split_at_mean(const NodePca& pca, Columns from, Columns to, Span span) {
   std::multiset<std::array<float, 4>> before;
   std::multiset<std::array<float, 4>> after;
   std::set<double> across;
@@ -77,14 +77,14 @@ void expect_split_at_mean(const Shape& shape, Columns from, Columns to, Span spa
   for (auto i = span.begin; i < span.end; ++i) {
     before.insert({from.x[i], from.y[i], from.z[i], from.t[i]});
     after.insert({to.x[i], to.y[i], to.z[i], to.t[i]});
-    const Vector3 offset = point_at(to, i) - triple(shape.mean);
-    across.insert(offset.dot(triple(shape.normal)));
-    along.insert(offset.dot(triple(shape.axis)));
-    EXPECT_EQ(offset.dot(triple(shape.axis)) > 0, i >= shape.middle);
+    const Vector3 offset = point_at(to, i) - triple(pca.mean);
+    across.insert(offset.dot(triple(pca.normal)));
+    along.insert(offset.dot(triple(pca.axis)));
+    EXPECT_EQ(offset.dot(triple(pca.axis)) > 0, i >= pca.middle);
   }
   EXPECT_TRUE(before == after);
-  EXPECT_NEAR(shape.thickness, *across.rbegin() - *across.begin(), 2e-5);
-  EXPECT_NEAR(shape.length, *along.rbegin() - *along.begin(), 2e-5);
+  EXPECT_NEAR(pca.thickness, *across.rbegin() - *across.begin(), 2e-5);
+  EXPECT_NEAR(pca.length, *along.rbegin() - *along.begin(), 2e-5);
 }
 
 TEST_P(TreeKernels, SplitFindsTheShapeOfSpansOfAnySizeFarFromTheSensor) {
@@ -104,27 +104,27 @@ TEST_P(TreeKernels, SplitFindsTheShapeOfSpansOfAnySizeFarFromTheSensor) {
     }
     const Points from = as_points(cloud);
     const Points to = untouched(cloud.size());
-    std::vector<Shape> shapes(spans.size());
-    kernels_.split(from.columns(), to.columns(), spans.data(), 70, shapes.data());
+    std::vector<NodePca> pcas(spans.size());
+    simd_.split(from.columns(), to.columns(), spans.data(), 70, pcas.data());
     for (std::size_t i = 0; i < spans.size(); ++i) {
       SCOPED_TRACE(testing::Message() << i + 1 << " points, extents " << &extents - kExtents);
-      expect_principal_components(shapes[i], from.columns(), spans[i]);
-      expect_split_at_mean(shapes[i], from.columns(), to.columns(), spans[i]);
+      expect_principal_components(pcas[i], from.columns(), spans[i]);
+      expect_split_at_mean(pcas[i], from.columns(), to.columns(), spans[i]);
       EXPECT_TRUE(is_untouched(to.columns(), spans[i].end));
     }
   }
 }
 
 TEST_P(TreeKernels, DescendReachesTheLeafOfAPlainDescent) {
-  Cpu cpu(1, kernels_);
+  Cpu cpu(1, simd_);
   for (const std::size_t size : {1, 2, 3000}) {
     const Tree tree = TreeBuilder({0.2F, 0.1F, false}, cpu).build(as_points(hall(size, random_)));
-    Cloud queries;
-    for (int i = 0; i < 3 * kBlockSize + 5; ++i) queries.add(random_.vector<3>(6), 0);
-    const auto found = nearest_leaves(tree, queries.raw(), cpu);
-    ASSERT_EQ(found.size(), queries.raw().size);
+    Cloud source;
+    for (int i = 0; i < 3 * kBlockSize + 5; ++i) source.add(random_.vector<3>(6), 0);
+    const auto found = nearest_leaves(tree, source.raw(), cpu);
+    ASSERT_EQ(found.size(), source.raw().size);
     for (std::size_t i = 0; i < found.size(); ++i) {
-      EXPECT_EQ(found[i], leaf_of(tree, triple(&queries.xyz[3 * i])));
+      EXPECT_EQ(found[i], leaf_of(tree, triple(&source.xyz[3 * i])));
     }
   }
 }
