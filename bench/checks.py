@@ -1,4 +1,4 @@
-"""How our odometry holds up: sparse scans, turned axes, rest, and the honesty of its status."""
+"""How our odometry holds up: sparse scans, turned axes, rest, and the consistency of its status."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -19,14 +19,14 @@ from .tables import Row, print_table
 from .trial import Trial, poses, track
 
 _SILENT = "Wrong under TRACKING"
-_AXES = {  # yaw, pitch and roll of the mount
+_AXES = {  # yaw, pitch and roll of the sensor
     "As recorded": (0, 0, 0),
     "Sideways": (90, 0, 0),
     "Upside down": (180, 0, 180),
     "Optical": (-90, 0, -90),
     "Oblique": (130, 40, -65),
 }
-_AIDED: dict[str, tuple[str, dict[str, bool]]] = {
+_AUXILIARY_SCENES: dict[str, tuple[str, dict[str, bool]]] = {
     "swing": ("swing", {}),
     "stairwell": ("stairwell", {}),
     "corridor_brisk": ("corridor_brisk", {}),
@@ -43,15 +43,15 @@ def sparse(trial: Trial) -> None:
         full = poses(track(config, sequence.scans))
         rows[sequence.name] = {}
         for label, angles in _AXES.items():
-            mount = rigid((0, 0, 0), np.radians(angles))
-            last = track(config, (_turned(scan, mount) for scan in sequence.scans[::5]))[-1]
-            gap_m = np.linalg.norm((mount @ last.pose - full[::5][-1])[:3, 3])
+            extrinsics = rigid((0, 0, 0), np.radians(angles))
+            last = track(config, (_turned(scan, extrinsics) for scan in sequence.scans[::5]))[-1]
+            gap_m = np.linalg.norm((extrinsics @ last.pose - full[::5][-1])[:3, 3])
             rows[sequence.name][label] = float(100 * gap_m / path_length_m(full))
     print_table("Every fifth scan: distance from the full run's end, % of the path", rows)
 
 
-def _turned(scan: AnyScan, mount: Array) -> Scan:
-    points = np.einsum("ni,ij->nj", scan.points, mount[:3, :3]).astype(np.float32, order="C")
+def _turned(scan: AnyScan, extrinsics: Array) -> Scan:
+    points = np.einsum("ni,ij->nj", scan.points, extrinsics[:3, :3]).astype(np.float32, order="C")
     offsets = None if scan.offsets is None else scan.offsets.astype(np.float64)
     return Scan(points, scan.stamp_ns, offsets)
 
@@ -191,7 +191,7 @@ def _status_counts(estimates: list[Estimate]) -> dict[str, int]:
 def aids(trial: Trial) -> None:
     """What a gyro and wheel odometry gain."""
     rows: dict[str, dict[str, float]] = {}
-    for label, (name, options) in _AIDED.items():
+    for label, (name, options) in _AUXILIARY_SCENES.items():
         if not trial.names([name]):
             continue
         scene = scene_of(name, trial.seed, **options)
@@ -201,13 +201,13 @@ def aids(trial: Trial) -> None:
         if name not in ("swing", "stairwell"):
             uses |= {"With wheels": (False, True), "With both": (True, True)}
         rows[label] = {
-            use: drift_percent(poses(_track_aided(trial, scene, scans, *flags)), truth)
+            use: drift_percent(poses(_track_with_sensors(trial, scene, scans, *flags)), truth)
             for use, flags in uses.items()
         }
     print_table("Drift with other sensors, %", rows)
 
 
-def _track_aided(
+def _track_with_sensors(
     trial: Trial, scene: Scene, scans: list[SimScan], gyro: bool, wheels: bool
 ) -> Iterator[Estimate]:
     tracker = Tracker(trial.config(setup_of(scene)))

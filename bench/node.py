@@ -23,10 +23,10 @@ from mad_icp_ros.sim.scenes import make_scene
 
 from .ouster import BEAMS, COLUMNS, OUSTER_POINT
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "node"))
+sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "ros"))
 robots, nav2_client = map(importlib.import_module, ("robot", "nav2_client"))
 
-# What rclpy costs by itself: a node that takes each cloud and answers with an empty message.
+# What rclpy costs by itself: a node that takes each cloud and publishes an empty message.
 BARE_NODE = """
 import rclpy
 from nav_msgs.msg import Odometry
@@ -34,14 +34,14 @@ from sensor_msgs.msg import PointCloud2
 rclpy.init()
 node = rclpy.create_node("bare")
 odom = node.create_publisher(Odometry, "odom", 50)
-answer = lambda cloud: odom.publish(Odometry(header=cloud.header))
-node.create_subscription(PointCloud2, "points", answer, 16)
+on_cloud = lambda cloud: odom.publish(Odometry(header=cloud.header))
+node.create_subscription(PointCloud2, "points", on_cloud, 16)
 rclpy.spin(node)
 """
 
 
 def ouster_clouds(count: int) -> list[Cloud]:
-    """The stairwell, with NaN for the rays that had no echo."""
+    """The stairwell, with NaN for the rays that had no return."""
     clouds = []
     for scan in make_scene("stairwell", duration_s=count / 10).scans():
         assert scan.offsets is not None
@@ -63,15 +63,15 @@ def measure_overhead(clouds: list[Cloud]) -> None:
 
     rclpy.init(args=["--ros-args", "-p", "lidar:=ouster_os0", "--log-level", "error"])
     node = OdometryNode()
-    worker, health, rows = node._worker, node._health, []
+    worker, diagnostics, rows = node._worker, node._diagnostics, []
     for cloud in clouds:
         message, began = cloud_message(cloud), time.perf_counter()
-        worker.backlog.put(cloud_from_message(message))
-        job = worker.backlog.take(0)
-        assert job is not None
-        worker._answer(job)
-        assert health._last is not None
-        result, total_s = health._last[0], time.perf_counter() - began
+        worker.queue.put(cloud_from_message(message))
+        queued = worker.queue.take(0)
+        assert queued is not None
+        worker._process(queued)
+        assert diagnostics._last is not None
+        result, total_s = diagnostics._last[0], time.perf_counter() - began
         rows.append((result.seconds * 1e3, (total_s - result.seconds) * 1e3))
     node.destroy_node()
     rclpy.shutdown()
@@ -79,7 +79,7 @@ def measure_overhead(clouds: list[Cloud]) -> None:
     print(
         f"register: median {np.median(register_ms):.1f} ms\n"
         f"decoding, times and publishing add: median {np.median(added_ms):.2f} ms (target 3); "
-        f"mean {added_ms.mean():.2f} ms, with the keyframes' share of the route map\n"
+        f"mean {added_ms.mean():.2f} ms, with the keyframes' share of the accumulated map\n"
     )
 
 
@@ -104,10 +104,10 @@ def measure_live(name: str, clouds: list[Cloud], rate_hz: int, **parameters: obj
             robot.process = robot.spawn([sys.executable, "-c", BARE_NODE, *robot.ros_args])
         else:
             robot.start(lidar="ouster_os0", threads=2, max_delay=0.3, deadline=0, **parameters)
-        answers: list[tuple[Any, int]] = []
+        odometry: list[tuple[Any, int]] = []
         transforms: list[tuple[Any, int]] = []
         subscribe = robot.node.create_subscription
-        subscribe(Odometry, "odom", lambda m: answers.append((m, time.time_ns())), 100)
+        subscribe(Odometry, "odom", lambda m: odometry.append((m, time.time_ns())), 100)
         subscribe(
             TFMessage, "tf", lambda m: transforms.append((m.transforms[0], time.time_ns())), 100
         )
@@ -124,14 +124,14 @@ def measure_live(name: str, clouds: list[Cloud], rate_hz: int, **parameters: obj
         cpu = (cpu_seconds(robot.process.pid) - cpu_before) * rate_hz / len(messages)
         robot.spin(0.5)
 
-    sent_ns = [scans[(robots.stamp_ns(odom) - start_ns) // period_ns][1] for odom, _ in answers]
-    delays_ms = ((np.array([arrival for _, arrival in answers]) - sent_ns) * 1e-6)[3:]
+    sent_ns = [scans[(robots.stamp_ns(odom) - start_ns) // period_ns][1] for odom, _ in odometry]
+    delays_ms = ((np.array([arrival for _, arrival in odometry]) - sent_ns) * 1e-6)[3:]
     failed = "-"
     if transforms:
         failures, attempts = nav2_client.failed_look_ups(transforms, scans[3:-1])
         failed = f"{failures.total()} of {attempts.total()} {dict(failures) or ''}"
     print(
-        f"| {name} | {rate_hz} | {len(answers)} of {len(messages)} | {np.median(delays_ms):.1f} | "
+        f"| {name} | {rate_hz} | {len(odometry)} of {len(messages)} | {np.median(delays_ms):.1f} | "
         f"{np.percentile(delays_ms, 99):.1f} | {100 * cpu:.0f} | {failed} |"
     )
 
@@ -151,7 +151,7 @@ def main() -> None:
         use_large_cloud_profile()
     clouds = ouster_clouds(args.scans)
     measure_overhead(clouds)
-    print("| Node | Hz | Answered | Delay, ms | 99th percentile | CPU, % | Failed look-ups |")
+    print("| Node | Hz | Published | Delay, ms | 99th percentile | CPU, % | Failed look-ups |")
     print("|---|---|---|---|---|---|---|")
     for rate_hz in (10, 20):
         measure_live("rclpy alone", clouds, rate_hz)

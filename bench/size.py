@@ -1,4 +1,4 @@
-"""Time and memory with large clouds and on long routes. Memory is read from Linux's /proc."""
+"""Time and memory with large clouds and on long runs. Memory is read from Linux's /proc."""
 
 import ctypes
 import dataclasses

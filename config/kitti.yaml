@@ -1,4 +1,4 @@
-# KITTI odometry sequences, whose scans are compensated already.
+# KITTI odometry sequences, whose scans are deskewed already.
 /**:
   ros__parameters:
     min_range: 0.7

@@ -1,4 +1,4 @@
-# nuScenes, whose scans are compensated already. Nearer points are the car's roof.
+# nuScenes, whose scans are deskewed already. Nearer points are the car's roof.
 /**:
   ros__parameters:
     min_range: 2.0

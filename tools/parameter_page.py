@@ -13,7 +13,7 @@ _TITLES = {
     "config": "Estimator",
     "input": "Clouds and point times",
     "frames": "Frames",
-    "aids": "Gyro and wheels",
+    "auxiliary": "Gyro and wheels",
     "node": "Node",
 }
 _INTRODUCTION = """\
@@ -36,9 +36,14 @@ The node and `mad-icp run` take the same parameters, but of the [node's own](#no
     base_frame: base_link
 ```
 
-The node's name, `mad_icp`, may stand in place of `/**`. Sections for other nodes are ignored, and a
-file of bare `name: value` lines works too. An unknown name or a value out of range is refused at
-the start.
+The node's name, `mad_icp`, may stand in place of `/**`, and a file of bare `name: value` lines
+works too. An unknown name or a value out of range is refused at the start.
+
+Sections for nodes of another name are ignored, but `mad-icp run` and the launch files do not
+compare namespaces. They read every section that ends in `mad_icp`, `*` or `**`, such as
+`/robot2/mad_icp` or `/camera/**`, and the last value wins. Give each robot a file of its own.
+
+The [glossary](method.md#glossary) defines the terms.
 """
 
 

@@ -78,7 +78,7 @@ def _clouds(recording: Recording) -> Lines:
     assert isinstance(cloud, Cloud)
     yield from _stamps(np.asarray(stamps_ns))
     yield from _layout(sample.cloud or cloud)
-    yield "mount", _mount(recording, frame_name(cloud.frame_id))
+    yield "mount", _extrinsics(recording, frame_name(cloud.frame_id))
     if sample.fault:
         yield "skipped", sample.fault
     if sample.cloud:
@@ -146,11 +146,11 @@ def _layout(cloud: Cloud) -> Lines:
     yield "frame", cloud.frame_id
 
 
-def _mount(recording: Recording, frame: str) -> str:
+def _extrinsics(recording: Recording, frame: str) -> str:
     transforms = StaticTransforms(recording.static_transforms())
     for base in USUAL_BASE_FRAMES:
-        if base != frame and (mount := transforms.lookup(base, frame)) is not None:
-            return f"at {mount[:3, 3].round(3).tolist()} m in {base}, whose pose is given"
+        if base != frame and (extrinsics := transforms.lookup(base, frame)) is not None:
+            return f"at {extrinsics[:3, 3].round(3).tolist()} m in {base}, whose pose is given"
     above = list(transforms.ancestors(frame))[1:]
     choice = f"; --base-frame can name {', '.join(above)}" if above else ""
     return f"the pose given is that of the cloud's frame{choice}"

@@ -8,12 +8,12 @@ from ..common.errors import InputError
 from ..common.extras import require
 from ..parameters.settings import load_settings
 from ..recordings.recording import open_recording
-from .job import Job, Request
+from .offline_run import OfflineRun, Request
 from .stop_signal import StopSignal
 
 # Options that are short for --set, with their placeholder and help.
 _SHORTCUTS = {
-    "base_frame": ("FRAME", "give this frame's pose; its mount comes from the bag's /tf_static"),
+    "base_frame": ("FRAME", "give this frame's pose; the bag's /tf_static has the extrinsics"),
     "threads": ("N", "most threads to use"),
     "imu_topic": ("TOPIC", "use the gyro of this Imu topic"),
     "wheel_topic": ("TOPIC", "use the twist of this Odometry topic"),
@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     files = parser.add_argument_group("results besides trajectory.tum, summary.json, report.html")
     files.add_argument("--kitti", action="store_true", help="the trajectory in KITTI format")
     files.add_argument("--bag", action="store_true", help="a ROS 2 bag of odometry and TF")
-    files.add_argument("--map", choices=("pcd", "ply"), help="the map of the whole route")
+    files.add_argument("--map", choices=("pcd", "ply"), help="the accumulated map of the whole run")
     files.add_argument("--view", action="store_true", help="show the run live in Rerun")
 
     tuning = parser.add_argument_group("parameters; each option wins over those above it")
@@ -55,8 +55,8 @@ def run(args: argparse.Namespace) -> int:
             args.input, args.out, args.lidar, args.kitti, args.bag, args.map, args.view
         )
         with StopSignal() as stop:
-            job = Job(request, recording, settings, stop)
-            summary = job.run()
+            offline_run = OfflineRun(request, recording, settings, stop)
+            summary = offline_run.run()
 
     statuses = ", ".join(f"{count} {name}" for name, count in summary["statuses"].items() if count)
     print(f"{summary['scans']} scans: {statuses}")
@@ -65,8 +65,8 @@ def run(args: argparse.Namespace) -> int:
         f"{summary['time_per_scan_ms']['median']:g} ms a scan (median)"
     )
     print(one_line(f"in {args.out}: {', '.join(summary['files'])}"))
-    if job.failure:
-        raise job.failure
+    if offline_run.failure:
+        raise offline_run.failure
     return 128 + stop.number if stop.number else 0
 
 

@@ -4,7 +4,7 @@ import signal
 import time
 from types import FrameType
 
-_ECHO_S = 1.0  # make and timeout pass on a signal that the process has already got
+_DUPLICATE_S = 1.0  # make and timeout pass on a signal that the process has already got
 
 
 class StopSignal:
@@ -25,5 +25,5 @@ class StopSignal:
     def _note(self, number: int, _: FrameType | None) -> None:
         if not self.number:
             self.number, self._since = number, time.monotonic()
-        elif time.monotonic() - self._since > _ECHO_S:
+        elif time.monotonic() - self._since > _DUPLICATE_S:
             raise KeyboardInterrupt

@@ -16,7 +16,7 @@ from ..parameters.settings import Settings
 from ..sensors.cloud import Cloud
 from ..sensors.samples import GyroSample, WheelSample
 from ..sensors.scan_reader import Scan, ScanReader
-from ..sensors.streams import AidStream, GyroStream, Sweep, WheelStream
+from ..sensors.streams import AuxiliaryStream, GyroStream, ScanInterval, WheelStream
 from .base_frame import base_estimate, planar_estimate
 from .estimate import Estimate, Status
 from .tracker import Tracker
@@ -25,7 +25,7 @@ from .tracker import Tracker
 _CLOUDS_TO_CHANGE_FRAME = 10
 
 
-class MissingMountError(InputError):
+class MissingExtrinsicsError(InputError):
     """Nothing links the base frame that was asked for to the cloud's frame."""
 
 
@@ -62,10 +62,10 @@ class Pipeline:
         self._lookup, self._warn, self._info = lookup, warn, info
         self._reader = ScanReader(settings.input, settings.config, warn, info)
         self._tracker = Tracker(settings.config)
-        self._gyro = GyroStream(settings.aids.imu_topic, lookup, warn, info)
-        self._wheels = WheelStream(settings.aids, lookup, warn, info)
-        streams: list[AidStream[Any]] = [self._gyro, self._wheels]
-        self.aids = [stream for stream in streams if stream.topic]
+        self._gyro = GyroStream(settings.auxiliary.imu_topic, lookup, warn, info)
+        self._wheels = WheelStream(settings.auxiliary, lookup, warn, info)
+        streams: list[AuxiliaryStream[Any]] = [self._gyro, self._wheels]
+        self.auxiliary_streams = [stream for stream in streams if stream.topic]
         self.time_jumps = 0
         self._base_frame = ""
         self.reset()
@@ -88,25 +88,25 @@ class Pipeline:
             self._wheels.add(sample.stamp_ns, sample.frame_id, (*sample.twist, *sample.variances))
 
     def run(self, messages: Iterable[Cloud | GyroSample | WheelSample]) -> Iterator[Result]:
-        """Process a recording. It may hold a sweep's samples after its cloud, so read ahead."""
+        """Process a recording. It may hold a scan's samples after its cloud, so read ahead."""
         held: deque[Cloud] = deque()
         for message in messages:
             if isinstance(message, GyroSample | WheelSample):
                 self.add(message)
                 continue
             held.append(message)
-            if len(held) > (2 if self.aids else 0):
+            if len(held) > (2 if self.auxiliary_streams else 0):
                 yield self.process(held.popleft())
         yield from map(self.process, held)
 
     def process(self, cloud: Cloud, deadline_s: float | None = None, wait_s: float = 0.0) -> Result:
-        """Register a cloud, waiting up to `wait_s` for each other sensor to cover its sweep.
+        """Register a cloud, waiting up to `wait_s` for the gyro and the wheels to cover it.
 
-        A cloud that cannot be used gives a SKIPPED estimate. Raises `MissingMountError`.
+        A cloud that cannot be used gives a SKIPPED estimate. Raises `MissingExtrinsicsError`.
         """
         refusal = self._check_frame(cloud_frame(cloud))
         sensor_frame = self._sensor_frame or cloud_frame(cloud)
-        base_from_sensor = self._mount(sensor_frame)
+        base_from_sensor = self._extrinsics(sensor_frame)
         try:
             if refusal:
                 raise InputError(refusal)
@@ -126,12 +126,12 @@ class Pipeline:
         return Result(estimate, odom_from_sensor, self._base_frame, sensor_frame, seconds)
 
     def find_base(self, sensor_frame: str) -> tuple[str, Array] | None:
-        """The robot's base frame and `base_from_sensor`, if the mount is known by now."""
+        """The robot's base frame and `base_from_sensor`, if the extrinsics are known by now."""
         asked = self._frames.base_frame
         for frame in (asked,) if asked else USUAL_BASE_FRAMES:
-            mount = np.eye(4) if frame == sensor_frame else self._lookup(frame, sensor_frame)
-            if mount is not None and frame != self._frames.odom_frame:
-                return frame, mount
+            extrinsics = np.eye(4) if frame == sensor_frame else self._lookup(frame, sensor_frame)
+            if extrinsics is not None and frame != self._frames.odom_frame:
+                return frame, extrinsics
         return None
 
     @property
@@ -168,20 +168,20 @@ class Pipeline:
         self.reset(self._last_pose)
         return ""
 
-    def _mount(self, sensor_frame: str) -> Array:
+    def _extrinsics(self, sensor_frame: str) -> Array:
         """Choose the base frame, and give `base_from_sensor`."""
         found = self.find_base(sensor_frame)
         if found is None and self._frames.base_frame:
-            raise MissingMountError(
+            raise MissingExtrinsicsError(
                 f"no transform links base_frame {self._frames.base_frame!r} to the cloud's frame "
-                f"{sensor_frame!r}, so there is no pose: publish the mount on /tf_static, "
-                "or correct base_frame"
+                f"{sensor_frame!r}, so there is no pose: publish the extrinsics on "
+                "/tf_static, or correct base_frame"
             )
         base_frame, base_from_sensor = found or (sensor_frame, np.eye(4))
         started = self._last_stamp_ns is not None
         if base_frame != self._base_frame and started:
             self._warn(
-                f"the mount came late: the pose is now that of {base_frame!r}, not of "
+                f"the extrinsics came late: the pose is now that of {base_frame!r}, not of "
                 f"{self._base_frame!r}; set base_frame to wait for it instead"
             )
         if base_frame != self._base_frame or not started:
@@ -192,9 +192,9 @@ class Pipeline:
     def _register(
         self, scan: Scan, sensor_frame: str, deadline_s: float | None, wait_s: float
     ) -> tuple[Estimate, float]:
-        sweep = self._sweep(scan, sensor_frame) if self.aids else None
-        gyro = self._gyro.prior(sweep, wait_s) if sweep and self._gyro.topic else None
-        wheels = self._wheels.prior(sweep, wait_s) if sweep and self._wheels.topic else None
+        interval = self._interval(scan, sensor_frame) if self.auxiliary_streams else None
+        gyro = self._gyro.prior(interval, wait_s) if interval and self._gyro.topic else None
+        wheels = self._wheels.prior(interval, wait_s) if interval and self._wheels.topic else None
         jumps = self._tracker.time_jumps
         began = time.perf_counter()
         estimate = self._tracker.register(
@@ -213,16 +213,16 @@ class Pipeline:
                 "time jumped and stayed there, as when a bag loops: "
                 "tracking restarts from the current pose"
             )
-        if sweep and estimate.status is not Status.SKIPPED:
-            for aid in self.aids:
-                aid.conclude(sweep, rejected=aid.name in self._tracker.rejected_aids)
+        if interval and estimate.status is not Status.SKIPPED:
+            for stream in self.auxiliary_streams:
+                stream.conclude(interval, rejected=stream.name in self._tracker.rejected_aids)
         return estimate, seconds
 
-    def _sweep(self, scan: Scan, sensor_frame: str) -> Sweep:
+    def _interval(self, scan: Scan, sensor_frame: str) -> ScanInterval:
         first_ns = last_ns = scan.stamp_ns
         if scan.offsets is not None and (finite := scan.offsets[np.isfinite(scan.offsets)]).size:
             first_ns += round(float(finite.min()) * 1e9)
             last_ns += round(float(finite.max()) * 1e9)
         if self._last_stamp_ns is not None and self._last_stamp_ns < last_ns:
             first_ns = min(first_ns, self._last_stamp_ns)
-        return Sweep(first_ns, last_ns, scan.stamp_ns, sensor_frame, self._base_frame)
+        return ScanInterval(first_ns, last_ns, scan.stamp_ns, sensor_frame, self._base_frame)

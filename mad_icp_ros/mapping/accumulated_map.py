@@ -1,4 +1,4 @@
-"""The map of a whole route: one point a voxel, in bounded memory."""
+"""The accumulated map of a whole run: one point a voxel, in bounded memory."""
 
 import threading
 from pathlib import Path
@@ -16,7 +16,7 @@ _HEADERS = {
     ".ply": "ply\nformat binary_little_endian 1.0\nelement vertex {count}\n"
     "property float x\nproperty float y\nproperty float z\nend_header\n",
 }
-# A voxel's key is a 64-bit hash of its indices: unlike packed bits, it sets the route no bounds.
+# A voxel's key is a 64-bit hash of its indices: unlike packed bits, it sets the map no bounds.
 _HASH_FACTORS = (0x1E3779B97F4A7C15, 0x42B2AE3D27D4EB4F, 0x165667B19E3779F9)
 _COARSENING = 2**0.5  # halves the voxels of a surface
 
@@ -24,11 +24,11 @@ Points = NDArray[np.float32]
 Keys = NDArray[np.int64]
 
 
-class RouteMap:
+class AccumulatedMap:
     """Keeps one measured point of each voxel. Any thread may call any method.
 
     A map that would pass `max_points` becomes coarser instead, so it always covers the whole
-    route; `resolution_m` is the present voxel size. It needs up to 80 bytes a point at its peak.
+    run; `resolution_m` is the present voxel size. It needs up to 80 bytes a point at its peak.
     """
 
     def __init__(self, resolution_m: float, max_points: int) -> None:

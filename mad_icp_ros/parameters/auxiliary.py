@@ -6,8 +6,8 @@ from .declaration import ParameterGroup, parameter
 
 
 @dataclass(frozen=True, kw_only=True)
-class AidConfig(ParameterGroup):
-    """Other sensors. If one stops or is plainly wrong, tracking goes on by LiDAR alone."""
+class AuxiliaryConfig(ParameterGroup):
+    """Auxiliary sensors. If one stops or contradicts the LiDAR, it is left out."""
 
     imu_topic: str = parameter("", "A `sensor_msgs/Imu` topic whose gyro is used; empty for none.")
     wheel_topic: str = parameter(

@@ -8,12 +8,12 @@ from .declaration import ParameterGroup, parameter
 
 @dataclass(frozen=True, kw_only=True)
 class Config(ParameterGroup):
-    """Parameters of the estimator. A value out of range raises `ValueError`."""
+    """Parameters of the estimator."""
 
     min_range: float = parameter(0.5, "Nearer points are dropped, in metres.", (0.0, 1000.0))
     max_range: float = parameter(120.0, "Farther points are dropped, in metres.", (0.1, 1000.0))
     deskew: bool = parameter(
-        True, "Undo the motion within a sweep. Turn it off for clouds that are compensated already."
+        True, "Undo the motion within a sweep. Turn it off for clouds that are deskewed already."
     )
     threads: int = parameter(
         0, "Most threads to use, never more than the cores; 0 uses up to four.", (0, 256)
@@ -21,13 +21,19 @@ class Config(ParameterGroup):
     deadline: float = parameter(
         0.0,
         "Seconds after which a scan's registration stops with the pose that it has. "
-        "With 0 there is none, and results repeat exactly.",
+        "With 0, `mad-icp run` and Python have none, and repeat exactly; "
+        "the node then derives one from `max_delay` and the scan period.",
         (0.0, 60.0),
     )
-    b_max: float = parameter(0.2, "Largest extent of a leaf, in metres.", (0.01, 5.0))
+    b_max: float = parameter(
+        0.2,
+        "Largest extent of a leaf, in metres. A scan is cut into these small planar patches by a "
+        "kd-tree, and they are what is matched.",
+        (0.01, 5.0),
+    )
     b_min: float = parameter(
         0.1,
-        "A node thinner than this gives its normal to its leaves, in metres. "
+        "A tree node thinner than this gives its normal to its leaves, in metres. "
         "Keep it above the sensor's noise.",
         (0.001, 5.0),
     )
@@ -35,8 +41,10 @@ class Config(ParameterGroup):
     p_th: float = parameter(
         0.8, "A keyframe is added when the share of matched leaves falls below this.", (0.0, 1.0)
     )
-    rho_ker: float = parameter(0.1, "Width of the robust kernel, in metres.", (0.001, 5.0))
-    keyframes: int = parameter(8, "Keyframes in the map.", (1, 32))
+    rho_ker: float = parameter(0.1, "Width of the robust loss, in metres.", (0.001, 5.0))
+    keyframes: int = parameter(
+        8, "Keyframes in the local map, which scans are matched against.", (1, 32)
+    )
     keyframe_choice: str = parameter(
         "information",
         "Which recent scan becomes the keyframe: the best constrained one, or the latest.",

@@ -12,10 +12,12 @@ def _fixed_variance(of: str, unit: str) -> float:
 
 @dataclass(frozen=True, kw_only=True)
 class NodeConfig(ParameterGroup):
-    """Transport, TF and the saved map."""
+    """Transport, TF and the accumulated map."""
 
     odom_topic: str = parameter(
-        "odom", "The topic of the odometry. Unlike a remapping, it leaves `odom` to the wheels."
+        "odom",
+        "The topic of the odometry. Change it if wheel odometry is published on `odom`: "
+        "a remapping of `odom` would move `wheel_topic` too.",
     )
     publish_tf: bool = parameter(True, "Publish the pose on TF. Turn it off under a fusion filter.")
     invert_tf: bool = parameter(

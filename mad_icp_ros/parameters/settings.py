@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..common.errors import InputError
-from .auxiliary import AidConfig
+from .auxiliary import AuxiliaryConfig
 from .declaration import Value, describe, unknown_parameter
 from .estimator import Config
 from .frames import FrameConfig
@@ -24,7 +24,7 @@ class Settings:
     config: Config = field(default_factory=Config)
     input: InputConfig = field(default_factory=InputConfig)
     frames: FrameConfig = field(default_factory=FrameConfig)
-    aids: AidConfig = field(default_factory=AidConfig)
+    auxiliary: AuxiliaryConfig = field(default_factory=AuxiliaryConfig)
     node: NodeConfig = field(default_factory=NodeConfig)
 
 

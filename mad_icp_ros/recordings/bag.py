@@ -62,8 +62,8 @@ class Bag(Recording):
     def messages(
         self, imu_topic: str = "", wheel_topic: str = ""
     ) -> Iterator[Cloud | GyroSample | WheelSample]:
-        aids = self._topics(imu_topic, _IMU_TYPE) + self._topics(wheel_topic, _WHEEL_TYPE)
-        return self._read(self._clouds + aids)
+        auxiliary = self._topics(imu_topic, _IMU_TYPE) + self._topics(wheel_topic, _WHEEL_TYPE)
+        return self._read(self._clouds + auxiliary)
 
     def static_transforms(self) -> list[Any]:
         static = [t for t in self.topics if t.type == _TF_TYPE and t.name.endswith("tf_static")]

@@ -46,7 +46,9 @@ class ScanFolder(Recording):
         self._stamps_ns = self._find_stamps()
         self.scan_count = len(self._files)
         if self.preset:
-            self.suggested_settings = read_parameters(preset_path(self.preset)) | self._sweep()
+            self.suggested_settings = (
+                read_parameters(preset_path(self.preset)) | self._sweep_duration()
+            )
         if self.preset.startswith("kitti"):
             self.camera_from_lidar = read_camera_from_lidar(self._folder)
 
@@ -121,7 +123,9 @@ class ScanFolder(Recording):
         counts = f"{time_list} has {len(stamps_ns)} times for {len(self._files)} scans"
         numbers = [number_in_name(file) for file in self._files]
         if len(set(numbers)) == len(numbers) and max(numbers) < len(stamps_ns):
-            self.warn(f"{counts}, so scan 0 takes the first time, and so on: check for lost scans")
+            self.warn(
+                f"{counts}, so scan 0 takes the first time, and so on: check for missing scans"
+            )
             return [stamps_ns[number] for number in numbers]
         if len(stamps_ns) < len(self._files):
             self.warn(f"{counts}, so the later scans are left out: complete the list")
@@ -129,7 +133,7 @@ class ScanFolder(Recording):
             return stamps_ns
         raise InputError(f"{counts}: give each scan one line")
 
-    def _sweep(self) -> dict[str, float]:
+    def _sweep_duration(self) -> dict[str, float]:
         """A raw KITTI drive lists when each sweep began and ended."""
         lists = [self._folder.parent / f"timestamps_{name}.txt" for name in ("start", "end")]
         if self.preset != "kitti_raw" or not all(map(Path.is_file, lists)):

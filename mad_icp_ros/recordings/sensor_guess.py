@@ -15,7 +15,7 @@ class _View(NamedTuple):
     width_deg: float
 
 
-_VIEWS = [
+_FIELDS_OF_VIEW = [
     ("velodyne_vlp16", _View(-15, 15, 360)),
     ("velodyne_hdl32", _View(-30.7, 10.7, 360)),
     ("velodyne_vlp32c", _View(-25, 15, 360)),
@@ -65,6 +65,6 @@ def guess_preset(topic: str, cloud: Cloud, points: NDArray[np.float32]) -> str |
         unseen = max(lowest - view.lowest_deg, 0) + max(view.highest_deg - highest, 0) / 2
         return float(2 * beyond + unseen / 2 + abs(width - view.width_deg) / 30)
 
-    fits = [(misfit_deg(view), name) for name, view in _VIEWS if re.match(maker, name)]
+    fits = [(misfit_deg(view), name) for name, view in _FIELDS_OF_VIEW if re.match(maker, name)]
     misfit, name = min(fits, key=lambda fit: fit[0])
     return name if misfit <= _MOST_MISFIT_DEG * (3 if maker else 1) else None

@@ -9,7 +9,7 @@ from ..common.files import whole_file
 from ..common.rigid import Array, invert
 from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
-from ..mapping.accumulated_map import RouteMap
+from ..mapping.accumulated_map import AccumulatedMap
 from ..recordings.bag_writer import bag_writer
 from .trajectory import kitti_line, tum_line
 
@@ -73,17 +73,17 @@ def odometry_bag(path: Path, odom_frame: str) -> Iterator[Sink]:
 def map_file(
     path: Path, pipeline: Pipeline, resolution_m: float, warn: Callable[[str], None]
 ) -> Iterator[Sink]:
-    """The map of the whole route."""
-    route = RouteMap(resolution_m, _MAX_MAP_POINTS)
+    """The accumulated map."""
+    accumulated = AccumulatedMap(resolution_m, _MAX_MAP_POINTS)
 
     def add(result: Result) -> None:
         if result.is_mappable:
-            route.add(pipeline.deskewed(), result.odom_from_sensor)
+            accumulated.add(pipeline.deskewed(), result.odom_from_sensor)
 
     yield add
-    route.save(path)
-    if route.resolution_m > resolution_m:
+    accumulated.save(path)
+    if accumulated.resolution_m > resolution_m:
         warn(
-            f"the map's resolution is {route.resolution_m:.2f} m, not {resolution_m:g} m, "
+            f"the map's resolution is {accumulated.resolution_m:.2f} m, not {resolution_m:g} m, "
             f"to keep it within {_MAX_MAP_POINTS:,} points"
         )

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ..common.rigid import Array
 from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
-from ..mapping.accumulated_map import RouteMap
+from ..mapping.accumulated_map import AccumulatedMap
 from .history import Step
 from .plots import BLUE, STATUS_COLOURS, label, new_figure
 
@@ -25,7 +25,7 @@ class Overview:
     """A thin map that is cheap enough to keep on every run."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self.route = RouteMap(resolution_m=0.025, max_points=600_000)
+        self.accumulated = AccumulatedMap(resolution_m=0.025, max_points=600_000)
         self.is_optical = False  # the odometry frame has a camera's axes, in which y is down
         self._pipeline = pipeline
         self._random = np.random.default_rng(0)
@@ -36,7 +36,7 @@ class Overview:
             return
         if self._scans % _EVERY_NTH_SCAN == 0 and len(points := self._pipeline.deskewed()):
             points = points[self._random.integers(len(points), size=_POINTS_PER_SCAN)]
-            self.route.add(points, result.odom_from_sensor)
+            self.accumulated.add(points, result.odom_from_sensor)
             if self._scans == 0 and result.base_frame == result.sensor_frame:
                 self.is_optical = bool((2 * points[:, 2] > np.hypot(*points.T[:2])).all())
         self._scans += 1
@@ -50,12 +50,12 @@ class Overview:
 def map_figure(overview: Overview, steps: list[Step]) -> "Figure":
     """The path over the number of points in each column, which makes walls dark."""
     path = overview.level(np.array([step.position_m for step in steps]))[:, :2]
-    points = overview.level(overview.route.points())[:, :2]
+    points = overview.level(overview.accumulated.points())[:, :2]
     low, high = np.percentile(np.concatenate([points, path]), [0.3, 99.7], axis=0)
     low, high = np.minimum(low, path.min(axis=0)), np.maximum(high, path.max(axis=0))
     margin_m = max(0.02 * (high - low).max(), 0.1)
     low, high = low - margin_m, high + margin_m
-    cell_m = max((high - low).max() / _PIXELS, overview.route.resolution_m)
+    cell_m = max((high - low).max() / _PIXELS, overview.accumulated.resolution_m)
     x_edges, y_edges = (np.arange(low[i], high[i] + cell_m, cell_m) for i in range(2))
     darkness = np.log1p(np.histogram2d(points[:, 0], points[:, 1], (x_edges, y_edges))[0].T)
 

@@ -44,8 +44,8 @@ def _check_topics(node: Any, settings: Settings) -> None:
                 "of letters, digits, underscores and slashes"
             ) from None
 
-    output, aids = resolved("odom_topic", settings.node.odom_topic), settings.aids
-    for name, topic in [("imu_topic", aids.imu_topic), ("wheel_topic", aids.wheel_topic)]:
+    output, auxiliary = resolved("odom_topic", settings.node.odom_topic), settings.auxiliary
+    for name, topic in [("imu_topic", auxiliary.imu_topic), ("wheel_topic", auxiliary.wheel_topic)]:
         if topic and resolved(name, topic) == output:
             raise InputError(
                 f"parameter {name} is {topic!r}, which is this node's own output: "

@@ -25,7 +25,7 @@ class _Problem:
     reported: float
 
 
-class Health:
+class Diagnostics:
     """Any thread may report."""
 
     def __init__(self, node: Any) -> None:
@@ -35,7 +35,7 @@ class Health:
         self._problems: dict[str, _Problem] = {}
         self._logged: dict[str, _Problem] = {}
         self._warned: set[str] = set()
-        self._answered: deque[float] = deque(maxlen=500)
+        self._published: deque[float] = deque(maxlen=500)
         self._last: tuple[Result, float, float] | None = None
 
     # Each severity needs a call site of its own in rclpy.
@@ -66,12 +66,12 @@ class Health:
     def clear(self, kind: str) -> None:
         self._problems.pop(kind, None)
 
-    def answered(self, result: Result, delay_s: float) -> None:
+    def note_published(self, result: Result, delay_s: float) -> None:
         """Note a scan whose pose went out `delay_s` after the cloud came in."""
         estimate = result.estimate
         age_s = (self._node.get_clock().now().nanoseconds - estimate.stamp_ns) * 1e-9
         self._last = (result, delay_s, age_s)
-        self._answered.append(time.monotonic())
+        self._published.append(time.monotonic())
         self.counts["processed"] += 1
         for status in (Status.DEGENERATE, Status.LOST):
             if estimate.status is status:
@@ -99,7 +99,7 @@ class Health:
         self._publisher.publish(message)
 
     def _rate_hz(self, now: float) -> float:
-        times = [moment for moment in list(self._answered) if now - moment < _RATE_WINDOW_S]
+        times = [moment for moment in list(self._published) if now - moment < _RATE_WINDOW_S]
         return (len(times) - 1) / (times[-1] - times[0]) if len(set(times)) > 1 else 0.0
 
     def _scan_values(self) -> dict[str, str]:

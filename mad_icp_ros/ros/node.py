@@ -18,12 +18,13 @@ from ..common.rigid import pose_from_parts
 from ..common.transforms import frame_name
 from ..sensors.samples import gyro_from_message, wheels_from_message
 from .declare import declare_settings
-from .diagnostics import Health
+from .diagnostics import Diagnostics
 from .inputs.cloud_input import CloudInput
 from .inputs.tf_listener import NO_TF, TfListener
 from .worker import Worker
 
-_AID_QOS = QoSProfile(depth=400, reliability=ReliabilityPolicy.BEST_EFFORT)  # matches any publisher
+# Best effort matches any publisher.
+_SAMPLE_QOS = QoSProfile(depth=400, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class OdometryNode(Node):  # type: ignore[misc]
@@ -32,56 +33,62 @@ class OdometryNode(Node):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__("mad_icp", automatically_declare_parameters_from_overrides=True)
         self._settings = settings = declare_settings(self)
-        self._health = Health(self)
+        self._diagnostics = Diagnostics(self)
         listener = TfListener(self, settings.frames.odom_frame)
-        self._worker = Worker(self, settings, listener, self._health)
+        self._worker = Worker(self, settings, listener, self._diagnostics)
         self.loops: list[Callable[[threading.Event], None]] = [self._worker.work_until]
         if settings.node.tf_rate > 0:
             self.loops.append(self._worker.tf.predict_until)
         if not listener.available:
-            self._health.warn(NO_TF)
+            self._diagnostics.warn(NO_TF)
 
-        self._subscribe_to_aids()
+        self._subscribe_to_auxiliary_sensors()
         self.create_subscription(PoseWithCovarianceStamped, "~/set_pose", self._set_pose, 1)
         self.create_service(Trigger, "~/reset", self._reset)
         self.create_service(Trigger, "~/save_map", self._save_map)
         # Last, since senders take this subscription as the sign that the node is ready.
         self._input = CloudInput(
-            self, settings.node.reliability, self._worker.backlog.put, self._health
+            self, settings.node.reliability, self._worker.queue.put, self._diagnostics
         )
         self._missed = {"lost": 0, "dropped": 0}
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # simulated time may stand still
         self.create_timer(0.2, self._input.follow, clock=steady)
         self.create_timer(1.0, self._diagnose, clock=steady)
-        self._health.info(f"waiting for clouds on {self._input.topic}")
+        self._diagnostics.info(f"waiting for clouds on {self._input.topic}")
 
-    def _subscribe_to_aids(self) -> None:
-        aids, add = self._settings.aids, self._worker.pipeline.add
-        if aids.imu_topic:
+    def _subscribe_to_auxiliary_sensors(self) -> None:
+        auxiliary, add = self._settings.auxiliary, self._worker.pipeline.add
+        if auxiliary.imu_topic:
             self.create_subscription(
-                Imu, aids.imu_topic, lambda message: add(gyro_from_message(message)), _AID_QOS
+                Imu,
+                auxiliary.imu_topic,
+                lambda message: add(gyro_from_message(message)),
+                _SAMPLE_QOS,
             )
-        if aids.wheel_topic:
+        if auxiliary.wheel_topic:
             self.create_subscription(
-                Odometry, aids.wheel_topic, lambda odom: add(wheels_from_message(odom)), _AID_QOS
+                Odometry,
+                auxiliary.wheel_topic,
+                lambda odom: add(wheels_from_message(odom)),
+                _SAMPLE_QOS,
             )
 
     def _reset(self, _: Any, response: Any) -> Any:
         self._worker.reset()
         response.success, response.message = True, "reset: the next scan is at the origin"
-        self._health.info(response.message)
+        self._diagnostics.info(response.message)
         return response
 
     def _set_pose(self, message: Any) -> None:
         pose = pose_from_parts(message.pose.pose.position, message.pose.pose.orientation)
         odom_frame = self._settings.frames.odom_frame
         if pose is None or frame_name(message.header.frame_id) not in ("", odom_frame):
-            self._health.warn(
+            self._diagnostics.warn(
                 f"set_pose ignored: give a finite position and a quaternion, in {odom_frame!r}"
             )
             return
         self._worker.reset(pose)
-        self._health.info("reset: the next scan is at the given pose")
+        self._diagnostics.info("reset: the next scan is at the given pose")
 
     def _save_map(self, _: Any, response: Any) -> Any:
         name = self.get_parameter("map_file").value
@@ -92,16 +99,18 @@ class OdometryNode(Node):  # type: ignore[misc]
             response.message = str(error)
         except (OSError, RuntimeError, ValueError) as error:  # the last two: no such home, a NUL
             response.message = f"cannot write {name}: {error}; set map_file to another path"
-        (self._health.info if response.success else self._health.warn)(response.message)
+        (self._diagnostics.info if response.success else self._diagnostics.warn)(response.message)
         return response
 
     def _diagnose(self) -> None:
-        backlog, pipeline, report = self._worker.backlog, self._worker.pipeline, self._health.report
-        missed = {"lost": backlog.cadence.lost, "dropped": backlog.dropped}
+        queue, pipeline = self._worker.queue, self._worker.pipeline
+        report = self._diagnostics.report
+        # The key "lost" counts missing scans, and has nothing to do with the status LOST.
+        missed = {"lost": queue.rate.missing, "dropped": queue.dropped}
         if missed["lost"] > self._missed["lost"]:
             report(
                 "lost",
-                f"{missed['lost']} scans were lost before they reached this node: "
+                f"{missed['lost']} scans never reached this node: "
                 "for large clouds, give the driver the DDS profile of docs/robots.md",
             )
         if missed["dropped"] > self._missed["dropped"]:
@@ -111,15 +120,17 @@ class OdometryNode(Node):  # type: ignore[misc]
                 "registered: give the node more threads, or raise b_max",
             )
         self._missed = missed
-        for aid in pipeline.aids:
-            if aid.problem:
-                report(aid.name, aid.problem, log=False)
+        for stream in pipeline.auxiliary_streams:
+            if stream.problem:
+                report(stream.name, stream.problem, log=False)
         odom_topic = self.resolve_topic_name(self._settings.node.odom_topic)
         if self.count_publishers(odom_topic) > 1:
-            self._health.warn_once(f"another node also publishes {odom_topic}: change odom_topic")
-        self._health.publish(
+            self._diagnostics.warn_once(
+                f"another node also publishes {odom_topic}: change odom_topic"
+            )
+        self._diagnostics.publish(
             {
-                "received": backlog.cadence.received,
+                "received": queue.rate.received,
                 **missed,
                 "time_jumps": pipeline.time_jumps,
                 "deskewing": pipeline.time_description,

@@ -38,7 +38,7 @@ class UnusableTimesError(Exception):
     """This scan cannot be deskewed. The message is the cause, then the remedy."""
 
 
-class Reading(NamedTuple):
+class TimeFormat(NamedTuple):
     """One meaning of a time field, in the words of `time_unit` and `time_origin`."""
 
     unit: str
@@ -57,7 +57,7 @@ class Timing:
     sweep_s: float  # the best guess at a sweep's duration, which fractions are scaled by
 
 
-class TimeRule:
+class TimeFormatDetector:
     """Finds unit and origin anew for each scan until a few agree, and then keeps them."""
 
     def __init__(self, config: InputConfig) -> None:
@@ -66,27 +66,27 @@ class TimeRule:
 
     def reset(self) -> None:
         self._field: Field | None = None
-        self._settled: Reading | None = None
-        self._votes: list[Reading] = []
+        self._settled: TimeFormat | None = None
+        self._votes: list[TimeFormat] = []
         self._previous: tuple[int, float] | None = None  # a stamp, and its scan's least value
 
-    def read(self, times: RawTimes, timing: Timing) -> tuple[Reading, int, NDArray[np.float64]]:
-        """The reading, a stamp, and each point's seconds after it. Uses up `times.ticks`."""
+    def read(self, times: RawTimes, timing: Timing) -> tuple[TimeFormat, int, NDArray[np.float64]]:
+        """The format, a stamp, and each point's seconds after it. Uses up `times.ticks`."""
         if times.field != self._field or (self._previous and timing.stamp_ns < self._previous[0]):
             self.reset()
             self._field = times.field
         try:
             _check_values(times)
-            reading = self._decide(times, timing)
+            time_format = self._decide(times, timing)
         finally:
             self._previous = timing.stamp_ns, times.minimum
 
         offsets = times.ticks
-        tick_s = _tick_s(reading.unit, timing)
+        tick_s = _tick_s(time_format.unit, timing)
         stamp_ns = timing.stamp_ns
-        if reading.origin in STAMP_AT:
-            first_s = -(times.min_ticks + STAMP_AT[reading.origin] * times.span) * tick_s
-        elif reading.origin == "relative":
+        if time_format.origin in STAMP_AT:
+            first_s = -(times.min_ticks + STAMP_AT[time_format.origin] * times.span) * tick_s
+        elif time_format.origin == "relative":
             first_s = times.first * tick_s
         else:
             first_ns = _nanoseconds(times.first, tick_s)
@@ -95,33 +95,33 @@ class TimeRule:
             first_s = (first_ns - stamp_ns) / 1e9
         offsets *= tick_s
         offsets += first_s
-        return reading, stamp_ns, offsets
+        return time_format, stamp_ns, offsets
 
-    def _decide(self, times: RawTimes, timing: Timing) -> Reading:
+    def _decide(self, times: RawTimes, timing: Timing) -> TimeFormat:
         if self._settled and self._fits(self._settled, times, timing):
             self._votes.clear()
             return self._settled
         unit = self._unit(times, timing)
         origins = self._origins(times, timing, unit)
-        reading = Reading(unit, origins[0])
+        time_format = TimeFormat(unit, origins[0])
         if len(origins) > 1:
-            return Reading(unit, self._origin_near_zero(times, timing, unit))
-        self._votes = [*self._votes, reading] if reading in self._votes else [reading]
+            return TimeFormat(unit, self._origin_near_zero(times, timing, unit))
+        self._votes = [*self._votes, time_format] if time_format in self._votes else [time_format]
         if len(self._votes) >= _SCANS_TO_SETTLE:
-            self._settled = reading
+            self._settled = time_format
         elif self._settled:
             raise UnusableTimesError(
                 f"field {times.field.name!r} does not read as before ({self._settled}): "
                 "if that goes on, check the driver's clock"
             )
-        return reading
+        return time_format
 
-    def _fits(self, reading: Reading, times: RawTimes, timing: Timing) -> bool:
-        span_s = times.span * _tick_s(reading.unit, timing)
+    def _fits(self, time_format: TimeFormat, times: RawTimes, timing: Timing) -> bool:
+        span_s = times.span * _tick_s(time_format.unit, timing)
         if span_s > self._longest_sweep_s(timing):
             return False
-        return reading.origin in STAMP_AT or reading.origin in self._origins(
-            times, timing, reading.unit
+        return time_format.origin in STAMP_AT or time_format.origin in self._origins(
+            times, timing, time_format.unit
         )
 
     def _longest_sweep_s(self, timing: Timing) -> float:

@@ -14,7 +14,7 @@ from ..parameters.input import InputConfig
 from .azimuth import sweep_fractions
 from .cloud import Cloud
 from .decoder import RawTimes, decode, field_names
-from .point_times import STAMP_AT, TimeRule, Timing, UnusableTimesError
+from .point_times import STAMP_AT, TimeFormatDetector, Timing, UnusableTimesError
 
 _GAPS_KEPT, _GAPS_TRUSTED = 15, 3
 _FIRST_SWEEP_S = 0.1  # until there are two stamps
@@ -42,12 +42,12 @@ class ScanReader:
         self._input, self._config = input_config, config
         self._warn, self._info = warn, info
         self._said: set[str] = set()
-        self._rule = TimeRule(input_config)
+        self._time_detector = TimeFormatDetector(input_config)
         self.reset()
 
     def reset(self) -> None:
         """Forget the stamps, and what the time field was found to mean."""
-        self._rule.reset()
+        self._time_detector.reset()
         self._last_stamp_ns: int | None = None
         self._gaps_s: deque[float] = deque(maxlen=_GAPS_KEPT)
         self._stamp_to_middle_ns = 0
@@ -101,9 +101,9 @@ class ScanReader:
     def _scan_from_field(
         self, points: NDArray[np.float32], times: RawTimes, timing: Timing
     ) -> Scan:
-        reading, stamp_ns, offsets = self._rule.read(times, timing)
-        description = f"field {times.field.name!r}, {reading}"
-        if reading.origin in STAMP_AT and self._input.time_origin == "auto":
+        time_format, stamp_ns, offsets = self._time_detector.read(times, timing)
+        description = f"field {times.field.name!r}, {time_format}"
+        if time_format.origin in STAMP_AT and self._input.time_origin == "auto":
             self._say_once(
                 self._warn,
                 "other clock",

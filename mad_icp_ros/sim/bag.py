@@ -18,7 +18,7 @@ _Record = tuple[int, str, Any]  # time of arrival in nanoseconds, topic, message
 
 
 def write_bag(
-    scene: Scene, folder: Path, *, imu: bool = False, wheels: bool = False, mount: bool = False
+    scene: Scene, folder: Path, *, imu: bool = False, wheels: bool = False, extrinsics: bool = False
 ) -> Path:
     """Write `folder`/bag, whose path is returned, and the sensor's poses as `folder`/truth.tum.
 
@@ -33,15 +33,17 @@ def write_bag(
             yield stamp_of(scan.end_s), "/points", _cloud(bag, scan.cloud())
 
     with bag_writer(folder / "bag") as bag:
-        if mount:
+        if extrinsics:
             link = bag.tf(bag.header(stamp_of(0), BASE_FRAME), SENSOR_FRAME, scene.base_from_sensor)
             bag.write("/tf_static", stamp_of(0), link)
-        aids: list[Iterator[_Record]] = []
+        auxiliary: list[Iterator[_Record]] = []
         if imu:
-            aids.append((stamp_of(row[0]), "/imu", _imu(bag, row)) for row in scene.gyro)
+            auxiliary.append((stamp_of(row[0]), "/imu", _imu(bag, row)) for row in scene.gyro)
         if wheels:
-            aids.append((stamp_of(row[0]), "/wheels", _wheels(bag, row)) for row in scene.wheels)
-        for arrival_ns, topic, message in heapq.merge(*aids, clouds(bag), key=lambda r: r[0]):
+            auxiliary.append(
+                (stamp_of(row[0]), "/wheels", _wheels(bag, row)) for row in scene.wheels
+            )
+        for arrival_ns, topic, message in heapq.merge(*auxiliary, clouds(bag), key=lambda r: r[0]):
             bag.write(topic, arrival_ns, message)
     write_text(folder / "truth.tum", "".join(truth))
     return folder / "bag"

@@ -14,7 +14,7 @@ from ..common.errors import InputError
 from ..common.extras import require
 from ..common.rigid import Array
 from ..estimation.odometry import Odometry
-from ..mapping.accumulated_map import RouteMap
+from ..mapping.accumulated_map import AccumulatedMap
 from ..parameters.settings import load_settings
 from ..results.metrics import ate_rmse_m, drift_percent, path_length_m
 from .picture import draw
@@ -56,7 +56,7 @@ def _demo(scene: Scene, picture: Path, offline: bool) -> None:
     print(f"Scene {scene.name}: {len(scene)} scans of a simulated {scene.sensor.preset}.")
 
     world_from_odom = scene.scan(0).pose
-    route = RouteMap(resolution_m=scene.sensor.max_range / 1000, max_points=3_000_000)
+    accumulated = AccumulatedMap(resolution_m=scene.sensor.max_range / 1000, max_points=3_000_000)
     poses, truths, seconds = [], [], []
     with (_in_process if offline else _over_dds)(scene) as estimate:
         for scan in progress(
@@ -67,7 +67,7 @@ def _demo(scene: Scene, picture: Path, offline: bool) -> None:
             seconds.append(time.perf_counter() - began)
             poses.append(world_from_odom @ pose)
             truths.append(scan.pose)
-            route.add(_deskewed_sample(scan, twist), poses[-1])
+            accumulated.add(_deskewed_sample(scan, twist), poses[-1])
 
     path, truth = np.array(poses), np.array(truths)
     drift = drift_percent(path, truth)
@@ -77,7 +77,7 @@ def _demo(scene: Scene, picture: Path, offline: bool) -> None:
     print(f"Absolute error: {100 * ate_rmse_m(path, truth):.1f} cm")
     print(f"Time per scan:  {1e3 * np.median(seconds):.1f} ms (median, {timed})")
     caption = f"Simulated {scene.name}, {path_length_m(truth):.0f} m"
-    draw(picture, route.points(), path, truth, caption)
+    draw(picture, accumulated.points(), path, truth, caption)
     print(f"Picture:        {picture}")
 
 

@@ -89,7 +89,7 @@ class Scene:
         return map(self.scan, range(len(self)))
 
     def scan(self, index: int) -> SimScan:
-        """Cast one scan, each ray from the pose at its own time. Rays with no echo are left out."""
+        """Cast one scan, each ray from the pose at its own time. Rays that miss are left out."""
         sensor, rng = self.sensor, self._noise(_SCANS, index)
         start_s = index / sensor.rate
         firings, directions = sensor.rays(start_s, rng)
@@ -98,7 +98,7 @@ class Scene:
         beams = ranges.shape[1]
         ranges += np.float32(self._noise(_BEAMS).normal(0, sensor.beam_bias_m, beams))
 
-        loss = 0.01 + (ranges / sensor.max_range) ** 3  # far echoes are weak
+        loss = 0.01 + (ranges / sensor.max_range) ** 3  # far returns are weak
         seen = np.flatnonzero(
             (rng.random(ranges.shape, np.float32) > loss) & (ranges > sensor.min_range)
         )

@@ -6,7 +6,7 @@ from bag_writers import write_bag, write_clouds
 from driver_layouts import EPOCH_NS, PERIOD_NS, TIMED, make_cloud, sweep
 
 from mad_icp_ros.parameters.settings import preset_names
-from mad_icp_ros.recordings.sensor_guess import _VIEWS, guess_preset
+from mad_icp_ros.recordings.sensor_guess import _FIELDS_OF_VIEW, guess_preset
 
 
 def lines_of(result):
@@ -16,7 +16,7 @@ def lines_of(result):
 
 def test_a_bag(mad_icp, tmp_path):
     def build(messages):
-        yield messages.mount(EPOCH_NS, "base_link", "lidar", (0.5, 0, 1))
+        yield messages.static_transform(EPOCH_NS, "base_link", "lidar", (0.5, 0, 1))
         for index in (0, 1, 2, 3, 9, 10, 10, 11):
             points, offsets = sweep(elevations_deg=(-45, 45))
             yield messages.cloud(
@@ -58,7 +58,7 @@ def test_a_cut_bag_and_no_bag(mad_icp, tmp_path):
     assert (result.status, result.err.count("\n")) == (1, 1)
 
 
-@pytest.mark.parametrize(("name", "view"), _VIEWS)
+@pytest.mark.parametrize(("name", "view"), _FIELDS_OF_VIEW)
 def test_each_sensor_is_recognised_on_its_makers_topic(name, view):
     points, _ = sweep(elevations_deg=view[:2], turn=view.width_deg / 360)
     assert guess_preset(f"/{name.partition('_')[0]}/points", make_cloud(points), points) == name

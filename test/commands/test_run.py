@@ -33,8 +33,8 @@ STORE = get_typestore(Stores.ROS2_JAZZY)
 
 
 def record(scene, folder):
-    """A robot's bag, with a mount, an IMU and wheels, and its true poses."""
-    bag = write_bag(scene, folder, imu=True, wheels=True, mount=True)
+    """A robot's bag, with extrinsics, an IMU and wheels, and its true poses."""
+    bag = write_bag(scene, folder, imu=True, wheels=True, extrinsics=True)
     truth = read_trajectory(folder / "truth.tum")
     bases = truth.poses @ np.linalg.inv(scene.base_from_sensor)
     odom_from_world = np.linalg.inv(bases[0])
@@ -153,8 +153,8 @@ def test_a_second_run_repeats_the_first_with_any_thread_count(drive, full, tmp_p
 def test_a_gyro_and_wheels_each_take_part(tmp_path, mad_icp):
     robot = record(make_scene("warehouse", duration_s=1.6), tmp_path)
     out, trajectories = tmp_path / "out", set()
-    for aid in ([], ["--imu-topic", "/imu"], ["--wheel-topic", "/wheels"]):
-        assert mad_icp("run", robot.bag, "--out", out, *aid).status == 0
+    for options in ([], ["--imu-topic", "/imu"], ["--wheel-topic", "/wheels"]):
+        assert mad_icp("run", robot.bag, "--out", out, *options).status == 0
         assert summary_of(out)["warnings"] == []
         np.testing.assert_allclose(poses_of(out), robot.bases, atol=0.05)
         trajectories.add((out / "trajectory.tum").read_text())

@@ -97,7 +97,7 @@ def test_any_spin_by_point_times_and_by_azimuth(scans, direction, mirror):
 
 
 @pytest.mark.parametrize("name", ["velodyne", "hesai"])
-def test_bad_clouds_and_stray_stamps_cost_only_themselves(scans, name):
+def test_bad_clouds_and_timestamp_outliers_cost_only_themselves(scans, name):
     good = clouds_of(TIMED[name], scans)
     bad = {
         0: make_cloud(np.zeros((0, 3)), EPOCH_NS - PERIOD_NS),
@@ -127,11 +127,11 @@ def run(mad_icp, tmp_path):
     return positions
 
 
-def test_run_on_livox_messages_with_a_mount_and_a_cut(scans, deskewed, run, tmp_path):
+def test_run_on_livox_messages_with_extrinsics_and_a_cut(scans, deskewed, run, tmp_path):
     from bag_writers import write_bag
 
     def build(messages):
-        yield messages.mount(EPOCH_NS, "chassis", "livox_frame", (2, 0, 0))
+        yield messages.static_transform(EPOCH_NS, "chassis", "livox_frame", (2, 0, 0))
         for scan, start_ns in zip(scans, STARTS_NS, strict=True):
             yield messages.livox(scan.points, scan.offsets, start_ns)
 

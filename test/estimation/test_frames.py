@@ -10,10 +10,8 @@ from drive import BASE_FROM_LIDAR, rigid
 from scipy.linalg import expm, logm
 from scipy.spatial.transform import Rotation
 
-from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.common.rigid import advance, cross_matrix, pose_from_parts, quaternion_of
 from mad_icp_ros.estimation.base_frame import base_estimate, planar_estimate
-from mad_icp_ros.parameters.frames import FrameConfig
 
 ODOM_FROM_START = rigid((5, 1, -2), (20, -10, 100))
 
@@ -92,9 +90,3 @@ def test_quaternions_agree_with_scipy_at_half_turns_too():
         pose = pose_from_parts(SimpleNamespace(x=0, y=0, z=0), quaternion)
         np.testing.assert_allclose(pose[:3, :3], rotation.as_matrix(), atol=1e-12)
         assert abs(rotation.as_quat() @ quaternion_of(pose)) == pytest.approx(1, abs=1e-12)
-
-
-@pytest.mark.parametrize("names", [{"odom_frame": ""}, {"base_frame": "/odom"}])
-def test_frames_that_tf_would_refuse_are_refused(names):
-    with pytest.raises(InputError, match="odom_frame"):
-        FrameConfig(**names)

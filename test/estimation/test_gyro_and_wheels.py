@@ -10,11 +10,11 @@ from mad_icp_ros.results.metrics import path_length_m
 from mad_icp_ros.sim.scenes import make_scene
 
 
-def aided(scene, scans, **aids):
-    """The estimates, and the aids that were rejected at each. An aid is a function of the scan."""
+def track_with(scene, scans, **sensors):
+    """The estimates, and the sensors rejected at each. A sensor is a function of the scan."""
     tracker, estimates, rejected = Tracker(config_of(scene)), [], []
     for scan in scans:
-        readings = {name: read(scan) for name, read in aids.items()}
+        readings = {name: read(scan) for name, read in sensors.items()}
         estimates.append(tracker.register(scan.points, scan.stamp_ns, scan.offsets, **readings))
         rejected.append(tracker.rejected_aids)
     assert_sound(estimates)
@@ -35,8 +35,8 @@ def warehouse():
 
 def test_a_gyro_sharpens_the_turn_rate(swing):
     scene, scans = swing
-    alone, _ = aided(scene, scans)
-    helped, rejected = aided(scene, scans, gyro=scene.gyro_for)
+    alone, _ = track_with(scene, scans)
+    helped, rejected = track_with(scene, scans, gyro=scene.gyro_for)
     assert not any(rejected)
     truth = np.array([scan.twist for scan in scans])
     without, with_gyro = (
@@ -49,7 +49,7 @@ def test_a_gyro_sharpens_the_turn_rate(swing):
 @pytest.mark.parametrize("factors", [(57.3, 57.3, 57.3), (1, -1, -1)], ids=["degrees", "flipped"])
 def test_a_gyro_that_is_plainly_wrong_is_rejected(swing, factors):
     scene, scans = swing
-    estimates, rejected = aided(scene, scans, gyro=lambda s: scene.gyro_for(s) * [1, *factors])
+    estimates, rejected = track_with(scene, scans, gyro=lambda s: scene.gyro_for(s) * [1, *factors])
     assert set(rejected[3:]) == {frozenset({"gyro"})}
     assert statuses(estimates) == {Status.TRACKING}
     assert_near(estimates, scans, metres=0.1, degrees=1.5)
@@ -61,7 +61,7 @@ def test_a_gyro_that_is_plainly_wrong_is_rejected(swing, factors):
 def test_wheels_carry_the_pose_where_the_lidar_is_blind_from_the_start(name, options):
     scene = make_scene(name, **options)
     scans = [scene.scan(index) for index in range(30, 50)]
-    estimates, rejected = aided(scene, scans, wheels=scene.wheels_for)
+    estimates, rejected = track_with(scene, scans, wheels=scene.wheels_for)
     assert not any(rejected)
     assert estimates[-1].twist[0] == pytest.approx(scans[-1].twist[0], rel=0.05)
     assert path_length_m(poses(estimates)) == pytest.approx(path_length_m(poses(scans)), rel=0.08)
@@ -76,7 +76,7 @@ def test_wheels_that_go_wrong_are_rejected_until_they_are_sound_again(warehouse,
         wrong = scans[6].stamp_ns <= scan.stamp_ns < scans[12].stamp_ns
         return twist * (factor if wrong else 1), information
 
-    estimates, rejected = aided(scene, scans, wheels=wheels)
+    estimates, rejected = track_with(scene, scans, wheels=wheels)
     assert not any(rejected[:6] + rejected[-3:])
     assert set(rejected[6:12]) == {frozenset({"wheels"})}
     assert_near(estimates, scans, metres=0.03, degrees=0.3)
@@ -90,7 +90,7 @@ USELESS = {
 }
 
 
-@pytest.mark.parametrize("aids", USELESS.values(), ids=USELESS)
-def test_useless_readings_change_nothing(warehouse, aids):
+@pytest.mark.parametrize("sensors", USELESS.values(), ids=USELESS)
+def test_useless_readings_change_nothing(warehouse, sensors):
     scene, scans = warehouse
-    assert_identical(aided(scene, scans[:5], **aids)[0], aided(scene, scans[:5])[0])
+    assert_identical(track_with(scene, scans[:5], **sensors)[0], track_with(scene, scans[:5])[0])

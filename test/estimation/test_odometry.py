@@ -47,7 +47,7 @@ def rigid():
 
 
 @pytest.fixture(scope="module")
-def skewed():
+def distorted():
     return hall_scans(TIMES, sweep_s=0.1)
 
 
@@ -67,31 +67,31 @@ def test_a_known_motion_is_recovered(config, rigid):
     assert_sound(estimates)
 
 
-def test_a_known_motion_is_recovered_from_skewed_scans(skewed):
-    estimates = track(skewed)
-    assert_near(estimates, skewed, metres=0.005, degrees=0.05)
+def test_a_known_motion_is_recovered_from_distorted_scans(distorted):
+    estimates = track(distorted)
+    assert_near(estimates, distorted, metres=0.005, degrees=0.05)
     np.testing.assert_allclose(estimates[-1].twist, WALK, atol=0.03)
 
 
-def test_the_published_method_deskews_with_its_smoothed_velocity(skewed):
+def test_the_published_method_deskews_with_its_smoothed_velocity(distorted):
     tracker = Tracker(Config(estimator="paper"))
-    np.testing.assert_allclose(feed(tracker, skewed)[-1].twist, WALK, atol=0.1)
-    assert np.quantile(off_the_hall_m(moved(tracker.deskewed(), skewed[-1].pose)), 0.9) < 0.015
+    np.testing.assert_allclose(feed(tracker, distorted)[-1].twist, WALK, atol=0.1)
+    assert np.quantile(off_the_hall_m(moved(tracker.deskewed(), distorted[-1].pose)), 0.9) < 0.015
 
 
 @pytest.mark.parametrize(("deskew", "least_m", "most_m"), [(True, 0, 0.01), (False, 0.05, 1)])
-def test_the_deskewed_scan_lies_on_the_walls(skewed, deskew, least_m, most_m):
+def test_the_deskewed_scan_lies_on_the_walls(distorted, deskew, least_m, most_m):
     tracker = Tracker(Config(deskew=deskew))
-    feed(tracker, skewed)
-    off_m = off_the_hall_m(moved(tracker.deskewed(), skewed[-1].pose))
-    assert len(off_m) == len(skewed[-1].points)
+    feed(tracker, distorted)
+    off_m = off_the_hall_m(moved(tracker.deskewed(), distorted[-1].pose))
+    assert len(off_m) == len(distorted[-1].points)
     assert least_m < np.quantile(off_m, 0.9) < most_m
 
 
 @pytest.mark.parametrize("stamp_after_s", [0.05, 0.1])
-def test_the_stamp_may_mark_any_time_of_the_sweep(skewed, stamp_after_s):
+def test_the_stamp_may_mark_any_time_of_the_sweep(distorted, stamp_after_s):
     odometry, shift_ns = Odometry(), round(stamp_after_s * SECOND)
-    for scan, expected in zip(skewed, track(skewed), strict=True):
+    for scan, expected in zip(distorted, track(distorted), strict=True):
         found = odometry.register(
             scan.points, scan.stamp_ns + shift_ns, scan.offsets - stamp_after_s
         )
@@ -146,20 +146,20 @@ def test_accuracy_holds_100_km_from_the_start(config):
     assert np.median(np.abs(step_errors_m[-100:])) < 0.0001
 
 
-def test_any_number_of_threads_gives_the_same_bits(config, skewed):
+def test_any_number_of_threads_gives_the_same_bits(config, distorted):
     one, many = (Odometry(dataclasses.replace(config, threads=n, p_th=1.0)) for n in (1, 8))
-    assert_identical(feed(one, skewed), feed(many, skewed))
+    assert_identical(feed(one, distorted), feed(many, distorted))
     np.testing.assert_array_equal(one.keyframe_map(), many.keyframe_map())
 
 
 @pytest.mark.parametrize("name", ["avx512", "avx2"])
-def test_the_instruction_sets_agree(config, skewed, name, monkeypatch):
+def test_the_instruction_sets_agree(config, distorted, name, monkeypatch):
     if name not in _core.instruction_sets():
         pytest.skip(f"this processor has no {name}")
     paths = []
     for chosen in (name, "baseline"):
         monkeypatch.setenv("MAD_ICP_ISA", chosen)
-        paths.append(poses(track(skewed, config)))
+        paths.append(poses(track(distorted, config)))
     # Sums in another order round differently, which shows that other code did run.
     assert 0 < np.abs(paths[0] - paths[1]).max() < 0.002
 
@@ -239,12 +239,12 @@ def test_a_deadline_that_is_not_reached_changes_nothing(config, rigid):
     assert_identical(track(rigid, dataclasses.replace(config, deadline=60)), track(rigid, config))
 
 
-def test_reset_forgets_everything(config, skewed):
+def test_reset_forgets_everything(config, distorted):
     odometry = Odometry(config)
-    first = feed(odometry, skewed)
+    first = feed(odometry, distorted)
     odometry.reset()
     assert len(odometry.keyframe_map()) == 0
-    assert_identical(feed(odometry, skewed), first)
+    assert_identical(feed(odometry, distorted), first)
 
 
 def test_an_estimate_is_immutable(rigid):
@@ -260,14 +260,14 @@ def test_an_estimate_is_immutable(rigid):
     assert_identical([estimate], [before])
 
 
-def test_the_callers_arrays_are_neither_changed_nor_needed_later(skewed):
+def test_the_callers_arrays_are_neither_changed_nor_needed_later(distorted):
     odometry, found = Odometry(Config(p_th=1.0)), []
-    for scan in skewed:
+    for scan in distorted:
         points, offsets = scan.points.copy(), scan.offsets.astype(np.float32)
         found.append(odometry.register(points, scan.stamp_ns, offsets))
         np.testing.assert_array_equal(points, scan.points)
         points[:], offsets[:] = np.nan, np.nan
-    assert_identical(found, track(skewed, Config(p_th=1.0)))
+    assert_identical(found, track(distorted, Config(p_th=1.0)))
 
 
 def test_the_library_needs_only_numpy(tmp_path):

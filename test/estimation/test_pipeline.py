@@ -1,8 +1,7 @@
-"""Mounts, frames and other sensors, without ROS."""
+"""Extrinsics, frames and auxiliary sensors, without ROS."""
 
 import dataclasses
 import heapq
-import threading
 
 import drive
 import numpy as np
@@ -10,14 +9,11 @@ import pytest
 from drive import BASE_FROM_LIDAR, Offline
 
 from mad_icp_ros import Status
-from mad_icp_ros.estimation.pipeline import MissingMountError
-from mad_icp_ros.parameters.auxiliary import AidConfig
-from mad_icp_ros.sensors.streams import GyroStream, Sweep, WheelStream
+from mad_icp_ros.estimation.pipeline import MissingExtrinsicsError
 from mad_icp_ros.sim.scene import time_of
 from mad_icp_ros.sim.scenes import make_scene
 
-MOUNT = ("base_link", "lidar", BASE_FROM_LIDAR)
-MS = 10**6
+EXTRINSICS = ("base_link", "lidar", BASE_FROM_LIDAR)
 
 
 def in_stamp_order(*streams):
@@ -32,7 +28,7 @@ def worst_error(estimates):
 
 
 def test_a_robot_that_turns_on_the_spot_stays_in_place_and_the_map_is_level():
-    offline = Offline(MOUNT)
+    offline = Offline(EXTRINSICS)
     estimates = offline.estimates(drive.clouds(0, 25))
     np.testing.assert_allclose(estimates[0].pose, np.eye(4), atol=1e-12)
     assert drive.error(estimates[-1].pose, np.eye(4))[1] > 90
@@ -41,25 +37,25 @@ def test_a_robot_that_turns_on_the_spot_stays_in_place_and_the_map_is_level():
     np.testing.assert_allclose(offline.pipeline.keyframe_poses()[:, 2, 3], 0.9, atol=0.05)
 
 
-def test_a_base_without_a_mount_is_an_error_and_odom_starts_when_it_comes():
+def test_a_base_without_extrinsics_is_an_error_and_odom_starts_when_they_come():
     offline = Offline(base_frame="base_link")
-    with pytest.raises(MissingMountError, match=r"'base_link'.*'lidar'"):
+    with pytest.raises(MissingExtrinsicsError, match=r"'base_link'.*'lidar'"):
         offline.pipeline.process(drive.cloud(0))
-    offline.tree.link(*MOUNT)
+    offline.tree.link(*EXTRINSICS)
     np.testing.assert_allclose(offline.estimates([drive.cloud(1)])[0].pose, np.eye(4), atol=1e-12)
 
 
-def test_a_late_mount_that_nobody_asked_for_is_taken_up_with_a_warning():
+def test_late_extrinsics_that_nobody_asked_for_are_taken_up_with_a_warning():
     offline = Offline()
     first = offline.estimates(drive.clouds(0, 3))[0]
-    offline.tree.link(*MOUNT)
+    offline.tree.link(*EXTRINSICS)
     assert (worst_error([first, *offline.estimates(drive.clouds(3, 14))]) < (0.05, 1.0)).all()
     (warning,) = offline.warnings
     assert "'base_link'" in warning
 
 
 def test_clouds_of_a_second_lidar_are_refused_but_a_renamed_frame_is_followed():
-    offline = Offline(MOUNT, ("base_link", "other", BASE_FROM_LIDAR))
+    offline = Offline(EXTRINSICS, ("base_link", "other", BASE_FROM_LIDAR))
     other = [dataclasses.replace(cloud, frame_id="/other") for cloud in drive.clouds(0, 25)]
     mixed = offline.estimates(in_stamp_order(drive.clouds(0, 12), other[:12]))
     assert [e.status is Status.SKIPPED for e in mixed] == [False, True] * 12
@@ -68,56 +64,13 @@ def test_clouds_of_a_second_lidar_are_refused_but_a_renamed_frame_is_followed():
     np.testing.assert_allclose(resumed[0].pose, mixed[-1].pose, atol=1e-9)
 
 
-def gyro_stream(stamps_ms, lookup=lambda *_: BASE_FROM_LIDAR):
-    stream = GyroStream("imu", lookup, print, print)
-    for stamp_ms in stamps_ms:
-        stream.add(stamp_ms * MS, "imu", (stamp_ms, 0.0, 0.0))
-    return stream
-
-
-SWEEP = Sweep(995 * MS, 1095 * MS, 1000 * MS, "lidar", "base_link")
-
-
-def test_the_gyro_covers_the_sweep_in_the_lidars_frame_whatever_the_order_of_arrival():
-    stream = gyro_stream([*range(900, 1050, 10), 1060, 1050, 1060, *range(1070, 1200, 10)])
-    stream.add(1055 * MS, "imu", (np.nan, 0.0, 0.0))
-    stamps_ms = np.arange(990, 1101, 10)
-    expected = np.c_[(stamps_ms - 1000) / 1e3, np.outer(stamps_ms, BASE_FROM_LIDAR[:3, 0])]
-    np.testing.assert_allclose(stream.prior(SWEEP, 0.0), expected, atol=1e-9)
-
-
-@pytest.mark.parametrize("stamps_ms", [[], range(900, 1020, 10), [990, 1000, 1090, 1100], [5000]])
-def test_a_gyro_that_misses_much_of_the_sweep_is_not_used(stamps_ms):
-    assert gyro_stream(stamps_ms).prior(SWEEP, 0.0) is None
-
-
-def test_late_samples_are_waited_for_but_a_silent_sensor_is_not():
-    stream = gyro_stream(range(900, 1091, 10))
-    threading.Timer(0.05, stream.add, (1100 * MS, "imu", (0.0, 0.0, 0.0))).start()
-    assert stream.prior(SWEEP, 60.0)[-1, 0] == pytest.approx(0.1)
-    later = Sweep(2000 * MS, 2100 * MS, 2000 * MS, "lidar", "base_link")
-    assert stream.prior(later, 0.0) is None
-    assert stream.prior(later, 1e6) is None  # would hang
-
-
-def test_wheels_give_the_lidars_mean_twist_and_say_nothing_of_roll_and_pitch():
-    lidar_from_base = np.linalg.inv(drive.rigid((2, 0, 0), (0, 0, 90)))
-    stream = WheelStream(AidConfig(), lambda *_: lidar_from_base, print, print)
-    for stamp_ms in range(900, 1200, 20):
-        stream.add(stamp_ms * MS, "", (stamp_ms / 1e3, 0, 0, 0, 0, 0.5, 0.25, 0, 0, 0, 0, 0))
-    twist, information = stream.prior(SWEEP, 0.0)
-    np.testing.assert_allclose(twist, [1.0, -1.045, 0, 0, 0, 0.5], atol=1e-9)
-    assert information[1, 1] == pytest.approx(1 / 0.25)  # the message's variance of forward speed
-    assert np.linalg.matrix_rank(information) == 4
-
-
-def aided_run(gyro=(), wheels=(), links=(MOUNT,)):
+def run_with_samples(gyro=(), wheels=(), links=(EXTRINSICS,)):
     offline = Offline(*links, imu_topic="imu" * bool(gyro), wheel_topic="wheels" * bool(wheels))
     return offline.estimates(in_stamp_order(drive.clouds(0, 25), gyro, wheels)), offline.warnings
 
 
 def test_sound_sensors_draw_no_warning():
-    estimates, warnings = aided_run(
+    estimates, warnings = run_with_samples(
         *(f(drive.scene()) for f in (drive.gyro_samples, drive.wheel_samples))
     )
     assert (worst_error(estimates) < (0.05, 1.0)).all()
@@ -125,17 +78,17 @@ def test_sound_sensors_draw_no_warning():
 
 
 @pytest.mark.parametrize(
-    ("aids", "words"),
+    ("samples", "words"),
     [
         (lambda s: {"gyro": drive.gyro_samples(s)[:200]}, "no samples"),
         (lambda s: {"gyro": drive.gyro_samples(s, "imu")}, "no transform from 'imu' to 'lidar'"),
         (lambda s: {"gyro": drive.gyro_samples(s, "lidar", 57.3 * np.eye(4))}, "contradicts"),
         (lambda s: {"wheels": drive.wheel_samples(s, scale=-1.0)}, "contradicts"),
     ],
-    ids=["stops", "no mount", "degrees", "backwards"],
+    ids=["stops", "no extrinsics", "degrees", "backwards"],
 )
-def test_a_sensor_that_stops_or_is_wrong_gets_one_warning_and_does_no_harm(aids, words):
-    estimates, (warning,) = aided_run(**aids(drive.scene()))
+def test_a_sensor_that_stops_or_is_wrong_gets_one_warning_and_does_no_harm(samples, words):
+    estimates, (warning,) = run_with_samples(**samples(drive.scene()))
     assert words in warning
     assert (worst_error(estimates) < (0.05, 1.5)).all()
 
@@ -155,8 +108,8 @@ def test_the_gyro_lowers_the_error_of_a_swung_sensor():
     scene = make_scene("swing", duration_s=6)
     clouds = [drive.cloud_of(scan) for scan in scene.scans()]
     alone, _ = sensor_errors(scene, clouds)
-    aided, _ = sensor_errors(scene, clouds, drive.gyro_samples(scene), imu_topic="imu")
-    assert aided.mean() < 0.9 * alone.mean()
+    with_gyro, _ = sensor_errors(scene, clouds, drive.gyro_samples(scene), imu_topic="imu")
+    assert with_gyro.mean() < 0.9 * alone.mean()
 
 
 def test_wheels_carry_the_robot_through_the_tunnel():

@@ -69,12 +69,12 @@ def test_path_length(data_dir, name, length_m):
 @pytest.mark.parametrize("yaw_pitch_roll", [(0, 0, 0), (-90, 0, -90), (130, 40, -65)], ids=str)
 def test_every_fifth_scan_ends_where_all_do_whatever_the_axes(data_dir, name, yaw_pitch_roll):
     full = run(data_dir, name)
-    mount = Rotation.from_euler("ZYX", yaw_pitch_roll, degrees=True).as_matrix()
+    extrinsics = Rotation.from_euler("ZYX", yaw_pitch_roll, degrees=True).as_matrix()
     turned = [
-        Scan(np.einsum("ni,ij->nj", scan.points, mount), scan.stamp_ns, scan.offsets)
+        Scan(np.einsum("ni,ij->nj", scan.points, extrinsics), scan.stamp_ns, scan.offsets)
         for scan in full.fifths
     ]
-    end = mount @ track(turned, full.config)[-1].pose[:3, 3]
+    end = extrinsics @ track(turned, full.config)[-1].pose[:3, 3]
     apart_m = np.linalg.norm(end - full.estimates[::5][-1].pose[:3, 3])
     assert apart_m < 0.01 * path_length_m(poses(full.estimates))
 

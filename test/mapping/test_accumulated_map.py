@@ -6,7 +6,7 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from mad_icp_ros.common.errors import InputError
-from mad_icp_ros.mapping.accumulated_map import RouteMap
+from mad_icp_ros.mapping.accumulated_map import AccumulatedMap
 
 
 def pose_at(x, yaw=0.0):
@@ -26,43 +26,45 @@ def voxels(points, size):
 
 @pytest.mark.parametrize("start_m", [0.0, 300_000.0])
 def test_keeps_exactly_one_point_of_each_voxel(start_m):
-    route, everything = RouteMap(0.25, 10**6), []
+    accumulated, everything = AccumulatedMap(0.25, 10**6), []
     for scan in range(40):
         points, pose = ground(1000, scan), pose_at(start_m + 0.1 * scan, yaw=scan)
-        route.add(points, pose)
+        accumulated.add(points, pose)
         everything.append(points @ pose[:3, :3].T + pose[:3, 3])
-    assert voxels(route.points(), 0.25) == sorted(set(voxels(np.concatenate(everything), 0.25)))
+    assert voxels(accumulated.points(), 0.25) == sorted(
+        set(voxels(np.concatenate(everything), 0.25))
+    )
 
 
-def test_a_full_map_becomes_coarser_and_still_covers_the_route():
+def test_a_full_map_becomes_coarser_and_still_covers_the_whole_path():
     limit, points = 100_000, ground(5000)
-    route = RouteMap(0.02, limit)
+    accumulated = AccumulatedMap(0.02, limit)
     tracemalloc.start()
     for scan in range(150):
-        route.add(points, pose_at(10.0 * scan))
+        accumulated.add(points, pose_at(10.0 * scan))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 80 * limit
-    assert limit / 4 < len(route.points()) <= limit
-    route_points = np.concatenate([points[:20] + np.array([10.0 * n, 0, 0]) for n in range(150)])
-    assert cKDTree(route.points()).query(route_points)[0].max() < 3 * route.resolution_m
+    assert limit / 4 < len(accumulated.points()) <= limit
+    path_points = np.concatenate([points[:20] + np.array([10.0 * n, 0, 0]) for n in range(150)])
+    assert cKDTree(accumulated.points()).query(path_points)[0].max() < 3 * accumulated.resolution_m
 
 
 @pytest.mark.parametrize("count", [0, 500])
 def test_saves_ply_and_pcd(tmp_path, count):
     plyfile = pytest.importorskip("plyfile", reason="plyfile, the oracle, is not installed")
-    route = RouteMap(0.01, 1000)
-    route.add(ground(count), pose_at(3.0))
-    assert route.save(tmp_path / "map.PLY") == route.save(tmp_path / "map.pcd") == count
+    accumulated = AccumulatedMap(0.01, 1000)
+    accumulated.add(ground(count), pose_at(3.0))
+    assert accumulated.save(tmp_path / "map.PLY") == accumulated.save(tmp_path / "map.pcd") == count
 
     vertices = plyfile.PlyData.read(tmp_path / "map.PLY")["vertex"]
-    assert np.array_equal(np.column_stack([vertices[axis] for axis in "xyz"]), route.points())
+    assert np.array_equal(np.column_stack([vertices[axis] for axis in "xyz"]), accumulated.points())
     header, body = (tmp_path / "map.pcd").read_bytes().split(b"DATA binary\n")
     assert f"POINTS {count}\n".encode() in header
-    assert np.array_equal(np.frombuffer(body, "<f4").reshape(-1, 3), route.points())
+    assert np.array_equal(np.frombuffer(body, "<f4").reshape(-1, 3), accumulated.points())
 
 
 def test_refuses_another_format(tmp_path):
     with pytest.raises(InputError, match=r"\.pcd or \.ply"):
-        RouteMap(0.1, 10).save(tmp_path / "map.las")
+        AccumulatedMap(0.1, 10).save(tmp_path / "map.las")
     assert not list(tmp_path.iterdir())

@@ -186,15 +186,15 @@ def test_other_topics_come_in_time_order(tmp_path, kind):
     def build(messages):  # topic after topic, as converters write them
         yield from map(messages.cloud, CLOUDS[:3])
         yield from (messages.imu(cloud.stamp_ns + 5, 0.25) for cloud in CLOUDS[:3])
-        yield messages.mount(EPOCH_NS, "base_link", "mast", (1, 0, 0))
-        yield messages.mount(EPOCH_NS + 10**9, "mast", "lidar", (0, 0, 2))
+        yield messages.static_transform(EPOCH_NS, "base_link", "mast", (1, 0, 0))
+        yield messages.static_transform(EPOCH_NS + 10**9, "mast", "lidar", (0, 0, 2))
 
     with open_recording(write_bag(tmp_path / "run", kind, build)) as recording:
-        mount = StaticTransforms(recording.static_transforms()).lookup("base_link", "lidar")
+        extrinsics = StaticTransforms(recording.static_transforms()).lookup("base_link", "lidar")
         found = list(recording.messages(imu_topic="imu"))
         with pytest.raises(InputError, match=r"no topic '/gyro' .* choose from /imu"):
             recording.messages(imu_topic="/gyro")
-    assert mount[:3, 3].tolist() == [1, 0, 2]
+    assert extrinsics[:3, 3].tolist() == [1, 0, 2]
     assert [isinstance(message, Cloud) for message in found] == [True, False] * 3
     assert found[1].angular_velocity == (0, 0, 0.25)
 

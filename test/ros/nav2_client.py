@@ -51,12 +51,12 @@ def look_ups(scans):
 
 def failed_look_ups(transforms, scans):
     """Failures and attempts by consumer. `transforms` are (message, arrival), in order."""
-    buffer, unheard = Buffer(), list(reversed(transforms))
+    buffer, pending = Buffer(), list(reversed(transforms))
     parent, child = transforms[0][0].header.frame_id, transforms[0][0].child_frame_id
     failures, attempts = Counter(), Counter()
     for consumer, stamp, until in sorted(look_ups(scans), key=lambda look_up: look_up[2]):
-        while unheard and unheard[-1][1] <= until:
-            buffer.set_transform(unheard.pop()[0], "test")
+        while pending and pending[-1][1] <= until:
+            buffer.set_transform(pending.pop()[0], "test")
         attempts[consumer] += 1
         if not buffer.can_transform(parent, child, Time(nanoseconds=stamp)):
             failures[consumer] += 1

@@ -54,7 +54,7 @@ def pose_of(message):
 
 
 class Robot:
-    """Has a namespace of its own, TF included. `odom`, `tf` and `diagnostics` fill as it hears."""
+    """Has a namespace of its own, TF included. `odom`, `tf` and `diagnostics` fill as it spins."""
 
     def __init__(self, folder):
         self.folder = folder
@@ -145,9 +145,9 @@ class Robot:
         return self.wait(newest)
 
     def listen(self, message_type, topic, qos=RELIABLE):
-        heard = []
-        self.node.create_subscription(message_type, topic, heard.append, qos)
-        return heard
+        received = []
+        self.node.create_subscription(message_type, topic, received.append, qos)
+        return received
 
     def publisher(self, message_type, topic, qos=RELIABLE):
         """A publisher that the node listens to."""
@@ -167,7 +167,7 @@ class Robot:
         self.call("get_parameters", GetParameters)
         return self
 
-    def mount(self, *links):
+    def publish_static(self, *links):
         """Publish static transforms, each as parent, child and pose."""
         publisher = self.node.create_publisher(TFMessage, "tf_static", LATCHED)
         publisher.publish(TFMessage(transforms=[transform_message(0, *link) for link in links]))
@@ -178,12 +178,12 @@ class Robot:
 
     def feed(self, clouds):
         """Send each cloud, wait for its odometry, and give those."""
-        answers = []
+        odometry = []
         for cloud in clouds:
             before = len(self.odom)
             self.send(cloud)
-            answers.append(self.wait(lambda before=before: self.odom[before:])[0])
-        return answers
+            odometry.append(self.wait(lambda before=before: self.odom[before:])[0])
+        return odometry
 
     def call(self, service, service_type=Trigger, **request):
         client = self.node.create_client(service_type, f"mad_icp/{service}")

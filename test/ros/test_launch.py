@@ -95,12 +95,12 @@ def ros2_launch(robot):
 
     array = pytest.importorskip("diagnostic_msgs.msg").DiagnosticArray
 
-    def hear(message):
+    def receive(message):
         if message.status[0].name == f"{robot.namespace[1:]}/mad_icp":
             robot.diagnostics.append(message)
 
     def start(file, **given):
-        robot.node.create_subscription(array, "/diagnostics", hear, 10)  # one for all namespaces
+        robot.node.create_subscription(array, "/diagnostics", receive, 10)  # one for all namespaces
         words = [f"{name}:={value}" for name, value in given.items()]
         command = ["ros2", "launch", "--noninteractive", "mad_icp_ros", file]
         robot.process = robot.spawn([*command, f"namespace:={robot.namespace}", *words])
@@ -110,7 +110,9 @@ def ros2_launch(robot):
 
 def test_odometry_launch_plays_a_bag_into_the_node(robot, ros2_launch, tmp_path):
     pytest.importorskip("rosbags", reason="needs the `offline` extra")
-    bag = write_bag(dataclasses.replace(drive.scene(), duration_s=1), tmp_path / "a b", mount=True)
+    bag = write_bag(
+        dataclasses.replace(drive.scene(), duration_s=1), tmp_path / "a b", extrinsics=True
+    )
     ros2_launch(
         "odometry.launch.py", lidar="velodyne_vlp16", bag=bag, odom_frame="on", max_delay=60
     )
@@ -127,7 +129,7 @@ def test_odometry_launch_plays_a_bag_into_the_node(robot, ros2_launch, tmp_path)
 
 def test_nav2_launch_gives_planar_odometry(robot, ros2_launch):
     ros2_launch("nav2.launch.py", navigation="false")
-    robot.mount(("base_link", "lidar", drive.BASE_FROM_LIDAR)).connect()
+    robot.publish_static(("base_link", "lidar", drive.BASE_FROM_LIDAR)).connect()
     assert robot.feed(drive.clouds(8, 12))[-1].pose.pose.position.z == 0
     assert robot.wait(lambda: robot.tf)[-1].child_frame_id == "base_link"  # in the namespace
 

@@ -23,7 +23,7 @@ class Simulation:
     def __init__(self, robot):
         self.robot, self.clock = robot, robot.publisher(Clock, "clock")
         self.now_ns = drive.cloud(0).stamp_ns
-        self.scans, self.transforms, self.answers = [], [], []  # each with its time of arrival
+        self.scans, self.transforms, self.odometry = [], [], []  # each with its time of arrival
 
     def tick(self, expect_tf=True):
         self.now_ns += TICK_NS
@@ -40,14 +40,14 @@ class Simulation:
             while self.now_ns < cloud.stamp_ns + 100 * MS + TICK_NS:
                 self.tick(expect_tf=bool(self.scans))
             self.scans.append((cloud.stamp_ns, self.now_ns))
-            self.answers.append((self.robot.feed([cloud])[0], self.now_ns))
+            self.odometry.append((self.robot.feed([cloud])[0], self.now_ns))
             self.robot.wait(lambda: self.robot.tf)
 
 
 @pytest.fixture(scope="module")
 def simulation(tmp_path_factory):
     with Robot(tmp_path_factory.mktemp("nav2")) as robot:
-        robot.mount(("base_link", "lidar", drive.BASE_FROM_LIDAR))
+        robot.publish_static(("base_link", "lidar", drive.BASE_FROM_LIDAR))
         robot.start(use_sim_time=True, extra_args=["--params-file", nav2_defaults()]).connect()
         simulation = Simulation(robot)
         robot.synchronise()
@@ -67,7 +67,7 @@ def test_no_look_up_fails(simulation):
 def test_without_prediction_the_collision_monitor_would_fail(simulation):
     measured = [
         (transform_message(stamp_ns(odom), "odom", "base_link", pose_of(odom)), arrival_ns)
-        for odom, arrival_ns in simulation.answers[:SCANS]
+        for odom, arrival_ns in simulation.odometry[:SCANS]
     ]
     failures, _ = nav2_client.failed_look_ups(measured, simulation.scans[2 : SCANS - 1])
     assert set(failures) == {"collision monitor, now"}
@@ -76,7 +76,7 @@ def test_without_prediction_the_collision_monitor_would_fail(simulation):
 def test_the_predicted_pose_is_true_for_its_stamp_and_stamps_increase(simulation):
     transforms = [message for message, _ in simulation.transforms]
     assert (np.diff([stamp_ns(tf) for tf in transforms]) > 0).all()
-    first_ns = stamp_ns(simulation.answers[0][0])
+    first_ns = stamp_ns(simulation.odometry[0][0])
     errors = [
         drive.error(pose_of(tf), drive.true_base_pose(stamp_ns(tf), first_ns)) for tf in transforms
     ]
@@ -84,7 +84,7 @@ def test_the_predicted_pose_is_true_for_its_stamp_and_stamps_increase(simulation
 
 
 def test_the_controller_and_the_navigator_read_the_true_speed(simulation):
-    odometry = [odom for odom, _ in simulation.answers[:SCANS]]
+    odometry = [odom for odom, _ in simulation.odometry[:SCANS]]
     for count in range(5, SCANS):
         end_ns = stamp_ns(odometry[count - 1])
         truth = [drive.true_base_twist(end_ns - k * 100 * MS)[[0, 1, 5]] for k in range(4)]
@@ -96,7 +96,7 @@ def test_the_controller_and_the_navigator_read_the_true_speed(simulation):
 
 
 def test_prediction_stops_without_scans_and_resumes_when_the_clock_loops(simulation):
-    robot, last_ns = simulation.robot, stamp_ns(simulation.answers[-1][0])
+    robot, last_ns = simulation.robot, stamp_ns(simulation.odometry[-1][0])
     while simulation.now_ns < last_ns + 1000 * MS:
         simulation.tick(expect_tf=simulation.now_ns + TICK_NS <= last_ns + 500 * MS)
     assert 450 * MS < stamp_ns(robot.tf[-1]) - last_ns <= 500 * MS
@@ -108,5 +108,5 @@ def test_prediction_stops_without_scans_and_resumes_when_the_clock_loops(simulat
         robot.send(cloud)
     robot.wait(lambda: stamp_ns(robot.tf[-1]) == start_ns + 500 * MS)
     assert (
-        drive.error(pose_of(robot.tf[-1]), pose_of(simulation.answers[-1][0])) < (0.05, 2.0)
+        drive.error(pose_of(robot.tf[-1]), pose_of(simulation.odometry[-1][0])) < (0.05, 2.0)
     ).all()

@@ -46,12 +46,12 @@ def set_parameter(robot, name, value):
     return robot.call("set_parameters", SetParameters, parameters=parameters).results[0].successful
 
 
-def test_every_scan_is_answered_as_offline_on_odom_and_tf(robot):
+def test_every_scan_is_published_as_offline_on_odom_and_tf(robot):
     clouds = drive.clouds(0, 20)
-    answers = robot.feed(clouds)
-    robot.wait(lambda: robot.tf and stamp_ns(robot.tf[-1]) == stamp_ns(answers[-1]))
+    odometry = robot.feed(clouds)
+    robot.wait(lambda: robot.tf and stamp_ns(robot.tf[-1]) == stamp_ns(odometry[-1]))
     expected = drive.Offline().estimates(clouds)
-    for odom, tf, estimate in zip(answers, robot.tf[-20:], expected, strict=True):
+    for odom, tf, estimate in zip(odometry, robot.tf[-20:], expected, strict=True):
         assert stamp_ns(odom) == stamp_ns(tf) == estimate.stamp_ns
         for message in (odom, tf):
             assert (message.header.frame_id, message.child_frame_id) == ("odom", "lidar")
@@ -73,7 +73,7 @@ def test_odometry_is_reliable_and_volatile(robot):
     assert publisher.qos_profile.durability == DurabilityPolicy.VOLATILE
 
 
-def test_bad_clouds_and_stray_stamps_are_counted_and_tracking_goes_on(robot):
+def test_bad_clouds_and_timestamp_outliers_are_counted_and_tracking_goes_on(robot):
     good = drive.cloud(1)
     bad = [
         dataclasses.replace(good, width=0, data=memoryview(b"")),
@@ -89,11 +89,11 @@ def test_bad_clouds_and_stray_stamps_are_counted_and_tracking_goes_on(robot):
     robot.feed([drive.cloud(0)])
     for cloud in bad:
         robot.send(cloud)
-    answers = robot.feed(drive.clouds(1, 3))
+    odometry = robot.feed(drive.clouds(1, 3))
     robot.send(drive.restamped(drive.cloud(3), 1000))
-    answers += robot.feed(drive.clouds(3, 5))
+    odometry += robot.feed(drive.clouds(3, 5))
     expected = drive.Offline().estimates(drive.clouds(0, 5))[1:]
-    assert [stamp_ns(odom) for odom in answers] == [estimate.stamp_ns for estimate in expected]
+    assert [stamp_ns(odom) for odom in odometry] == [estimate.stamp_ns for estimate in expected]
     status, _ = robot.wait_for_status(lambda _, v: int(v["skipped"]) == skipped + len(bad) + 1)
     assert "scan skipped: " in robot.log
     assert status.hardware_id == "lidar"
@@ -102,8 +102,8 @@ def test_bad_clouds_and_stray_stamps_are_counted_and_tracking_goes_on(robot):
 def test_tf_goes_on_after_a_stamp_that_was_a_few_seconds_ahead(robot):
     robot.feed(drive.clouds(0, 5))
     robot.feed([drive.restamped(drive.cloud(5), 5)])
-    answers = robot.feed(drive.clouds(6, 8))
-    robot.wait(lambda: stamp_ns(robot.tf[-1]) == stamp_ns(answers[-1]))
+    odometry = robot.feed(drive.clouds(6, 8))
+    robot.wait(lambda: stamp_ns(robot.tf[-1]) == stamp_ns(odometry[-1]))
 
 
 def test_a_looping_bag_restarts_tracking_without_a_jump(robot):
@@ -154,10 +154,10 @@ def test_missing_scans_are_counted(robot):
     lost = int(robot.wait_for_status()[1]["lost"])
     robot.feed(drive.clouds(11, 14))
     robot.wait_for_status(lambda _, values: int(values["lost"]) == lost + 3)
-    robot.wait_for_log("scans were lost")
+    robot.wait_for_log("scans never reached")
 
 
-def test_views_reach_a_subscriber_that_comes_after_the_last_scan(robot):
+def test_visualizations_reach_a_subscriber_that_comes_after_the_last_scan(robot):
     offline = drive.Offline()
     estimates = offline.estimates(drive.clouds(0, 25))
     scans = robot.listen(PointCloud2, "mad_icp/deskewed")
@@ -175,7 +175,7 @@ def test_views_reach_a_subscriber_that_comes_after_the_last_scan(robot):
     assert paths[-1].poses[-1].pose.position.x == pytest.approx(estimates[-1].pose[0, 3], abs=0.05)
 
 
-def test_save_map_writes_the_route_or_says_why_not(robot):
+def test_save_map_writes_the_accumulated_map_or_says_why_not(robot):
     assert "empty" in robot.call("save_map").message
     robot.feed(drive.clouds(0, 3))
     saved = robot.call("save_map")

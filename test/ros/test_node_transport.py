@@ -74,12 +74,16 @@ def test_under_overload_the_oldest_scans_go_and_are_counted(robot):
 
 
 def test_gyro_and_wheels_are_used_live_and_missed_when_they_stop(robot):
-    imu_mount = drive.rigid((0, 0.1, 0.2), (90, 0, 90))
-    robot.mount(("base_link", "lidar", drive.BASE_FROM_LIDAR), ("imu", "base_link", imu_mount))
-    report = "print('aids', options['gyro'] is not None, options['wheels'] is not None, flush=True)"
+    imu_from_base = drive.rigid((0, 0.1, 0.2), (90, 0, 90))
+    robot.publish_static(
+        ("base_link", "lidar", drive.BASE_FROM_LIDAR), ("imu", "base_link", imu_from_base)
+    )
+    report = (
+        "print('given', options['gyro'] is not None, options['wheels'] is not None, flush=True)"
+    )
     robot.start(imu_topic="imu", wheel_topic="wheels", prelude=around_register(report)).connect()
     imu, wheels = robot.publisher(Imu, "imu", BEST_EFFORT), robot.publisher(Odometry, "wheels")
-    gyro = drive.gyro_samples(drive.scene(), "imu", imu_mount @ drive.BASE_FROM_LIDAR)
+    gyro = drive.gyro_samples(drive.scene(), "imu", imu_from_base @ drive.BASE_FROM_LIDAR)
     odometry = drive.wheel_samples(drive.scene())
     for index in range(16):
         for sample in gyro[20 * index : 20 * index + 20]:
@@ -88,7 +92,7 @@ def test_gyro_and_wheels_are_used_live_and_missed_when_they_stop(robot):
             wheels.publish(wheel_message(sample))
         if index >= 2:
             robot.feed([drive.cloud(index - 2)])
-    assert robot.log.count("aids True True") >= 12
+    assert robot.log.count("given True True") >= 12
     assert "tracking goes on without it" not in robot.log
 
     robot.feed(drive.clouds(14, 24))

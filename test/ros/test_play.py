@@ -26,7 +26,7 @@ pytest.importorskip("rosbags", reason="needs the `offline` extra")
 @pytest.fixture(scope="module")
 def bag(tmp_path_factory):
     scene = dataclasses.replace(drive.scene(), duration_s=1.5)
-    return write_bag(scene, tmp_path_factory.mktemp("play"), imu=True, wheels=True, mount=True)
+    return write_bag(scene, tmp_path_factory.mktemp("play"), imu=True, wheels=True, extrinsics=True)
 
 
 def play(robot, bag, *options):
@@ -48,7 +48,7 @@ def assert_same_as_offline(robot, bag):
         np.testing.assert_allclose(pose_of(odom), estimate.pose, atol=1e-6)
 
 
-def test_no_scan_is_lost_nor_the_mount(robot, bag):
+def test_no_scan_is_missed_nor_the_extrinsics(robot, bag):
     robot.start().synchronise()
     player = play(robot, bag)
     robot.wait(lambda: player.poll() is not None)
@@ -59,8 +59,8 @@ def test_no_scan_is_lost_nor_the_mount(robot, bag):
 
 
 def test_it_waits_for_a_subscriber_then_loops_all_topics_until_ctrl_c(robot, bag):
-    aids = ["--imu-topic", "/imu", "--wheel-topic", "/wheels"]
-    player = play(robot, bag, "--loop", "--clock", "--rate", "3", *aids)
+    options = ["--imu-topic", "/imu", "--wheel-topic", "/wheels"]
+    player = play(robot, bag, "--loop", "--clock", "--rate", "3", *options)
     robot.wait_for_log("waiting for a subscriber")
     robot.spin(0.5)
     imu, wheels = robot.listen(Imu, "imu", 400), robot.listen(Odometry, "wheels", 400)
@@ -85,7 +85,7 @@ def test_bad_options_are_refused_in_one_line(robot, bag, options):
     assert len(robot.log.splitlines()) == 1
 
 
-def test_real_scans_at_10_hz_are_all_answered_as_offline(robot, data_dir, tmp_path):
+def test_real_scans_at_10_hz_are_all_published_as_offline(robot, data_dir, tmp_path):
     subprocess.run([sys.executable, data_dir / "unpack.py", tmp_path, "hesai_car"], check=True)
     bag = tmp_path / "hesai_car" / "bag"
     robot.start(threads=2).synchronise()

@@ -1,4 +1,4 @@
-"""What the node relies on in `tf2_ros` and `sensor_msgs_py`, which the stand-in must match."""
+"""What the node relies on in `tf2_ros` and `sensor_msgs_py`, which the fallback must match."""
 
 import importlib
 
@@ -26,12 +26,12 @@ def implementation(name, real):
     return importlib.import_module("mad_icp_ros.ros.fallbacks")
 
 
-@pytest.fixture(params=["real", "stand-in"])
+@pytest.fixture(params=["real", "fallback"])
 def tf2(request):
     return implementation(request.param, "tf2_ros")
 
 
-@pytest.fixture(params=["real", "stand-in"])
+@pytest.fixture(params=["real", "fallback"])
 def point_cloud2(request):
     return implementation(request.param, "sensor_msgs_py.point_cloud2")
 
@@ -86,10 +86,10 @@ def test_quaternions_are_normalised_and_broken_transforms_ignored(tf2, x, scale,
 
 
 def test_the_broadcaster_sends_a_tf_message_on_the_absolute_topic(tf2, robot):
-    heard, message = robot.listen(TFMessage, "/tf"), transform_message(5, "odom", "base", A)
+    received, message = robot.listen(TFMessage, "/tf"), transform_message(5, "odom", "base", A)
     broadcaster = tf2.TransformBroadcaster(robot.node)
-    robot.wait(lambda: broadcaster.sendTransform(message) or heard)
-    assert heard[0].transforms == [message]
+    robot.wait(lambda: broadcaster.sendTransform(message) or received)
+    assert received[0].transforms == [message]
 
 
 def test_clouds_are_packed_floats(point_cloud2):

@@ -191,7 +191,7 @@ def test_a_new_layout_or_a_jump_back_is_decided_at_once():
 
 
 @pytest.mark.parametrize("error_s", [-1e6, -0.1, 1e6])
-def test_a_stray_stamp_does_not_spoil_the_scans_after_it(error_s):
+def test_a_timestamp_outlier_does_not_spoil_the_scans_after_it(error_s):
     reader, next_ns = settled()
     reader.read(restamped(absolute(next_ns), next_ns + round(error_s * 1e9)))
     for index in range(1, 5):
@@ -258,7 +258,7 @@ def test_times_from_azimuth_in_any_order_of_points():
 
 
 @pytest.mark.parametrize(("parameters", "sweep_s"), [({}, 0.05), ({"sweep_duration": 0.02}, 0.02)])
-def test_the_sweep_lasts_the_usual_gap_despite_lost_scans(parameters, sweep_s):
+def test_the_sweep_lasts_the_usual_gap_despite_missing_scans(parameters, sweep_s):
     reader = Reader(azimuth_times="clockwise", **parameters)
     scans = [reader.read(make_cloud(POINTS, EPOCH_NS + i * PERIOD_NS // 2)) for i in (0, 1, 2, 9)]
     assert_offsets(scans[-1], OFFSETS * 10 * sweep_s)

@@ -88,7 +88,7 @@ def test_many_shapes_in_one_place_do_not_overflow_the_search():
     assert World(shapes.table()).cast(np.eye(4)[None], [0], AHEAD, 10, 0) == pytest.approx(4)
 
 
-def test_an_empty_world_gives_no_echo():
+def test_an_empty_world_gives_no_return():
     assert np.isinf(World(np.empty((0, 20))).cast(np.eye(4)[None], [0], AHEAD, 10, 0)).all()
 
 

@@ -135,7 +135,7 @@ def test_an_unknown_scene_lists_the_known():
         make_scene("town")
 
 
-def test_a_bag_holds_the_scans_the_aids_the_mount_and_the_truth(tmp_path):
+def test_a_bag_holds_the_scans_the_auxiliary_sensors_the_extrinsics_and_the_truth(tmp_path):
     pytest.importorskip("rosbags", reason="needs the offline extra")
     from mad_icp_ros.common.transforms import StaticTransforms
     from mad_icp_ros.recordings.recording import open_recording
@@ -144,15 +144,15 @@ def test_a_bag_holds_the_scans_the_aids_the_mount_and_the_truth(tmp_path):
     from mad_icp_ros.sim.bag import write_bag
 
     scene = make_scene("tunnel", duration_s=0.3)
-    with open_recording(write_bag(scene, tmp_path, imu=True, wheels=True, mount=True)) as bag:
-        mount = StaticTransforms(bag.static_transforms()).lookup("base_link", "lidar")
+    with open_recording(write_bag(scene, tmp_path, imu=True, wheels=True, extrinsics=True)) as bag:
+        extrinsics = StaticTransforms(bag.static_transforms()).lookup("base_link", "lidar")
         messages = list(bag.messages("/imu", "/wheels"))
     clouds, gyro, wheels = (
         [message for message in messages if isinstance(message, kind)]
         for kind in (Cloud, GyroSample, WheelSample)
     )
     truth = read_trajectory(tmp_path / "truth.tum")
-    np.testing.assert_allclose(mount, scene.base_from_sensor)
+    np.testing.assert_allclose(extrinsics, scene.base_from_sensor)
     np.testing.assert_array_equal([s.angular_velocity for s in gyro], scene.gyro[:, 1:])
     np.testing.assert_array_equal([s.twist for s in wheels], scene.wheels[:, 1:])
     for scan, cloud, pose in zip(scene.scans(), clouds, truth.poses, strict=True):

@@ -76,7 +76,7 @@ class Messages:
         parts = self._identity(), zeros, turn, zeros, turn, zeros
         return "/imu", stamp_ns, self.new("sensor_msgs/Imu", self.header(stamp_ns, "imu"), *parts)
 
-    def mount(self, stamp_ns, parent, child, xyz):
+    def static_transform(self, stamp_ns, parent, child, xyz):
         translation = self.new("geometry_msgs/Vector3", *xyz)
         pose = self.new("geometry_msgs/Transform", translation, self._identity())
         stamped = self.new("geometry_msgs/TransformStamped", self.header(0, parent), child, pose)

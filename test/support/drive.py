@@ -77,7 +77,7 @@ def wheel_samples(scene, scale=1.0):
 
 
 class Offline:
-    """A pipeline, with the mounts that it is told and the warnings that it gives."""
+    """A pipeline, with the extrinsics that it is told and the warnings that it gives."""
 
     def __init__(self, *links, **parameters):
         self.tree, self.warnings, self.notes = StaticTransforms(), [], []

@@ -12,7 +12,7 @@ from sensor_msgs.msg import PointCloud2
 from ...common.errors import InputError
 from ...sensors.cloud import Cloud, cloud_from_message
 from ...sensors.livox import cloud_from_livox_bytes, is_livox_type
-from ..diagnostics import Health
+from ..diagnostics import Diagnostics
 
 try:
     from rclpy.event_handler import SubscriptionEventCallbacks
@@ -30,15 +30,24 @@ class CloudInput:
     clouds. Until a driver is seen there is one of each, so that its first cloud is not missed."""
 
     def __init__(
-        self, node: Any, reliability: str, deliver: Callable[[Cloud], None], health: Health
+        self,
+        node: Any,
+        reliability: str,
+        deliver: Callable[[Cloud], None],
+        diagnostics: Diagnostics,
     ) -> None:
         self.topic: str = node.resolve_topic_name("points")
-        self._node, self._choice, self._deliver, self._health = node, reliability, deliver, health
+        self._node, self._choice, self._deliver, self._diagnostics = (
+            node,
+            reliability,
+            deliver,
+            diagnostics,
+        )
         self._type = PointCloud2
         self._subscriptions: dict[str, Any] = {}
         self._recent: deque[tuple[int, str]] = deque(maxlen=2 * _DEPTH)  # stamp, and its reader
         self._reliable_works = False
-        self._heard = time.monotonic()
+        self._last_received = time.monotonic()
         self.follow()
 
     @property
@@ -59,8 +68,8 @@ class CloudInput:
         for name in wanted:
             if name not in self._subscriptions:
                 self._subscriptions[name] = self._subscribe(name)
-        if time.monotonic() - self._heard > _SILENCE_S:
-            self._health.report("silence", self._explain_silence(publishers), is_error=True)
+        if time.monotonic() - self._last_received > _SILENCE_S:
+            self._diagnostics.report("silence", self._explain_silence(publishers), is_error=True)
 
     def _wanted(self, publishers: list[Any]) -> tuple[str, ...]:
         if self._choice != "auto":
@@ -84,13 +93,13 @@ class CloudInput:
         )
 
     def _on_cloud(self, message: Any, reader: str) -> None:
-        self._heard = time.monotonic()
-        self._health.clear("silence")
+        self._last_received = time.monotonic()
+        self._diagnostics.clear("silence")
         read = cloud_from_livox_bytes if isinstance(message, bytes) else cloud_from_message
         try:
             cloud = read(message)
         except InputError as error:
-            self._health.report("type", str(error), is_error=True)
+            self._diagnostics.report("type", str(error), is_error=True)
             return
         self._reliable_works |= reader == "reliable"
         twin = (cloud.stamp_ns, "best_effort" if reader == "reliable" else "reliable")
@@ -109,7 +118,7 @@ class CloudInput:
                 try:
                     return importlib.import_module(name.partition("/")[0] + ".msg").CustomMsg
                 except (ImportError, AttributeError):
-                    self._health.report(
+                    self._diagnostics.report(
                         "type",
                         f"{self.topic} carries {name}, whose package is missing: source the Livox "
                         "driver's workspace, or set its xfer_format to 0 for PointCloud2",
@@ -134,7 +143,7 @@ class CloudInput:
         elif self._choice == "reliable" and _any_best_effort(publishers):
             cause = "its publisher is best effort; set reliability to auto"
         else:
-            cause = "its publisher is silent, or large clouds are lost (see docs/robots.md)"
+            cause = "its publisher is silent, or large clouds do not arrive (see docs/robots.md)"
         listed = ", ".join(sorted(others)) or "none"
         return f"no clouds on {self.topic}: {cause}. Other cloud topics: {listed}"
 

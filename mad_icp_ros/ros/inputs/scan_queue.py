@@ -6,24 +6,24 @@ from collections import deque
 from dataclasses import dataclass
 
 from ...sensors.cloud import Cloud
-from .scan_rate import Cadence
+from .scan_rate import ScanRateMonitor
 
 _MAX_CLOUDS = 128  # reached only with a long `max_delay`
 _SHARE_OF_PERIOD = 0.8  # leaves a scan that is behind some time to catch up
 
 
 @dataclass(frozen=True)
-class Job:
+class QueuedCloud:
     cloud: Cloud
     arrived: float  # on the monotonic clock
     deadline_s: float
 
 
-class Backlog:
+class ScanQueue:
     """Bounds the delay: first a scan that is behind gets a deadline, then the oldest scans go."""
 
     def __init__(self, max_delay_s: float) -> None:
-        self.cadence = Cadence()
+        self.rate = ScanRateMonitor()
         self.dropped = 0
         self._max_delay_s = max_delay_s
         self._clouds: deque[tuple[Cloud, float]] = deque(maxlen=_MAX_CLOUDS)
@@ -32,19 +32,19 @@ class Backlog:
 
     def put(self, cloud: Cloud) -> None:
         with self._arrival:
-            self.cadence.add(cloud.stamp_ns)
+            self.rate.add(cloud.stamp_ns)
             self.dropped += len(self._clouds) == _MAX_CLOUDS
             self._clouds.append((cloud, time.monotonic()))
             self._drop_late()
             self._arrival.notify()
 
-    def take(self, timeout_s: float) -> Job | None:
+    def take(self, timeout_s: float) -> QueuedCloud | None:
         with self._arrival:
             if not self._arrival.wait_for(lambda: self._clouds, timeout_s):
                 return None
             self._drop_late()
             cloud, arrived = self._clouds.popleft()
-            return Job(cloud, arrived, self._deadline_s(time.monotonic() - arrived))
+            return QueuedCloud(cloud, arrived, self._deadline_s(time.monotonic() - arrived))
 
     def _drop_late(self) -> None:
         oldest = time.monotonic() - self._max_delay_s
@@ -54,7 +54,7 @@ class Backlog:
 
     def _deadline_s(self, waited_s: float) -> float:
         """A scan that is on time may take longer than a period, as a recovery does."""
-        period_s = self.cadence.period_s
+        period_s = self.rate.period_s
         if period_s and (self._clouds or waited_s > (1 - _SHARE_OF_PERIOD) * period_s):
             return _SHARE_OF_PERIOD * period_s
         return self._max_delay_s

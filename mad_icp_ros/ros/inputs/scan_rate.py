@@ -1,17 +1,17 @@
-"""The rhythm in which clouds come."""
+"""Monitors the rate at which clouds arrive."""
 
 import statistics
 from collections import deque
 
-_LONGEST_OUTAGE_S = 60.0  # a longer gap in the stamps is a change of clock, not lost scans
+_LONGEST_OUTAGE_S = 60.0  # a longer gap in the stamps is a change of clock, not missing scans
 
 
-class Cadence:
+class ScanRateMonitor:
     """Reads the scan period, and the number of scans that never came, from the stamps."""
 
     def __init__(self) -> None:
         self.received = 0
-        self.lost = 0
+        self.missing = 0
         self.period_s: float | None = None
         self._periods_s: deque[float] = deque(maxlen=15)
         # Stamp and count of the last two clouds. A gap counts once a later stamp confirms it.
@@ -20,11 +20,11 @@ class Cadence:
     def add(self, stamp_ns: int) -> None:
         self.received += 1
         recent = self._recent
-        if recent and stamp_ns <= recent[0][0]:  # one is a stray; with a second, time went back
+        if recent and stamp_ns <= recent[0][0]:  # one is an outlier; two mean a jump back
             if self.received - recent[-1][1] < 2:
                 return
             recent.clear()
-        elif recent and stamp_ns <= recent[-1][0]:  # the one before was the stray
+        elif recent and stamp_ns <= recent[-1][0]:  # the one before was the outlier
             recent.pop()
         elif len(recent) == 2:
             (from_ns, from_count), (to_ns, to_count) = recent.pop(0), recent[0]
@@ -35,6 +35,6 @@ class Cadence:
         if gap_s > _LONGEST_OUTAGE_S:
             return
         if self.period_s is not None and len(self._periods_s) >= 2:
-            self.lost += max(round(gap_s / self.period_s) - clouds, 0)
+            self.missing += max(round(gap_s / self.period_s) - clouds, 0)
         self._periods_s.append(gap_s / clouds)
         self.period_s = statistics.median(self._periods_s)

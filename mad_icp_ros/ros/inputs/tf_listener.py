@@ -1,4 +1,4 @@
-"""What the rest of the robot says on TF: the mounts, and which frames have a parent already."""
+"""What the rest of the robot says on TF: the extrinsics, and which frames have a parent."""
 
 import time
 from typing import Any
@@ -27,18 +27,18 @@ NO_TF = (
     "or run tools/tf2_msgs/install.sh of the mad_icp_ros sources on this virtual environment"
 )
 _DISCOVERY_S = 1.0
-_MAX_ECHOES = 1000
+_MAX_OWN_TRANSFORMS = 1000
 _MEMORY_S = 2.0  # a moving transform that is silent for this long has ended
 
 
 class TfListener:
-    """Listens on the executor's thread, and answers on any without waiting."""
+    """Listens on the executor's thread, and looks up on any without waiting."""
 
     def __init__(self, node: Any, odom_frame: str) -> None:
         self.available = TFMessage is not None
         self.static = StaticTransforms()
         self._node, self._odom_frame = node, odom_frame
-        self._mounts = Buffer()
+        self._extrinsics = Buffer()
         self._parents: dict[str, tuple[str, float]] = {}  # with the time until which each holds
         self._own: dict[tuple[str, str, int, int], None] = {}  # an ordered set, safe across threads
         self._born = time.monotonic()
@@ -48,12 +48,12 @@ class TfListener:
 
     def lookup(self, target: str, source: str) -> Array | None:
         try:
-            found = self._mounts.lookup_transform(target, source, Time()).transform
+            found = self._extrinsics.lookup_transform(target, source, Time()).transform
         except TransformException:
             return None
         return pose_from_parts(found.translation, found.rotation)
 
-    def may_hear_more(self) -> bool:
+    def may_receive_more(self) -> bool:
         """Whether static transforms could be on their way."""
         young = time.monotonic() - self._born < _DISCOVERY_S
         topic = self._node.resolve_topic_name("/tf_static")
@@ -68,28 +68,28 @@ class TfListener:
             chain.append(link[0])
         return chain[1:]
 
-    def expect_echo(self, transform: Any) -> None:
+    def note_own_transform(self, transform: Any) -> None:
         """Note a transform that this node sends, so that it is not taken for another node's."""
         self._own[_identity(transform)] = None
-        if len(self._own) > _MAX_ECHOES:
+        if len(self._own) > _MAX_OWN_TRANSFORMS:
             del self._own[next(iter(self._own))]
 
     def _on_static(self, message: Any) -> None:
         for transform in message.transforms:
             self.static.add(transform)
-            self._hear(transform, until=float("inf"))
+            self._receive(transform, until=float("inf"))
 
     def _on_moving(self, message: Any) -> None:
         for transform in message.transforms:
-            self._hear(transform, until=time.monotonic() + _MEMORY_S)
+            self._receive(transform, until=time.monotonic() + _MEMORY_S)
 
-    def _hear(self, transform: Any, until: float) -> None:
+    def _receive(self, transform: Any, until: float) -> None:
         if (identity := _identity(transform)) in self._own:
             return
         parent, child = identity[:2]
-        if self._odom_frame not in (parent, child):  # a link through odom is no mount
+        if self._odom_frame not in (parent, child):  # extrinsics never pass through odom
             # Stored as static: the newest always wins, also after time has jumped back.
-            self._mounts.set_transform_static(transform, "tf")
+            self._extrinsics.set_transform_static(transform, "tf")
         self._parents[child] = (parent, until)
 
 

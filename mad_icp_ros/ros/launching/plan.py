@@ -81,9 +81,9 @@ def play_command(arguments: Arguments, parameters: Mapping[str, Value]) -> list[
     command = [sys.executable, "-m", "mad_icp_ros", "play", str(bag), *clock]
     if arguments["topic"] != "points":
         command.append(f"--topic={arguments['topic']}")
-    for aid in ("imu", "wheel"):
-        if topic := parameters.get(f"{aid}_topic"):
-            command.append(f"--{aid}-topic={topic}")
+    for sensor in ("imu", "wheel"):
+        if topic := parameters.get(f"{sensor}_topic"):
+            command.append(f"--{sensor}-topic={topic}")
     return [*command, "--ros-args", *ros_args]
 
 

@@ -1,17 +1,17 @@
-"""Collects the map of the whole route for `~/save_map`."""
+"""Collects the accumulated map for `~/save_map`."""
 
 from pathlib import Path
 
 from ...common.errors import InputError
 from ...estimation.pipeline import Pipeline, Result
-from ...mapping.accumulated_map import RouteMap
+from ...mapping.accumulated_map import AccumulatedMap
 
 _MAX_POINTS = 2_000_000
 # A dense scan has many points in each voxel. To sort them all costs more than to register it.
 _SCAN_AREA_M2 = 1200.0
 
 
-class MapKeeper:
+class MapAccumulator:
     """Takes a scan whenever the estimator takes a keyframe, which is when there is new ground."""
 
     def __init__(self, pipeline: Pipeline, resolution_m: float) -> None:
@@ -19,7 +19,7 @@ class MapKeeper:
         self.reset()
 
     def reset(self) -> None:
-        self._map = RouteMap(self._resolution_m, _MAX_POINTS)
+        self._map = AccumulatedMap(self._resolution_m, _MAX_POINTS)
         self._scans = 0
         self._untaken: Result | None = None
 

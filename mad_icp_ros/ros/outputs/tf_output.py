@@ -10,7 +10,7 @@ from ...common.rigid import Array, advance, invert
 from ...estimation.estimate import Estimate
 from ...estimation.pipeline import Result
 from ...parameters.settings import Settings
-from ..diagnostics import Health
+from ..diagnostics import Diagnostics
 from ..inputs.tf_listener import TfListener
 from ..messages import transform_message
 
@@ -34,9 +34,11 @@ class _Link:
 class TfOutput:
     """Its stamps only increase, until time itself jumps back."""
 
-    def __init__(self, node: Any, settings: Settings, listener: TfListener, health: Health) -> None:
+    def __init__(
+        self, node: Any, settings: Settings, listener: TfListener, diagnostics: Diagnostics
+    ) -> None:
         self._config, self._odom_frame = settings.node, settings.frames.odom_frame
-        self._clock, self._listener, self._health = node.get_clock(), listener, health
+        self._clock, self._listener, self._diagnostics = node.get_clock(), listener, diagnostics
         self._enabled = self._config.publish_tf and listener.available
         self._broadcaster = TransformBroadcaster(node) if self._enabled else None
         self._lock = threading.Lock()
@@ -88,7 +90,7 @@ class TfOutput:
         message = transform_message(
             stamp_ns, parent, child, invert(pose) if self._config.invert_tf else pose
         )
-        self._listener.expect_echo(message)
+        self._listener.note_own_transform(message)
         self._broadcaster.sendTransform(message)
         self._sent_ns = stamp_ns
 
@@ -101,23 +103,23 @@ class TfOutput:
         if not self._config.invert_tf:  # a base that is mounted on something moves all of that
             frame, frame_from_base = self._listener.static.ancestors(frame).popitem()
         parent, child = self._ends(frame)
-        rival = next(iter(self._listener.frames_above(child)), None)
+        other_parent = next(iter(self._listener.frames_above(child)), None)
         if child in (parent, *self._listener.frames_above(parent)):
-            self._health.report(
+            self._diagnostics.report(
                 "tf",
                 f"no TF is published, since {result.base_frame!r} is tied to "
                 f"{self._odom_frame!r} already: choose another odom_frame, or turn publish_tf off",
             )
             return None
-        if rival not in (None, parent):
-            self._health.report(
+        if other_parent not in (None, parent):
+            self._diagnostics.report(
                 "tf",
-                f"no TF is published, since {child!r} has the parent {rival!r} already: "
+                f"no TF is published, since {child!r} has the parent {other_parent!r} already: "
                 "check base_frame and invert_tf, or turn publish_tf off",
             )
             return None
-        if rival:
-            self._health.report(
+        if other_parent:
+            self._diagnostics.report(
                 "tf",
                 f"another node also publishes {parent!r} to {child!r}: turn its TF or publish_tf "
                 "off, or set invert_tf and another odom_frame",

@@ -44,7 +44,7 @@ class _SlowView:
         self._watchers = watchers
 
 
-class Views:
+class VisualizationPublishers:
     """Call it only while the pipeline is at rest."""
 
     def __init__(self, node: Any, pipeline: Pipeline, odom_frame: str) -> None:
@@ -58,7 +58,7 @@ class Views:
 
     def reset(self) -> None:
         self._stamp_ns: int | None = None
-        self._route: list[tuple[Any, Array]] = []  # each PoseStamped, and its position
+        self._path_poses: list[tuple[Any, Array]] = []  # each PoseStamped, and its position
         self._step_m = _FINEST_PATH_STEP_M
         self._scans = 0
 
@@ -81,16 +81,16 @@ class Views:
                 view.refresh()
 
     def _extend_path(self, estimate: Estimate) -> None:
-        """The whole route in a bounded message: a longer one is drawn more coarsely."""
+        """The whole path in a bounded message: a longer one is drawn more coarsely."""
         position = estimate.pose[:3, 3]
-        if self._route and np.linalg.norm(position - self._route[-1][1]) < self._step_m:
+        if self._path_poses and np.linalg.norm(position - self._path_poses[-1][1]) < self._step_m:
             return
         stamped = PoseStamped(header=self._header())
         fill_pose(stamped.pose.position, stamped.pose.orientation, estimate.pose)
-        self._route.append((stamped, position))
+        self._path_poses.append((stamped, position))
         self._path.stale = True
-        if len(self._route) > _MAX_PATH_POSES:
-            self._route, self._step_m = self._route[::2], 2 * self._step_m
+        if len(self._path_poses) > _MAX_PATH_POSES:
+            self._path_poses, self._step_m = self._path_poses[::2], 2 * self._step_m
 
     def _header(self) -> Any:
         return header(self._stamp_ns or 0, self._odom_frame)
@@ -108,4 +108,4 @@ class Views:
         return MarkerArray(markers=[marker])
 
     def _path_message(self) -> Any:
-        return Path(header=self._header(), poses=[stamped for stamped, _ in self._route])
+        return Path(header=self._header(), poses=[stamped for stamped, _ in self._path_poses])

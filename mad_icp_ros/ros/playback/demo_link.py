@@ -52,8 +52,8 @@ class _Link:
     def __init__(self, process: "subprocess.Popen[bytes]", stopping: threading.Event) -> None:
         self._process, self._stopping = process, stopping
         self._node = Node("simulated_lidar", start_parameter_services=False)
-        self._answers: list[Any] = []
-        self._node.create_subscription(Odometry, "odom", self._answers.append, 10)
+        self._received: list[Any] = []
+        self._node.create_subscription(Odometry, "odom", self._received.append, 10)
         self._clouds = self._node.create_publisher(PointCloud2, "points", 10)
         self._clock = self._node.create_publisher(Clock, "/clock", 1)
         self._spin_until(lambda: self._clouds.get_subscription_count() > 0)
@@ -63,8 +63,8 @@ class _Link:
     def exchange(self, cloud: Cloud) -> tuple[Array, Array]:
         self._clock.publish(Clock(clock=time_message(cloud.stamp_ns)))
         self._clouds.publish(cloud_message(cloud))
-        self._spin_until(lambda: bool(self._answers))
-        odometry = self._answers.pop()
+        self._spin_until(lambda: bool(self._received))
+        odometry = self._received.pop()
         pose = pose_from_parts(odometry.pose.pose.position, odometry.pose.pose.orientation)
         assert pose is not None
         parts = (odometry.twist.twist.linear, odometry.twist.twist.angular)
@@ -77,4 +77,6 @@ class _Link:
             if self._stopping.is_set():
                 raise KeyboardInterrupt
             if self._process.poll() is not None or time.monotonic() > give_up:
-                raise InputError("the node does not answer: see its messages, or try --offline")
+                raise InputError(
+                    "the node publishes no odometry: see its messages, or try --offline"
+                )

@@ -22,7 +22,7 @@ from ...sensors.samples import GyroSample, WheelSample
 from ..inputs.tf_listener import NO_TF, STATIC_QOS, TFMessage
 from ..messages import fill_vector, header, time_message, transform_message
 
-_LONGEST_STEP_S = 5.0  # a longer one is a stray stamp or a pause, and is not waited for
+_LONGEST_STEP_S = 5.0  # a longer one is a timestamp outlier or a pause, and is not waited for
 _CLOCK_STEP_S = 0.01
 _SETTLE_S = 0.5  # for the subscriber's other topics to be matched too
 _DELIVERY_S = 5.0
@@ -53,7 +53,7 @@ class Player:
         self.clouds = 0
         self._rate, self._stopping = args.rate, stopping
         self._node = node = Node("mad_icp_play", start_parameter_services=False)
-        self._send_mounts(recording.static_transforms())
+        self._send_static_transforms(recording.static_transforms())
         self._clock = node.create_publisher(Clock, "/clock", 1) if args.clock else None
         self._imu = args.imu_topic and node.create_publisher(Imu, args.imu_topic, 400)
         self._wheels = args.wheel_topic and node.create_publisher(Odometry, args.wheel_topic, 400)
@@ -121,18 +121,18 @@ class Player:
             if self.clouds == 1:  # a subscriber may discover this side seconds later
                 self._wait_for_delivery()
 
-    def _send_mounts(self, transforms: Iterable[Any]) -> None:
-        mounts = [
+    def _send_static_transforms(self, transforms: Iterable[Any]) -> None:
+        messages = [
             transform_message(0, stamped.header.frame_id, stamped.child_frame_id, pose)
             for stamped in transforms
             if (pose := pose_from_parts(stamped.transform.translation, stamped.transform.rotation))
             is not None
         ]
-        if mounts and TFMessage is None:
+        if messages and TFMessage is None:
             complain("warning", NO_TF)
-        elif mounts:
+        elif messages:
             publisher = self._node.create_publisher(TFMessage, "/tf_static", STATIC_QOS)
-            publisher.publish(TFMessage(transforms=mounts))
+            publisher.publish(TFMessage(transforms=messages))
 
 
 def cloud_message(cloud: Cloud) -> Any:

@@ -45,7 +45,7 @@ class Request:
     view: bool
 
 
-class Job:
+class OfflineRun:
     """Once there is a pose, a failure is kept in `failure` and what was done is still written."""
 
     def __init__(
@@ -107,8 +107,8 @@ class Job:
         return outputs
 
     def _register(self, sinks: list[Sink]) -> None:
-        recording, aids = self._recording, self._settings.aids
-        source = recording.messages(aids.imu_topic, aids.wheel_topic)
+        recording, auxiliary = self._recording, self._settings.auxiliary
+        source = recording.messages(auxiliary.imu_topic, auxiliary.wheel_topic)
         with (
             closing(read_ahead(source, lambda message: isinstance(message, Cloud))) as messages,
             tqdm(total=recording.scan_count, unit=" scans", disable=None, leave=False) as progress,
