@@ -28,7 +28,7 @@ RawCloud view(const FloatArray& points, const std::optional<FloatArray>& offsets
           static_cast<std::size_t>(points.shape(0))};
 }
 
-Estimate register_scan(Odometry& odometry, const FloatArray& points, std::int64_t stamp_ns,
+Estimate register_scan(Estimator& odometry, const FloatArray& points, std::int64_t stamp_ns,
                        const std::optional<FloatArray>& offsets,
                        const std::optional<GyroSamples>& gyro,
                        const std::optional<std::pair<Vector6, Matrix6>>& wheels,
@@ -42,7 +42,7 @@ Estimate register_scan(Odometry& odometry, const FloatArray& points, std::int64_
   return odometry.register_scan(cloud, stamp_ns, readings, deadline_s);
 }
 
-Rows<float> deskewed(Odometry& odometry, const FloatArray& points,
+Rows<float> deskewed(Estimator& odometry, const FloatArray& points,
                      const std::optional<FloatArray>& offsets) {
   const RawCloud cloud = view(points, offsets);
   const py::gil_scoped_release released;
@@ -53,7 +53,7 @@ Rows<float> deskewed(Odometry& odometry, const FloatArray& points,
   return rows;
 }
 
-Rows<double> keyframe_map(const Odometry& odometry) {
+Rows<double> keyframe_map(const Estimator& odometry) {
   Eigen::Index count = 0;
   for (const Keyframe& keyframe : odometry.keyframes())
     count += static_cast<Eigen::Index>(keyframe.tree->leaves.size());
@@ -66,7 +66,7 @@ Rows<double> keyframe_map(const Odometry& odometry) {
   return rows;
 }
 
-std::vector<Eigen::Matrix4d> keyframe_poses(const Odometry& odometry) {
+std::vector<Eigen::Matrix4d> keyframe_poses(const Estimator& odometry) {
   std::vector<Eigen::Matrix4d> poses;
   for (const Keyframe& keyframe : odometry.keyframes()) poses.push_back(keyframe.pose.matrix());
   return poses;
@@ -111,10 +111,10 @@ std::tuple<Eigen::Matrix4d, Matrix6, double> register_trees(const Tree& source,
                                                             const Eigen::Matrix4d& guess,
                                                             const Config& config) {
   Cpu cpu(config.threads);
-  const SourceLeaves source = all_leaves(source);
+  const SourceLeaves leaves = all_leaves(source);
   const Forest forest = {{target, Pose::Identity()}};
   const Deadline never;
-  const Problem problem = {source, forest, config, never, cpu};
+  const Problem problem = {leaves, forest, config, never, cpu};
   const RigidRegistration fit = align_from_afar(problem, Pose(guess));
   return {fit.pose.matrix(), information_of(fit, problem), fit.overlap.matched_share};
 }
@@ -130,7 +130,6 @@ PYBIND11_MODULE(_core, module) {
   });
   module.def("useful_threads", useful_threads);
   module.def("register_trees", register_trees, Released());
-  module.attr("SUSPECT_GAP_S") = kSuspectGap_s;
   module.attr("UNKNOWN_VARIANCE") = kUnknownVariance;
 
   py::class_<Config>(module, "Config")
@@ -154,18 +153,18 @@ PYBIND11_MODULE(_core, module) {
       .def_property_readonly("weak_direction", [](const Estimate& e) { return e.weak_direction; })
       .def_readonly("matched_share", &Estimate::matched_share)
       .def_readonly("new_keyframe", &Estimate::new_keyframe)
+      .def_readonly("time_jumped", &Estimate::time_jumped)
       .def_readonly("gyro_rejected", &Estimate::gyro_rejected)
       .def_readonly("wheels_rejected", &Estimate::wheels_rejected);
 
-  py::class_<Odometry>(module, "Odometry")
+  py::class_<Estimator>(module, "Estimator")
       .def("register", register_scan)
-      .def("restart", &Odometry::restart)
       .def("deskewed", deskewed)
       .def("keyframe_map", keyframe_map, Released())
       .def("keyframe_poses", keyframe_poses)
-      .def("stage_seconds", &Odometry::stage_seconds);
-  py::class_<JointOdometry, Odometry>(module, "JointOdometry").def(py::init<const Config&>());
-  py::class_<PaperOdometry, Odometry>(module, "PaperOdometry").def(py::init<const Config&>());
+      .def("stage_seconds", &Estimator::stage_seconds);
+  py::class_<JointOdometry, Estimator>(module, "JointOdometry").def(py::init<const Config&>());
+  py::class_<PaperOdometry, Estimator>(module, "PaperOdometry").def(py::init<const Config&>());
 
   py::class_<Tree, std::shared_ptr<Tree>>(module, "Tree")
       .def(py::init(&make_tree))

@@ -1,4 +1,4 @@
-// A scan's points, inserted out for the SIMD loops.
+// A scan's points, laid out for the SIMD loops.
 #pragma once
 
 #include <cstddef>

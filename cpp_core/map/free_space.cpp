@@ -7,12 +7,17 @@
 namespace mad_icp {
 namespace {
 
+struct FreeSpaceOptions {
+  std::size_t counted_leaves = 2000;
+  double margin_ratio = 0.1;  // of the range
+  double prior_leaves = 10;   // so that a few leaves in view prove little
+};
+constexpr FreeSpaceOptions kOptions;
+
 // Directions are cells on the faces of a cube, some 3 degrees wide.
 constexpr int kSide = 32;
 constexpr std::size_t kCells = std::size_t{6} * kSide * kSide;
 constexpr double kHalfCell_rad = 1.0 / kSide;
-constexpr std::size_t kCountedLeaves = 2000;
-constexpr double kSlack = 0.1;  // of the range
 
 std::size_t cell_of(const Vector3& point) {
   Eigen::Index axis = 0;
@@ -28,7 +33,7 @@ std::size_t cell_of(const Vector3& point) {
 
 RangeImage::RangeImage(const Tree& tree, double margin_m, Cpu& cpu)
     : free_m_(kCells),
-      points_(points_of(sample_uniformly(tree, kCountedLeaves, {}, cpu))),
+      points_(points_of(sample_uniformly(tree, kOptions.counted_leaves, {}, cpu))),
       margin_m_(margin_m) {
   // A leaf also shortens the cells around it, so that an edge or a slant does not pass for space.
   std::vector<float> nearest_m(kCells, std::numeric_limits<float>::infinity());
@@ -51,10 +56,10 @@ RangeImage::RangeImage(const Tree& tree, double margin_m, Cpu& cpu)
 }
 
 void RangeImage::count(const RangeImage& other, const Pose& pose, Count& count) const {
-  for (const Vector3& place : other.points_) {
-    const Vector3 point = pose * place;
+  for (const Vector3& seen : other.points_) {
+    const Vector3 point = pose * seen;
     const double free_m = free_m_[cell_of(point)];
-    const double slack_m = margin_m_ + kSlack * free_m;
+    const double slack_m = margin_m_ + kOptions.margin_ratio * free_m;
     if (free_m == 0 || point.norm() > free_m + slack_m) continue;
     ++count.in_view;
     if (point.norm() < free_m - slack_m) ++count.violations;
@@ -74,7 +79,7 @@ double FreeSpaceCheck::violating_share_at(const Pose& pose) const {
     keyframe_images_[i].count(scan_image_, in_keyframe, count);
     scan_image_.count(keyframe_images_[i], in_keyframe.inverse(), count);
   }
-  return count.violations / (count.in_view + 10);
+  return count.violations / (count.in_view + kOptions.prior_leaves);
 }
 
 }  // namespace mad_icp

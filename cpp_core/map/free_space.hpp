@@ -18,7 +18,7 @@ class RangeImage {
 
   RangeImage(const Tree& tree, double margin_m, Cpu& cpu);
 
-  // Counts the places that `other` saw, from `pose` in this view's frame.
+  // Counts the points that `other` saw, from `pose` in this image's frame.
   void count(const RangeImage& other, const Pose& pose, Count& count) const;
 
  private:

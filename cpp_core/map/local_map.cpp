@@ -4,6 +4,15 @@
 #include <utility>
 
 namespace mad_icp {
+namespace {
+
+struct LocalMapOptions {
+  double share_gain = 0.1;  // slow, so that a view that the sensor swings back to is kept
+  double first_share = 2;   // of a new keyframe, in even shares
+};
+constexpr LocalMapOptions kOptions;
+
+}  // namespace
 
 bool LocalMap::has_keyframe_near(const Pose& pose, double metres, double radians) const {
   return std::any_of(keyframes_.begin(), keyframes_.end(), [&](const Keyframe& keyframe) {
@@ -18,8 +27,8 @@ void LocalMap::add(std::shared_ptr<const Tree> tree, const Pose& pose, bool dege
         keyframes_.begin(), keyframes_.end(),
         [](const Keyframe& a, const Keyframe& b) { return a.match_share < b.match_share; }));
   }
-  keyframes_.push_back(
-      {std::move(tree), pose, 1.0 / static_cast<double>(capacity_) * 2, degenerate});
+  keyframes_.push_back({std::move(tree), pose,
+                        1.0 / static_cast<double>(capacity_) * kOptions.first_share, degenerate});
 }
 
 void LocalMap::drop_degenerate() {
@@ -28,10 +37,9 @@ void LocalMap::drop_degenerate() {
                    keyframes_.end());
 }
 
-void LocalMap::credit(const std::vector<double>& shares) {
-  constexpr double kRate = 0.1;  // slow, so that a view that the sensor swings back to is kept
+void LocalMap::update_match_shares(const std::vector<double>& shares) {
   for (std::size_t i = 0; i < shares.size(); ++i) {
-    keyframes_[i].match_share += kRate * (shares[i] - keyframes_[i].match_share);
+    keyframes_[i].match_share += kOptions.share_gain * (shares[i] - keyframes_[i].match_share);
   }
 }
 

@@ -1,4 +1,4 @@
-// The map: a bounded forest of trees.
+// The local map: a bounded forest of trees.
 #pragma once
 
 #include <memory>
@@ -28,12 +28,12 @@ class LocalMap {
 
   [[nodiscard]] bool has_keyframe_near(const Pose& pose, double metres, double radians) const;
 
-  // A full map loses its least useful keyframe, and of equals the oldest.
+  // A full map loses the keyframe with the least share, and of equals the oldest.
   void add(std::shared_ptr<const Tree> tree, const Pose& pose, bool degenerate = false);
   void drop_degenerate();
 
   // Notes the share of a scan's matches that each keyframe supplied.
-  void credit(const std::vector<double>& shares);
+  void update_match_shares(const std::vector<double>& shares);
 
  private:
   std::size_t capacity_;

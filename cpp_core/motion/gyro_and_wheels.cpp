@@ -6,9 +6,24 @@
 namespace mad_icp {
 namespace {
 
-constexpr int kProbationScans = 10;
-constexpr double kLongestGyroHole_s = 0.05;
-constexpr double kBiasMemory_s = 20;
+struct AuxiliaryOptions {
+  double gate_sigmas = 6;
+  int gate_hysteresis_scans = 10;
+  double longest_gyro_hole_s = 0.05;
+  double integration_step_s = 0.002;
+  double scale_error = 0.005;  // with that of the mount, as a share of the rate
+  double least_bias_rad_per_s = 0.002;
+  double first_bias_rad_per_s = 0.02;
+  double bias_learning_per_s = 5;
+  double bias_memory_s = 20;
+  double bias_prior_s = 0.2;
+  double gate_rad_per_s = 0.02;
+  double gate_scale_error = 0.02;
+  double untimed_sweep_s = 0.1;
+  double long_span = 0.85;  // of the sweep
+  double short_span = 0.4;
+};
+constexpr AuxiliaryOptions kOptions;
 
 // Linear between samples, and the nearest one beyond them.
 Vector3 rate_at(const GyroSamples& gyro, double time_s) {
@@ -21,15 +36,16 @@ Vector3 rate_at(const GyroSamples& gyro, double time_s) {
 }
 
 bool covers(const GyroSamples& gyro, double from_s, double to_s) {
-  for (Eigen::Index i = 0; i < gyro.rows() && gyro(i, 0) <= from_s + kLongestGyroHole_s; ++i) {
+  for (Eigen::Index i = 0; i < gyro.rows() && gyro(i, 0) <= from_s + kOptions.longest_gyro_hole_s;
+       ++i) {
     from_s = std::max(from_s, gyro(i, 0));
   }
-  return gyro.rows() > 1 && gyro.allFinite() && from_s + kLongestGyroHole_s >= to_s;
+  return gyro.rows() > 1 && gyro.allFinite() && from_s + kOptions.longest_gyro_hole_s >= to_s;
 }
 
 // The rotation vector that takes the sensor `span_s` back from `end_s`.
 Vector3 integrate_back(const GyroSamples& gyro, const Vector3& bias, double end_s, double span_s) {
-  const int steps = std::clamp(static_cast<int>(span_s / 0.002), 8, 500);
+  const int steps = std::clamp(static_cast<int>(span_s / kOptions.integration_step_s), 8, 500);
   const double step_s = span_s / steps;
   Pose back = Pose::Identity();
   for (int i = 0; i < steps; ++i) {
@@ -43,12 +59,13 @@ Vector3 integrate_back(const GyroSamples& gyro, const Vector3& bias, double end_
 void measure_rate(const GyroSamples& gyro, const Vector3& bias, double bias_sigma, double end_s,
                   double span_s, Eigen::Index row, Observation& observation) {
   const Vector3 mean_rate = -integrate_back(gyro, bias, end_s, span_s) / span_s;
-  const double sigma = bias_sigma + 0.005 * mean_rate.norm();  // scale and mounting errors
+  const double sigma =
+      bias_sigma + kOptions.scale_error * mean_rate.norm();  // scale and mounting errors
   observation.value.segment<3>(row) = mean_rate;
   observation.information.diagonal().segment<3>(row).setConstant(1 / (sigma * sigma));
 }
 
-// The turn since the previous scan.
+// The rotation since the previous scan.
 Observation rotation_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma,
                                  const SweepTimes& times) {
   Observation turn;
@@ -57,14 +74,15 @@ Observation rotation_observation(const GyroSamples& gyro, const Vector3& bias, d
   return turn;
 }
 
-// The turns from two moments within the sweep to its end. They fix the rate and its change, which
-// is the shape of the rotation within the sweep.
+// The rotations from two moments within the sweep to its end. They fix the rate and its change,
+// which is the shape of the rotation within the sweep.
 Observation shape_observation(const GyroSamples& gyro, const Vector3& bias, double bias_sigma,
                               const SweepTimes& times) {
-  const double sweep_s = times.duration_s > 0 ? times.duration_s : std::min(times.dt_s, 0.1);
+  const double sweep_s =
+      times.duration_s > 0 ? times.duration_s : std::min(times.dt_s, kOptions.untimed_sweep_s);
   Observation pca;
   for (const Eigen::Index row : {0, 3}) {
-    const double span_s = (row == 0 ? 0.85 : 0.4) * sweep_s;
+    const double span_s = (row == 0 ? kOptions.long_span : kOptions.short_span) * sweep_s;
     measure_rate(gyro, bias, bias_sigma, times.end_s, span_s, row, pca);
     pca.rows.block<3, 3>(row, 9).setIdentity();
     pca.rows.block<3, 3>(row, 15).diagonal().setConstant(-span_s / 2);
@@ -79,15 +97,14 @@ Observation wheel_observation(const WheelTwist& wheels, double dt_s) {
   return observation;
 }
 
-// Whether the disagreement is far beyond what both sides' errors explain.
+// The innovation gate: whether the disagreement is far beyond what both sides' errors explain.
 bool fails_gate(const Observation& reading, const Vector18& coordinates,
                 const Matrix18& covariance) {
-  constexpr double kSigmas = 6;
   const Vector6 error = reading.value - reading.rows * coordinates;
   const Matrix6 lidar_spread = reading.rows * covariance * reading.rows.transpose();
   const Matrix6 reading_spread = inverse(reading.information + 1e-6 * Matrix6::Identity());
   const Vector6 weighted = solve(lidar_spread + reading_spread, error);
-  return error.dot(weighted) > kSigmas * kSigmas;
+  return error.dot(weighted) > kOptions.gate_sigmas * kOptions.gate_sigmas;
 }
 
 }  // namespace
@@ -97,7 +114,9 @@ void AuxiliarySensors::read(const AuxiliaryReadings& readings, const SweepTimes&
   gyro_.reading.reset();
   wheels_.reading.reset();
   if (covers(readings.gyro, times.end_s - times.dt_s, times.end_s)) {
-    const double bias_sigma = 0.002 + 0.02 / (1 + 5 * bias_evidence_s_);
+    const double bias_sigma =
+        kOptions.least_bias_rad_per_s +
+        kOptions.first_bias_rad_per_s / (1 + kOptions.bias_learning_per_s * bias_evidence_s_);
     gyro_.reading = rotation_observation(readings.gyro, gyro_bias_, bias_sigma, times);
     sweep_shape_ = shape_observation(readings.gyro, gyro_bias_, bias_sigma, times);
   }
@@ -119,24 +138,24 @@ MotionPrior AuxiliarySensors::added_to(MotionPrior prior, bool with_wheels) cons
 void AuxiliarySensors::check(const Vector18& coordinates, const Matrix18& covariance) {
   const auto judge = [&](Gate& gate, const Observation& reading) {
     const bool wrong = fails_gate(reading, coordinates, covariance);
-    gate.scans_until_open = wrong ? kProbationScans : std::max(gate.scans_until_open - 1, 0);
+    gate.scans_until_open =
+        wrong ? kOptions.gate_hysteresis_scans : std::max(gate.scans_until_open - 1, 0);
   };
   if (wheels_.reading) judge(wheels_, *wheels_.reading);
   if (!gyro_.reading) return;
 
   // The LiDAR judges the gyro, and shows its bias, by the turn since the previous scan.
-  constexpr double kTolerance = 0.02;  // rad/s
   const Vector3 rate = gyro_.reading->value.head<3>();
-  const double sigma = kTolerance + 0.02 * rate.norm();
+  const double sigma = kOptions.gate_rad_per_s + kOptions.gate_scale_error * rate.norm();
   Observation tolerant = *gyro_.reading;
   tolerant.information.diagonal().head<3>().setConstant(1 / (sigma * sigma));
   judge(gyro_, tolerant);
   gyro_checked_ = true;
   const double lidar_sigma = std::sqrt(covariance.block<3, 3>(3, 3).trace()) / dt_s_;
-  if (gyro_.scans_until_open == kProbationScans || lidar_sigma > 2 * sigma) return;
-  bias_evidence_s_ = std::min(bias_evidence_s_ + dt_s_, kBiasMemory_s);
-  gyro_bias_ +=
-      std::min(dt_s_ / (bias_evidence_s_ + 0.2), 1.0) * (rate - coordinates.segment<3>(3) / dt_s_);
+  if (gyro_.scans_until_open == kOptions.gate_hysteresis_scans || lidar_sigma > 2 * sigma) return;
+  bias_evidence_s_ = std::min(bias_evidence_s_ + dt_s_, kOptions.bias_memory_s);
+  gyro_bias_ += std::min(dt_s_ / (bias_evidence_s_ + kOptions.bias_prior_s), 1.0) *
+                (rate - coordinates.segment<3>(3) / dt_s_);
 }
 
 }  // namespace mad_icp

@@ -32,7 +32,7 @@ class AuxiliarySensors {
  public:
   void read(const AuxiliaryReadings& readings, const SweepTimes& times);
 
-  // The prior with what the trusted sensors say.
+  // The prior with what the sensors say that pass their gate.
   [[nodiscard]] MotionPrior added_to(MotionPrior prior, bool with_wheels) const;
 
   // Holds the readings against an estimate that was made without them.

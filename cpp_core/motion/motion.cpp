@@ -4,6 +4,30 @@
 #include <cmath>
 
 namespace mad_icp {
+namespace {
+
+struct MotionOptions {
+  double fast_turn_rad_per_s = 0.7;
+  double least_jitter_s = 0.001;
+  double most_jitter_s = 0.01;
+  double dropped_scan_change = 0.4;  // of dt; a larger one is no jitter
+  double jitter_memory = 0.85;
+  double jitter_gain = 0.15;
+  double most_map_sigma_m = 0.1;
+  double most_map_sigma_rad = 0.02;
+  ProcessNoise least_noise = {1, 0.5};
+  ProcessNoise most_noise = {8, 25};  // a looser prior lets noise in, which would loosen it more
+  double persistence = 0.3;           // of the acceleration, from one sweep to the next
+  // Shares of the acceleration's effect that stay unexplained within a sweep, and more outside one.
+  double pose_noise = 0.05;
+  double unseen_pose_noise = 0.3;
+  double twist_noise = 0.25;
+  double unseen_twist_noise = 0.75;
+  double small_turn_rad = 1.5;
+};
+constexpr MotionOptions kOptions;
+
+}  // namespace
 
 SweepMotion Motion::sweep_motion() const {
   SweepMotion sweep{};
@@ -14,27 +38,27 @@ SweepMotion Motion::sweep_motion() const {
   return sweep;
 }
 
+bool Motion::turns_fast() const { return twist.tail<3>().norm() > kOptions.fast_turn_rad_per_s; }
+
 Motion Motion::moved(const Vector18& step) const {
   return {advance(pose, step.head<6>()), twist + step.segment<6>(6), acceleration + step.tail<6>()};
 }
 
 double jitter_after(double jitter_s, double dt_s, double earlier_dt_s) {
-  constexpr double kLeast_s = 0.001;
-  constexpr double kMost_s = 0.01;
   const double change_s = dt_s - earlier_dt_s;
-  if (std::abs(change_s) > 0.4 * std::min(dt_s, earlier_dt_s)) return jitter_s;  // a dropped scan
-  const double variance = 0.85 * jitter_s * jitter_s + 0.15 * change_s * change_s / 3;
-  return std::clamp(std::sqrt(variance), kLeast_s, kMost_s);
+  if (std::abs(change_s) > kOptions.dropped_scan_change * std::min(dt_s, earlier_dt_s))
+    return jitter_s;  // a dropped scan
+  const double variance =
+      kOptions.jitter_memory * jitter_s * jitter_s + kOptions.jitter_gain * change_s * change_s / 3;
+  return std::clamp(std::sqrt(variance), kOptions.least_jitter_s, kOptions.most_jitter_s);
 }
 
 Matrix18 relative_to_map(const Matrix18& covariance) {
-  constexpr double kMost_m = 0.1;
-  constexpr double kMost_rad = 0.02;
   Vector18 scale = Vector18::Ones();
   scale.head<3>().setConstant(
-      std::min(kMost_m / std::sqrt(covariance.block<3, 3>(0, 0).trace()), 1.0));
+      std::min(kOptions.most_map_sigma_m / std::sqrt(covariance.block<3, 3>(0, 0).trace()), 1.0));
   scale.segment<3>(3).setConstant(
-      std::min(kMost_rad / std::sqrt(covariance.block<3, 3>(3, 3).trace()), 1.0));
+      std::min(kOptions.most_map_sigma_rad / std::sqrt(covariance.block<3, 3>(3, 3).trace()), 1.0));
   return scale.asDiagonal() * covariance * scale.asDiagonal();
 }
 
@@ -43,15 +67,12 @@ ProcessNoise ProcessNoise::of(const Vector6& twist_change, double dt_s) {
 }
 
 ProcessNoise ProcessNoise::after(const Vector6& twist_change, double dt_s) const {
-  constexpr ProcessNoise kCalm = {1, 0.5};
-  constexpr ProcessNoise kWildest = {
-      8, 25};  // a looser prior lets noise in, which would loosen it more
   const ProcessNoise seen = of(twist_change, dt_s);
   const double fading = std::exp(-dt_s);
-  return ProcessNoise{std::min(seen.linear, kWildest.linear),
-                      std::min(seen.angular, kWildest.angular)}
+  return ProcessNoise{std::min(seen.linear, kOptions.most_noise.linear),
+                      std::min(seen.angular, kOptions.most_noise.angular)}
       .at_least({fading * linear, fading * angular})
-      .at_least(kCalm);
+      .at_least(kOptions.least_noise);
 }
 
 ProcessNoise ProcessNoise::at_least(const ProcessNoise& other) const {
@@ -65,22 +86,22 @@ Vector6 ProcessNoise::per_axis() const {
 MotionPrior::MotionPrior(const StateEstimate& previous, double dt_s, double sweep_s,
                          const ProcessNoise& process_noise)
     : origin_(previous.motion.pose) {
-  // One acceleration acts over the whole gap. Real ones vary, which leaves some slack in the pose
+  // One acceleration acts over the whole gap. Real ones vary, which leaves some noise in the pose
   // and the twist: little within a sweep that was seen, more over time that was not.
-  constexpr double kPersistence = 0.3;  // of the acceleration, from one sweep to the next
   const double unseen = 1 - std::min(sweep_s / dt_s, 1.0);
-  const double pose_slack_s2 = (0.05 + 0.3 * unseen) * dt_s * dt_s;
-  const double twist_slack_s = (0.25 + 0.75 * unseen) * dt_s;
-  const double persistence = kPersistence * (1 - unseen);
+  const double pose_noise_s2 =
+      (kOptions.pose_noise + kOptions.unseen_pose_noise * unseen) * dt_s * dt_s;
+  const double twist_noise_s = (kOptions.twist_noise + kOptions.unseen_twist_noise * unseen) * dt_s;
+  const double persistence = kOptions.persistence * (1 - unseen);
   const Vector6 sigma = process_noise.per_axis();
   Vector18 noise;
-  noise << pose_slack_s2 * sigma, twist_slack_s * sigma, sigma;
+  noise << pose_noise_s2 * sigma, twist_noise_s * sigma, sigma;
   Vector18 kept = Vector18::Ones();
   kept.tail<6>().setConstant(persistence);
   Matrix18 covariance = kept.asDiagonal() * previous.covariance * kept.asDiagonal();
   covariance.diagonal() += noise.cwiseAbs2();
 
-  // Stamps jitter, and a scan stamped late seems to have gone too far. But with much slack
+  // Stamps jitter, and a scan stamped late seems to have gone too far. But with much noise
   // nothing holds the speed that a sweep is deskewed by, as it comes down from the keyframes.
   const double jitter_s =
       sweep_s > 0 ? std::min(previous.jitter_s, kUnknownJitter_s) : previous.jitter_s;
@@ -113,7 +134,7 @@ void MotionPrior::observe(const Observation& observation) {
 void MotionPrior::update_expected() {
   expected_ = {advance(origin_, mean_.head<6>()), mean_.segment<6>(6), mean_.tail<6>()};
   // After a turn of radians the series fails, and the prior is too vague to need it.
-  const bool small_turn = mean_.segment<3>(3).norm() < 1.5;
+  const bool small_turn = mean_.segment<3>(3).norm() < kOptions.small_turn_rad;
   displacement_by_pose_ = small_turn ? log_derivative(mean_.head<6>()) : Matrix6::Identity();
 }
 

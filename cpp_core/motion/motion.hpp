@@ -1,4 +1,8 @@
-// The state that is estimated, and what the previous scan says about it.
+// The state that is estimated, and its continuous-time motion prior.
+//
+// At time t <= 0 within a sweep the sensor is at pose * exp(twist t + acceleration t^2 / 2).
+// Over the dt between two scans, with a new acceleration a and the previous twist v:
+//   log(previous pose^-1 pose) = v dt + a dt^2 / 2 + noise,   twist = v + a dt + noise.
 #pragma once
 
 #include "common/geometry.hpp"
@@ -16,6 +20,7 @@ struct Motion {
   Vector6 acceleration = Vector6::Zero();
 
   [[nodiscard]] SweepMotion sweep_motion() const;
+  [[nodiscard]] bool turns_fast() const;
   [[nodiscard]] Motion moved(const Vector18& step) const;
 };
 
@@ -37,7 +42,7 @@ struct NormalEquations {
 };
 
 // The pose's uncertainty against the map cannot grow without end: keyframes are inserted where the
-// pose is believed to be.
+// pose is estimated to be.
 Matrix18 relative_to_map(const Matrix18& covariance);
 
 // The standard deviation of the acceleration, in m/s^2 and rad/s^2.

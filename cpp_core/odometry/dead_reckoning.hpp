@@ -1,4 +1,4 @@
-// The pose while tracking is lost: it neither runs away, nor jumps when the map is found again.
+// Dead reckoning while tracking is lost, and a rate-limited correction when the map fits again.
 #pragma once
 
 #include "motion/motion.hpp"

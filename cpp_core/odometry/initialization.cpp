@@ -7,7 +7,15 @@
 namespace mad_icp {
 namespace {
 
-constexpr int kDeskewingRounds = 3;
+struct InitializationOptions {
+  int deskewing_rounds = 3;
+  double settled_m = 0.005;  // an error here becomes ten times as many m/s
+  double clear_gain = 1.3;   // of one balanced fitness over another
+  double least_gain_over_chance = 1.5;
+  double wrong_by_leaves = 4;  // the offset of a pose that fits only by chance
+  double wrong_by_rad = 0.1;
+};
+constexpr InitializationOptions kOptions;
 
 // Leaves the pose free, and the twist free to change as it can in `seconds`.
 MotionPrior loosely_at(const Motion& motion, double seconds) {
@@ -22,7 +30,7 @@ Registration settle(const Problem& problem, const Motion& guess, double seconds)
   Schedule fine = fine_schedule_after(coarse, problem);
   // No prior holds the pose yet, so a wide kernel would let traffic pull it.
   fine.first_width = fine.last_width = std::min(fine.last_width, 1.0);
-  fine.settled_m = 0.005;  // an error here becomes ten times as many m/s
+  fine.settled_m = kOptions.settled_m;
   return align(problem, fine, prior, coarse.motion);
 }
 
@@ -30,7 +38,8 @@ Registration settle(const Problem& problem, const Motion& guess, double seconds)
 // anywhere.
 double fitness_by_chance(const Problem& problem, const Motion& right) {
   const Motion wrong = {advance(
-      right.pose, (Vector6() << Vector3::Constant(4 * problem.config.b_max), Vector3::Constant(0.1))
+      right.pose, (Vector6() << Vector3::Constant(kOptions.wrong_by_leaves * problem.config.b_max),
+                   Vector3::Constant(kOptions.wrong_by_rad))
                       .finished())};
   Matcher matcher(problem.source, problem.forest, problem.cpu);
   matcher.match(wrong, radius_for(problem.config, 1));
@@ -69,13 +78,14 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
   const SearchResult searched = search(problem, *tree, {}, window, fit.motion);
   std::optional<Vector6> ambiguity = searched.ambiguity;
   if (searched.is_new) {
-    // Along a blind direction it is only the pattern of the beams that fits better. That must
+    // Along a degenerate direction it is only the pattern of the beams that fits better. That must
     // not cost a speed that is known.
     const Registration found = settle(problem, searched.motion, 1e-3);
     const bool firm =
         std::max(found.localizability.leaves, fit.localizability.leaves) >= kWellLocalizedLeaves;
-    const bool by_places = firm || (first.motion.twist.isZero() &&
-                                    found.balanced_fitness > 1.3 * fit.balanced_fitness);
+    const bool by_places =
+        firm || (first.motion.twist.isZero() &&
+                 found.balanced_fitness > kOptions.clear_gain * fit.balanced_fitness);
     if (by_places) {  // what misled the first guess, such as a lorry, must not pull again
       source = sample_uniformly(*tree, kFineLeaves, {}, cpu);
       fit = settle(problem, searched.motion, 1e-3);
@@ -87,7 +97,8 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
     fit = settle(problem, along.motion, 1e-3);
     if (along.ambiguity) ambiguity = along.ambiguity;
   }
-  if (fit.fitness < kLeastFitness || fit.fitness < 1.5 * fitness_by_chance(problem, fit.motion))
+  if (fit.fitness < kLeastFitness ||
+      fit.fitness < kOptions.least_gain_over_chance * fitness_by_chance(problem, fit.motion))
     return std::nullopt;
 
   // Their offset gives the mean twist. Deskewed by that, what still differs gives its change.
@@ -99,12 +110,12 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
   };
   join(Vector6::Zero());
   problem.timed = second.duration_s > 0;
-  for (int round = 0; problem.timed && round < kDeskewingRounds; ++round) {
+  for (int round = 0; problem.timed && round < kOptions.deskewing_rounds; ++round) {
     forest[0].tree = builder.build(*first.scan, before.sweep_motion());
     tree = builder.build(second, fit.motion.sweep_motion());
     source = sample_normal_space(*tree, kFineLeaves, fit.motion.sweep_motion(), cpu);
     fit = settle(problem, fit.motion, 2 * dt_s);
-    join(fit.weak.removed_from(fit.motion.twist - before.twist) / dt_s);
+    join(fit.twist_change(before) / dt_s);
   }
   fit.information = information_at_start(fit, dt_s);
   return Initialization{forest[0].tree, tree, fit, ambiguity};

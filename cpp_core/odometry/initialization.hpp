@@ -1,4 +1,4 @@
-// The first two scans of a map, for a sensor that may be moving already.
+// The initial twist, from the first two scans of a map. The sensor may be moving already.
 #pragma once
 
 #include <optional>

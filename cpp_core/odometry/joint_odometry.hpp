@@ -1,56 +1,38 @@
-// The default estimator: pose and motion in one solve, a start in motion, and recovery.
+// The default estimator: pose, twist and acceleration in one solve. docs/method.md describes it.
 #pragma once
 
 #include <optional>
 
-#include "odometry/odometry.hpp"
-#include "odometry/pose_hold.hpp"
-#include "odometry/recovery.hpp"
+#include "odometry/tracking_state.hpp"
 
 namespace mad_icp {
 
-class JointOdometry final : public Odometry {
+class JointOdometry final : public Estimator {
  public:
   explicit JointOdometry(const Config& config);
-  void restart() override;
+  [[nodiscard]] const Forest& keyframes() const override { return state_.map.keyframes(); }
 
  private:
-  // A scan that fits the map.
-  struct Tracked {
-    std::shared_ptr<const Tree> tree;
-    Registration fit;
-    std::optional<Vector6> ambiguity;  // the direction to another place where it fits too
-    bool doubtful = false;
-  };
+  Estimate track(const ScanInput& input) override;
+  void roll_back() override { state_ = previous_state_; }
+  void restart() override { state_ = TrackingState(config_, state_.published.pose); }
 
-  Estimate track(const Step& step) override;
-  void take_back() override;
-  Estimate found_map(const Step& step);
-  std::optional<Tracked> follow(const Step& step);
-  std::optional<Tracked> start(const Step& step, bool only_if_firm);
-  bool update_map(const Step& step, const Tracked& tracked);
-  void believe(const Registration& fit, const Matrix18& covariance);
-  [[nodiscard]] Estimate report(const Step& step, const Tracked& tracked,
-                                const Matrix18& covariance) const;
-  Estimate report_lost(const Step& step);
+  // These find the scan's pose, and leave the state as it is.
+  std::optional<TrackedScan> locate(const ScanInput& input);
+  std::optional<TrackedScan> track_on_map(const ScanInput& input);
+  std::optional<TrackedScan> track_on_bootstrap(const ScanInput& input);
 
-  StateEstimate belief_;          // at the last scan that fitted
-  double unseen_s_ = 0;           // since then
-  StateEstimate earlier_belief_;  // both as they were before the last scan
-  double earlier_unseen_s_ = 0;
-  double believed_gap_s_ = 0;  // before `belief_`
-  int lost_scans_ = 0;
-  double first_lost_gap_s_ = 0;
-  ProcessNoise process_noise_ = kManoeuvreNoise;
-  bool started_ = false;
-  bool degenerate_ = false;
-  int scans_in_doubt_ = 0;  // for which the weakest direction is still to be reported
-  double unverified_weight_ = 0;
-  RunningFitness running_;
-  AuxiliarySensors aids_;
-  PoseHold standstill_;
-  Vector6 steady_twist_ = Vector6::Zero();
-  std::optional<Candidate> founder_;  // the first scan of a new map, until a second one fits it
+  // The steps of `track_on_map`. Each is a call to its module, and times it.
+  std::shared_ptr<const Tree> build_tree(const Scan& scan, const SweepMotion& sweep_motion);
+  SourceLeaves sample(const Tree& tree, const Prediction& prediction);
+  RecoveryResult register_coarsely(const Problem& problem, const Tree& tree,
+                                   const Prediction& prediction);
+  TrackedScan register_finely(Problem problem, const Schedule& schedule,
+                              const Prediction& prediction, TrackedScan tracked);
+
+  Estimate commit(const ScanInput& input, const std::optional<TrackedScan>& tracked);
+
+  TrackingState state_, previous_state_;
 };
 
 }  // namespace mad_icp

@@ -1,6 +1,6 @@
-// Holds the published pose of a sensor at rest, which would otherwise wander with the scans' noise.
+// Stationary detection: at rest the published pose is held, and does not wander with the noise.
 //
-// The estimate itself is never held. Once it leaves the place by more than its own noise, or shows
+// The estimate itself is never held. Once it leaves the anchor by more than its own noise, or shows
 // a speed, the published pose follows it again.
 #pragma once
 

@@ -7,22 +7,42 @@
 namespace mad_icp {
 namespace {
 
-// Shares of the usual merit.
-constexpr double kWidenBelow = 0.85;
-constexpr double kSearchBelow = 0.7;
-constexpr double kPartialBelow = 0.5;
-constexpr double kFoundAbove = 0.3;
-// Shares of the usual fitness.
-constexpr double kLostBelow = 0.4;
-constexpr double kLeapLostBelow = 0.7;
+struct RecoveryOptions {
+  double running_gain = 0.2;
+  // Shares of the running balanced fitness.
+  double widen_below = 0.85;
+  double search_below = 0.7;
+  double partial_below = 0.5;
+  double found_above = 0.3;
+  double clear_gain = 1.1;  // of one balanced fitness over another
+  // Shares of the running fitness.
+  double lost_below = 0.4;
+  double large_correction_lost_below = 0.7;
+  double good_above = 0.85;
+  double fair_above = 0.7;
+  // The innovation that a manoeuvre explains: a floor, and an acceleration in m/s^2 and rad/s^2.
+  double innovation_m = 0.2;
+  double innovation_rad = 0.1;
+  double half_acceleration = 2;
+  // Normalised innovations.
+  double tiny_innovation = 0.2;
+  double small_innovation = 0.5;
+  double large_innovation = 3;
+  double short_dt_s = 0.15;
+  double unlikely_below = 0.8;  // prior likelihood
+  double same_axis_cosine = 0.95;
+  double half_overlap_ranges = 4;  // the travel, in mean ranges, that halves the overlap
+  double found_sigma_m = 0.3;      // of a pose from the search
+  double found_sigma_rad = 0.1;
+};
+constexpr RecoveryOptions kOptions;
 
-constexpr double kShortGap_s = 0.15;
-
-// How far a pose is from the predicted one, where 1 is a brisk swerve.
+// How far a pose is from the predicted one, where 1 is a brisk manoeuvre.
 double normalized_innovation(const Motion& found, const Prediction& expected) {
   const Vector6 apart = log(expected.predicted.pose.inverse() * found.pose);
-  const double swerve = 2 * expected.dt_s * expected.dt_s;
-  return std::max(apart.head<3>().norm() / (0.2 + swerve), apart.tail<3>().norm() / (0.1 + swerve));
+  const double manoeuvre = kOptions.half_acceleration * expected.dt_s * expected.dt_s;
+  return std::max(apart.head<3>().norm() / (kOptions.innovation_m + manoeuvre),
+                  apart.tail<3>().norm() / (kOptions.innovation_rad + manoeuvre));
 }
 
 // Under a prior that is loose enough for the guess.
@@ -35,9 +55,11 @@ Registration align_from(const Motion& guess, const Problem& problem, const Sched
                guess);
 }
 
-// Stays where the guess is along directions that the scan leaves open.
+// Stays where the guess is along directions that are degenerate.
 Registration align_near(const Motion& guess, const Problem& problem) {
-  const Vector6 sigma = (Vector6() << Vector3::Constant(0.3), Vector3::Constant(0.1)).finished();
+  const Vector6 sigma = (Vector6() << Vector3::Constant(kOptions.found_sigma_m),
+                         Vector3::Constant(kOptions.found_sigma_rad))
+                            .finished();
   const MotionPrior prior(guess, (Vector18() << sigma, 5 * sigma, 10 * sigma).finished());
   return align(problem, {2, 1, 4, 0.05, 0}, prior, guess);
 }
@@ -57,26 +79,27 @@ RecoveryResult after_long_gap(const Problem& coarse, const SourceLeaves& many, c
   const Registration fit = align_near(found.motion, fine);
   std::optional<Vector6> ambiguity = found.ambiguity;
   // A poor fit in an unlikely place: the likely one may just not be in the map.
-  if (found.is_new && fit.fitness < kLeapLostBelow * expected.running.fitness &&
-      window.prior_likelihood(fit.motion.pose) < 0.8)
+  if (found.is_new &&
+      fit.fitness < kOptions.large_correction_lost_below * expected.running.fitness &&
+      window.prior_likelihood(fit.motion.pose) < kOptions.unlikely_below)
     ambiguity = log(fit.motion.pose.inverse() * expected.predicted.pose).normalized();
   const auto way = sliding_axis(many);
   if (!way) return {fit, ambiguity};
 
   const SearchResult along = search_along(fine, *way, window, fit.motion);
-  const bool same_way = ambiguity && std::abs(way->dot(*ambiguity)) > 0.95;
+  const bool same_way = ambiguity && std::abs(way->dot(*ambiguity)) > kOptions.same_axis_cosine;
   return {align_near(along.motion, fine), ambiguity && !same_way ? ambiguity : along.ambiguity};
 }
 
 }  // namespace
 
-void RunningFitness::follow(const Registration& fit) {
-  fitness += 0.2 * (fit.fitness - fitness);
-  balanced_fitness += 0.2 * (fit.balanced_fitness - balanced_fitness);
+RunningFitness RunningFitness::after(const Registration& fit) const {
+  return {fitness + kOptions.running_gain * (fit.fitness - fitness),
+          balanced_fitness + kOptions.running_gain * (fit.balanced_fitness - balanced_fitness)};
 }
 
 bool RunningFitness::is_partial(const Registration& fit) const {
-  return fit.balanced_fitness < kPartialBelow * balanced_fitness;
+  return fit.balanced_fitness < kOptions.partial_below * balanced_fitness;
 }
 
 // A wide kernel reaches further, but lets traffic and the next door frame pull too. So it is tried
@@ -98,39 +121,44 @@ RecoveryResult recover(const Problem& coarse, const SourceLeaves& many, const Tr
   const auto will_do = [&](double share) {
     return fit.balanced_fitness >= share * running.balanced_fitness || coarse.deadline.passed();
   };
-  if (will_do(kWidenBelow)) return {fit, {}};
+  if (will_do(kOptions.widen_below)) return {fit, {}};
   const Registration wide = align_from(expected.predicted, coarse, kWide, expected);
-  if (wide.balanced_fitness > 1.1 * fit.balanced_fitness) fit = wide;
+  if (wide.balanced_fitness > kOptions.clear_gain * fit.balanced_fitness) fit = wide;
 
-  // Merit is noisy, and a search costs several scans' time. A pose where it was expected, a moment
-  // after the last, gets the benefit of the doubt.
+  // Fitness is noisy, and a search costs several scans' time. A pose where it was expected, a
+  // moment after the last, gets the benefit of the doubt.
   const double innovation =
-      expected.dt_s < kShortGap_s ? normalized_innovation(fit.motion, expected) : 1;
-  if (innovation < 0.2 && fit.fitness > 0.85 * running.fitness) return {fit, {}};
-  const bool as_expected = innovation < 0.5 && fit.fitness > 0.7 * running.fitness;
-  if (will_do(as_expected ? kPartialBelow : kSearchBelow)) return {fit, {}};
+      expected.dt_s < kOptions.short_dt_s ? normalized_innovation(fit.motion, expected) : 1;
+  if (innovation < kOptions.tiny_innovation && fit.fitness > kOptions.good_above * running.fitness)
+    return {fit, {}};
+  const bool as_expected =
+      innovation < kOptions.small_innovation && fit.fitness > kOptions.fair_above * running.fitness;
+  if (will_do(as_expected ? kOptions.partial_below : kOptions.search_below)) return {fit, {}};
 
   const SearchResult found =
       search(coarse, tree, expected.predicted.sweep_motion(), window_of(expected), fit.motion);
   if (!found.is_new) return {fit, {}};
   const Registration other = align_from(found.motion, coarse, kCoarse, expected);
   return {other.balanced_fitness >
-                  std::max(fit.balanced_fitness, kFoundAbove * running.balanced_fitness)
+                  std::max(fit.balanced_fitness, kOptions.found_above * running.balanced_fitness)
               ? other
               : fit,
           {}};
 }
 
-// The more surprising the pose, the better the scan must fit there.
-bool fits(const Registration& fit, const Prediction& expected) {
+// The larger the innovation, the better the scan must fit there.
+bool fits(const Registration& fit, const Tree& tree, const Prediction& expected) {
   const RunningFitness& running = expected.running;
   const double innovation = normalized_innovation(fit.motion, expected);
-  if (innovation > 3 && fit.fitness < kLeapLostBelow * running.fitness) return false;
+  if (innovation > kOptions.large_innovation &&
+      fit.fitness < kOptions.large_correction_lost_below * running.fitness)
+    return false;
   if (innovation > 1 && running.is_partial(fit)) return false;
   // From far beyond the last keyframe, less of the map is in view.
   const double travel_m = expected.dt_s * expected.last.motion.twist.head<3>().norm();
-  const double in_view = std::max(1 / (1 + travel_m / (4 * expected.range_m)), 0.5);
-  return fit.fitness >= std::max(kLostBelow * in_view * running.fitness, kLeastFitness);
+  const double in_view =
+      std::max(1 / (1 + travel_m / (kOptions.half_overlap_ranges * mean_range_m(tree))), 0.5);
+  return fit.fitness >= std::max(kOptions.lost_below * in_view * running.fitness, kLeastFitness);
 }
 
 }  // namespace mad_icp

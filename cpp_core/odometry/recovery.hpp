@@ -7,22 +7,22 @@
 
 namespace mad_icp {
 
-// How well the recent scans have fitted.
+// The running mean of the fitness of recent scans.
 struct RunningFitness {
   double fitness = 0;
   double balanced_fitness = 0;
 
-  void follow(const Registration& fit);
+  [[nodiscard]] RunningFitness after(const Registration& fit) const;
   [[nodiscard]] bool is_partial(const Registration& fit) const;
 };
 
 // What is known of a scan before it is registered.
 struct Prediction {
   const StateEstimate& last;
-  const Motion& predicted;
-  double dt_s;  // since `last`
+  MotionPrior prior;  // from `last` alone, and loose enough for any manoeuvre
+  Motion predicted;   // with the gyro and the wheels
+  double dt_s;        // since `last`
   double sweep_s;
-  double range_m;  // the mean of the scan
   ProcessNoise process_noise;
   RunningFitness running;
 };
@@ -30,13 +30,14 @@ struct Prediction {
 struct RecoveryResult {
   Registration fit;
   std::optional<Vector6> ambiguity;  // see SearchResult
+  Schedule fine_schedule = {};
 };
 
 // `tree` is the scan, deskewed as predicted. `coarse` has a few of its leaves, and `many` more.
 RecoveryResult recover(const Problem& coarse, const SourceLeaves& many, const Tree& tree,
                        const Prediction& expected, const Registration& first);
 
-// Whether the scan has been found in the map.
-bool fits(const Registration& fit, const Prediction& expected);
+// Whether the scan has been located in the map.
+bool fits(const Registration& fit, const Tree& tree, const Prediction& expected);
 
 }  // namespace mad_icp

@@ -1,4 +1,4 @@
-// Point-to-plane residuals of a scan's leaves against a forest.
+// Point-to-plane residuals of a scan's leaves against the local map.
 #pragma once
 
 #include <array>
@@ -21,25 +21,25 @@ struct Overlap {
   std::vector<double> by_keyframe;  // sums to the matched share
 };
 
-// How residuals are weighed.
+// How residuals are weighted.
 struct Weighting {
   Loss loss;
   RangeThreshold kernel;
   bool with_motion = false;      // also the derivatives by twist and acceleration
-  double unverified_weight = 0;  // from 0 to 1: how far leaves that are not verified are believed
+  double unverified_weight = 0;  // from 0 to 1: how far leaves that are not verified count
   std::vector<Vector6> facing =
       {};  // if any, only verified leaves that face one of these motions count
 };
 
 struct Residuals {
   NormalEquations equations;  // for residuals whose standard deviation is 1 m
-  Matrix6 metric;             // step' mass step is the sum of squared distances that leaves move
+  Matrix6 metric;             // step' metric step is the sum of squared distances that leaves move
   double rms_m;
   double fitness;     // the share of the scan that lies on a like surface in the map
   Matrix3 confirmed;  // the sum of n n' over the verified leaves of that share
 };
 
-// Descending the trees is the costly part, so one matching serves several linearisations.
+// Descending the trees is the costly part, so one data association serves several linearisations.
 class Matcher {
  public:
   Matcher(const SourceLeaves& source, const Forest& forest, Cpu& cpu,

@@ -6,29 +6,50 @@
 namespace mad_icp {
 namespace {
 
-constexpr int kStepsPerMatching = 3;
-
-// Along a weak direction the pose starts furthest off, and a narrow kernel would drop the few
-// leaves that could bring it back.
-constexpr double kFirstFacingWidth = 2;
-constexpr double kFacingWidth = 1.4;
+struct RegistrationOptions {
+  int steps_per_matching = 3;
+  // Along a weak direction the pose starts furthest off, and a narrow kernel would drop the few
+  // leaves that could bring it back. In rho_ker, as all widths.
+  double first_facing_width = 2;
+  double facing_width = 1.4;
+  double constraint_weight = 1e7;
+  // The growth with range, for each rho_ker of width.
+  double kernel_noise_ratio = 0.004;
+  double kernel_reach_ratio = 0.01;
+  double radius_reach_ratio = 0.02;
+  // The fine schedule, from clean surfaces to rough ones.
+  double clean_rms = 0.25;  // in rho_ker
+  double rough_rms = 0.55;
+  double foliage_verified_share = 0.08;
+  double built_verified_share = 0.2;
+  double clean_width = 0.7;
+  double rough_extra_width = 1.3;
+  double settled_per_width_m = 0.007;
+  // The noise of the leaves.
+  double independent_leaves = 1000;
+  double most_independent_share = 0.5;
+  double least_sigma = 0.3;    // in rho_ker
+  double sigma_per_rms = 1.5;  // the kernel hides the larger residuals
+  double least_facing_share = 3e-4;
+};
+constexpr RegistrationOptions kOptions;
 
 // How much of a kernel's width is for reaching a distant pose, not for the noise.
 double reach_of(double width) { return std::max(width - 2, 0.0); }
 
-// Ties the motion to the prior's along each direction. A direction that is free would otherwise
+// Constrains the motion to the prior's along each direction. A free one would otherwise
 // soak up the noise of those that it is not quite at right angles to.
 void constrain_to_prior(const std::vector<Vector6>& directions, const Motion& motion,
                         const Motion& expected, NormalEquations& equations) {
-  constexpr double kStiffness = 1e7;
   Vector18 away;
   away << log(expected.pose.inverse() * motion.pose), motion.twist - expected.twist,
       motion.acceleration - expected.acceleration;
   for (const Vector6& direction : directions) {
     for (Eigen::Index i = 0; i < 18; i += 6) {
-      equations.hessian.block<6, 6>(i, i) += kStiffness * direction * direction.transpose();
+      equations.hessian.block<6, 6>(i, i) +=
+          kOptions.constraint_weight * direction * direction.transpose();
       equations.gradient.segment<6>(i) +=
-          kStiffness * direction.dot(away.segment<6>(i)) * direction;
+          kOptions.constraint_weight * direction.dot(away.segment<6>(i)) * direction;
     }
   }
 }
@@ -63,12 +84,13 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
                                  problem.timed, schedule.unverified_weight};
     Residuals residuals = matcher.linearize(fit.motion, weighting);
     fit.weak = find_weak_directions(residuals, problem.source.verified_share());
-    const double facing_width = std::max(width, matching == 0 ? kFirstFacingWidth : kFacingWidth);
+    const double facing_width =
+        std::max(width, matching == 0 ? kOptions.first_facing_width : kOptions.facing_width);
     const Weighting facing = {weighting.loss, kernel_for(problem.config, facing_width),
                               weighting.with_motion, 0, fit.weak.directions};
 
     double travel_m = 0;
-    for (int step = 0; step < kStepsPerMatching; ++step) {
+    for (int step = 0; step < kOptions.steps_per_matching; ++step) {
       if (step > 0) residuals = matcher.linearize(fit.motion, weighting);
       fit.localizability = {};
       if (!fit.weak.directions.empty()) {
@@ -91,24 +113,29 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
 }
 
 Schedule fine_schedule_after(const Registration& coarse, const Problem& problem) {
-  const double roughness = ramp(coarse.rms_m / problem.config.rho_ker, 0.25, 0.55);
-  const double unverified_weight = roughness * ramp(problem.source.verified_share(), 0.08, 0.2);
-  const double width = 0.7 + 1.3 * unverified_weight;
-  return {width, width, 4, 0.007 * width, unverified_weight};
+  const double roughness =
+      ramp(coarse.rms_m / problem.config.rho_ker, kOptions.clean_rms, kOptions.rough_rms);
+  const double unverified_weight =
+      roughness * ramp(problem.source.verified_share(), kOptions.foliage_verified_share,
+                       kOptions.built_verified_share);
+  const double width = kOptions.clean_width + kOptions.rough_extra_width * unverified_weight;
+  return {width, width, 4, kOptions.settled_per_width_m * width, unverified_weight};
 }
 
 RangeThreshold kernel_for(const Config& config, double width) {
-  return {width * config.rho_ker, 0.004 * std::min(width, 2.0) + 0.01 * reach_of(width)};
+  return {width * config.rho_ker, kOptions.kernel_noise_ratio * std::min(width, 2.0) +
+                                      kOptions.kernel_reach_ratio * reach_of(width)};
 }
 
 RangeThreshold radius_for(const Config& config, double width) {
   return {config.b_max + 2 * config.rho_ker * reach_of(width),
-          config.b_ratio + 0.02 * reach_of(width)};
+          config.b_ratio + kOptions.radius_reach_ratio * reach_of(width)};
 }
 
 double balanced_fitness_of(const Residuals& residuals, const SourceLeaves& source) {
   // A direction that hardly any leaf faces takes the overall fitness.
-  const Matrix3 slack = (1 + 3e-4 * source.normals.trace()) * Matrix3::Identity();
+  const Matrix3 slack =
+      (1 + kOptions.least_facing_share * source.normals.trace()) * Matrix3::Identity();
   const double worst =
       eigen_pairs(residuals.confirmed + residuals.fitness * slack, source.normals + slack)
           .values[0];
@@ -116,11 +143,12 @@ double balanced_fitness_of(const Residuals& residuals, const SourceLeaves& sourc
 }
 
 // Neighbouring leaves share the errors of the map and of the sensor's calibration. Counted as fewer
-// independent ones, they leave the priors a say and the covariance honest.
+// independent ones, they leave the priors a say and the covariance consistent.
 double information_per_leaf(const Problem& problem, const Residuals& residuals) {
-  constexpr double kIndependentLeaves = 1000;
-  const double sigma_m = std::max(0.3 * problem.config.rho_ker, 1.5 * residuals.rms_m);
-  return std::min(kIndependentLeaves / static_cast<double>(problem.source.count), 0.5) /
+  const double sigma_m = std::max(kOptions.least_sigma * problem.config.rho_ker,
+                                  kOptions.sigma_per_rms * residuals.rms_m);
+  return std::min(kOptions.independent_leaves / static_cast<double>(problem.source.count),
+                  kOptions.most_independent_share) /
          (sigma_m * sigma_m);
 }
 

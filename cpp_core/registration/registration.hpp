@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "common/clock.hpp"
 #include "common/config.hpp"
 #include "registration/weak_directions.hpp"
 
@@ -16,8 +17,8 @@ struct Problem {
   const Deadline& deadline;
   Cpu& cpu;
   bool timed = false;           // whether the leaves' times say anything about the motion
-  bool was_degenerate = false;  // then it takes more evidence to trust a weak direction again
-  bool on_wheels = false;  // then the prior has measured the directions that the scan leaves open
+  bool was_degenerate = false;  // then it takes more evidence to end the degeneracy
+  bool on_wheels = false;       // then the prior has measured the degenerate directions
 
   [[nodiscard]] Problem with(const SourceLeaves& others) const {
     return {others, forest, config, deadline, cpu, timed, was_degenerate, on_wheels};
@@ -48,6 +49,12 @@ struct Registration {
   double fitness = 0;  // the share of the scan that lies on a like surface in the map
   double rms_m = 0;
   double balanced_fitness = 0;  // see balanced_fitness_of
+
+  // Since `earlier`, along the directions that are well measured. Noise along a weak one must not
+  // be taken for an acceleration, which would loosen the prior that keeps it in check.
+  [[nodiscard]] Vector6 twist_change(const Motion& earlier) const {
+    return weak.removed_from(motion.twist - earlier.twist);
+  }
 };
 
 constexpr double kLeastFitness = 0.08;  // of a scan that fits
@@ -57,8 +64,8 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
                    const Motion& guess);
 
 // Clean walls reward a narrow kernel and strict normals. On a rough street, or with a roughly
-// calibrated sensor, a wider kernel and more of the doubtful leaves do better. In foliage those are
-// noise. The coarse fit and the share of verified leaves tell which it is.
+// calibrated sensor, a wider kernel and more of the unverified leaves do better. In foliage those
+// are noise. The coarse fit and the share of verified leaves tell which it is.
 Schedule fine_schedule_after(const Registration& coarse, const Problem& problem);
 
 // The kernel, and the match radius, at `width` times rho_ker.
@@ -66,7 +73,8 @@ RangeThreshold kernel_for(const Config& config, double width);
 RangeThreshold radius_for(const Config& config, double width);
 
 // From 0 to 1. A pose that has slipped along a street keeps most of its fitness, since the ground
-// and the walls still fit. So merit also weighs the share that fits in the worst direction.
+// and the walls still fit. So this is the geometric mean of the fitness and of that in the worst
+// direction.
 double balanced_fitness_of(const Residuals& residuals, const SourceLeaves& source);
 
 // The inverse variance of one leaf's residual.

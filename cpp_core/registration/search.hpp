@@ -23,8 +23,8 @@ SearchResult search(const Problem& given, const Tree& tree, const SweepMotion& d
 // The shift along the scan's longest axis, if few leaves face it, as in a corridor.
 std::optional<Vector6> sliding_axis(const SourceLeaves& source);
 
-// The few leaves that face an open way are lost in the fitness of a whole scan. This slides `from`
-// along it in small steps, and counts only them.
+// The few leaves that face a sliding axis are lost in the fitness of a whole scan. This slides
+// `from` along it in small steps, and counts only them.
 SearchResult search_along(const Problem& problem, const Vector6& way, const SearchWindow& window,
                           const Motion& from);
 

@@ -6,7 +6,35 @@
 namespace mad_icp {
 namespace {
 
-constexpr double kHalfTurn = 3;  // rad, but for what registration reaches by itself
+struct WindowOptions {
+  double half_turn_rad = 3;  // but for what registration reaches by itself
+  double step_rad = 0.2;
+  int most_steps_along = 20;
+  int most_steps_across = 6;
+  int most_steps_on_axis = 100;
+  double least_likelihood = 0.2;  // within the window, however sharp the manoeuvre
+  double other_centre_likelihood = 0.85;
+  // How far the prediction can be off.
+  double acceleration_m_per_s2 = 1.5;
+  double speed_error_share = 0.3;
+  double most_speed_error_m_per_s = 15;
+  double least_reach_rad = 0.4;
+  double turn_error_rad_per_s = 2;
+  double hard_braking_m_per_s2 = 5;
+  double stops_at_once_m_per_s = 3;
+  // How far it typically is.
+  double typical_error_m = 0.2;
+  double typical_error_rad = 0.1;
+  double typical_travel_share = 0.05;
+  double typical_noise_share = 0.35;  // of the process noise
+  // Before the twist is known.
+  double top_speed_m_per_s = 40;
+  double top_turn_rad_per_s = 3;  // beyond what registration reaches by itself
+  double least_initial_rad = 0.3;
+  double most_initial_rad = 1.6;
+};
+constexpr WindowOptions kOptions;
+
 constexpr Extent kAnywhere = {1e9, 1e9};
 
 }  // namespace
@@ -20,38 +48,34 @@ Motion SearchWindow::stepped(const Motion& motion, const Vector6& step) const {
 }
 
 double SearchWindow::prior_likelihood(const Pose& pose) const {
-  constexpr double kSwerve = 0.2;  // what is left however sharp the swerve
-  constexpr double kOtherCentre = 0.85;
   double best = 0;
   for (const Motion& centre : centres) {
     const Pose apart = centre.pose.inverse() * pose;
     const Vector6 step = (Vector6() << apart.translation(), log(apart).tail<3>()).finished();
     const double likely =
-        kSwerve + (1 - kSwerve) / (1 + std::pow(typical_error.measure(step), 2) / 6);
+        kOptions.least_likelihood +
+        (1 - kOptions.least_likelihood) / (1 + std::pow(typical_error.measure(step), 2) / 6);
     const double reaches = reach.measure(step);
     const double possible = 1 / (1 + 0.2 * reaches * reaches + 0.2 * std::pow(reaches, 8));
-    best = std::max(best, (&centre == centres.data() ? 1 : kOtherCentre) * likely * possible);
+    best = std::max(best, (&centre == centres.data() ? 1 : kOptions.other_centre_likelihood) *
+                              likely * possible);
   }
   return best;
 }
 
 std::vector<Vector6> steps_over(const Extent& reach, const Matrix3& axes, double step_m) {
-  constexpr double kStepRad = 0.2;
-  constexpr int kMostAlong = 20;
-  constexpr int kMostAcross = 6;
-  constexpr int kMostOnAxis = 100;
   std::vector<Vector6> steps;
   const auto add = [&](const Vector3& shift, const Vector3& turn) {
     steps.push_back((Vector6() << shift, turn).finished());
   };
-  for (int i = 1; i * kStepRad < reach.radians + kStepRad / 2; ++i) {
+  for (int i = 1; i * kOptions.step_rad < reach.radians + kOptions.step_rad / 2; ++i) {
     for (int axis = 0; axis < 6; ++axis)
-      add(Vector3::Zero(), (axis < 3 ? i : -i) * kStepRad * axes.col(axis % 3));
+      add(Vector3::Zero(), (axis < 3 ? i : -i) * kOptions.step_rad * axes.col(axis % 3));
   }
-  const int needed =
-      static_cast<int>(std::ceil(std::min<double>(reach.metres / step_m, kMostOnAxis)));
-  const int along = std::clamp(needed, 1, kMostAlong);
-  const int across = std::min(along, kMostAcross);
+  const int needed = static_cast<int>(
+      std::ceil(std::min<double>(reach.metres / step_m, kOptions.most_steps_on_axis)));
+  const int along = std::clamp(needed, 1, kOptions.most_steps_along);
+  const int across = std::min(along, kOptions.most_steps_across);
   for (int i = -along; i <= along; ++i) {
     for (int j = -across; j <= across; ++j) {
       if (std::hypot(1.0 * i / along, 1.0 * j / across) > 1.01) continue;
@@ -68,31 +92,34 @@ std::vector<Vector6> steps_over(const Extent& reach, const Matrix3& axes, double
 
 SearchWindow window_after(const Motion& last, const Motion& predicted, double dt_s,
                           const ProcessNoise& process_noise) {
-  constexpr double kMostSpeedError = 15;  // m/s
-  constexpr double kHardBraking = 5;      // m/s^2
   const double speed = last.twist.head<3>().norm();
-  const double speed_error = std::min(1 + 1.5 * dt_s + 0.3 * speed, kMostSpeedError);
-  const Extent reach = {1 + speed_error * dt_s, std::min(0.4 + 2 * dt_s, kHalfTurn)};
+  const double speed_error =
+      std::min(1 + kOptions.acceleration_m_per_s2 * dt_s + kOptions.speed_error_share * speed,
+               kOptions.most_speed_error_m_per_s);
+  const Extent reach = {1 + speed_error * dt_s,
+                        std::min(kOptions.least_reach_rad + kOptions.turn_error_rad_per_s * dt_s,
+                                 kOptions.half_turn_rad)};
   SearchWindow window = {{predicted}, reach, kAnywhere, 1 / dt_s, dt_s >= kLongGap_s};
   if (window.wide) {
-    const double slack_s2 = 0.35 * dt_s * dt_s;
-    window.typical_error = {0.2 + slack_s2 * process_noise.linear + 0.05 * speed * dt_s,
-                            0.1 + slack_s2 * process_noise.angular};
+    const double slack_s2 = kOptions.typical_noise_share * dt_s * dt_s;
+    window.typical_error = {kOptions.typical_error_m + slack_s2 * process_noise.linear +
+                                kOptions.typical_travel_share * speed * dt_s,
+                            kOptions.typical_error_rad + slack_s2 * process_noise.angular};
     // A turn seldom lasts for seconds.
     const Vector6 straight = (Vector6() << last.twist.head<3>(), Vector3::Zero()).finished();
     window.centres.push_back({advance(last.pose, dt_s * straight), straight});
   }
   // It may have stopped. But a car cannot at once, however well a lorry beside it would then fit.
-  if (speed < 3 + kHardBraking * dt_s) window.centres.push_back({last.pose});
+  if (speed < kOptions.stops_at_once_m_per_s + kOptions.hard_braking_m_per_s2 * dt_s)
+    window.centres.push_back({last.pose});
   return window;
 }
 
 SearchWindow initial_window(const Motion& guess, double dt_s) {
-  constexpr double kTopSpeed = 40;    // m/s
-  constexpr double kTopTurnRate = 3;  // rad/s, beyond what registration reaches by itself
   const bool wide = dt_s >= kLongGap_s;
-  const Extent reach = {std::max(kTopSpeed * dt_s, 1.0),
-                        std::min(0.3 + kTopTurnRate * dt_s, wide ? kHalfTurn : 1.6)};
+  const Extent reach = {std::max(kOptions.top_speed_m_per_s * dt_s, 1.0),
+                        std::min(kOptions.least_initial_rad + kOptions.top_turn_rad_per_s * dt_s,
+                                 wide ? kOptions.half_turn_rad : kOptions.most_initial_rad)};
   return {{guess}, reach, kAnywhere, 0, wide};
 }
 

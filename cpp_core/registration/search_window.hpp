@@ -26,7 +26,8 @@ struct SearchWindow {
   bool wide;                    // after a long gap: it may hold several places that look alike
 
   [[nodiscard]] Motion stepped(const Motion& motion, const Vector6& step) const;
-  // 1 at the first centre, less where it would take a swerve, and next to nothing beyond reach.
+  // 1 at the first centre, less where it would take a sharp manoeuvre, and next to nothing beyond
+  // reach.
   [[nodiscard]] double prior_likelihood(const Pose& pose) const;
 };
 

@@ -5,18 +5,33 @@
 namespace mad_icp {
 namespace {
 
-// The mean squared cosine that a bare corridor stays under.
-constexpr double kNoiseAlone = 0.012;
+struct LocalizabilityOptions {
+  // Mean squared cosines between the leaves' normals and their displacement.
+  double noise_alone = 0.012;  // what a bare corridor stays under
+  double weak_below = 0.03;
+  double weak_indoors_extra = 0.04;
+  // What tells indoors from outdoors.
+  double outdoor_range_m = 16;
+  double indoor_range_m = 12;
+  double outdoor_verified_share = 0.45;
+  double indoor_verified_share = 0.65;
+  // The contribution, in leaves that face a direction squarely, below which it is degenerate.
+  double least_leaves = 1;
+  double least_leaves_again = 3;  // once it has been
+};
+constexpr LocalizabilityOptions kOptions;
 
-// Outdoors, the leaves that are not verified are bushes and trees, which do know the way. Between
-// near and clean walls they are noise that holds the pose back, so there more is left to the facing
-// ones.
-// Not so if one direction is blind: the leaves that face the others would lend it their noise.
+// Outdoors, the unverified leaves are bushes and trees, which do constrain the pose. Between near
+// and clean walls they are noise that holds it back, so there a direction is weak sooner. Not so if
+// one is degenerate: the leaves that face the others would lend it their noise.
 double weak_below(double weakest, const Matrix6& metric, double verified_share) {
   const double range_m =
       std::sqrt(metric.bottomRightCorner<3, 3>().trace() / (2 * metric(0, 0) + 1e-9));
-  return 0.03 + 0.04 * ramp(range_m, 16, 12) * ramp(verified_share, 0.45, 0.65) *
-                    ramp(weakest, kNoiseAlone, 2 * kNoiseAlone);
+  return kOptions.weak_below +
+         kOptions.weak_indoors_extra *
+             ramp(range_m, kOptions.outdoor_range_m, kOptions.indoor_range_m) *
+             ramp(verified_share, kOptions.outdoor_verified_share, kOptions.indoor_verified_share) *
+             ramp(weakest, kOptions.noise_alone, 2 * kOptions.noise_alone);
 }
 
 // Marginalises a direction out of the equations, all but the share `kept`.
@@ -46,7 +61,8 @@ WeakDirections find_weak_directions(const Residuals& residuals, double verified_
   const double limit = weak_below(pairs.values[0], residuals.metric, verified_share);
   WeakDirections weak;
   for (int i = 0; i < kMaxWeakDirections && pairs.values[i] < limit; ++i) {
-    const double above_noise = std::max(pairs.values[i] - kNoiseAlone, 0.0) / (limit - kNoiseAlone);
+    const double above_noise =
+        std::max(pairs.values[i] - kOptions.noise_alone, 0.0) / (limit - kOptions.noise_alone);
     weak.directions.emplace_back(pairs.vectors.col(i));
     weak.weights.push_back(above_noise * above_noise);
   }
@@ -69,7 +85,7 @@ Localizability restrict_to_constraining_leaves(const WeakDirections& weak, const
   const Matrix6 metric = definite(all.metric);
   const EigenPairs pairs = eigen_pairs(within(all.equations.hessian.topLeftCorner<6, 6>()),
                                        within(metric / metric(0, 0)));
-  const double least_leaves = was_degenerate ? 3 : 1;
+  const double least_leaves = was_degenerate ? kOptions.least_leaves_again : kOptions.least_leaves;
   const auto direction = [&](Eigen::Index i) {
     return Vector6(basis.lazyProduct(pairs.vectors.col(i)).normalized());
   };

@@ -1,4 +1,9 @@
-// Motions that the scene hardly resists, such as the one along a corridor.
+// Localisability analysis: the motions that the scene hardly constrains, as along a corridor.
+//
+// With H the Hessian of the point-to-plane cost and M the metric of the leaves' displacement, the
+// solutions of H d = c M d are motions d, and c is the mean squared cosine between a leaf's normal
+// and its displacement under d. A small c makes d weak (partly localisable), and it is degenerate
+// if hardly any verified leaf faces it.
 #pragma once
 
 #include <vector>
@@ -10,17 +15,14 @@ namespace mad_icp {
 // Weakest first.
 struct WeakDirections {
   std::vector<Vector6> directions;
-  // How far the scan as a whole is believed about each: 0 if noise in the normals explains it all.
+  // The weight of the whole scan along each: 0 if noise in the normals explains it all.
   std::vector<double> weights;
 
-  // What is well measured of a change of twist. Noise along a weak direction must not be taken for
-  // an acceleration, which would loosen the prior that keeps it in check.
   [[nodiscard]] Vector6 removed_from(Vector6 change) const;
 };
 
-// The motions that slide nearly all leaves along their surfaces. The measure, the mean squared
-// cosine between a leaf's normal and its displacement, depends on no unit or frame.
-// `verified_share` is that of the leaves.
+// The motions that slide nearly all leaves along their surfaces. The measure depends on no unit or
+// frame. `verified_share` is that of the leaves.
 WeakDirections find_weak_directions(const Residuals& residuals, double verified_share);
 
 // More leaves than the beams' pattern alone can put to face a weak direction.

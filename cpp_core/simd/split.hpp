@@ -84,7 +84,7 @@ inline Eigensystem principal_components(const Moments (&nodes)[kLanes]) {
   Eigensystem e = {{squares.a, squares.b, squares.c},
                    {products.a, products.b, products.c},
                    {{one, zero, zero}, {zero, one, zero}, {zero, zero, one}}};
-  for (int sweep = 0; sweep < 3; ++sweep) {  // convergence is quadratic
+  for (int round = 0; round < 3; ++round) {  // convergence is quadratic
     decouple<0, 1>(e);
     decouple<0, 2>(e);
     decouple<1, 2>(e);

@@ -11,6 +11,16 @@
 namespace mad_icp {
 namespace {
 
+struct SamplingOptions {
+  float least_normal_share = 0.02F;
+  float rare_importance = 7;      // that of a normal that some 3 % of the verified leaves share
+  float most_rare_picks = 10;     // in one voxel
+  double cap_voxel_ranges = 0.4;  // in mean ranges
+  double uniform_voxel_ranges = 0.3;
+  float least_voxel_weight = 0.3F;
+};
+constexpr SamplingOptions kOptions;
+
 constexpr std::size_t kChunks = 8;
 
 SourceLeaves with_room_for(std::size_t count) {
@@ -48,8 +58,9 @@ Eigen::Matrix3f rarity_of_normals(const Buffer<Leaf>& leaves) {
     if (leaves[i].weight < kVerifiedWeight) continue;
     scatter += as_vector(leaves[i].normal) * as_vector(leaves[i].normal).transpose();
   }
-  const float least_share = 0.02F;
-  return (3 * (scatter / scatter.trace() + least_share * Eigen::Matrix3f::Identity())).inverse();
+  return (3 *
+          (scatter / scatter.trace() + kOptions.least_normal_share * Eigen::Matrix3f::Identity()))
+      .inverse();
 }
 
 float importance(const Leaf& leaf, const Eigen::Matrix3f& rarity, float unverified_weight) {
@@ -68,22 +79,20 @@ Eigen::Index cell_of(const Leaf& leaf, float cell_m) {
 }
 
 // Where few leaves face a direction, one thing nearby, such as a lorry's wheels, can have most of
-// them. So each place gets only a few picks of such leaves, and the other places outvote it.
+// them. So each voxel gets only a few picks of such leaves, and the others outvote it.
 void cap_per_voxel(const Tree& tree, float rate, Buffer<float>& importances) {
-  constexpr float kRare =
-      7;  // the importance of a normal that some 3 % of the verified leaves share
-  constexpr float kMostPicks = 10;
-  const auto cell_m = static_cast<float>(0.4 * mean_range_m(tree));
+  const auto cell_m = static_cast<float>(kOptions.cap_voxel_ranges * mean_range_m(tree));
   std::vector<std::size_t> rare;
   std::unordered_map<Eigen::Index, float> picks;
   for (std::size_t i = 0; i < importances.size(); ++i) {
-    if (importances[i] <= kRare) continue;
+    if (importances[i] <= kOptions.rare_importance) continue;
     rare.push_back(i);
     importances[i] = std::min(importances[i], 1 / rate);
     picks[cell_of(tree.leaves[i], cell_m)] += importances[i] * rate;
   }
   for (const std::size_t i : rare)
-    importances[i] *= std::min(kMostPicks / picks[cell_of(tree.leaves[i], cell_m)], 1.0F);
+    importances[i] *=
+        std::min(kOptions.most_rare_picks / picks[cell_of(tree.leaves[i], cell_m)], 1.0F);
 }
 
 // Systematic sampling in the tree's order, which spreads the picks evenly.
@@ -176,9 +185,9 @@ SourceLeaves sample_normal_space(const Tree& tree, std::size_t count,
 SourceLeaves sample_uniformly(const Tree& tree, std::size_t count, const SweepMotion& deskewed_by,
                               Cpu& cpu) {
   Buffer<Leaf> leaves = tree.leaves;
-  const auto cell_m = static_cast<float>(0.3 * mean_range_m(tree));
+  const auto cell_m = static_cast<float>(kOptions.uniform_voxel_ranges * mean_range_m(tree));
 
-  // A place is a cell and the axis that a normal is nearest to: a post differs from its ground.
+  // A voxel is split by the axis that a normal is nearest to: a post differs from its ground.
   const auto voxel_of = [&](const Leaf& leaf) {
     Eigen::Index axis = 0;
     as_vector(leaf.normal).cwiseAbs().maxCoeff(&axis);
@@ -189,7 +198,8 @@ SourceLeaves sample_uniformly(const Tree& tree, std::size_t count, const SweepMo
   Buffer<float> importances;
   float total = 0;
   for (Leaf& leaf : leaves) {
-    importances.push_back(leaf.weight / (voxel_weights[voxel_of(leaf)] + 0.3F));
+    importances.push_back(leaf.weight /
+                          (voxel_weights[voxel_of(leaf)] + kOptions.least_voxel_weight));
     total += importances.back();
     leaf.weight = 1;
   }

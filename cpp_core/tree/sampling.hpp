@@ -1,4 +1,4 @@
-// The leaves of a scan that are registered.
+// The source leaves: those of a scan that are registered.
 #pragma once
 
 #include <vector>
@@ -24,16 +24,15 @@ inline bool shows_surfaces(const SourceLeaves& source) { return source.normals.t
 // Every leaf, as it stands in the tree.
 SourceLeaves all_leaves(const Tree& tree);
 
-// Up to about `count` leaves, spread over the scan. Normals of a rare direction are preferred: in
-// a corridor the door frames matter, not more wall. But no one place gets many such picks.
-// `deskewed_by` is undone, so that registration
-// can deskew the leaves again with each better estimate. `unverified_weight` is as in Weighting.
+// Normal-space sampling of up to about `count` leaves. Rare normals are preferred: in a corridor
+// the door frames matter, not more wall. But no one voxel gets many such picks. `deskewed_by` is
+// undone, so that registration can deskew the leaves again with each better estimate.
 SourceLeaves sample_normal_space(const Tree& tree, std::size_t count,
                                  const SweepMotion& deskewed_by, Cpu& cpu,
                                  double unverified_weight = 0);
 
-// About `count` leaves, as many from each place in the scene, and all of one weight. A lorry that
-// keeps pace has more leaves than the trees behind it, but it stands in fewer places.
+// About `count` leaves, as many from each voxel, and all of one weight. A lorry that
+// keeps pace has more leaves than the trees behind it, but it fills fewer voxels.
 SourceLeaves sample_uniformly(const Tree& tree, std::size_t count, const SweepMotion& deskewed_by,
                               Cpu& cpu);
 

@@ -1,4 +1,4 @@
-// How a node's normal is handed down the tree, and how far a leaf's normal is believed.
+// How a node's normal is propagated down the tree, and how much a leaf's normal counts.
 //
 // As published, the first thin node on a path gives its normal to all below it. But a LiDAR samples
 // in lines, and lines make thin nodes where there is no surface. Those move with the sensor, and
@@ -13,10 +13,29 @@
 
 namespace mad_icp {
 
-// The cosine between a normal and the ray, below which the sensor cannot have seen the plane.
-constexpr float kEdgeOn = 0.015F;
-constexpr float kGrazing = 0.3F;  // the same cosine, for a floor that is seen from afar
-constexpr float kLeastNoise_m = 0.01F;
+struct PlaneOptions {
+  // Cosines between a normal and the ray.
+  float edge_on = 0.015F;  // below it the sensor cannot have seen the plane
+  float grazing = 0.3F;    // a floor that is seen from afar
+  float least_noise_m = 0.01F;
+  std::uint32_t least_points = 5;
+  std::uint32_t dense_points = 12;
+  float least_spread_m2 = 1e-5F;    // in the second direction across the ray
+  float largest_error_rad = 0.35F;  // of the normal
+  float sharp_error_rad2 = 0.002F;
+  float narrow_rad = 0.04F;
+  // In b_max.
+  float narrow_leaves = 0.75F;
+  float filled_leaves = 2.5F;
+  float scan_line_leaves = 1.6F;  // the size that a lone scan line counts as
+  float confirming_sine2 = 0.1F;  // between the normals of siblings
+  float same_normal_rad = 0.1F;
+  float least_f_statistic = 25;
+  float flat_weight = 0.4F;  // of a leaf whose plane is not verified
+  float edge_on_weight = 0.3F;
+  float spacing_ratio = 0.005F;  // of neighbouring points, to their range
+};
+constexpr PlaneOptions kPlanes;
 
 // What a node's own points say about its plane.
 struct Plane {
@@ -30,9 +49,8 @@ struct Plane {
 };
 
 inline Plane validate_plane(const NodePca& pca, std::uint32_t count, const TreeOptions& options) {
-  constexpr float kLargestError_rad = 0.35F;
   const bool is_leaf = pca.length < options.b_max;
-  if (count < 5 || (pca.thickness >= options.b_min && !is_leaf)) return {};
+  if (count < kPlanes.least_points || (pca.thickness >= options.b_min && !is_leaf)) return {};
 
   const float range2 = as_vector(pca.mean).squaredNorm();
   const auto cosine2 = [&](const float (&direction)[3]) {
@@ -50,15 +68,16 @@ inline Plane validate_plane(const NodePca& pca, std::uint32_t count, const TreeO
   const float wide2 = (variance * (1 - cosines2)).sum();
   const float slim2 = variance.prod() / (range_variance * wide2);
   Plane plane;
-  plane.error2 = facing2 * (range_variance + kLeastNoise_m * kLeastNoise_m) /
+  plane.error2 = facing2 * (range_variance + kPlanes.least_noise_m * kPlanes.least_noise_m) /
                  (static_cast<float>(count - 3) * slim2);
-  plane.found = facing2 > kEdgeOn * kEdgeOn && slim2 > 1e-5F &&
-                plane.error2 < kLargestError_rad * kLargestError_rad;
+  plane.found = facing2 > kPlanes.edge_on * kPlanes.edge_on && slim2 > kPlanes.least_spread_m2 &&
+                plane.error2 < kPlanes.largest_error_rad * kPlanes.largest_error_rad;
   plane.width_m = std::sqrt(wide2);
-  plane.narrow = wide2 < 0.04F * 0.04F * range2 || plane.width_m < 0.75F * options.b_max;
-  plane.grazing = facing2 < kGrazing * kGrazing;
+  plane.narrow = wide2 < kPlanes.narrow_rad * kPlanes.narrow_rad * range2 ||
+                 plane.width_m < kPlanes.narrow_leaves * options.b_max;
+  plane.grazing = facing2 < kPlanes.grazing * kPlanes.grazing;
   plane.range_variance = range_variance;
-  plane.dense = is_leaf && count >= 12;
+  plane.dense = is_leaf && count >= kPlanes.dense_points;
   return plane;
 }
 
@@ -69,7 +88,8 @@ inline float sine2_between(const Eigen::Vector3f& a, const Eigen::Vector3f& b) {
 // Whether two siblings have found the same plane, each in its own points.
 inline bool confirm_each_other(const Plane (&planes)[2], const NodePca* pcas) {
   return planes[0].found && planes[1].found &&
-         sine2_between(as_vector(pcas[0].normal), as_vector(pcas[1].normal)) < 0.1F;
+         sine2_between(as_vector(pcas[0].normal), as_vector(pcas[1].normal)) <
+             kPlanes.confirming_sine2;
 }
 
 inline Surface inherit_as_published(const Surface& parent, const NodePca& pca, std::uint32_t count,
@@ -84,10 +104,11 @@ inline Surface guess_surface(const Surface& parent, const NodePca& pca, std::uin
                              const TreeOptions& options) {
   if (count < 3) return parent;
   const float towards = as_vector(pca.normal).dot(as_vector(pca.mean));
-  const bool edge_on = towards * towards < kEdgeOn * kEdgeOn * as_vector(pca.mean).squaredNorm();
-  const float doubtful_m = 1.6F * options.b_max;
-  if (edge_on && parent.size_m < doubtful_m) return parent;
-  const float size_m = std::max(pca.length, edge_on ? doubtful_m : 0);
+  const bool edge_on =
+      towards * towards < kPlanes.edge_on * kPlanes.edge_on * as_vector(pca.mean).squaredNorm();
+  const float scan_line_m = kPlanes.scan_line_leaves * options.b_max;
+  if (edge_on && parent.size_m < scan_line_m) return parent;
+  const float size_m = std::max(pca.length, edge_on ? scan_line_m : 0);
   return {as_vector(pca.normal), false, false, size_m, edge_on};
 }
 
@@ -106,10 +127,8 @@ inline Eigen::Vector3f regression_normal(const NodePca& pca) {
 // the ranges. A door frame is thinner than b_min, yet its points refute the normal of the wall.
 inline bool rejects(const NodePca& pca, std::uint32_t count, const Plane& own,
                     const Eigen::Vector3f& normal) {
-  constexpr float kSameNormal_rad = 0.1F;
-  constexpr float kLeastStatistic = 25;
   const float thin2 = 1 - sine2_between(normal, as_vector(pca.normal));
-  if (1 - thin2 <= kSameNormal_rad * kSameNormal_rad) return false;
+  if (1 - thin2 <= kPlanes.same_normal_rad * kPlanes.same_normal_rad) return false;
   const float long2 = 1 - sine2_between(normal, as_vector(pca.axis));
   const float variance =
       as_vector(pca.variance).dot(Eigen::Vector3f(thin2, 1 - thin2 - long2, long2));
@@ -117,35 +136,37 @@ inline bool rejects(const NodePca& pca, std::uint32_t count, const Plane& own,
   const float range_variance =
       variance * as_vector(pca.mean).squaredNorm() / (towards * towards + 1e-12F);
   return static_cast<float>(count - 3) * (range_variance - own.range_variance) >
-         kLeastStatistic * (own.range_variance + kLeastNoise_m * kLeastNoise_m);
+         kPlanes.least_f_statistic *
+             (own.range_variance + kPlanes.least_noise_m * kPlanes.least_noise_m);
 }
 
 inline Surface inherit_validated(Surface surface, const NodePca& pca, std::uint32_t count,
                                  const Plane& own, bool confirmed, const TreeOptions& options) {
-  constexpr float kSharpError2 = 0.002F;
   if (!own.found) return surface.flat ? surface : guess_surface(surface, pca, count, options);
   if (!surface.flat || rejects(pca, count, own, surface.normal)) {
     surface = {regression_normal(pca), true, false, own.width_m};
   }
   // Any two parallel lines span a plane: far down a tunnel, one on each wall would face us. But
-  // then no much smaller part of it is a plane. A plane that runs along the rays is no such ghost,
-  // and a sparse sensor's floor is never filled.
-  const bool filled = own.width_m < std::max(2.5F * options.b_max, surface.size_m / 3);
+  // then no much smaller part of it is a plane. A plane that runs along the rays is no such false
+  // plane, and a sparse sensor's floor is never filled.
+  const bool filled =
+      own.width_m < std::max(kPlanes.filled_leaves * options.b_max, surface.size_m / 3);
   surface.verified |= own.dense || (own.narrow && confirmed && filled) ||
-                      (own.grazing && (confirmed || own.error2 < kSharpError2));
+                      (own.grazing && (confirmed || own.error2 < kPlanes.sharp_error_rad2));
   return surface;
 }
 
 inline Leaf make_leaf(const Surface& surface, const NodePca& pca, const TreeOptions& options) {
   const auto mean = as_vector(pca.mean);
-  float weight = surface.verified ? 1 : 0.4F;
+  float weight = surface.verified ? 1 : kPlanes.flat_weight;
   if (!options.validate_planes) {
     const float thinness = 1 - pca.thickness / options.b_max;
     weight = std::max(thinness * thinness, 1e-3F);
   } else if (!surface.flat) {  // the farther apart the points behind a normal, the less it means
-    const float closeness =
-        std::min((options.b_max + 0.005F * mean.norm()) / (surface.size_m + 1e-6F), 1.0F);
-    weight = (surface.edge_on ? 0.3F : 1) * kUnverifiedWeight * closeness * closeness;
+    const float closeness = std::min(
+        (options.b_max + kPlanes.spacing_ratio * mean.norm()) / (surface.size_m + 1e-6F), 1.0F);
+    weight =
+        (surface.edge_on ? kPlanes.edge_on_weight : 1) * kUnverifiedWeight * closeness * closeness;
   }
   // Turned to the sensor, so that the two sides of a stair or a wall are not taken for each other.
   const Eigen::Vector3f normal = std::copysign(1.0F, -surface.normal.dot(mean)) * surface.normal;

@@ -4,7 +4,6 @@ from numpy.typing import NDArray
 _Singles = NDArray[np.float32]
 _Doubles = NDArray[np.float64]
 
-SUSPECT_GAP_S: float
 UNKNOWN_VARIANCE: float
 
 def instruction_sets() -> list[str]: ...
@@ -41,10 +40,11 @@ class Estimate:
     weak_direction: _Doubles | None
     matched_share: float
     new_keyframe: bool
+    time_jumped: bool
     gyro_rejected: bool
     wheels_rejected: bool
 
-class Odometry:
+class Estimator:
     def register(
         self,
         points: _Singles,
@@ -55,16 +55,15 @@ class Odometry:
         deadline_s: float,
         /,
     ) -> Estimate: ...
-    def restart(self) -> None: ...
     def deskewed(self, points: _Singles, offsets: _Singles | None, /) -> _Singles: ...
     def keyframe_map(self) -> _Doubles: ...
     def keyframe_poses(self) -> list[_Doubles]: ...
     def stage_seconds(self) -> dict[str, float]: ...
 
-class JointOdometry(Odometry):
+class JointOdometry(Estimator):
     def __init__(self, config: Config, /) -> None: ...
 
-class PaperOdometry(Odometry):
+class PaperOdometry(Estimator):
     def __init__(self, config: Config, /) -> None: ...
 
 class Tree:

@@ -215,7 +215,7 @@ class Pipeline:
             )
         if interval and estimate.status is not Status.SKIPPED:
             for stream in self.auxiliary_streams:
-                stream.conclude(interval, rejected=stream.name in self._tracker.rejected_aids)
+                stream.conclude(interval, rejected=stream.name in self._tracker.rejected_sensors)
         return estimate, seconds
 
     def _interval(self, scan: Scan, sensor_frame: str) -> ScanInterval:

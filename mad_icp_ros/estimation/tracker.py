@@ -1,6 +1,5 @@
-"""The typed face of the core, with all that the node and the offline run need of it."""
+"""A typed wrapper of the core, with all that the node and the offline run need of it."""
 
-import copy
 import operator
 import threading
 
@@ -12,7 +11,6 @@ from ..common.errors import InputError
 from ..parameters.estimator import Config
 from . import _core
 from .estimate import Estimate, Status, name_direction
-from .stamps import StampGuard, Verdict
 
 _Floats = NDArray[np.float64]
 _UNKNOWN = _core.UNKNOWN_VARIANCE * np.eye(6)
@@ -35,11 +33,10 @@ class Tracker:
         )
         with self._lock:
             self._core = estimator(core_config(self._config))
-            self._stamps = StampGuard()
             self._cloud: tuple[NDArray[np.float32], NDArray[np.float32] | None] | None = None
             self._pose: _Floats = np.eye(4)
             self._twist: _Floats = np.zeros(6)
-            self.rejected_aids: frozenset[str] = frozenset()
+            self.rejected_sensors: frozenset[str] = frozenset()
 
     def register(
         self,
@@ -51,7 +48,7 @@ class Tracker:
         wheels: tuple[_Floats, _Floats] | None = None,
         deadline_s: float | None = None,
     ) -> Estimate:
-        """As `Odometry.register`, with aids and a deadline for this scan.
+        """As `Odometry.register`, with a gyro, wheels and a deadline for this scan.
 
         `gyro` has rows of seconds after the stamp and rad/s, from the previous scan's end to this
         one's. `wheels` is the mean twist over that time and its information. Both are in the
@@ -68,26 +65,18 @@ class Tracker:
         deadline_s = self._config.deadline if deadline_s is None else deadline_s
 
         with self._lock:
-            stamps_before = copy.copy(self._stamps)
-            verdict = self._stamps.judge(stamp_ns)
-            if verdict is Verdict.JUMPED_BACK:
-                self.time_jumps += 1
-                self._core.restart()
-            elif verdict is not Verdict.NEXT:
-                return self.skip(stamp_ns, verdict.value)
             found = self._core.register(cloud[0], stamp_ns, cloud[1], gyro, wheels, deadline_s)
             if found.status == Status.SKIPPED.value:
-                if verdict is Verdict.NEXT:  # the stamp of a bad cloud is no evidence of the time
-                    self._stamps = stamps_before
                 return self.skip(stamp_ns, found.reason)
+            self.time_jumps += found.time_jumped
             estimate = _estimate_from(found)
             self._cloud, self._pose, self._twist = cloud, estimate.pose, estimate.twist
             rejected = {"gyro": found.gyro_rejected, "wheels": found.wheels_rejected}
-            self.rejected_aids = frozenset(name for name in rejected if rejected[name])
+            self.rejected_sensors = frozenset(name for name in rejected if rejected[name])
             return estimate
 
     def skip(self, stamp_ns: int, reason: str) -> Estimate:
-        """The answer to a scan that cannot be used."""
+        """The estimate for a scan that cannot be used."""
         return Estimate(
             stamp_ns=stamp_ns,
             pose=self._pose,

@@ -16,7 +16,7 @@ def track_with(scene, scans, **sensors):
     for scan in scans:
         readings = {name: read(scan) for name, read in sensors.items()}
         estimates.append(tracker.register(scan.points, scan.stamp_ns, scan.offsets, **readings))
-        rejected.append(tracker.rejected_aids)
+        rejected.append(tracker.rejected_sensors)
     assert_sound(estimates)
     return estimates, rejected
 

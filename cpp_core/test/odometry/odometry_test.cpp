@@ -42,9 +42,9 @@ std::vector<Cloud> walk_scans(double sweep_s) {
   return scans;
 }
 
-template <class Estimator>
+template <class Method>
 std::vector<Estimate> run(const std::vector<Cloud>& scans, int threads = 2) {
-  Estimator odometry(config_with(threads));
+  Method odometry(config_with(threads));
   std::vector<Estimate> estimates;
   for (const Cloud& scan : scans) {
     const auto stamp_ns = static_cast<std::int64_t>(estimates.size()) * kPeriod_ns;
@@ -58,7 +58,7 @@ void expect_tracked_at(const Estimate& estimate, const Pose& pose) {
   EXPECT_LT(log(pose.inverse() * estimate.motion.pose).norm(), 0.01);
 }
 
-template <class Estimator>
+template <class Method>
 class EachEstimator : public testing::Test {};
 using Estimators = testing::Types<JointOdometry, PaperOdometry>;
 TYPED_TEST_SUITE(EachEstimator, Estimators, );
@@ -102,6 +102,21 @@ TYPED_TEST(EachEstimator, GivesTheSameBitsWithAnyNumberOfThreads) {
       ASSERT_EQ(apart(found[i].motion.pose.matrix(), expected[i].motion.pose.matrix()), 0);
       ASSERT_EQ(apart(found[i].motion.twist, expected[i].motion.twist), 0);
       ASSERT_EQ(apart(found[i].pose_covariance, expected[i].pose_covariance), 0);
+    }
+  }
+}
+
+TYPED_TEST(EachEstimator, AScanThatIsRolledBackLeavesNoTrace) {
+  const auto scans = walk_scans(0.1);
+  for (const std::int64_t outlier : {1, 4}) {
+    TypeParam plain(config_with(2));
+    TypeParam disturbed(config_with(2));
+    for (std::int64_t i = 0; i < 8; ++i) {
+      if (i == outlier) disturbed.register_scan(scans[7].raw(), (i + 50) * kPeriod_ns);
+      const Estimate expected = plain.register_scan(scans[i].raw(), i * kPeriod_ns);
+      const Estimate found = disturbed.register_scan(scans[i].raw(), i * kPeriod_ns);
+      ASSERT_EQ(apart(found.motion.pose.matrix(), expected.motion.pose.matrix()), 0);
+      ASSERT_EQ(apart(found.pose_covariance, expected.pose_covariance), 0);
     }
   }
 }

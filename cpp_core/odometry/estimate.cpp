@@ -1,0 +1,24 @@
+#include "odometry/estimate.hpp"
+
+namespace mad_icp {
+
+void Estimate::mark_degenerate(const Vector6& direction) {
+  status = Status::kDegenerate;
+  weak_direction = direction;
+  pose_covariance += kUnknownVariance * direction * direction.transpose();
+}
+
+void Estimate::mark_lost(const char* why) {
+  status = Status::kLost;
+  reason = why;
+  weak_direction.reset();
+  pose_covariance = kUnknownVariance * Matrix6::Identity();
+}
+
+Matrix6 covariance_in_fixed_axes(const Estimate& estimate) {
+  const Matrix6 turn = adjoint(Pose(estimate.motion.pose.linear()));
+  const Matrix6 turned = turn * estimate.pose_covariance * turn.transpose();
+  return (turned + turned.transpose()) / 2;
+}
+
+}  // namespace mad_icp

@@ -1,0 +1,38 @@
+// What an estimator says about one scan.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "motion/motion.hpp"
+
+namespace mad_icp {
+
+enum class Status : std::uint8_t { kTracking, kDegenerate, kLost, kSkipped };
+
+// Variance of a direction about which nothing is known, in m^2 or rad^2, and per s^2 for a twist.
+constexpr double kUnknownVariance = 100;
+
+struct Estimate {
+  std::int64_t stamp_ns = 0;
+  Status status = Status::kTracking;
+  std::string reason;
+  Motion motion;
+  Matrix6 pose_covariance = kUnknownVariance * Matrix6::Identity();  // in the sensor's frame
+  Matrix6 twist_covariance = kUnknownVariance * Matrix6::Identity();
+  std::optional<Vector6> weak_direction;
+  double matched_share = 0;
+  bool new_keyframe = false;
+  bool gyro_rejected = false;
+  bool wheels_rejected = false;
+  bool time_jumped = false;  // so that the estimator restarted with this scan
+
+  void mark_degenerate(const Vector6& direction);
+  void mark_lost(const char* why);
+};
+
+// The pose's covariance as ROS states it: along and about the axes of the odometry frame.
+Matrix6 covariance_in_fixed_axes(const Estimate& estimate);
+
+}  // namespace mad_icp

@@ -1,0 +1,55 @@
+#include "odometry/keyframe_policy.hpp"
+
+#include <cmath>
+
+namespace mad_icp {
+namespace {
+
+struct KeyframeOptions {
+  double corridor_spacing_ranges = 0.15;  // of the scan's mean range
+  double weak_hold_below = 0.75;          // balanced fitness, as a share of the fitness
+  double latest_below_p_th = 0.75;        // matched share under which only the latest scan will do
+  double same_view_rad = 0.05;
+  double same_view_p_th = 0.5;  // the share of p_th that is enough where a keyframe is already
+};
+constexpr KeyframeOptions kOptions;
+
+}  // namespace
+
+bool update_local_map(const ScanInput& input, const TrackedScan& tracked, const Config& config,
+                      TreeBuilder& builder, TrackingState& state) {
+  const Registration& fit = tracked.registration;
+  const Pose& pose = fit.motion.pose;
+  const double share = fit.overlap.matched_share;
+  LocalMap& map = state.map;
+  map.update_match_shares(fit.overlap.by_keyframe);
+
+  // The walls of a corridor go on matching, while the few things that fix the pose along it soon
+  // look different. And in a fast turn, an earlier scan would bring too little that is new.
+  const double spacing_m = kOptions.corridor_spacing_ranges * mean_range_m(*tracked.tree);
+  const bool moved_on = !map.has_keyframe_near(pose, spacing_m, M_PI);
+  const bool weak_hold = fit.balanced_fitness < kOptions.weak_hold_below * fit.fitness;
+  const bool features_changed =
+      state.degenerate ? weak_hold : !fit.weak.directions.empty() && moved_on;
+  if (features_changed || share < kOptions.latest_below_p_th * config.p_th ||
+      fit.motion.turns_fast())
+    state.candidates.clear();
+  state.candidates.offer(
+      {tracked.tree, input.scan->duration_s > 0 ? input.scan : nullptr, fit.motion},
+      fit.scan_information);
+
+  // At rest a sparse scan matches less than p_th however many keyframes there are.
+  const bool same_view = map.has_keyframe_near(pose, config.b_max / 2, kOptions.same_view_rad);
+  if (!features_changed && share >= (same_view ? kOptions.same_view_p_th : 1) * config.p_th)
+    return false;
+  const Candidate best = state.candidates.take_best();
+  const bool rebuild = best.scan && !input.deadline.passed();
+  // Keyframes from a degenerate stretch disagree about where the first thing to come into view is.
+  const bool degenerate = state.degenerate && !state.auxiliary.wheels_accepted();
+  if (degenerate && weak_hold) map.drop_degenerate();
+  map.add(rebuild ? builder.build(*best.scan, best.motion.sweep_motion()) : best.tree,
+          best.motion.pose, degenerate);
+  return true;
+}
+
+}  // namespace mad_icp
