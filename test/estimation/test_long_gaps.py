@@ -38,7 +38,7 @@ def test_a_place_is_not_taken_for_its_like(case):
     assert_near(estimates, scans, metres=metres, degrees=5)
 
 
-def test_a_hall_that_fits_itself_turned_round_is_not_vouched_for():
+def test_a_hall_that_fits_itself_turned_round_is_not_trusted():
     rng, odometry = np.random.default_rng(0), Odometry()
     square = [((0, 0, 0.4), (5, 5, 1.6))]
     stamps_ns = [*range(0, SECOND, SECOND // 10), 6 * SECOND, 6 * SECOND + SECOND // 10]
@@ -60,14 +60,14 @@ def test_the_wrong_door_does_not_spoil_the_speed_afterwards():
             assert estimate.twist[0] == pytest.approx(scan.twist[0], abs=0.8)
 
 
-def test_a_hall_that_fits_in_one_way_is_vouched_for():
+def test_a_hall_that_fits_in_one_way_is_trusted():
     scans = hall_scans([*np.arange(5) / 10, 2.4, 2.5])
     estimates = track(scans)
     assert statuses(estimates) == {Status.TRACKING}
     assert_near(estimates, scans, metres=0.02, degrees=0.2)
 
 
-def test_a_search_that_misses_its_deadline_is_not_vouched_for():
+def test_a_search_that_misses_its_deadline_is_not_trusted():
     *before, late, after = hall_scans([*np.arange(5) / 10, 1.4, 1.5])
     tracker = Tracker(Config())
     feed(tracker, before)

@@ -165,10 +165,10 @@ def test_a_wrong_argument_is_refused_by_name_and_leaves_no_trace(arguments, word
 
 
 @pytest.mark.parametrize("off_s", [0, -0.05, -1000, 3600, 1e9])
-def test_one_stray_stamp_costs_only_its_scan(off_s):
-    stray = changed(SCANS[3], stamp_ns=SCANS[2].stamp_ns + round(off_s * SECOND))
+def test_one_outlier_stamp_costs_only_its_scan(off_s):
+    outlier = changed(SCANS[3], stamp_ns=SCANS[2].stamp_ns + round(off_s * SECOND))
     tracker = Tracker(Config())
-    estimates = feed(tracker, [*SCANS[:3], stray, *SCANS[4:]])
+    estimates = feed(tracker, [*SCANS[:3], outlier, *SCANS[4:]])
     dropped = estimates.pop(3)
     assert dropped.status is Status.SKIPPED
     assert "stamp" in dropped.reason
@@ -177,10 +177,10 @@ def test_one_stray_stamp_costs_only_its_scan(off_s):
 
 
 @both_estimators
-def test_a_stamp_that_looked_like_a_gap_is_taken_back_when_the_next_shows_it_astray(config):
-    stray = changed(SCANS[3], stamp_ns=SCANS[3].stamp_ns + 5 * SECOND)
+def test_a_stamp_that_looked_like_a_gap_is_taken_back_when_the_next_shows_it_an_outlier(config):
+    outlier = changed(SCANS[3], stamp_ns=SCANS[3].stamp_ns + 5 * SECOND)
     tracker = Tracker(config)
-    estimates = feed(tracker, [*SCANS[:3], stray, *SCANS[4:]])
+    estimates = feed(tracker, [*SCANS[:3], outlier, *SCANS[4:]])
     del estimates[3]
     assert statuses(estimates) == {Status.TRACKING}
     assert_near(estimates, track(SCANS[:3] + SCANS[4:], config), metres=0.01, degrees=0.1)
@@ -207,7 +207,7 @@ def test_time_that_jumps_ahead_and_stays_is_followed():
     assert np.linalg.norm(estimates[-1].pose[:3, 3]) < 5
 
 
-def test_a_stray_first_stamp_does_not_block_the_scans_after_it():
+def test_an_outlying_first_stamp_does_not_block_the_scans_after_it():
     estimates = track([changed(SCANS[0], stamp_ns=10**18), *SCANS[1:]])
     assert statuses(estimates[2:]) == {Status.TRACKING}
     assert_near(estimates[2:], SCANS[2:], metres=0.02, degrees=0.2)

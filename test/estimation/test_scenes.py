@@ -59,7 +59,7 @@ def test_the_scene_is_tracked(case):
     estimates, scans = run(case)
     assert_sound(estimates)
     assert statuses(estimates) <= {Status.TRACKING, Status.DEGENERATE}
-    # A standstill among shallow door frames is not vouched for, so only motion counts here.
+    # A standstill among shallow door frames is not trusted, so only motion counts here.
     moving = [e for e, scan in zip(estimates, scans, strict=True) if np.abs(scan.twist).max() > 0.5]
     assert np.mean([estimate.status is Status.TRACKING for estimate in moving]) > 0.8
     assert_near(estimates, scans, metres=CASES[case][3], degrees=1)
