@@ -66,7 +66,7 @@ def warehouse(rng: Generator, times: Array) -> Layout:
     shapes = Shapes()
     shapes.enclose((-7 * bay, 7 * bay), (-4 * pitch, 4 * pitch), (0, 8))
     for row, column in itertools.product(range(-3, 3), (-5, -4, -3, -2, -1, 1, 2, 3, 4, 5)):
-        _rack(shapes, rng, (column + 0.1 * np.sign(column)) * bay, (row + 0.5) * pitch, bay)
+        rack(shapes, rng, (column + 0.1 * np.sign(column)) * bay, (row + 0.5) * pitch, bay)
     for row in range(-3, 4):
         way = int(rng.integers(2))
         props.walker(shapes, rng, ((2 * way - 1) * 18, row * pitch + 1.2, 0), way * np.pi)
@@ -92,7 +92,7 @@ def warehouse(rng: Generator, times: Array) -> Layout:
     return Layout(VLP16, shapes, on_castors(rng, times, track), rigid((0.25, 0.0, 0.7)))
 
 
-def _rack(shapes: Shapes, rng: Generator, x: float, y: float, bay: float) -> None:
+def rack(shapes: Shapes, rng: Generator, x: float, y: float, bay: float) -> None:
     for side in (-0.55, 0.55):
         for end in (-0.5, 0.5):
             shapes.stand(Kind.BOX, (x + end * bay, y + side, 0), (0.09, 0.09, 6.0))
@@ -142,7 +142,7 @@ def room(rng: Generator, times: Array) -> Layout:
         for along in spaced(rng, -length - 0.6, length - 0.3, 0.9, 1.5):
             size = rng.uniform((0.35, 0.6, 0.45), (0.7, 1.1, 1.0 if rng.random() < 0.7 else 2.0))
             foot = (reach - size[0] / 2) * heading(yaw) + along * heading(yaw + np.pi / 2)
-            _furniture(shapes, rng, foot, size, yaw + rng.normal(0, 0.06))
+            furniture(shapes, rng, foot, size, yaw + rng.normal(0, 0.06))
 
     angle = rng.uniform(0, 2 * np.pi) + np.cumsum(
         (0.28 + wobble(rng, times, 0.1, 0.05, 0.3)) * from_rest(times) * STEP_S
@@ -158,7 +158,7 @@ def room(rng: Generator, times: Array) -> Layout:
     return Layout(DEPTH_CAMERA, shapes, in_hand(rng, times, track, unrest=0.7), optical_axes)
 
 
-def _furniture(shapes: Shapes, rng: Generator, foot: Array, size: Array, yaw: float) -> None:
+def furniture(shapes: Shapes, rng: Generator, foot: Array, size: Array, yaw: float) -> None:
     """A cupboard or a table, with things on top."""
     top = np.add(foot, (0, 0, size[2]))
     if size[2] > 1.0 or rng.random() < 0.5:

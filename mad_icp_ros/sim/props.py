@@ -39,6 +39,26 @@ def walker(shapes: Shapes, rng: Generator, foot: Vector, yaw: float) -> None:
     shapes.stand(Kind.CYLINDER, foot, size, yaw, rng.uniform(0.9, 1.6) * heading(yaw))
 
 
+def person(shapes: Shapes, rng: Generator, foot: Vector, yaw: float, speed: float = 0.0) -> None:
+    """Legs, a trunk and a head, or as a plain slab someone in a long coat."""
+    height, depth, width = rng.uniform((1.55, 0.22, 0.42), (1.9, 0.34, 0.56))
+    velocity, up = speed * heading(yaw), np.array([0.0, 0.0, height])
+    if rng.random() < 0.3:
+        shapes.stand(Kind.BOX, foot, (depth, width, height), yaw, velocity)
+        return
+    for side in (-1, 1):
+        leg = foot + side * width / 4 * heading(yaw + np.pi / 2)
+        shapes.stand(Kind.CYLINDER, leg, (0.17, 0.17, 0.48 * height), yaw, velocity)
+    shapes.stand(Kind.CYLINDER, foot + 0.47 * up, (depth, width, 0.39 * height), yaw, velocity)
+    shapes.stand(Kind.SPHERE, foot + 0.86 * up, (0.2, 0.17, 0.14 * height), yaw, velocity)
+
+
+def bus(shapes: Shapes, foot: Vector, yaw: float, speed: float) -> None:
+    body = np.add(foot, (0, 0, 0.35))
+    shapes.stand(Kind.BOX, body, (12.0, 2.55, 2.85), yaw, speed * heading(yaw))
+    _axles(shapes, foot, yaw, speed, (-3.0, 3.5), (1.0, 1.0, 2.5))
+
+
 def tree(shapes: Shapes, rng: Generator, foot: Vector, height: float) -> None:
     """A leaning trunk under a crown that rays enter to a random depth."""
     girth, crown = height * rng.uniform((0.02, 0.35), (0.04, 0.55))

@@ -1,8 +1,8 @@
 """A sensor that moves through a world, and everything that it measures there."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,7 @@ from ..common.rigid import Array, adjoint, invert
 from ..sensors.cloud import Cloud, cloud_from_array
 from ._raycast import World
 from .motion import Trajectory
-from .sensors import Floats, Sensor
+from .sensors import Floats, Sensor, tilted
 from .shapes import Shapes
 
 SENSOR_FRAME, BASE_FRAME = "lidar", "base_link"
@@ -21,7 +21,11 @@ WHEEL_RATE_HZ, WHEEL_SCALE_ERROR = 50.0, 0.01
 WHEEL_SIGMAS = np.array([0.03, 0.03, 1e3, 1e3, 1e3, 0.02])  # wheels see x, y and yaw only
 
 # Each source of noise has its own stream, so that any scan can be made without the others.
-_SCANS, _BEAMS, _GYRO, _WHEELS = range(4)
+_SCANS, _BEAMS, _GYRO, _WHEELS, _AIM = range(5)
+_LONGEST_GRAZING_ERROR_M = 0.08
+
+Obscurant = Callable[[float, Floats, Floats, np.random.Generator], Floats]
+"""From a scan's time, its K x B x 3 directions and its ranges to the ranges that remain."""
 
 
 def stamp_of(time_s: float) -> int:
@@ -63,6 +67,18 @@ class SimScan:
 
 
 @dataclass(frozen=True)
+class Companion:
+    """Shapes that travel along a trajectory of their own, which may be the carrier's."""
+
+    shapes: Array
+    trajectory: Trajectory
+
+    @cached_property
+    def world(self) -> World:
+        return World(self.shapes)
+
+
+@dataclass(frozen=True)
 class Scene:
     """Times are in seconds from the scene's start."""
 
@@ -73,6 +89,9 @@ class Scene:
     shapes: Array
     base: Trajectory
     base_from_sensor: Array
+    companions: tuple[Companion, ...] = ()
+    obscurant: Obscurant | None = None
+    wheel_track: Trajectory | None = None  # where the wheels would take the base, if they slip
 
     def __len__(self) -> int:
         return round(self.duration_s * self.sensor.rate)
@@ -93,8 +112,9 @@ class Scene:
         sensor, rng = self.sensor, self._noise(_SCANS, index)
         start_s = index / sensor.rate
         firings, directions = sensor.rays(start_s, rng)
-        times, seed = start_s + firings, int(rng.integers(2**63))
-        ranges = self._world.cast(self.pose_at(times), times, directions, sensor.max_range, seed)
+        ranges = self._ranges(start_s + firings, directions, int(rng.integers(2**63)))
+        if self.obscurant:
+            ranges = self.obscurant(start_s, directions, ranges, rng)
         beams = ranges.shape[1]
         ranges += np.float32(self._noise(_BEAMS).normal(0, sensor.beam_bias_m, beams))
 
@@ -125,7 +145,7 @@ class Scene:
         """K x 7 samples: the time, then the base's twist, of which wheels give speed and turn."""
         rng, times = self._noise(_WHEELS), self._sample_times(WHEEL_RATE_HZ)
         scale = 1 + rng.uniform(-WHEEL_SCALE_ERROR, WHEEL_SCALE_ERROR, 6)
-        twists = rng.normal(self.base.twist_at(times) * scale, WHEEL_SIGMAS)
+        twists = rng.normal((self.wheel_track or self.base).twist_at(times) * scale, WHEEL_SIGMAS)
         twists[:, 1:5] = 0.0
         return np.column_stack([times, twists])
 
@@ -140,6 +160,32 @@ class Scene:
         to_sensor = adjoint(invert(self.base_from_sensor))
         to_base = adjoint(self.base_from_sensor)
         return to_sensor @ twist, to_base.T @ np.diag(WHEEL_SIGMAS**-2) @ to_base
+
+    def _ranges(self, times_s: Array, directions: Floats, seed: int) -> Floats:
+        """What the beams meet. They leave a little beside the `directions` that are reported."""
+        sensor, poses = self.sensor, self.pose_at(times_s)
+        views = [(self._world, poses)]
+        for companion in self.companions:
+            views.append(
+                (companion.world, np.linalg.inv(companion.trajectory.pose_at(times_s)) @ poses)
+            )
+
+        def cast(rays: Floats) -> Floats:
+            hits = (world.cast(at, times_s, rays, sensor.max_range, seed) for world, at in views)
+            return reduce(np.minimum, hits)
+
+        if sensor.beam_error_deg:
+            size = (2, directions.shape[1])
+            errors = self._noise(_AIM).normal(0, np.radians(sensor.beam_error_deg), size)
+            directions = tilted(directions, *errors)
+        ranges = cast(directions)
+        if sensor.divergence_rad:
+            edge = cast(tilted(directions, sensor.divergence_rad / 3, sensor.divergence_rad / 3))
+            with np.errstate(invalid="ignore"):  # both may be infinite
+                depth = np.abs(edge - ranges)
+                same_surface = depth < 0.1 * ranges
+            ranges += np.where(same_surface, np.minimum(depth / 2, _LONGEST_GRAZING_ERROR_M), 0)
+        return ranges
 
     def _during(self, samples: Array, scan: SimScan, margin_s: float) -> Array:
         span = (scan.end_s - 1 / self.sensor.rate - margin_s, scan.end_s + margin_s)

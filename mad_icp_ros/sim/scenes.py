@@ -37,20 +37,22 @@ def make_scene(
     times = clock(max(duration_s, FULL_DURATION_S) + 0.5)
     layout = SCENES[name](np.random.default_rng(seed), times, **options)
     track = np.tile(layout.track[0], (len(times), 1)) if at_rest else layout.track
-    shapes = _without_collisions(layout.shapes.table(), times[::5], track[::5, :3])
+    shapes = without_collisions(layout.shapes.table(), times[::5], track[::5, :3])
     return Scene(
         name, seed, duration_s, layout.sensor, shapes, Trajectory(track), layout.base_from_sensor
     )
 
 
-def _without_collisions(shapes: Array, times: Array, positions: Array) -> Array:
+def without_collisions(
+    shapes: Array, times: Array, positions: Array, clearance_m: float = 0.9
+) -> Array:
     """Leave out the moving shapes that would run into the sensor's carrier."""
     moving = np.flatnonzero(shapes[:, VELOCITY].any(axis=1))
     movers = shapes[moving]
     offsets = positions[:, None] - movers[:, CENTRE] - times[:, None, None] * movers[:, VELOCITY]
     offsets[..., 2] = 0.0
     local = np.einsum("mij,tmj->tmi", movers[:, SHAPE_FROM_WORLD].reshape(-1, 3, 3), offsets)
-    hits = (np.abs(local) < movers[:, HALF_SIZE] + 0.9).all(axis=2).any(axis=0)
+    hits = (np.abs(local) < movers[:, HALF_SIZE] + clearance_m).all(axis=2).any(axis=0)
     # The parts of one vehicle are neighbours in the table and share its velocity.
     vehicle = np.cumsum(np.diff(movers[:, VELOCITY], axis=0, prepend=0).any(axis=1))
     return np.delete(shapes, moving[np.isin(vehicle, vehicle[hits])], axis=0)

@@ -21,6 +21,8 @@ class Sensor(ABC):
     rate: float = 10.0
     noise_m: float = 0.02
     beam_bias_m: float = 0.005  # what calibration leaves of each beam's range offset
+    beam_error_deg: float = 0.0  # and of its direction
+    divergence_rad: float = 0.0  # with it, an echo from a slanted surface reads long
 
     @abstractmethod
     def rays(self, start_s: float, rng: Generator) -> tuple[Array, Floats]:
@@ -34,6 +36,15 @@ def _directions(azimuth: Array, elevation: Array) -> Floats:
     flat = np.cos(elevation)
     parts = np.broadcast_arrays(flat * np.cos(azimuth), flat * np.sin(azimuth), np.sin(elevation))
     return np.stack(parts, axis=-1).astype(np.float32)
+
+
+def tilted(directions: Floats, azimuth_rad: Array | float, elevation_rad: Array | float) -> Floats:
+    """The directions, turned by small angles: one for all beams, or one for each."""
+    x, y, z = np.moveaxis(directions, -1, 0)
+    level = np.maximum(np.hypot(x, y), 1e-6)
+    left, up = np.asarray(azimuth_rad, np.float32), np.asarray(elevation_rad, np.float32)
+    inward = 1 - up * z / level
+    return np.stack([inward * x - left * y, inward * y + left * x, z + up * level], axis=-1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,6 +82,17 @@ class NonRepeatingLidar(Sensor):
         nod = np.arcsin(np.sin(9.871 * angle)) * 2 / np.pi
         elevation = np.radians(22.5 + 26.5 * nod + np.linspace(-3, 3, 4))
         return offsets, _directions(-181.37 * angle, elevation)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RosetteLidar(Sensor):
+    """Two prisms that turn against each other draw petals over a narrow cone, as in an Avia."""
+
+    def rays(self, start_s: float, rng: Generator) -> tuple[Array, Floats]:
+        offsets = np.arange(0, 1 / self.rate, 6 / 240_000)
+        turns = 2j * np.pi * (start_s + offsets[:, None])
+        aim = np.radians(17.5) * (np.exp(121.57 * turns) + np.exp(-77.73 * turns))
+        return offsets, _directions(aim.real, aim.imag + np.radians(np.linspace(-1.5, 1.5, 6)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,6 +148,7 @@ XT32 = SpinningLidar(
     columns=2000,
 )
 MID360 = NonRepeatingLidar(preset="livox_mid360", min_range=0.3, max_range=70.0)
+AVIA = RosetteLidar(preset="livox_avia", min_range=0.5, max_range=150.0)
 DEPTH_CAMERA = DepthCamera(
     preset="depth_camera",
     min_range=0.3,
