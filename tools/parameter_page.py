@@ -74,6 +74,8 @@ def _presets() -> Iterator[str]:
 
 
 def _as_yaml(value: Value) -> str:
+    if isinstance(value, tuple):
+        return str(list(value))
     return str(value).lower() if isinstance(value, bool) else str(value) or '""'
 
 

@@ -4,10 +4,12 @@ A group of parameters is a frozen dataclass that derives from `ParameterGroup`. 
 command options and the reference page are all made from `describe`.
 """
 
+import array
 import contextlib
 import dataclasses
 import difflib
 import numbers
+import re
 from collections.abc import Iterable
 from typing import Any, TypeVar, cast
 
@@ -15,8 +17,8 @@ import numpy as np
 
 from ..common.errors import InputError
 
-Value = bool | int | float | str
-_T = TypeVar("_T", bool, int, float, str)
+Value = bool | int | float | str | tuple[float, ...]
+_T = TypeVar("_T", bool, int, float, str, tuple[float, ...])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,12 +32,17 @@ class Parameter:
     choices: tuple[str, ...] = ()
 
     @property
+    def is_list(self) -> bool:
+        return isinstance(self.default, tuple)
+
+    @property
     def allowed(self) -> str:
         """The allowed values, in words."""
         if isinstance(self.default, bool):
             return "true or false"
         if self.limits:
             kind = "a whole number" if isinstance(self.default, int) else "a number"
+            kind = "a list of numbers" if self.is_list else kind
             return f"{kind} from {self.limits[0]:.10g} to {self.limits[1]:.10g}"
         return "one of " + ", ".join(self.choices) if self.choices else "text"
 
@@ -47,25 +54,41 @@ class Parameter:
         return converted
 
     def _convert(self, value: object) -> Value | None:
-        is_flag = isinstance(value, bool | np.bool_)
         if isinstance(self.default, bool):
             if isinstance(value, str):
                 return {"true": True, "false": False}.get(value.lower())
-            return bool(value) if is_flag else None
+            return bool(value) if isinstance(value, bool | np.bool_) else None
         if self.limits is None:
             fits = isinstance(value, str) and (not self.choices or value in self.choices)
             return str(value) if fits else None
-        if isinstance(value, str):  # YAML 1.1 reads 1e-3 as text
-            with contextlib.suppress(ValueError):
-                value = float(value)
-        if is_flag or not isinstance(value, numbers.Real):
-            return None
-        number = cast(float, value)
-        if not self.limits[0] <= number <= self.limits[1]:
-            return None
-        if isinstance(self.default, int):
-            return int(number) if number == int(number) else None
-        return float(number)
+        if self.is_list:
+            return _numbers(value, self.limits)
+        number = _number(value, self.limits)
+        if number is not None and isinstance(self.default, int):
+            return int(number) if number.is_integer() else None
+        return number
+
+
+def _number(value: object, limits: tuple[float, float]) -> float | None:
+    if isinstance(value, str):  # YAML 1.1 reads 1e-3 as text
+        with contextlib.suppress(ValueError):
+            value = float(value)
+    if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
+        return None
+    return float(value) if limits[0] <= cast(float, value) <= limits[1] else None
+
+
+def _numbers(value: object, limits: tuple[float, float]) -> tuple[float, ...] | None:
+    """From a sequence, or from text such as `[1, 2.5]` or `1 2.5`. ROS gives None for `[]`."""
+    if isinstance(value, str):
+        inner = value.strip().removeprefix("[").removesuffix("]").strip().removesuffix(",")
+        value = re.split(r"\s*,\s*" if "," in inner else r"\s+", inner) if inner else None
+    if isinstance(value, np.ndarray | array.array):
+        value = value.tolist()
+    if not isinstance(value, list | tuple):
+        return () if value is None else None
+    items = tuple(_number(item, limits) for item in value)
+    return None if None in items else cast(tuple[float, ...], items)
 
 
 def parameter(

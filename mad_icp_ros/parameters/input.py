@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+from ..common.errors import InputError
 from .declaration import ParameterGroup, parameter
+
+_MAX_BOXES = 16
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,3 +46,35 @@ class InputConfig(ParameterGroup):
     elevation_correction: float = parameter(
         0.0, "Degrees by which every point's elevation is raised. KITTI needs 0.205.", (-5.0, 5.0)
     )
+    self_filter_boxes: tuple[float, ...] = parameter(
+        (),
+        "Boxes round the robot's own body. Points inside are dropped, also from `~/deskewed`. "
+        "Six numbers a box: min x, y, z, then max x, y, z, in metres in the base frame. "
+        f"At most {_MAX_BOXES} boxes.",
+        (-1000.0, 1000.0),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_boxes(self.self_filter_boxes)
+
+
+def _check_boxes(numbers: tuple[float, ...]) -> None:
+    boxes, left_over = divmod(len(numbers), 6)
+    if left_over:
+        raise InputError(
+            f"parameter self_filter_boxes has {len(numbers)} numbers: "
+            "give six for each box, as min x, y, z, then max x, y, z"
+        )
+    if boxes > _MAX_BOXES:
+        raise InputError(
+            f"parameter self_filter_boxes has {boxes} boxes: give at most {_MAX_BOXES}"
+        )
+    for box in range(boxes):
+        corners = numbers[6 * box : 6 * box + 6]
+        for axis, low, high in zip("xyz", corners[:3], corners[3:], strict=True):
+            if low >= high:
+                raise InputError(
+                    f"parameter self_filter_boxes, box {box + 1}: min {axis} is {low:g}, which is "
+                    f"not below max {axis}, {high:g}; the order is min x, y, z, then max x, y, z"
+                )

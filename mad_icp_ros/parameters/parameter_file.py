@@ -13,8 +13,10 @@ _MAX_BYTES = 2**20
 _SECTION = "ros__parameters"
 _OUR_NODE = re.compile(r"(.*/)?(mad_icp|\*\*?)|")
 
+Text = str | list[str]
 
-def read_entries(path: Path) -> Iterator[tuple[int, str, str]]:
+
+def read_entries(path: Path) -> Iterator[tuple[int, str, Text]]:
     """The line, name and text of each value meant for this node. Later ones win, as in ROS."""
     root = _compose(path)
     if root is None:
@@ -67,25 +69,34 @@ def _outside_sections(
             yield from _outside_sections(value, (*names, str(key.value)), seen)
 
 
-def _entries(section: yaml.Node, path: Path) -> Iterator[tuple[int, str, str]]:
+def _entries(section: yaml.Node, path: Path) -> Iterator[tuple[int, str, Text]]:
     if not section.value:
         return
     if not isinstance(section, yaml.MappingNode):
         line = section.start_mark.line + 1
         raise InputError(f"{path}, line {line}: write `name: value`, with a space after the colon")
-    texts: dict[str, str] = {}
+    texts: dict[str, Text] = {}
     for key, value in section.value:
         line, name = key.start_mark.line + 1, str(key.value)
         if name == "use_sim_time" or name.startswith("qos_overrides"):  # ROS's own
             continue
-        if not isinstance(value, yaml.ScalarNode):
+        text = _text(value)
+        if text is None:
             raise InputError(
-                f"{path}, line {line}: {name[:40]!r} holds several values; a parameter takes one, "
-                f"and a node's parameters go under `{_SECTION}:`"
+                f"{path}, line {line}: {name[:40]!r} holds several values; a parameter takes one "
+                f"or a flat list, and a node's parameters go under `{_SECTION}:`"
             )
-        if "\ufffd" in value.value:
+        if "\ufffd" in "".join(text):
             raise InputError(f"{path}, line {line}: unknown characters; save the file as UTF-8")
-        if texts.setdefault(name, value.value) != value.value:
+        if texts.setdefault(name, text) != text:
             raise InputError(f"{path}, line {line}: {name!r} is set twice; remove one")
-        is_null = value.style is None and value.value in ("~", "null")
-        yield line, name, "" if is_null else value.value
+        yield line, name, text
+
+
+def _text(value: yaml.Node) -> Text | None:
+    """That of a single value or of a flat list; None for anything deeper."""
+    if isinstance(value, yaml.ScalarNode):
+        return "" if value.style is None and value.value in ("~", "null") else str(value.value)
+    if all(isinstance(item, yaml.ScalarNode) for item in value.value):
+        return [item.value for item in value.value]
+    return None

@@ -61,6 +61,8 @@ def check_value(name: str, value: object) -> Value:
     if name not in PARAMETERS:
         raise unknown_parameter(name, PARAMETERS)
     declared = PARAMETERS[name]
+    if isinstance(value, list) and not declared.is_list:
+        raise InputError(f"parameter {name} holds several values: it must be {declared.allowed}")
     if isinstance(declared.default, bool) and isinstance(value, str):
         value = _FLAGS.get(value.lower(), value)  # the other spellings that ROS takes
     return declared.check(value)

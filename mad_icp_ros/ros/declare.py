@@ -3,9 +3,10 @@
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.parameter import Parameter as RosParameter
 
 from ..common.errors import InputError
-from ..parameters.declaration import Parameter, describe
+from ..parameters.declaration import Parameter, Value, describe
 from ..parameters.settings import Settings, load_settings
 
 _LIDAR = Parameter("lidar", "", "A preset whose values are the defaults of the other parameters.")
@@ -53,10 +54,19 @@ def _check_topics(node: Any, settings: Settings) -> None:
             )
 
 
-def _declare(node: Any, parameter: Parameter, value: object) -> None:
+def _declare(node: Any, parameter: Parameter, value: Value) -> None:
+    name = parameter.name
     descriptor = ParameterDescriptor(
         description=parameter.help,
         additional_constraints=parameter.allowed,
-        read_only=parameter.name != "map_file",
+        read_only=name != "map_file",
     )
-    node.declare_parameter(parameter.name, value, descriptor, ignore_override=True)
+    if not isinstance(value, tuple):
+        node.declare_parameter(name, value, descriptor, ignore_override=True)
+        return
+    # By its type, since rclpy takes an empty list for one of bytes.
+    kind = RosParameter.Type.DOUBLE_ARRAY
+    node.declare_parameter(name, kind, ignore_override=True)
+    node.set_parameters([RosParameter(name, kind, list(value))])
+    descriptor.type = kind.value
+    node.set_descriptor(name, descriptor)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ..common.errors import InputError
 from ..common.extras import require
-from ..common.text import read_text
+from .arguments import readable_by_ros
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
@@ -35,7 +35,7 @@ def ros_session(ros_args: Sequence[str]) -> Iterator[threading.Event]:
     try:
         rclpy = require("rclpy", "ros")
         with tempfile.TemporaryDirectory() as folder:
-            arguments = _with_clean_files(ros_args, Path(folder))
+            arguments = readable_by_ros(ros_args, Path(folder))
             try:
                 rclpy.init(args=arguments, signal_handler_options=rclpy.SignalHandlerOptions.NO)
             except (RuntimeError, ValueError) as error:
@@ -49,15 +49,3 @@ def ros_session(ros_args: Sequence[str]) -> Iterator[threading.Event]:
         for number, handler in handlers.items():
             if signal.getsignal(number) != signal.SIG_IGN:
                 signal.signal(number, handler)
-
-
-def _with_clean_files(arguments: Sequence[str], folder: Path) -> list[str]:
-    """Swap parameter files for plain UTF-8 copies, which is all that ROS reads."""
-    cleaned = list(arguments)
-    for index, argument in enumerate(arguments[:-1]):
-        if argument == "--params-file":
-            source = Path(arguments[index + 1])
-            copy = folder / f"{index}-{source.name}"
-            copy.write_text(read_text(source).expandtabs(2), encoding="utf-8")
-            cleaned[index + 1] = str(copy)
-    return cleaned

@@ -27,6 +27,7 @@ from mad_icp_ros.ros.messages import transform_message
 from mad_icp_ros.ros.playback.player import cloud_message
 
 PATIENCE_S = 60.0
+_LAST_WORDS_S = 5.0  # once the node has ended, there is little left to wait for
 RELIABLE = QoSProfile(depth=100)
 BEST_EFFORT = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
 LATCHED = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -125,6 +126,8 @@ class Robot:
     def wait(self, condition):
         until = time.monotonic() + PATIENCE_S
         while not (found := condition()):
+            if self.process and self.process.poll() is not None:
+                until = min(until, time.monotonic() + _LAST_WORDS_S)
             assert time.monotonic() < until, f"waited in vain; the log:\n{self.log}"
             self._executor.spin_once(0.02)
         return found

@@ -10,6 +10,7 @@ from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
 
+from ...parameters.declaration import Value
 from . import plan
 from .plan import Arguments
 
@@ -32,8 +33,7 @@ def describe_launch(
 def odometry_actions(arguments: Arguments, defaults: Path | None = None) -> list[Any]:
     """The node, and the bag and RViz if they were asked for."""
     parameters = plan.node_parameters(arguments, defaults)
-    # With their types pinned, since launch would read text as YAML.
-    typed = {name: ParameterValue(v, value_type=type(v)) for name, v in parameters.items()}
+    typed = {name: _typed(value) for name, value in parameters.items()}
     shared = {
         "namespace": arguments["namespace"] or None,
         "remappings": plan.remappings(arguments),
@@ -53,3 +53,10 @@ def odometry_actions(arguments: Arguments, defaults: Path | None = None) -> list
         )
         actions.insert(0, rviz)  # if it is not installed, launch fails and orphans what it started
     return actions
+
+
+def _typed(value: Value) -> Any:
+    """Pins the type, as launch would read text as YAML. A list goes as text, as it may be empty."""
+    if isinstance(value, tuple):
+        value = str(list(value))
+    return ParameterValue(value, value_type=type(value))

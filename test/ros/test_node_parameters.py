@@ -1,0 +1,39 @@
+"""Parameters on their way through ROS's own parser into a real node."""
+
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2, or the `ros` extra")
+
+
+from rcl_interfaces.msg import ParameterType
+from rcl_interfaces.srv import DescribeParameters, GetParameters
+
+BOX = [-1.0, -0.5, 0.0, 1.0, 0.5, 2.0]
+
+
+def value_of(robot, name):
+    return robot.call("get_parameters", GetParameters, names=[name]).values[0]
+
+
+@pytest.mark.parametrize(
+    ("rule", "text", "boxes"),
+    [
+        ("", "", []),
+        ("[]", "", []),
+        ("[-1, -0.5, 0, 1, 0.5, 2]", "", BOX),
+        ("", " []", []),
+        ("", " [-1, -0.5, 0, 1, 0.5, 2, # [a]\n      -1, -0.5, 0, 1, 0.5, 2]  # b", BOX * 2),
+        ("", "".join(f"\n    - {number:g}  # a" for number in BOX), BOX),
+    ],
+)
+def test_a_list_of_numbers_arrives_as_doubles(robot, tmp_path, rule, text, boxes):
+    given = ["-p", f"self_filter_boxes:={rule}"] if rule else []
+    if text:
+        file = tmp_path / "p.yaml"
+        file.write_text(f"/**:\n  ros__parameters:\n    self_filter_boxes:{text}\n    b_max: 1\n")
+        given = ["--params-file", file]
+    value = value_of(robot.start(extra_args=given), "self_filter_boxes")
+    assert value.type == ParameterType.PARAMETER_DOUBLE_ARRAY
+    assert list(value.double_array_value) == boxes
+    described = robot.call("describe_parameters", DescribeParameters, names=["self_filter_boxes"])
+    assert described.descriptors[0].read_only
