@@ -36,12 +36,21 @@ The node and `mad-icp run` take the same parameters, but of the [node's own](#no
     base_frame: base_link
 ```
 
-The node's name, `mad_icp`, may stand in place of `/**`, and a file of bare `name: value` lines
-works too. An unknown name or a value out of range is refused at the start.
+A file of bare `name: value` lines works too, and so does the output of `ros2 param dump`. The file may
+name the preset, as `lidar`. A value out of range is refused at the start.
 
-Sections for nodes of another name are ignored, but `mad-icp run` and the launch files do not
-compare namespaces. They read every section that ends in `mad_icp`, `*` or `**`, such as
-`/robot2/mad_icp` or `/camera/**`, and the last value wins. Give each robot a file of its own.
+| Heading of a section | Whom it serves |
+|---|---|
+| `/**`, `/**/mad_icp` | The node in any namespace |
+| `/robot1/mad_icp`, `/robot1/**` | The node in the namespace `robot1` |
+| `mad_icp` | The node without a namespace. The launch files apply it in any namespace, unless another section names the node too |
+
+Later sections win. A recording has no namespace, so if the choice of one would change a value,
+`mad-icp run` refuses the file until you give `--namespace`.
+
+A section that ends in a wildcard may hold other nodes' parameters. They are listed in one warning,
+and so is `qos_overrides`, which has no effect. A name that is one slip away from one of ours, such as
+`max_rnage`, is refused wherever it stands.
 
 The [glossary](method.md#glossary) defines the terms.
 """

@@ -3,10 +3,11 @@
 import argparse
 from pathlib import Path
 
-from ..common.console import one_line
+from ..common.console import complain, one_line
 from ..common.errors import InputError
 from ..common.extras import require
-from ..parameters.settings import load_settings
+from ..parameters.parameter_file import ParameterFile
+from ..parameters.settings import PRESET, Given, load_settings, read_given
 from ..recordings.recording import open_recording
 from .offline_run import OfflineRun, Request
 from .stop_signal import StopSignal
@@ -35,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     tuning = parser.add_argument_group("parameters; each option wins over those above it")
     tuning.add_argument("--lidar", metavar="PRESET", help="the sensor's preset")
     tuning.add_argument("--params", type=Path, metavar="FILE", help="a YAML parameter file")
+    tuning.add_argument("--namespace", help="whose sections to read, if FILE has several robots'")
     tuning.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="set any parameter"
     )
@@ -44,16 +46,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require("matplotlib", "offline")  # now, and not after an hour's run
-    overrides = _overrides(args)
-    load_settings(args.lidar, args.params, overrides)  # likewise, before a large bag is opened
+    given = read_given(ParameterFile(args.params), args.namespace) if args.params else Given()
+    if given.warning:
+        complain("warning", given.warning)
+    overrides = given.values | _overrides(args)
+    preset = args.lidar or str(overrides.get(PRESET.name, "")) or None
+    load_settings(preset, None, overrides)  # likewise, before a large bag is opened
     with open_recording(args.input, args.topic) as recording:
-        suggested = recording.suggested_settings
-        settings = load_settings(args.lidar, args.params, overrides, suggested=suggested)
+        settings = load_settings(preset, None, overrides, suggested=recording.suggested_settings)
         if args.map and settings.node.map_resolution < 0.001:
             raise InputError("--map needs a resolution: give --map-resolution 0.001 or more")
-        request = Request(
-            args.input, args.out, args.lidar, args.kitti, args.bag, args.map, args.view
-        )
+        request = Request(args.input, args.out, preset, args.kitti, args.bag, args.map, args.view)
         with StopSignal() as stop:
             offline_run = OfflineRun(request, recording, settings, stop)
             summary = offline_run.run()

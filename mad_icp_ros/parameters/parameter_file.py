@@ -3,43 +3,76 @@
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import yaml
 
 from ..common.errors import InputError
 from ..common.text import read_text
+from .names import NODE_NAME, misspelt, names_our_node, nodes_selected, selects
 
 _MAX_BYTES = 2**20
 _SECTION = "ros__parameters"
-_OUR_NODE = re.compile(r"(.*/)?(mad_icp|\*\*?)|")
 
 Text = str | list[str]
 
 
-def read_entries(path: Path) -> Iterator[tuple[int, str, Text]]:
-    """The line, name and text of each value meant for this node. Later ones win, as in ROS."""
-    root = _compose(path)
-    if root is None:
-        return
-    if not isinstance(root, yaml.MappingNode):
-        raise InputError(f"{path} holds no parameters: write them as `name: value`, one to a line")
-    found = list(_outside_sections(root, (), set()))
-    sections = [(node, value) for node, key, value in found if key.value == _SECTION]
-    if not sections:
-        yield from _entries(root, path)
-        return
-    ours = [section for node, section in sections if _OUR_NODE.fullmatch(node)]
-    if not ours:
-        names = ", ".join(repr(node) for node, _ in sections[:5])
-        raise InputError(f"{path} has parameters only for {names}: put ours under /** or mad_icp")
-    for node, key, value in found:
-        if key.value != _SECTION and value.value and _OUR_NODE.fullmatch(node):
+class Entry(NamedTuple):
+    line: int
+    name: str
+    text: Text | None  # None for anything deeper than a flat list
+    is_shared: bool  # with other nodes, by a wildcard
+
+
+class ParameterFile:
+    """The sections of a file, each under the heading that says which nodes it is for."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        root = _compose(path) or yaml.MappingNode("", [])
+        if not isinstance(root, yaml.MappingNode):
             raise InputError(
-                f"{path}, line {key.start_mark.line + 1}: {str(key.value)[:40]!r} would have no "
-                f"effect; indent it under `{_SECTION}:`"
+                f"{path} holds no parameters: write them as `name: value`, one to a line"
             )
-    for section in ours:
-        yield from _entries(section, path)
+        found = list(_outside_sections(root, (), set()))
+        self._sections = [(heading, value) for heading, key, value in found if _is_section(key)]
+        self._strays = [item for item in found if self._sections and not _is_section(item[1])]
+        self._sections = self._sections or [("", root)]
+        self.headings = [heading for heading, _ in self._sections]
+
+    def possible_nodes(self) -> list[str]:
+        """The full names that the file expects our node to have."""
+        return nodes_selected(heading or NODE_NAME for heading in self.headings)
+
+    def is_for_other_nodes(self) -> bool:
+        """Whether nothing in it suggests that it was meant for ours."""
+        last_parts = (heading.rpartition("/")[2] for heading in self.headings)
+        return not any(not part or misspelt(part, [NODE_NAME]) for part in last_parts)
+
+    def is_for(self, node: str) -> bool:
+        return any(self._applies(heading, node) for heading in self.headings)
+
+    def entries(self, node: str) -> Iterator[Entry]:
+        """Those for the node of this full name. Later ones win, as in ROS."""
+        for heading, key, value in self._strays:
+            if value.value and self._applies(heading, node):
+                raise InputError(
+                    f"{self.path}, line {key.start_mark.line + 1}: {str(key.value)[:40]!r} would "
+                    f"have no effect; indent it under `{_SECTION}:`"
+                )
+        for heading, section in self._sections:
+            if self._applies(heading, node):
+                yield from _entries(section, self.path, is_shared=heading.endswith("*"))
+
+    def _applies(self, heading: str, node: str) -> bool:
+        """As in ROS; but the plain name serves in any namespace, if no other section has it."""
+        named = {other.removeprefix("/") for other in self.headings if names_our_node(other)}
+        is_only = named == {NODE_NAME} == {heading.removeprefix("/")}
+        return not heading or is_only or selects(heading, node)
+
+
+def _is_section(key: yaml.Node) -> bool:
+    return bool(key.value == _SECTION)
 
 
 def _compose(path: Path) -> yaml.Node | None:
@@ -60,41 +93,30 @@ def _compose(path: Path) -> yaml.Node | None:
 def _outside_sections(
     mapping: yaml.MappingNode, names: tuple[str, ...], seen: set[int]
 ) -> Iterator[tuple[str, yaml.Node, yaml.Node]]:
-    """The node's name, key and value of each `ros__parameters`, and of each value outside one."""
+    """The heading, key and value of each `ros__parameters`, and of each value outside one."""
     for key, value in mapping.value:
-        if key.value == _SECTION or not isinstance(value, yaml.MappingNode):
-            yield "/".join(names), key, value
+        if _is_section(key) or not isinstance(value, yaml.MappingNode):
+            yield re.sub("/+", "/", "/".join(names)), key, value
         elif id(value) not in seen:  # an alias may refer to itself
             seen.add(id(value))
             yield from _outside_sections(value, (*names, str(key.value)), seen)
 
 
-def _entries(section: yaml.Node, path: Path) -> Iterator[tuple[int, str, Text]]:
+def _entries(section: yaml.Node, path: Path, is_shared: bool) -> Iterator[Entry]:
     if not section.value:
         return
     if not isinstance(section, yaml.MappingNode):
         line = section.start_mark.line + 1
         raise InputError(f"{path}, line {line}: write `name: value`, with a space after the colon")
-    texts: dict[str, Text] = {}
+    texts: dict[str, Text | None] = {}
     for key, value in section.value:
-        line, name = key.start_mark.line + 1, str(key.value)
-        if name == "use_sim_time" or name.startswith("qos_overrides"):  # ROS's own
-            continue
-        text = _text(value)
-        if text is None:
-            raise InputError(
-                f"{path}, line {line}: {name[:40]!r} holds several values; a parameter takes one "
-                f"or a flat list, and a node's parameters go under `{_SECTION}:`"
-            )
-        if "\ufffd" in "".join(text):
-            raise InputError(f"{path}, line {line}: unknown characters; save the file as UTF-8")
+        line, name, text = key.start_mark.line + 1, str(key.value), _text(value)
         if texts.setdefault(name, text) != text:
             raise InputError(f"{path}, line {line}: {name!r} is set twice; remove one")
-        yield line, name, text
+        yield Entry(line, name, text, is_shared)
 
 
 def _text(value: yaml.Node) -> Text | None:
-    """That of a single value or of a flat list; None for anything deeper."""
     if isinstance(value, yaml.ScalarNode):
         return "" if value.style is None and value.value in ("~", "null") else str(value.value)
     if all(isinstance(item, yaml.ScalarNode) for item in value.value):

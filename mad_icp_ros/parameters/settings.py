@@ -9,12 +9,13 @@ from typing import Any
 
 from ..common.errors import InputError
 from .auxiliary import AuxiliaryConfig
-from .declaration import Value, describe, unknown_parameter
+from .declaration import Parameter, Value, describe, unknown_parameter
 from .estimator import Config
 from .frames import FrameConfig
 from .input import InputConfig
+from .names import full_name, misspelt
 from .node import NodeConfig
-from .parameter_file import read_entries
+from .parameter_file import Entry, ParameterFile
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,36 @@ class Settings:
 GROUPS: dict[str, Any] = {name: type(group) for name, group in vars(Settings()).items()}
 PARAMETERS = {declared.name: declared for group in GROUPS.values() for declared in describe(group)}
 
+# These two choose how the node starts, and belong to no group.
+PRESET = Parameter("lidar", "", "A preset whose values are the defaults of the other parameters.")
+SIM_TIME = Parameter("use_sim_time", False, "Follow /clock.")
+_SETTABLE = PARAMETERS | {declared.name: declared for declared in (PRESET, SIM_TIME)}
+
 _FLAGS = dict.fromkeys(("yes", "y", "on"), True) | dict.fromkeys(("no", "n", "off"), False)
+
+
+@dataclass
+class Given:
+    """What a user has set, checked. `values` may hold `lidar` and `use_sim_time` too."""
+
+    values: dict[str, Value] = field(default_factory=dict)
+    ignored: list[str] = field(default_factory=list)
+
+    def add(self, name: str, value: object, *, is_shared: bool = False) -> None:
+        """An unknown name is refused, unless it may be meant for another node."""
+        if name in _SETTABLE:
+            self.values[name] = _checked(_SETTABLE[name], value)
+        elif name.startswith("qos_overrides") or (is_shared and not misspelt(name, _SETTABLE)):
+            self.ignored.append(name)
+        elif name != "start_type_description_service":  # ROS's own
+            raise unknown_parameter(name, _SETTABLE)
+
+    @property
+    def warning(self) -> str:
+        """What to tell the user about the names that were ignored, if there are any."""
+        names = sorted({name.partition(".")[0] for name in self.ignored})
+        hint = "; `reliability` sets the clouds' QoS" if "qos_overrides" in names else ""
+        return f"no effect on the odometry: {', '.join(names)}{hint}" if names else ""
 
 
 def load_settings(
@@ -42,12 +72,12 @@ def load_settings(
     suggested: Mapping[str, object] | None = None,
 ) -> Settings:
     """Each source wins over those before: a recording's `suggested`, preset, file, overrides."""
+    given = read_parameters(params_file) if params_file else {}
+    given |= {name: check_value(name, value) for name, value in (overrides or {}).items()}
     values = {name: check_value(name, value) for name, value in (suggested or {}).items()}
-    if preset:
+    if preset := preset or str(given.get(PRESET.name, "")):
         values |= read_parameters(preset_path(preset))
-    if params_file:
-        values |= read_parameters(params_file)
-    values |= {name: check_value(name, value) for name, value in (overrides or {}).items()}
+    values |= given
     return Settings(
         **{
             key: group(**{p.name: values[p.name] for p in describe(group) if p.name in values})
@@ -58,11 +88,16 @@ def load_settings(
 
 def check_value(name: str, value: object) -> Value:
     """`value` in the type of the parameter `name`. Text is converted."""
-    if name not in PARAMETERS:
-        raise unknown_parameter(name, PARAMETERS)
-    declared = PARAMETERS[name]
+    if name not in _SETTABLE:
+        raise unknown_parameter(name, _SETTABLE)
+    return _checked(_SETTABLE[name], value)
+
+
+def _checked(declared: Parameter, value: object) -> Value:
     if isinstance(value, list) and not declared.is_list:
-        raise InputError(f"parameter {name} holds several values: it must be {declared.allowed}")
+        raise InputError(
+            f"parameter {declared.name} holds several values: it must be {declared.allowed}"
+        )
     if isinstance(declared.default, bool) and isinstance(value, str):
         value = _FLAGS.get(value.lower(), value)  # the other spellings that ROS takes
     return declared.check(value)
@@ -70,13 +105,46 @@ def check_value(name: str, value: object) -> Value:
 
 def read_parameters(path: Path) -> dict[str, Value]:
     """The checked values that a parameter file sets."""
-    values = {}
-    for line, name, text in read_entries(path):
+    return read_given(ParameterFile(path)).values
+
+
+def read_given(file: ParameterFile, namespace: str | None = None) -> Given:
+    """What a file sets for the node in `namespace`. Without one, the file must leave no doubt."""
+    nodes = file.possible_nodes() if namespace is None else [full_name(namespace)]
+    readings = [_given_to(node, file) for node in nodes if file.is_for(node)]
+    if not readings:
+        raise InputError(
+            f"{file.path} has parameters only for {', '.join(map(repr, file.headings[:5]))}: "
+            f"put ours under /** or {full_name(namespace or '')}"
+        )
+    if any(reading.values != readings[0].values for reading in readings):
+        raise InputError(
+            f"{file.path} gives different values to {' and '.join(nodes[:5])}: "
+            "choose one with --namespace"
+        )
+    return readings[0]
+
+
+def _given_to(node: str, file: ParameterFile) -> Given:
+    given = Given()
+    for entry in file.entries(node):
         try:
-            values[name] = check_value(name, text)
+            _check_text(entry)
+            given.add(entry.name, entry.text, is_shared=entry.is_shared)
         except InputError as error:
-            raise InputError(f"{path}, line {line}: {error}") from None
-    return values
+            raise InputError(f"{file.path}, line {entry.line}: {error}") from None
+    return given
+
+
+def _check_text(entry: Entry) -> None:
+    is_foreign = entry.is_shared or entry.name.startswith("qos_overrides")
+    if entry.text is None and (entry.name in _SETTABLE or not is_foreign):
+        raise InputError(
+            f"{entry.name[:40]!r} holds several values; a parameter takes one or a flat list, "
+            "and a node's parameters go under `ros__parameters:`"
+        )
+    if entry.name in _SETTABLE and "\ufffd" in "".join(entry.text or ""):
+        raise InputError("unknown characters; save the file as UTF-8")
 
 
 def config_folder() -> Path:

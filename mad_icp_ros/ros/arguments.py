@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from ..common.text import read_text
@@ -22,7 +23,7 @@ _LIST_IN_FILE = re.compile(
 def readable_by_ros(arguments: Sequence[str], folder: Path) -> list[str]:
     """Parameter files become plain UTF-8 copies in `folder`, and lists of numbers become text."""
     cleaned = list(arguments)
-    for index, (option, argument) in enumerate(zip(arguments, arguments[1:], strict=False), 1):
+    for index, (option, argument) in enumerate(pairwise(arguments), 1):
         if option == "--params-file":
             source = Path(argument)
             copy = folder / f"{index}-{source.name}"

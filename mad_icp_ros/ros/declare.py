@@ -5,12 +5,12 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.parameter import Parameter as RosParameter
 
+from ..common.console import one_line
 from ..common.errors import InputError
 from ..parameters.declaration import Parameter, Value, describe
-from ..parameters.settings import Settings, load_settings
+from ..parameters.settings import PRESET, SIM_TIME, Given, Settings, load_settings
 
-_LIDAR = Parameter("lidar", "", "A preset whose values are the defaults of the other parameters.")
-_OF_ROS = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+_DECLARED_BY_ROS = (SIM_TIME.name, "start_type_description_service")
 
 
 def declare_settings(node: Any) -> Settings:
@@ -18,17 +18,16 @@ def declare_settings(node: Any) -> Settings:
 
     The node must have declared its overrides automatically: that is how a misspelt one is seen.
     """
-    given = {
-        name: parameter.value
-        for name, parameter in node.get_parameters_by_prefix("").items()
-        if not name.startswith(_OF_ROS)
-    }
-    for name in given:
-        node.undeclare_parameter(name)
-    preset = str(_LIDAR.check(given.pop(_LIDAR.name, "")))
-    settings = load_settings(preset or None, None, given)
+    given = Given()
+    for name, override in node.get_parameters_by_prefix("").items():
+        if name not in _DECLARED_BY_ROS:
+            given.add(name, override.value, is_shared=True)  # ROS does not say where it stood
+            node.undeclare_parameter(name)
+    settings = load_settings(overrides=given.values)
     _check_topics(node, settings)
-    _declare(node, _LIDAR, preset)
+    if given.warning:
+        node.get_logger().warning(one_line(given.warning))
+    _declare(node, PRESET, given.values.get(PRESET.name, ""))
     for group in vars(settings).values():
         for parameter in describe(group):
             _declare(node, parameter, getattr(group, parameter.name))

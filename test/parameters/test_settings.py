@@ -103,7 +103,7 @@ def test_presets_are_found_in_a_wheel_and_a_colcon_install(tmp_path, monkeypatch
         "max_range: 1e2",
         "---\n{max_range: '100.0'}",
         "/**:\n\tros__parameters:\n\t\tmax_range:\t100\t# tabs",
-        "mad_icp:\n  ros__parameters:\n    max_range: 100\n    use_sim_time: true",
+        "mad_icp:\n  ros__parameters:\n    max_range: 100\n    qos_overrides: {a: {depth: 1}}",
         "/robot/mad_icp: {ros__parameters: {max_range: 100}}",
         "robot: {mad_icp: {ros__parameters: {max_range: 100}}}",
         "amcl: {ros__parameters: {alpha: [1]}}\n/**: {ros__parameters: {max_range: 100}}",
