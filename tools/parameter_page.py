@@ -36,21 +36,22 @@ The node and `mad-icp run` take the same parameters, but of the [node's own](#no
     base_frame: base_link
 ```
 
-A file of bare `name: value` lines works too, and so does the output of `ros2 param dump`. The file may
-name the preset, as `lidar`. A value out of range is refused at the start.
+A file of bare `name: value` lines works too, and so does the output of `ros2 param dump`. The file
+may name the preset, as `lidar`. A value out of range is refused at the start.
 
 | Heading of a section | Whom it serves |
 |---|---|
 | `/**`, `/**/mad_icp` | The node in any namespace |
 | `/robot1/mad_icp`, `/robot1/**` | The node in the namespace `robot1` |
-| `mad_icp` | The node without a namespace. The launch files apply it in any namespace, unless another section names the node too |
+| `mad_icp` | The node without a namespace |
 
-Later sections win. A recording has no namespace, so if the choice of one would change a value,
+Later sections win. If `mad_icp` is the only heading that names the node, the launch files apply it
+in any namespace. A recording has no namespace, so if the choice of one would change a value,
 `mad-icp run` refuses the file until you give `--namespace`.
 
 A section that ends in a wildcard may hold other nodes' parameters. They are listed in one warning,
-and so is `qos_overrides`, which has no effect. A name that is one slip away from one of ours, such as
-`max_rnage`, is refused wherever it stands.
+and so is `qos_overrides`, which has no effect. A name that is one slip away from one of ours, such
+as `max_rnage`, is refused wherever it stands.
 
 The [glossary](method.md#glossary) defines the terms.
 """

@@ -1,6 +1,5 @@
 """Which node a section of a parameter file is for, and which names are slips of the finger."""
 
-import os
 import posixpath
 import re
 from collections.abc import Iterable
@@ -51,7 +50,8 @@ def _is_slip(typed: str, meant: str) -> bool:
     """One letter more, less or other, or two neighbours swapped."""
     is_long = len(meant) >= _SHORTEST_WITH_SLIP
     for _ in ("start", "end"):
-        shared = len(os.path.commonprefix([typed, meant]))
-        typed, meant = typed[shared:][::-1], meant[shared:][::-1]
+        while typed and typed[0] == meant[:1]:
+            typed, meant = typed[1:], meant[1:]
+        typed, meant = typed[::-1], meant[::-1]
     is_swap = len(typed) == 2 and typed == meant[::-1]
     return typed == meant or is_swap or (is_long and max(len(typed), len(meant)) == 1)
