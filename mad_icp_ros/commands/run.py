@@ -14,7 +14,7 @@ from .stop_signal import StopSignal
 
 # Options that are short for --set, with their placeholder and help.
 _SHORTCUTS = {
-    "base_frame": ("FRAME", "give this frame's pose; the bag's /tf_static has the extrinsics"),
+    "base_frame": ("FRAME", "give this frame's pose; the bag's TF has the extrinsics"),
     "threads": ("N", "most threads to use"),
     "imu_topic": ("TOPIC", "use the gyro of this Imu topic"),
     "wheel_topic": ("TOPIC", "use the twist of this Odometry topic"),

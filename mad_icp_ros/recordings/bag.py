@@ -27,7 +27,7 @@ _CONVERTERS: dict[str, Callable[[Any], Any]] = {
     _CLOUD_TYPE: cloud_from_message,
     _IMU_TYPE: gyro_from_message,
     _WHEEL_TYPE: wheels_from_message,
-    _TF_TYPE: lambda message: message.transforms,
+    _TF_TYPE: lambda message: list(message.transforms),
 }
 
 
@@ -62,13 +62,20 @@ class Bag(Recording):
     def messages(
         self, imu_topic: str = "", wheel_topic: str = ""
     ) -> Iterator[Cloud | GyroSample | WheelSample]:
-        auxiliary = self._topics(imu_topic, _IMU_TYPE) + self._topics(wheel_topic, _WHEEL_TYPE)
-        return self._read(self._clouds + auxiliary)
+        return self._read(self._sensors(imu_topic, wheel_topic))
+
+    def messages_with_tf(self, imu_topic: str = "", wheel_topic: str = "") -> Iterator[Any]:
+        moving = [t for t in self.topics if t.type == _TF_TYPE and t.name.split("/")[-1] == "tf"]
+        return self._read(self._sensors(imu_topic, wheel_topic) + moving)
 
     def static_transforms(self) -> list[Any]:
         static = [t for t in self.topics if t.type == _TF_TYPE and t.name.endswith("tf_static")]
         latest = {t.child_frame_id: t for message in self._read(static) for t in message}
         return list(latest.values())
+
+    def _sensors(self, imu_topic: str, wheel_topic: str) -> list[Topic]:
+        imu, wheels = self._topics(imu_topic, _IMU_TYPE), self._topics(wheel_topic, _WHEEL_TYPE)
+        return self._clouds + imu + wheels
 
     def _topics(self, asked: str, message_type: str) -> list[Topic]:
         if not asked:

@@ -47,6 +47,10 @@ class Recording(ABC):
         """The `TransformStamped` messages of /tf_static."""
         return ()
 
+    def messages_with_tf(self, imu_topic: str = "", wheel_topic: str = "") -> Iterator[Any]:
+        """`messages`, and between them those of /tf, each as a list of `TransformStamped`."""
+        return self.messages(imu_topic, wheel_topic)
+
     def warn(self, message: str) -> None:
         if len(self.warnings) == _MOST_WARNINGS:
             self.warnings.append("further faults of this recording are not listed")

@@ -30,7 +30,7 @@ def write_bag(
     def clouds(bag: BagWriter) -> Iterator[_Record]:
         for scan in scene.scans():
             truth.append(tum_line(stamp_of(scan.end_s), scan.pose))
-            yield stamp_of(scan.end_s), "/points", _cloud(bag, scan.cloud())
+            yield stamp_of(scan.end_s), "/points", cloud_message(bag, scan.cloud())
 
     with bag_writer(folder / "bag") as bag:
         if extrinsics:
@@ -49,7 +49,7 @@ def write_bag(
     return folder / "bag"
 
 
-def _cloud(bag: BagWriter, cloud: Cloud) -> Any:
+def cloud_message(bag: BagWriter, cloud: Cloud) -> Any:
     return bag.message(
         "sensor_msgs/PointCloud2",
         bag.header(cloud.stamp_ns, cloud.frame_id),
