@@ -13,10 +13,10 @@ from tqdm import tqdm
 from ..common.console import complain
 from ..common.errors import InputError
 from ..common.files import write_text, writing
-from ..common.transforms import StaticTransforms
 from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline
 from ..parameters.settings import Settings
+from ..recordings.extrinsics import RecordedExtrinsics
 from ..recordings.read_ahead import read_ahead
 from ..recordings.recording import Recording
 from ..results.history import History
@@ -55,7 +55,8 @@ class OfflineRun:
         self._stop = stop
         self._warnings = Warnings(lambda message: _tell("warning", message))
         self._history = History()
-        lookup = StaticTransforms(recording.static_transforms()).lookup
+        self._extrinsics = RecordedExtrinsics(recording, settings.frames)
+        lookup = self._extrinsics.lookup
         self._pipeline = Pipeline(settings, lookup, self._warnings.add, lambda m: _tell("info", m))
         self._overview = Overview(self._pipeline)
         self._is_complete = True
@@ -108,13 +109,14 @@ class OfflineRun:
 
     def _register(self, sinks: list[Sink]) -> None:
         recording, auxiliary = self._recording, self._settings.auxiliary
-        source = recording.messages(auxiliary.imu_topic, auxiliary.wheel_topic)
+        source = self._extrinsics.source(auxiliary.imu_topic, auxiliary.wheel_topic)
         with (
             closing(read_ahead(source, lambda message: isinstance(message, Cloud))) as messages,
             tqdm(total=recording.scan_count, unit=" scans", disable=None, leave=False) as progress,
         ):
             # Guarded twice, so that a read error still lets the clouds in the pipeline through.
-            for result in self._until_stopped(self._pipeline.run(self._until_stopped(messages))):
+            samples = self._extrinsics.follow(self._until_stopped(messages))
+            for result in self._until_stopped(self._pipeline.run(samples)):
                 for sink in sinks:
                     sink(result)
                 if result.estimate.status is not Status.TRACKING:
