@@ -7,9 +7,11 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.task import Future
 from sensor_msgs.msg import Imu
 from std_srvs.srv import Trigger
 
@@ -42,10 +44,12 @@ class OdometryNode(Node):  # type: ignore[misc]
         if not listener.available:
             self._diagnostics.warn(NO_TF)
 
+        self._saving: threading.Thread | None = None
         self._subscribe_to_auxiliary_sensors()
         self.create_subscription(PoseWithCovarianceStamped, "~/set_pose", self._set_pose, 1)
         self.create_service(Trigger, "~/reset", self._reset)
-        self.create_service(Trigger, "~/save_map", self._save_map)
+        saving = MutuallyExclusiveCallbackGroup()  # the other callbacks go on meanwhile
+        self.create_service(Trigger, "~/save_map", self._on_save_map, callback_group=saving)
         # Last, since senders take this subscription as the sign that the node is ready.
         self._input = CloudInput(
             self, settings.node.reliability, self._worker.queue.put, self._diagnostics
@@ -55,6 +59,11 @@ class OdometryNode(Node):  # type: ignore[misc]
         self.create_timer(0.2, self._input.follow, clock=steady)
         self.create_timer(1.0, self._diagnose, clock=steady)
         self._diagnostics.info(f"waiting for clouds on {self._input.topic}")
+
+    def destroy_node(self) -> None:
+        if self._saving:
+            self._saving.join()
+        super().destroy_node()
 
     def _subscribe_to_auxiliary_sensors(self) -> None:
         auxiliary, add = self._settings.auxiliary, self._worker.pipeline.add
@@ -90,7 +99,21 @@ class OdometryNode(Node):  # type: ignore[misc]
         self._worker.reset(pose)
         self._diagnostics.info("reset: the next scan is at the given pose")
 
-    def _save_map(self, _: Any, response: Any) -> Any:
+    async def _on_save_map(self, _: Any, response: Any) -> Any:
+        """Writes on a thread of its own, since this one receives the clouds."""
+        saved = Future()
+
+        def save() -> None:
+            try:
+                saved.set_result(self._save_map(response))
+            except Exception as error:
+                saved.set_exception(error)
+
+        self._saving = threading.Thread(target=save)
+        self._saving.start()
+        return await saved
+
+    def _save_map(self, response: Any) -> Any:
         name = self.get_parameter("map_file").value
         try:
             response.message = self._worker.save_map(Path(name).expanduser().absolute())
@@ -108,11 +131,13 @@ class OdometryNode(Node):  # type: ignore[misc]
         # The key "lost" counts missing scans, and has nothing to do with the status LOST.
         missed = {"lost": queue.rate.missing, "dropped": queue.dropped}
         if missed["lost"] > self._missed["lost"]:
-            report(
-                "lost",
-                f"{missed['lost']} scans never reached this node: "
-                "for large clouds, give the driver the DDS profile of docs/robots.md",
+            cause = (
+                "they go missing again and again; for large clouds, give the driver the DDS "
+                "profile of docs/robots.md"
+                if queue.rate.has_frequent_gaps
+                else "the driver or the link to it has paused"
             )
+            report("lost", f"{missed['lost']} scans never reached this node: {cause}")
         if missed["dropped"] > self._missed["dropped"]:
             report(
                 "dropped",

@@ -26,6 +26,11 @@ _EXTRINSICS_WAIT_S = 1.0
 _AUXILIARY_WAIT_S = 0.03
 _MAX_FAILURES_IN_A_ROW = 10
 _CLOCK_TOLERANCE_S = 2.0
+_UNPREDICTED_SCANS = 4  # in a row: fewer are a slow scan, or a bag's first before its /clock
+_CLOCK_REMEDY = (
+    "For a bag or a simulator, set use_sim_time and publish /clock; for a driver, choose host "
+    "time (Ouster: timestamp_mode, Hesai: use_timestamp_type, RoboSense: use_lidar_clock)"
+)
 
 
 class Worker:
@@ -48,6 +53,7 @@ class Worker:
         self._waited_for_extrinsics = False
         self._frames = ("", "")
         self._last_stamp_ns = 0
+        self._unpredicted_scans = 0
 
     def work_until(self, stopping: threading.Event) -> None:
         """Survives an exception in a scan, but not one in scan after scan."""
@@ -130,6 +136,7 @@ class Worker:
                 f"from clouds in {result.sensor_frame!r}"
             )
         self._check_clock(estimate.stamp_ns, time.monotonic() - queued.arrived)
+        self._check_prediction(estimate.stamp_ns)
         self._visualization.update(result)
 
     def _check_clock(self, stamp_ns: int, delay_s: float) -> None:
@@ -138,11 +145,27 @@ class Worker:
         if abs(age_s) > _CLOCK_TOLERANCE_S and self._diagnostics.counts["processed"] > 3:
             self._diagnostics.warn_once(
                 f"the scans' stamps are {abs(age_s):.0f} s {'behind' if age_s > 0 else 'ahead of'} "
-                "this node's clock: odometry is sound, but TF look-ups at the present fail. For a "
-                "bag or a simulator, set use_sim_time and publish /clock; for a driver, choose "
-                "host time (Ouster: timestamp_mode, Hesai: use_timestamp_type, RoboSense: "
-                "use_lidar_clock)",
+                "this node's clock: odometry is sound, but TF look-ups at the present fail. "
+                + _CLOCK_REMEDY,
                 kind="clock",
+            )
+
+    def _check_prediction(self, stamp_ns: int) -> None:
+        """The predicted TF must last until the next scan."""
+        config = self._settings.node
+        if not (config.tf_rate and config.publish_tf):
+            return
+        age_s = (self._clock.now().nanoseconds - stamp_ns) * 1e-9
+        reach_s = max(-age_s, age_s + (self.queue.rate.period_s or 0.0))
+        is_covered = reach_s <= config.max_prediction
+        self._unpredicted_scans = 0 if is_covered else self._unpredicted_scans + 1
+        if self._unpredicted_scans >= _UNPREDICTED_SCANS:
+            self._diagnostics.report(
+                "prediction",
+                f"the predicted TF has gaps or has stopped: scans are stamped {abs(age_s):.1f} s "
+                f"{'before' if age_s > 0 else 'after'} the present, and max_prediction is "
+                f"{config.max_prediction:g} s. {_CLOCK_REMEDY}",
+                log=self._unpredicted_scans == _UNPREDICTED_SCANS,
             )
 
     def _report_failure(self, error: Exception) -> None:

@@ -57,9 +57,9 @@ def pose_of(message):
 class Robot:
     """Has a namespace of its own, TF included. `odom`, `tf` and `diagnostics` fill as it spins."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, in_namespace=True):
         self.folder = folder
-        self.namespace = f"/robot{os.getpid()}_{next(_numbers)}"
+        self.namespace = f"/robot{os.getpid()}_{next(_numbers)}" if in_namespace else "/"
         self.ros_args = ["--ros-args", "-r", f"__ns:={self.namespace}"]
         for topic in ("tf", "tf_static", "diagnostics", "clock"):
             self.ros_args += ["-r", f"/{topic}:={topic}"]
@@ -123,8 +123,8 @@ class Robot:
         while (left := until - time.monotonic()) > 0:
             self._executor.spin_once(left)
 
-    def wait(self, condition):
-        until = time.monotonic() + PATIENCE_S
+    def wait(self, condition, patience_s=PATIENCE_S):
+        until = time.monotonic() + patience_s
         while not (found := condition()):
             if self.process and self.process.poll() is not None:
                 until = min(until, time.monotonic() + _LAST_WORDS_S)
@@ -191,7 +191,16 @@ class Robot:
     def call(self, service, service_type=Trigger, **request):
         client = self.node.create_client(service_type, f"mad_icp/{service}")
         self.wait(client.service_is_ready)
-        future = client.call_async(service_type.Request(**request))
-        self.wait(future.done)
+        futures, again = [], 0.0
+
+        def answer():
+            nonlocal again
+            # DDS drops the answer to a client that it hardly knows yet. To read twice is safe.
+            if not futures or (service_type is GetParameters and time.monotonic() > again):
+                futures.append(client.call_async(service_type.Request(**request)))
+                again = time.monotonic() + 3
+            return next((future.result() for future in futures if future.done()), None)
+
+        response = self.wait(answer)
         self.node.destroy_client(client)
-        return future.result()
+        return response

@@ -157,6 +157,18 @@ def test_missing_scans_are_counted(robot):
     robot.wait_for_log("scans never reached")
 
 
+def test_the_deskewed_cloud_goes_on_while_the_pose_is_lost(robot):
+    scans = robot.listen(PointCloud2, "mad_icp/deskewed")
+    robot.synchronise().feed(drive.clouds(0, 5))
+    for index in (5, 6):
+        dust = np.random.default_rng(index).uniform(-3, 3, (5000, 3)).astype("f4")
+        points = dust.view([(name, "f4") for name in "xyz"])[:, 0]
+        (odom,) = robot.feed([cloud_from_array(points, drive.cloud(index + 1).stamp_ns, "lidar")])
+    robot.wait_for_status(lambda _, values: values["status"] == "LOST")
+    robot.wait(lambda: stamp_ns(scans[-1]) == stamp_ns(odom))
+    assert scans[-1].width > 4900
+
+
 def test_visualizations_reach_a_subscriber_that_comes_after_the_last_scan(robot):
     offline = drive.Offline()
     estimates = offline.estimates(drive.clouds(0, 25))

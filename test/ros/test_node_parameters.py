@@ -37,3 +37,13 @@ def test_a_list_of_numbers_arrives_as_doubles(robot, tmp_path, rule, text, boxes
     assert list(value.double_array_value) == boxes
     described = robot.call("describe_parameters", DescribeParameters, names=["self_filter_boxes"])
     assert described.descriptors[0].read_only
+
+
+def test_the_parameters_of_other_nodes_in_a_shared_section_draw_one_warning(robot, tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        "/**:\n  ros__parameters:\n    robot_radius: 0.3\n    arm: {joints: [a, b]}\n"
+        "    max_range: 30\n    qos_overrides: {/tf: {publisher: {depth: 1}}}\n"
+    )
+    robot.start(extra_args=["--params-file", "p.yaml"])
+    assert value_of(robot, "max_range").double_value == 30
+    assert robot.log.count("no effect on the odometry: arm, qos_overrides, robot_radius") == 1

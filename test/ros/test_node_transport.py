@@ -10,8 +10,11 @@ from robot import BEST_EFFORT, RELIABLE, stamp_ns  # skips without ROS
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import Odometry
+from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Imu, PointCloud2
+from std_srvs.srv import Trigger
 
+from mad_icp_ros.ros.messages import time_message
 from mad_icp_ros.ros.playback.player import imu_message, wheel_message
 
 
@@ -148,3 +151,48 @@ def test_a_parameter_file_from_a_windows_editor_is_read(robot):
     (robot.folder / "robot.yaml").write_bytes(text.encode("utf-16"))
     robot.start(extra_args=["--params-file", "robot.yaml"]).connect()
     assert robot.feed([drive.cloud(0)])[0].header.frame_id == "odométrie"
+
+
+def test_after_a_drivers_pause_the_transport_is_not_blamed(robot):
+    robot.start().connect().feed([*drive.clouds(0, 5), *drive.clouds(12, 15)])
+    assert "paused" in robot.wait_for_log("7 scans never reached")
+    assert "DDS" not in robot.log
+
+
+def test_clouds_are_taken_while_the_map_is_written(robot):
+    prelude = """
+import pathlib, time
+from mad_icp_ros.mapping.accumulated_map import AccumulatedMap
+save = AccumulatedMap.save
+def slowly(*args):
+    print('writing', flush=True)
+    while not pathlib.Path('go_on').exists():
+        time.sleep(0.01)
+    return save(*args)
+AccumulatedMap.save = slowly
+"""
+    robot.start(prelude=prelude).connect().feed(drive.clouds(0, 3))
+    client = robot.node.create_client(Trigger, "mad_icp/save_map")
+    robot.wait(client.service_is_ready)
+    saved = client.call_async(Trigger.Request())
+    try:
+        robot.wait_for_log("writing")
+        robot.feed(drive.clouds(3, 6))
+        assert not saved.done()
+    finally:
+        (robot.folder / "go_on").touch()
+    assert robot.wait(saved.result).success
+
+
+@pytest.mark.parametrize(("lead_s", "words"), [(-1.0, "s before"), (1.2, "s after"), (0.0, "")])
+def test_a_clock_that_stops_the_predicted_tf_is_reported(robot, lead_s, words):
+    robot.start(tf_rate=50, use_sim_time=True).connect()
+    clock = robot.publisher(Clock, "clock")
+    for cloud in drive.clouds(0, 8):
+        now_ns = cloud.stamp_ns + round((0.1 - lead_s) * 1e9)
+        clock.publish(Clock(clock=time_message(now_ns)))
+        robot.synchronise().feed([cloud])
+    status, _ = robot.wait_for_status(lambda _, values: values["processed"] == "8")
+    for told in (robot.log, status.message):
+        assert ("the predicted TF" in told) == bool(words)
+        assert words in told

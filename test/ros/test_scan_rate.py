@@ -24,3 +24,14 @@ def test_missing_scans_are_read_from_the_stamps(tenths, missing):
         rate.add(round(tenth * 1e8))
     assert (rate.received, rate.missing) == (len(tenths), missing)
     assert rate.period_s == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    ("gone", "are_frequent"),
+    [(range(20, 70), False), ([20, 150, 290], False), ([220, 250, 290], True)],
+)
+def test_a_pause_is_told_from_a_transport_that_loses_clouds(gone, are_frequent):
+    rate = ScanRateMonitor()
+    for tenth in sorted(set(range(300)) - set(gone)):
+        rate.add(tenth * 10**8)
+    assert (rate.missing, rate.has_frequent_gaps) == (len(gone), are_frequent)

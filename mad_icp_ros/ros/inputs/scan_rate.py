@@ -4,6 +4,7 @@ import statistics
 from collections import deque
 
 _LONGEST_OUTAGE_S = 60.0  # a longer gap in the stamps is a change of clock, not missing scans
+_FREQUENT_GAPS, _RECENT_CLOUDS = 3, 100
 
 
 class ScanRateMonitor:
@@ -14,8 +15,15 @@ class ScanRateMonitor:
         self.missing = 0
         self.period_s: float | None = None
         self._periods_s: deque[float] = deque(maxlen=15)
+        self._received_at_gaps: deque[int] = deque(maxlen=_FREQUENT_GAPS)
         # Stamp and count of the last two clouds. A gap counts once a later stamp confirms it.
         self._recent: list[tuple[int, int]] = []
+
+    @property
+    def has_frequent_gaps(self) -> bool:
+        """A transport that loses clouds does so all the time; a pause leaves one gap."""
+        gaps = self._received_at_gaps
+        return len(gaps) == _FREQUENT_GAPS and self.received - gaps[0] <= _RECENT_CLOUDS
 
     def add(self, stamp_ns: int) -> None:
         self.received += 1
@@ -35,6 +43,9 @@ class ScanRateMonitor:
         if gap_s > _LONGEST_OUTAGE_S:
             return
         if self.period_s is not None and len(self._periods_s) >= 2:
-            self.missing += max(round(gap_s / self.period_s) - clouds, 0)
+            missing = round(gap_s / self.period_s) - clouds
+            if missing > 0:
+                self.missing += missing
+                self._received_at_gaps.append(self.received)
         self._periods_s.append(gap_s / clouds)
         self.period_s = statistics.median(self._periods_s)
