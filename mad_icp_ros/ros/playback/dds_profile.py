@@ -10,10 +10,15 @@ _PROFILE_VARIABLES = ("FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILE
 
 
 def use_large_cloud_profile() -> None:
-    """Unless the user has set up the transports, which the profile would replace."""
+    os.environ.update(large_cloud_environment())
+
+
+def large_cloud_environment() -> dict[str, str]:
+    """Empty if the user has set up the transports, which the profile would replace."""
     chosen = (*_PROFILE_VARIABLES, "FASTDDS_BUILTIN_TRANSPORTS")
-    if os.environ.get("ROS_LOCALHOST_ONLY") != "1" and not any(map(os.environ.get, chosen)):
-        os.environ[_profile_variable()] = str(config_folder() / "dds" / "large_clouds.xml")
+    if os.environ.get("ROS_LOCALHOST_ONLY") == "1" or any(map(os.environ.get, chosen)):
+        return {}
+    return {_profile_variable(): str(config_folder() / "dds" / "large_clouds.xml")}
 
 
 def _profile_variable() -> str:
