@@ -1,6 +1,7 @@
 """Planar odometry with a predicted TF, and Nav2's servers with the cloud as their obstacle source.
 
 ros2 launch mad_icp_ros nav2.launch.py lidar:=ouster_os1 topic:=/ouster/points
+ros2 launch mad_icp_ros nav2.launch.py simulate:=true rviz:=true
 """
 
 import atexit
@@ -9,38 +10,67 @@ from pathlib import Path
 from typing import Any
 
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
-from launch.actions import GroupAction, IncludeLaunchDescription, LogInfo
+from launch.actions import (
+    ExecuteProcess,
+    GroupAction,
+    IncludeLaunchDescription,
+    LogInfo,
+    SetEnvironmentVariable,
+)
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import PushRosNamespace
 
-from mad_icp_ros.ros.launching import plan
-from mad_icp_ros.ros.launching.actions import describe_launch, odometry_actions
+from mad_icp_ros.parameters.settings import read_parameters
+from mad_icp_ros.ros.launching import nav2, plan
+from mad_icp_ros.ros.launching.actions import describe_launch, end_launch, odometry_actions, warn
+from mad_icp_ros.ros.playback.dds_profile import large_cloud_environment
 
 
 def generate_launch_description() -> Any:
     return describe_launch(plan.ARGUMENTS | plan.NAV2_ARGUMENTS, _actions)
 
 
-def _actions(arguments: plan.Arguments) -> list[Any]:
-    odometry = odometry_actions(arguments, plan.nav2_defaults())
-    return [*odometry, _navigation(arguments)] if plan.flag(arguments, "navigation") else odometry
+def _actions(arguments: plan.Arguments, inherited: plan.Parameters) -> list[Any]:
+    simulate = plan.flag(arguments, "simulate")
+    defaults = {**read_parameters(nav2.odometry_file()), **inherited}
+    if simulate:
+        arguments = {**arguments, "use_sim_time": "true", "base_frame": "base_footprint"}
+    parameters = plan.node_parameters(arguments, defaults, warn)
+    # Nav2 reads ~/deskewed at best effort, which loses large clouds without this profile.
+    actions = odometry_actions(arguments, parameters, "nav2", large_cloud_environment())
+    if plan.flag(arguments, "navigation"):
+        actions.append(_navigation(arguments, parameters))
+    if simulate:
+        command = plan.simulator_command(arguments)
+        robot = ExecuteProcess(cmd=command, name="robot", output="screen", on_exit=end_launch)
+        # A real robot on the network must not get these velocity commands.
+        return [
+            SetEnvironmentVariable("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"),
+            *actions,
+            robot,
+        ]
+    return actions
 
 
-def _navigation(arguments: plan.Arguments) -> Any:
+def _navigation(arguments: plan.Arguments, odometry: plan.Parameters) -> Any:
     try:
         bringup = Path(get_package_share_directory("nav2_bringup"))
     except PackageNotFoundError:
         return LogInfo(msg="nav2_bringup is not installed, so only the odometry starts")
-    base_file = Path(arguments["nav2_params_file"] or bringup / "params" / "nav2_params.yaml")
-    merged = plan.nav2_parameters(arguments, base_file.expanduser())
+    base_file = nav2.base_file(arguments, bringup)
+    merged = nav2.merged_parameters(arguments, odometry, base_file, warn)
     with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as file:
         file.write(merged)
     atexit.register(Path(file.name).unlink, missing_ok=True)
+    # Absolute, so that it does no harm when Nav2 pushes it again, as it does from Lyrical on.
+    namespace = arguments["namespace"].rstrip("/")
     navigation = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(bringup / "launch" / "navigation_launch.py")),
         launch_arguments=[
+            ("namespace", namespace),
             ("params_file", file.name),
-            ("use_sim_time", str(plan.uses_sim_time(arguments))),
+            ("use_sim_time", str(odometry.get("use_sim_time", False))),
         ],
     )
-    return GroupAction([PushRosNamespace(arguments["namespace"]), navigation])
+    note = LogInfo(msg=f"Nav2 starts with {base_file}, under the overlay of mad_icp_ros")
+    return GroupAction([note, PushRosNamespace(namespace or "/"), navigation])

@@ -26,7 +26,7 @@ jobs:
         distro: [humble, jazzy, kilted]
     runs-on: ubuntu-24.04
     container: ros:${{ matrix.distro }}-ros-base
-    timeout-minutes: 45
+    timeout-minutes: 60
     defaults:
       run:
         shell: bash
@@ -49,7 +49,11 @@ jobs:
         run: |
           apt-get install -y python3-pip
           python3 -m pip install -r src/mad_icp_ros/mad_icp_ros/extras/offline.txt
+      - name: Install the programs that the tests drive
+        run: apt-get install -y "ros-$ROS_DISTRO-"{navigation2,nav2-bringup,robot-localization}
       - name: Test
+        env:
+          MAD_ICP_REQUIRE_ROS: "1" # a test that misses one of them fails, and is not skipped
         run: |
           source install/setup.bash
           mad-icp --version

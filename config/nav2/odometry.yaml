@@ -3,3 +3,4 @@
   ros__parameters:
     planar: true
     tf_rate: 50.0
+    min_range: 0.1

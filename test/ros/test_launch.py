@@ -1,82 +1,31 @@
-"""The launch files' decisions, and the files themselves where `ros2 launch` is installed."""
+"""The launch files under the real `ros2 launch`, alone and included in a robot's own."""
 
 import dataclasses
-import shutil
+import os
+import re
+import signal
+import subprocess
+import textwrap
+from pathlib import Path
 
 import drive
 import pytest
 import yaml
+from installed import launch, ros2, share_folder
+from robot import PATIENCE_S  # skips without ROS
 
-from mad_icp_ros.common.errors import InputError
-from mad_icp_ros.parameters.settings import config_folder, load_settings
-from mad_icp_ros.ros.launching import plan
+# isort: split
+from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import GetParameters
+from rclpy.parameter import parameter_value_to_python
+
+from mad_icp_ros.parameters.settings import config_folder
 from mad_icp_ros.sim.bag import write_bag
 
 
-def arguments(**given):
-    defaults = {name: default for name, (default, _) in plan.ARGUMENTS.items()}
-    return defaults | {name: str(value) for name, value in given.items()}
-
-
-def test_arguments_win_over_the_file_and_that_over_the_defaults(tmp_path):
-    file = tmp_path / "robot.yaml"
-    file.write_text(
-        "/**:\n  ros__parameters:\n    tf_rate: 20\n    b_max: 1\n    use_sim_time: True"
-    )
-    given = arguments(lidar="ouster_os1", params_file=file, b_max="3e-1", base_frame="123")
-    assert plan.node_parameters(given, plan.nav2_defaults()) == {
-        "lidar": "ouster_os1",
-        "planar": True,
-        "tf_rate": 20.0,
-        "b_max": 0.3,
-        "base_frame": "123",
-        "use_sim_time": True,
-    }
-
-
-@pytest.mark.parametrize(
-    ("given", "words"),
-    [
-        ({"lidar": "ouster"}, "velodyne_vlp16"),
-        ({"params_file": "absent.yaml"}, "absent.yaml"),
-        ({"use_sim_time": "maybe"}, "true or false"),
-        ({"min_range": 500}, "max_range"),
-    ],
-)
-def test_bad_arguments_are_refused_before_anything_starts(given, words):
-    with pytest.raises(InputError, match=words):
-        plan.node_parameters(arguments(**given))
-
-
-def test_a_bag_brings_its_clock_unless_told_otherwise(tmp_path):
-    for choice, expected in [("", True), ("false", False)]:
-        given = arguments(bag=tmp_path, use_sim_time=choice)
-        command = plan.play_command(given, plan.node_parameters(given))
-        assert str(tmp_path) in command
-        assert ("--clock" in command) == expected
-
-
-def test_the_overlay_keeps_nav2s_values_and_names_the_robots_topics(tmp_path):
-    base = tmp_path / "nav2.yaml"
-    base.write_text(
-        "controller_server:\n  ros__parameters: {controller_frequency: 5.0, a: &a [1], b: *a}\n"
-        "local_costmap:\n  local_costmap:\n    ros__parameters:\n"
-        "      voxel_layer: {observation_sources: scan, z_voxels: 16}\n"
-    )
-    text = plan.nav2_parameters(arguments(namespace="r1", topic="/os/points"), base)
-    merged = yaml.safe_load(text)
-    controller = merged["controller_server"]["ros__parameters"]
-    layer = merged["local_costmap"]["local_costmap"]["ros__parameters"]["voxel_layer"]
-    assert (controller["controller_frequency"], controller["odom_topic"]) == (5.0, "/r1/odom")
-    assert (layer["z_voxels"], layer[layer["observation_sources"]]["topic"]) == (16, "/os/points")
-    assert "*" not in text
-
-
-def test_the_fusion_example_leaves_tf_to_the_filter():
-    file = config_folder() / "nav2" / "robot_localization.yaml"
-    assert not load_settings(None, file).node.publish_tf
-    ekf = yaml.safe_load(file.read_text())["/**/ekf_filter_node"]["ros__parameters"]
-    assert {len(value) for name, value in ekf.items() if name.endswith("_config")} == {15}
+def values_of(robot, *names):
+    values = robot.call("get_parameters", GetParameters, names=names).values
+    return [parameter_value_to_python(value) for value in values]
 
 
 def test_rviz_shows_topics_that_the_node_publishes(robot):
@@ -88,22 +37,43 @@ def test_rviz_shows_topics_that_the_node_publishes(robot):
 
 @pytest.fixture
 def ros2_launch(robot):
-    pytest.importorskip("launch_ros", reason="launch comes only with a ROS installation")
-    packages = pytest.importorskip("ament_index_python.packages").get_packages_with_prefixes()
-    if "mad_icp_ros" not in packages or not shutil.which("ros2"):
-        pytest.skip("needs `ros2 launch`, and a sourced colcon install of this package")
-
-    array = pytest.importorskip("diagnostic_msgs.msg").DiagnosticArray
-
     def receive(message):
         if message.status[0].name == f"{robot.namespace[1:]}/mad_icp":
             robot.diagnostics.append(message)
 
     def start(file, **given):
-        robot.node.create_subscription(array, "/diagnostics", receive, 10)  # one for all namespaces
-        words = [f"{name}:={value}" for name, value in given.items()]
-        command = ["ros2", "launch", "--noninteractive", "mad_icp_ros", file]
-        robot.process = robot.spawn([*command, f"namespace:={robot.namespace}", *words])
+        command = launch("mad_icp_ros", file, namespace=robot.namespace, **given)
+        # One for all namespaces.
+        robot.node.create_subscription(DiagnosticArray, "/diagnostics", receive, 10)
+        robot.process = robot.spawn(command)
+
+    return start
+
+
+@pytest.fixture
+def include(robot):
+    """Starts a launch file of these actions, in which `ours` includes odometry.launch.py."""
+
+    def start(actions, **given):
+        file = share_folder("mad_icp_ros") / "launch" / "odometry.launch.py"
+        (robot.folder / "robot.launch.py").write_text(
+            textwrap.dedent(f"""
+                from launch import LaunchDescription
+                from launch.actions import *
+                from launch.launch_description_sources import PythonLaunchDescriptionSource
+                from launch.substitutions import LaunchConfiguration
+                from launch_ros.actions import *
+
+                def ours(**given):
+                    source = PythonLaunchDescriptionSource({str(file)!r})
+                    return IncludeLaunchDescription(source, launch_arguments=given.items())
+
+                def generate_launch_description():
+                    return LaunchDescription([{", ".join(actions)}])
+            """)
+        )
+        command = launch("robot.launch.py", namespace=robot.namespace[1:], **given)
+        robot.process = robot.spawn(command)
 
     return start
 
@@ -134,7 +104,80 @@ def test_nav2_launch_gives_planar_odometry(robot, ros2_launch):
     assert robot.wait(lambda: robot.tf)[-1].child_frame_id == "base_link"  # in the namespace
 
 
-def test_an_unknown_preset_ends_the_launch_with_the_known_ones(robot, ros2_launch):
-    ros2_launch("odometry.launch.py", lidar="nonesuch")
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [({"lidar": "nonesuch"}, "velodyne_vlp16"), ({"max_rnage": 30}, "did you mean max_range")],
+)
+def test_a_bad_argument_ends_the_launch_with_the_remedy(robot, ros2_launch, given, words):
+    ros2_launch("odometry.launch.py", **given)
     assert robot.wait(robot.process.poll) != 0
-    assert "velodyne_vlp16" in robot.log
+    assert words in robot.log
+
+
+def test_the_arguments_are_listed():
+    listed = subprocess.check_output(launch("--show-args", "mad_icp_ros", "nav2.launch.py"))
+    assert all(name in listed for name in (b"'simulate'", b"'max_range'", b"'topic'"))
+
+
+def test_the_output_of_param_dump_starts_the_same_node(robot, ros2_launch, mad_icp, tmp_path):
+    names = ("lidar", "max_range", "min_range", "self_filter_boxes", "use_sim_time")
+    given = {"lidar": "ouster_os1", "max_range": 30, "self_filter_boxes": "[-1, -1, 0, 1, 1, 0.5]"}
+    ros2_launch("odometry.launch.py", use_sim_time="true", **given)
+    expected = ["ouster_os1", 30, 0.3, [-1, -1, 0, 1, 1, 0.5], True]
+    assert values_of(robot, *names) == expected
+    command = ros2("param", "dump", "--no-daemon", "--spin-time=3", f"{robot.namespace}/mad_icp")
+    dump = tmp_path / "dump.yaml"
+    dump.write_bytes(subprocess.check_output(command, timeout=PATIENCE_S))
+    robot.stop()
+    robot.wait(lambda: not robot.node.count_publishers("odom"))
+
+    ros2_launch("odometry.launch.py", params_file=dump)
+    assert values_of(robot, *names) == expected
+    assert "no effect" not in robot.log
+    # It gets as far as to look for the recording.
+    assert "absent" in mad_icp("run", "absent", "--out", tmp_path / "out", "--params", dump).err
+
+
+@pytest.mark.parametrize("clock", ["SetUseSimTime(True)", "SetParameter('use_sim_time', True)"])
+def test_an_including_file_gives_its_clock_and_namespace_and_keeps_its_arguments(
+    robot, include, clock
+):
+    (robot.folder / "nav2.yaml").write_text("amcl: {ros__parameters: {use_sim_time: false}}")
+    include(
+        [
+            "DeclareLaunchArgument('params_file', default_value='nav2.yaml')",
+            "PushRosNamespace(LaunchConfiguration('namespace'))",
+            clock,
+            "ours(max_range='30')",
+            "DeclareLaunchArgument('use_sim_time', default_value='its own')",
+            "DeclareLaunchArgument('rviz', default_value='default')",
+            "LogInfo(msg=['later: ', LaunchConfiguration('use_sim_time'), ' ', "
+            "LaunchConfiguration('rviz')])",
+        ]
+    )
+    assert values_of(robot, "use_sim_time", "max_range") == [True, 30]
+    assert "later: its own default" in robot.log
+    assert "nav2.yaml has no section for" in robot.log
+
+
+def test_the_manuals_include_starts_the_node(robot):
+    manual = (Path(__file__).parents[2] / "docs" / "robots.md").read_text()
+    (robot.folder / "robot.launch.py").write_text(re.search("(?s)```python(.*?)```", manual)[1])
+    robot.process = robot.spawn(launch("robot.launch.py", namespace=robot.namespace))
+    assert values_of(robot, "lidar", "base_frame") == ["ouster_os1", "base_link"]
+
+
+def test_each_robot_gets_its_own_section(robot, include):
+    ranges = {f"{robot.namespace}/mad_icp": 20, f"{robot.namespace}b/mad_icp": 30, "/camera/**": 40}
+    sections = {heading: {"ros__parameters": {"max_range": m}} for heading, m in ranges.items()}
+    (robot.folder / "fleet.yaml").write_text(yaml.dump(sections, sort_keys=False))
+    include(["ours(params_file='fleet.yaml')"])
+    assert values_of(robot, "max_range") == [20]
+
+
+def test_the_launch_ends_with_the_node(robot, include):
+    include(["ExecuteProcess(cmd=['sleep', '600'])", "ours()"])
+    started = robot.synchronise().wait_for_log("[odometry_node-2]: process started")
+    os.kill(int(re.search(r"pid \[(\d+)\]", started)[1]), signal.SIGKILL)
+    assert robot.wait(robot.process.poll) != 0
+    assert "[sleep-1]: process has died" in robot.log

@@ -10,7 +10,7 @@ import nav2_client
 from nav2_client import MS
 from rosgraph_msgs.msg import Clock
 
-from mad_icp_ros.ros.launching.plan import nav2_defaults
+from mad_icp_ros.ros.launching.nav2 import odometry_file
 from mad_icp_ros.ros.messages import time_message, transform_message
 
 TICK_NS = 25 * MS  # as `ros2 bag play --clock`
@@ -48,7 +48,7 @@ class Simulation:
 def simulation(tmp_path_factory):
     with Robot(tmp_path_factory.mktemp("nav2")) as robot:
         robot.publish_static(("base_link", "lidar", drive.BASE_FROM_LIDAR))
-        robot.start(use_sim_time=True, extra_args=["--params-file", nav2_defaults()]).connect()
+        robot.start(use_sim_time=True, extra_args=["--params-file", odometry_file()]).connect()
         simulation = Simulation(robot)
         robot.synchronise()
         simulation.play(drive.clouds(0, SCANS))

@@ -1,58 +1,109 @@
 """The actions that the two launch files share."""
 
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
+from launch.actions import (
+    DeclareLaunchArgument,
+    ExecuteProcess,
+    GroupAction,
+    OpaqueFunction,
+    Shutdown,
+)
+from launch.logging import get_logger
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from launch import LaunchDescription
 
+from ...common.console import one_line
+from ...common.errors import InputError
 from ...parameters.declaration import Value
+from ...parameters.settings import SIM_TIME
 from . import plan
-from .plan import Arguments
+from .bag_player import play_command
+from .plan import Arguments, Parameters
 
 
 def describe_launch(
-    declared: Mapping[str, tuple[str, str]], actions: Callable[[Arguments], list[Any]]
+    declared: Mapping[str, tuple[str, str]], actions: Callable[[Arguments, Parameters], list[Any]]
 ) -> Any:
-    """A launch description that declares arguments, then does `actions` with their values."""
-    return LaunchDescription(
-        [
-            *(
-                DeclareLaunchArgument(name, default_value=default, description=text)
-                for name, (default, text) in declared.items()
-            ),
-            OpaqueFunction(function=lambda context: actions(context.launch_configurations)),
-        ]
-    )
+    """Declares arguments, then does `actions` with their values and the inherited parameters.
+
+    All of it is in a scope of its own, so that a file which includes ours keeps its arguments.
+    """
+
+    def start(context: Any) -> list[Any]:
+        given = context.launch_configurations
+        typed = [word.partition(":=")[0] for word in context.argv]
+        plan.check_names(given, declared, typed, warn)
+        namespace = plan.joined_namespace(given.get("ros_namespace") or "", given["namespace"])
+        # A copy, since SetParameter would add to the including file's list even from in here.
+        given["global_params"] = list(given.get("global_params", ()))
+        inherited = plan.inherited_parameters(given["global_params"], namespace)
+        return actions(given | {"namespace": namespace}, _launchs_own_clock(context) | inherited)
+
+    declarations = [
+        DeclareLaunchArgument(name, default_value=default, description=text)
+        for name, (default, text) in declared.items()
+    ]
+    return LaunchDescription([GroupAction([*declarations, OpaqueFunction(function=start)])])
 
 
-def odometry_actions(arguments: Arguments, defaults: Path | None = None) -> list[Any]:
+def warn(message: str) -> None:
+    get_logger("mad_icp_ros").warning(one_line(message))
+
+
+def odometry_actions(
+    arguments: Arguments,
+    parameters: Parameters,
+    view: str = "odometry",
+    environment: Mapping[str, str] | None = None,
+) -> list[Any]:
     """The node, and the bag and RViz if they were asked for."""
-    parameters = plan.node_parameters(arguments, defaults)
-    typed = {name: _typed(value) for name, value in parameters.items()}
     shared = {
-        "namespace": arguments["namespace"] or None,
+        "namespace": arguments["namespace"],
         "remappings": plan.remappings(arguments),
         "output": "screen",
     }
-    actions = [
-        Node(package="mad_icp_ros", executable="odometry_node", parameters=[typed], **shared)
-    ]
+    node = Node(
+        package="mad_icp_ros",
+        executable="odometry_node",
+        parameters=[{name: _typed(value) for name, value in parameters.items()}],
+        additional_env=environment,
+        on_exit=end_launch,
+        **shared,
+    )
+    actions = [node]
     if arguments["bag"]:
-        command = plan.play_command(arguments, parameters)
+        command = play_command(arguments, parameters)
         actions.append(ExecuteProcess(cmd=command, name="play", output="screen"))
     if plan.flag(arguments, "rviz"):
-        clock = {"use_sim_time": parameters["use_sim_time"]}
-        view = plan.rviz_arguments(parameters)
         rviz = Node(
-            package="rviz2", executable="rviz2", arguments=view, parameters=[clock], **shared
+            package="rviz2",
+            executable="rviz2",
+            arguments=plan.rviz_arguments(parameters, view),
+            parameters=[{SIM_TIME.name: parameters.get(SIM_TIME.name, False)}],
+            **shared,
         )
         actions.insert(0, rviz)  # if it is not installed, launch fails and orphans what it started
     return actions
+
+
+def end_launch(event: Any, context: Any) -> Any:
+    """For a process without which the rest must not run on. An error makes launch fail too."""
+    if context.is_shutdown:
+        return None
+    if event.returncode:
+        raise InputError(f"{event.process_name} failed with status {event.returncode}: see above")
+    return Shutdown(reason=f"{event.process_name} has ended")
+
+
+def _launchs_own_clock(context: Any) -> dict[str, Value]:
+    """`SetUseSimTime` sets the parameter only on the node that launch keeps for itself."""
+    adapter = getattr(context.locals, "ros_adapter", None)
+    is_simulated = adapter and adapter.ros_node.get_parameter(SIM_TIME.name).value
+    return {SIM_TIME.name: True} if is_simulated else {}
 
 
 def _typed(value: Value) -> Any:

@@ -1,34 +1,34 @@
 """What the launch files decide, as plain functions of their arguments. Nothing here needs ROS."""
 
-import importlib.util
-import posixpath
-import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
-from typing import Any
-
-import yaml
 
 from ...common.errors import InputError
-from ...common.text import read_text
-from ...parameters.declaration import Parameter, Value
+from ...parameters.declaration import Parameter, Value, unknown_parameter
+from ...parameters.names import full_name, misspelt
+from ...parameters.parameter_file import ParameterFile
 from ...parameters.settings import (
     PARAMETERS,
+    PRESET,
+    SIM_TIME,
+    Given,
     check_value,
     config_folder,
     load_settings,
-    read_parameters,
+    read_given,
 )
 
 Arguments = Mapping[str, str]
+Parameters = Mapping[str, Value]
+Warn = Callable[[str], None]
 
 ARGUMENTS = {  # name: default, description
     "lidar": ("", "A sensor preset, such as ouster_os1. Any LiDAR works without one."),
     "topic": ("points", "The cloud topic."),
     "namespace": ("", "The robot's namespace. TF moves into it too, as under Nav2."),
     "params_file": ("", "A parameter file. It wins over the preset, and arguments win over it."),
-    "use_sim_time": ("", "Follow /clock. If empty: true with a bag, or if params_file says so."),
+    "use_sim_time": ("", "Follow /clock. If empty: true with a bag, else as the parameters say."),
     "bag": ("", "A recording to play into the node."),
     "rviz": ("false", "Start RViz."),
 } | {name: ("", declared.help) for name, declared in PARAMETERS.items()}
@@ -36,104 +36,107 @@ ARGUMENTS = {  # name: default, description
 NAV2_ARGUMENTS = {
     "navigation": ("true", "Start Nav2's navigation servers too."),
     "nav2_params_file": ("", "Nav2's parameters, under the overlay. If empty: nav2_bringup's."),
+    "simulate": ("false", "Start a simulated robot in a room, in place of a real one."),
 }
 
-_SIM_TIME_IN_FILE = re.compile(r"^\s*use_sim_time\s*:\s*true\b", re.IGNORECASE | re.MULTILINE)
+# What launch itself keeps among the arguments, and what Nav2's launch file takes from them.
+_OF_OTHERS = (
+    *("ros_namespace", "ros_remaps", "global_params", "launch-prefix", "launch-prefix-filter"),
+    *("emulate_tty", "sigterm_timeout", "sigkill_timeout", "autostart", "container_name", "graph"),
+    *("log_level", "use_composition", "use_intra_process_comms", "use_respawn"),
+    *("use_keepout_zones", "use_speed_zones"),
+)
 
 
 def flag(arguments: Arguments, name: str) -> bool:
-    return bool(Parameter(name, False, "").check(arguments[name]))
+    return bool(Parameter(name, False, "").check(arguments.get(name, "false")))
 
 
-def uses_sim_time(arguments: Arguments) -> bool:
-    if arguments["use_sim_time"]:
-        return flag(arguments, "use_sim_time")
-    file = _path(arguments["params_file"])
-    return bool(arguments["bag"] or (file and _SIM_TIME_IN_FILE.search(read_text(file))))
+def path_of(arguments: Arguments, name: str) -> Path | None:
+    return Path(arguments[name]).expanduser() if arguments[name] else None
 
 
-def node_parameters(arguments: Arguments, defaults: Path | None = None) -> dict[str, Value]:
+def check_names(
+    given: Iterable[str], declared: Collection[str], typed: Collection[str], warn: Warn
+) -> None:
+    """Launch takes any name. Those not `typed` on the command line are an including file's."""
+    unknown = [name for name in given if name not in declared and name not in _OF_OTHERS]
+    is_included = any(name not in typed for name in unknown)
+    for name in unknown:
+        if misspelt(name, PARAMETERS):
+            raise unknown_parameter(name, PARAMETERS)
+        if meant := misspelt(name, declared):
+            warn(f"the argument {name} has no effect on the odometry: did you mean {meant}?")
+        elif not is_included:
+            warn(f"the argument {name} has no effect on the odometry: --show-args lists ours")
+
+
+def joined_namespace(pushed: str, given: str) -> str:
+    """An including file often pushes its own argument `namespace`, which reaches us as well."""
+    outer, inner = (full_name(name, "").rstrip("/") for name in (pushed, given))
+    if given.startswith("/"):
+        return inner or "/"
+    return (outer if outer.endswith(inner) else outer + inner) or "/"
+
+
+def inherited_parameters(
+    settings: Iterable[tuple[str, object] | str], namespace: str
+) -> dict[str, Value]:
+    """Ours among what an including file sets for all nodes: names with values, and files."""
+    given = Given()
+    for setting in settings:
+        if isinstance(setting, tuple):
+            given.add(*setting, is_shared=True)
+        elif (file := ParameterFile(Path(setting))).is_for(full_name(namespace)):
+            given.values |= read_given(file, namespace).values
+    return given.values
+
+
+def node_parameters(arguments: Arguments, defaults: Parameters, warn: Warn) -> dict[str, Value]:
     """The node's parameters, checked here: launch only warns of a file that it cannot read."""
-    values: dict[str, Value] = {}
-    for file in filter(None, [defaults, _path(arguments["params_file"])]):
-        values |= read_parameters(file)
-    values |= {name: check_value(name, arguments[name]) for name in PARAMETERS if arguments[name]}
-    load_settings(arguments["lidar"] or None, None, values)
-    return values | {"lidar": arguments["lidar"], "use_sim_time": uses_sim_time(arguments)}
+    values = dict(defaults)
+    if path := path_of(arguments, "params_file"):
+        values |= _values_in(ParameterFile(path), arguments["namespace"], warn)
+    if arguments["bag"]:
+        values[SIM_TIME.name] = True
+    names = (PRESET.name, SIM_TIME.name, *PARAMETERS)
+    values |= {name: check_value(name, arguments[name]) for name in names if arguments[name]}
+    load_settings(overrides=values)
+    return values
+
+
+def _values_in(file: ParameterFile, namespace: str, warn: Warn) -> dict[str, Value]:
+    # An including file's own argument `params_file` reaches us, whether it wants that or not.
+    if file.is_for_other_nodes() and not file.is_for(full_name(namespace)):
+        warn(f"{file.path} has no section for {full_name(namespace)}: the odometry ignores it")
+        return {}
+    given = read_given(file, namespace)
+    if given.warning:
+        warn(given.warning)
+    return given.values
+
+
+def value_of(parameters: Parameters, name: str) -> str:
+    return str(parameters.get(name, PARAMETERS[name].default))
 
 
 def remappings(arguments: Arguments) -> list[tuple[str, str]]:
     return [("points", arguments["topic"]), ("/tf", "tf"), ("/tf_static", "tf_static")]
 
 
-def play_command(arguments: Arguments, parameters: Mapping[str, Value]) -> list[str]:
-    """`mad-icp play`, or `ros2 bag play` where the extra that reads bags is not installed."""
-    bag = Path(arguments["bag"]).expanduser().absolute()
-    if not bag.exists():
-        raise InputError(f"bag {bag} does not exist: check the path")
-    clock = ["--clock"] if parameters["use_sim_time"] else []
-    rules = [f"{source}:={target}" for source, target in remappings(arguments)]
-    ros_args = [
-        word for rule in [f"__ns:={_namespace(arguments)}", *rules] for word in ("-r", rule)
-    ]
-    if importlib.util.find_spec("rosbags") is None:
-        return ["ros2", "bag", "play", str(bag), "--delay", "3", *clock]
-    command = [sys.executable, "-m", "mad_icp_ros", "play", str(bag), *clock]
-    if arguments["topic"] != "points":
-        command.append(f"--topic={arguments['topic']}")
-    for sensor in ("imu", "wheel"):
-        if topic := parameters.get(f"{sensor}_topic"):
-            command.append(f"--{sensor}-topic={topic}")
-    return [*command, "--ros-args", *ros_args]
+def ros_arguments(arguments: Arguments) -> list[str]:
+    """The namespace and remappings of the node, for a process that launch does not know as one."""
+    rules = [("__ns", "/" + arguments["namespace"].strip("/")), *remappings(arguments)]
+    return ["--ros-args", *(word for rule in rules for word in ("-r", ":=".join(rule)))]
 
 
-def rviz_arguments(parameters: Mapping[str, Value]) -> list[str]:
-    view = config_folder() / "rviz" / "odometry.rviz"
-    remap = f"odom:={_value(parameters, 'odom_topic')}"
-    return ["-d", str(view), "-f", _value(parameters, "odom_frame"), "--ros-args", "-r", remap]
+def simulator_command(arguments: Arguments) -> list[str]:
+    if arguments["bag"]:
+        raise InputError("simulate and bag each bring clouds and a clock: give only one")
+    return [sys.executable, "-m", "mad_icp_ros.sim.robot", *ros_arguments(arguments)]
 
 
-def nav2_defaults() -> Path:
-    return config_folder() / "nav2" / "odometry.yaml"
-
-
-def nav2_parameters(arguments: Arguments, base_file: Path) -> str:
-    """The text of Nav2's one parameter file: `base_file` with the overlay laid over it."""
-    try:
-        base = yaml.safe_load(read_text(base_file))
-    except yaml.YAMLError as error:
-        raise InputError(f"{base_file} is not valid YAML: {error}") from None
-    if not isinstance(base, dict):
-        raise InputError(f"{base_file} holds no parameters: give Nav2's parameter file")
-    overlay = yaml.safe_load(read_text(config_folder() / "nav2" / "overlay.yaml"))
-    # Absolute, as each costmap has a namespace of its own.
-    odom_topic = _value(node_parameters(arguments), "odom_topic")
-    given = {"/points": arguments["topic"], "/odom": odom_topic}
-    topics = {name: posixpath.join(_namespace(arguments), topic) for name, topic in given.items()}
-    return yaml.dump(_overlaid(base, overlay, topics), Dumper=_WithoutAliases)
-
-
-class _WithoutAliases(yaml.SafeDumper):
-    """ROS's parser knows no aliases."""
-
-    def ignore_aliases(self, data: object) -> bool:
-        return True
-
-
-def _overlaid(base: Any, overlay: Any, topics: Mapping[str, str]) -> Any:
-    if not isinstance(overlay, dict):
-        return topics.get(overlay, overlay) if isinstance(overlay, str) else overlay
-    base = base if isinstance(base, dict) else {}
-    return base | {key: _overlaid(base.get(key), value, topics) for key, value in overlay.items()}
-
-
-def _namespace(arguments: Arguments) -> str:
-    return "/" + arguments["namespace"].strip("/")
-
-
-def _value(parameters: Mapping[str, Value], name: str) -> str:
-    return str(parameters.get(name, PARAMETERS[name].default))
-
-
-def _path(text: str) -> Path | None:
-    return Path(text).expanduser() if text else None
+def rviz_arguments(parameters: Parameters, view: str) -> list[str]:
+    file, frame = config_folder() / "rviz" / f"{view}.rviz", value_of(parameters, "odom_frame")
+    remap = f"odom:={value_of(parameters, 'odom_topic')}"
+    return ["-d", str(file), "-f", frame, "--ros-args", "-r", remap]

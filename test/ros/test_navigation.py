@@ -1,0 +1,147 @@
+"""The simulated robot under the real Nav2, as nav2.launch.py starts it."""
+
+import os
+import re
+import signal
+
+import numpy as np
+import pytest
+import yaml
+from installed import launch, share_folder
+from robot import LATCHED, Robot  # skips without ROS
+from simulated import Simulated
+
+# isort: split
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from nav_msgs.msg import OccupancyGrid
+
+from mad_icp_ros.parameters.settings import config_folder
+from mad_icp_ros.sim.wheeled import CRATE_M
+
+CRATE = (2.0, 0.0)
+ROBOT_RADIUS_M = 0.22  # bringup's
+LETHAL = 100
+
+
+def nav2_parameters(folder, with_monitor):
+    """Bringup's, with a controller and waits that suit a small and busy machine."""
+    nav2 = yaml.safe_load((share_folder("nav2_bringup") / "params/nav2_params.yaml").read_text())
+    pursuit = "nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController"
+    nav2["controller_server"]["ros__parameters"]["FollowPath"] = {"plugin": pursuit}
+    nav2["bt_navigator"]["ros__parameters"].update(
+        default_server_timeout=2000, wait_for_service_timeout=10000
+    )
+    if not with_monitor and "collision_monitor" in nav2:
+        nav2["collision_monitor"]["ros__parameters"]["source_timeout"] = 0.0
+    (folder / "nav2.yaml").write_text(yaml.dump(nav2))
+    return folder / "nav2.yaml"
+
+
+class Navigation(Simulated):
+    def launch(self, lidar_height_m=None, with_monitor=True):
+        robot = self.robot
+        command = launch(
+            "mad_icp_ros",
+            "nav2.launch.py",
+            namespace=robot.namespace,
+            nav2_params_file=nav2_parameters(robot.folder, with_monitor),
+            threads=1,
+            **(
+                {"use_sim_time": True, "base_frame": "base_footprint"}
+                if lidar_height_m
+                else {"simulate": True}
+            ),
+        )
+        if lidar_height_m:
+            self.start("--lidar-height", lidar_height_m)
+        robot.process = robot.spawn(command)
+        robot.wait(lambda: "Managed nodes are active" in robot.log, patience_s=120)
+        return self
+
+    def send_goal(self, x, y):
+        """As RViz does."""
+        goal = PoseStamped(header=self.robot.wait(lambda: self.truth)[-1].header)
+        goal.pose.position.x, goal.pose.position.y = float(x), float(y)
+        self.robot.publisher(PoseStamped, "goal_pose").publish(goal)
+
+    def go_to(self, x, y):
+        self.send_goal(x, y)
+        end = self.robot.wait(lambda: re.search("Goal (succeeded|failed)", self.robot.log), 150)
+        assert end[1] == "succeeded", self.robot.log
+        assert np.linalg.norm(self.path[-1] - (x, y)) < 0.35
+
+    def distance_to_crate_m(self):
+        """The least so far, from the robot's centre."""
+        outside = np.maximum(np.abs(self.path - CRATE) - np.divide(CRATE_M[:2], 2), 0)
+        return np.linalg.norm(outside, axis=1).min()
+
+
+@pytest.fixture(params=["as shipped", "in a namespace, with the LiDAR at 1.2 m"])
+def navigation(request, tmp_path):
+    share_folder("nav2_bringup")
+    is_shipped = request.param == "as shipped"
+    with Robot(tmp_path, in_namespace=not is_shipped) as robot:
+        yield Navigation(robot).launch(None if is_shipped else 1.2)
+
+
+def marks_near(grid, x, y):
+    rows, columns = np.nonzero(np.reshape(grid.data, (-1, grid.info.width)) == LETHAL)
+    corner = grid.info.origin.position
+    cells = np.c_[columns, rows] * grid.info.resolution + (corner.x, corner.y)
+    return np.count_nonzero(np.abs(cells - (x, y)).max(axis=1) < 0.5)
+
+
+def test_it_arrives_round_an_obstacle(navigation):
+    navigation.go_to(4, 0)
+    assert ROBOT_RADIUS_M < navigation.distance_to_crate_m() < 1.5
+    navigation.wait(1)
+    assert (navigation.error_of(navigation.robot.odom[-1]) < (0.05, 1.0)).all()
+
+
+def test_the_collision_monitor_stops_it_before_an_obstacle(navigation):
+    robot = navigation.robot
+    if "collision_monitor" not in robot.log:
+        pytest.skip("this release of Nav2 starts no collision monitor")
+    topic = robot.node.resolve_topic_name("cmd_vel_nav")
+    (reader,) = robot.wait(lambda: robot.node.get_subscriptions_info_by_topic(topic))
+    message_type = TwistStamped if reader.topic_type.endswith("Stamped") else Twist
+    navigation.drive(robot.publisher(message_type, topic), 0.4, 0, seconds=9)  # 3.6 m, unhindered
+    assert ROBOT_RADIUS_M - 0.05 < navigation.distance_to_crate_m() < 0.6
+
+
+def test_it_forgets_an_obstacle_that_has_left(navigation):
+    robot, place = navigation.robot, (1.1, 0.0)
+    topics = ("local_costmap/costmap", "global_costmap/costmap")
+    costmaps = [robot.listen(OccupancyGrid, topic, LATCHED) for topic in topics]
+    navigation.put_crate(*place)
+    robot.wait(lambda: all(grids and marks_near(grids[-1], *place) > 5 for grids in costmaps))
+    navigation.put_crate(5, 2)
+    robot.wait(lambda: not any(marks_near(grids[-1], *place) for grids in costmaps))
+    navigation.go_to(*place)
+
+
+def test_it_halts_when_the_odometry_is_silent_even_with_no_monitor(robot):
+    navigation = Navigation(robot).launch(with_monitor=False)
+    navigation.put_crate(0, 2)
+    navigation.wait(2)
+    navigation.send_goal(6, 0)
+    robot.wait(lambda: navigation.truth[-1].pose.pose.position.x > 0.5)
+    node = int(re.search(r"odometry_node-\d+\]: process started with pid \[(\d+)", robot.log)[1])
+    os.kill(node, signal.SIGSTOP)
+    try:
+        navigation.wait(6)
+    finally:
+        os.kill(node, signal.SIGCONT)
+    assert navigation.path[-1, 0] < 2.0  # at its speed it would be past 3 m
+
+
+def test_rviz_shows_and_sends_topics_that_exist(robot):
+    Navigation(robot).launch()
+    view = yaml.safe_load((config_folder() / "rviz" / "nav2.rviz").read_text())
+    shown, sent = (
+        [part["Topic"]["Value"] for part in view["Visualization Manager"][kind] if "Topic" in part]
+        for kind in ("Displays", "Tools")
+    )
+    assert (len(shown), len(sent)) == (6, 2)
+    robot.wait(lambda: all(map(robot.node.count_publishers, shown)))
+    robot.wait(lambda: all(map(robot.node.count_subscribers, sent)))
