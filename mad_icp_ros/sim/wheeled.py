@@ -10,7 +10,7 @@ from ..sensors.cloud import Cloud, cloud_from_array
 from ..sensors.samples import GyroSample, WheelSample
 from ._raycast import World
 from .motion import rigid
-from .scene import GYRO_BIAS, GYRO_NOISE, WHEEL_SCALE_ERROR, WHEEL_SIGMAS, stamp_of
+from .scene import GYRO_BIAS, GYRO_NOISE, WHEEL_SCALE_ERROR, WHEEL_SIGMAS
 from .sensors import SpinningLidar
 from .shapes import Kind, Shapes
 
@@ -63,7 +63,7 @@ class WheeledRobot:
 
     @property
     def stamp_ns(self) -> int:
-        return stamp_of(self._steps * STEP_S)
+        return _stamp_ns(self._steps)
 
     @property
     def pose(self) -> Array:
@@ -140,4 +140,9 @@ class WheeledRobot:
         table = np.c_[directions[firings, beams] * measured[:, None], offsets_s[firings]]
         layout = [(name, np.float32) for name in ("x", "y", "z", "time")]
         points = table.astype(np.float32, order="C").view(layout).ravel()
-        return cloud_from_array(points, stamp_of(start_s), "lidar")
+        return cloud_from_array(points, _stamp_ns(self._steps - _STEPS_A_SWEEP), "lidar")
+
+
+def _stamp_ns(steps: int) -> int:
+    """From one second on: to Nav2, a clock that leaps from zero has run out every timeout."""
+    return 10**9 + steps * round(STEP_S * 1e9)

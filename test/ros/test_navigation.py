@@ -55,7 +55,8 @@ class Navigation(Simulated):
         if lidar_height_m:
             self.start("--lidar-height", lidar_height_m)
         robot.process = robot.spawn(command)
-        robot.wait(lambda: "Managed nodes are active" in robot.log, patience_s=120)
+        ends = "Managed nodes are active|process has died|Aborting bringup"
+        assert "active" in robot.wait(lambda: re.search(ends, robot.log), 120)[0], robot.log
         return self
 
     def send_goal(self, x, y):
