@@ -1,10 +1,12 @@
 # LiDAR odometry, wheels and an IMU in robot_localization's EKF, which then owns odom to base.
-# Give this file to both nodes.
+# Give this file to both nodes. If the robot has a base_footprint, name that as the base in both.
 /**/mad_icp:
   ros__parameters:
     odom_topic: lidar/odom
     publish_tf: false
     base_frame: base_link
+    # So that the pose keeps up in a bare corridor, and agrees with the filter's at its end.
+    wheel_topic: wheel/odom
 
 /**/ekf_filter_node:
   ros__parameters:
@@ -18,10 +20,10 @@
     smooth_lagged_data: true
     history_length: 0.5
 
-    # The twist, since its covariance is the true uncertainty. That of the pose leaves out drift.
+    # x, y and yaw. A twist would be outvoted by the faster sensors, and their bias would add up.
     odom0: lidar/odom
-    odom0_config: [false, false, false, false, false, false,
-                   true, true, false, false, false, true,
+    odom0_config: [true, true, false, false, false, true,
+                   false, false, false, false, false, false,
                    false, false, false]
 
     odom1: wheel/odom
@@ -33,3 +35,21 @@
     imu0_config: [false, false, false, false, false, false,
                   false, false, false, false, false, true,
                   false, false, false]
+
+    # Version 3.6.0 takes zero if this is left out, and then soon ignores every sensor.
+    process_noise_covariance: [
+      0.01, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0.01, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0.01, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0.01, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0.01, 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0.01, 0., 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0.05, 0., 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0.05, 0., 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0.01, 0., 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0.01, 0., 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.01, 0., 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.05, 0., 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.05, 0., 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.05, 0.,
+      0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0., 0.01]
