@@ -49,7 +49,9 @@ class Given:
 
     def add(self, name: str, value: object, *, is_shared: bool = False) -> None:
         """An unknown name is refused, unless it may be meant for another node."""
-        if name in _SETTABLE:
+        if name == SIM_TIME.name and str(value).lower() not in ("true", "false", *_FLAGS):
+            self.ignored.append(name)  # such as a substitution, which other launch files fill in
+        elif name in _SETTABLE:
             self.values[name] = _checked(_SETTABLE[name], value)
         elif name.startswith("qos_overrides") or (is_shared and not misspelt(name, _SETTABLE)):
             self.ignored.append(name)

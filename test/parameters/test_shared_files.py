@@ -75,9 +75,9 @@ def test_what_is_in_doubt_is_refused(file_of, sections, namespace, message):
 
 def test_the_parameters_of_other_nodes_are_named_and_passed_over(file_of):
     shared = {"robot_radius": 0.3, "arm": {"joints": [1, 2]}, "qos_overrides": {"/tf": {}}}
-    given = read_given(file_of({"/**": shared | {"threads": 1}}))
+    given = read_given(file_of({"/**": shared | {"threads": 1, "use_sim_time": "$(var sim)"}}))
     assert given.values == {"threads": 1}
-    assert "arm, qos_overrides, robot_radius; `reliability`" in given.warning
+    assert "arm, qos_overrides, robot_radius, use_sim_time; `reliability`" in given.warning
 
 
 def test_a_slip_is_told_from_another_nodes_name():

@@ -104,7 +104,7 @@ def test_the_collision_monitor_stops_it_before_an_obstacle(navigation):
     if "collision_monitor" not in robot.log:
         pytest.skip("this release of Nav2 starts no collision monitor")
     topic = robot.node.resolve_topic_name("cmd_vel_nav")
-    (reader,) = robot.wait(lambda: robot.node.get_subscriptions_info_by_topic(topic))
+    reader = robot.wait(lambda: robot.node.get_subscriptions_info_by_topic(topic))[0]
     message_type = TwistStamped if reader.topic_type.endswith("Stamped") else Twist
     navigation.drive(robot.publisher(message_type, topic), 0.4, 0, seconds=9)  # 3.6 m, unhindered
     assert ROBOT_RADIUS_M - 0.05 < navigation.distance_to_crate_m() < 0.6
