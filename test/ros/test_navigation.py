@@ -22,6 +22,12 @@ CRATE = (2.0, 0.0)
 ROBOT_RADIUS_M = 0.22  # bringup's
 LETHAL = 100
 
+# On a busy machine a heartbeat comes late, and Nav2 would shut its servers down.
+WITHOUT_HEARTBEATS = """<launch>
+  <set_parameter name="bond_timeout" value="0.0"/>
+  <include file="$(find-pkg-share mad_icp_ros)/launch/nav2.launch.py"/>
+</launch>"""
+
 
 def nav2_parameters(folder, with_monitor):
     """Bringup's, with a controller and waits that suit a small and busy machine."""
@@ -40,9 +46,9 @@ def nav2_parameters(folder, with_monitor):
 class Navigation(Simulated):
     def launch(self, lidar_height_m=None, with_monitor=True):
         robot = self.robot
+        (robot.folder / "robot.launch.xml").write_text(WITHOUT_HEARTBEATS)
         command = launch(
-            "mad_icp_ros",
-            "nav2.launch.py",
+            "robot.launch.xml",
             namespace=robot.namespace,
             nav2_params_file=nav2_parameters(robot.folder, with_monitor),
             threads=1,
