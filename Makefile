@@ -16,7 +16,7 @@ TIDY_TARGETS := $(addprefix tidy/,$(filter-out cpp_core/test/%,$(filter %.cpp,$(
 SCRIPTS := $(filter-out %/__pycache__,$(wildcard scripts/*))
 GTEST := .venv/gtest/src/gtest_vendor
 
-.PHONY: build demo test test-python test-core lint lint-python lint-cpp format clean
+.PHONY: build demo test test-python test-baseline test-core lint lint-python lint-cpp format clean
 .DEFAULT_GOAL := build
 
 build: .venv/.built
@@ -24,11 +24,16 @@ build: .venv/.built
 demo: build
 	$(BIN)/python -m mad_icp_ros.sim
 
-test: test-core test-python
+test: test-core test-python test-baseline
 
 # Only the plug-in that is named: those of a sourced ROS do not load in a newer pytest.
 test-python: build .venv/.test
 	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/pytest -p pytest_timeout $(PYTEST_ARGS)
+
+# The scenes again, on the loops that ARM boards run. After the others, which need the cores.
+test-baseline: build .venv/.test | test-python
+	MAD_ICP_ISA=baseline PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/pytest -p pytest_timeout \
+		test/estimation/test_scenes.py test/estimation/test_nuisances.py
 
 test-core: .venv/.test
 	$(BIN)/cmake -S cpp_core -B build/core -G Ninja $(CORE_OPTIONS)

@@ -12,7 +12,7 @@ find_package(Eigen3 REQUIRED)
 find_package(Threads REQUIRED)
 
 # From the bottom up: each folder includes only simd/ and the folders before it.
-set(folders common cloud motion tree map registration odometry)
+set(folders common cloud motion tree map registration landmarks odometry)
 list(TRANSFORM folders APPEND /*.cpp OUTPUT_VARIABLE patterns)
 file(GLOB sources CONFIGURE_DEPENDS ${patterns})
 add_library(mad_icp_core STATIC ${sources})

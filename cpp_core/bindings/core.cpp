@@ -53,6 +53,24 @@ Rows<float> deskewed(Estimator& odometry, const FloatArray& points,
   return rows;
 }
 
+// One row a box: its least x, y and z, then its greatest.
+using Boxes = Eigen::Matrix<float, Eigen::Dynamic, 6, Eigen::RowMajor>;
+
+void set_body(Estimator& odometry, const Boxes& boxes, const Eigen::Matrix4f& base_from_sensor) {
+  Body body = {{}, Eigen::Isometry3f(base_from_sensor)};
+  for (Eigen::Index i = 0; i < boxes.rows(); ++i)
+    body.boxes.emplace_back(boxes.row(i).head<3>().transpose(), boxes.row(i).tail<3>().transpose());
+  odometry.set_body(body);
+}
+
+Boxes body_boxes(const Estimate& estimate) {
+  Boxes boxes(estimate.body_boxes.size(), 6);
+  Eigen::Index row = 0;
+  for (const Eigen::AlignedBox3f& box : estimate.body_boxes)
+    boxes.row(row++) << box.min().transpose(), box.max().transpose();
+  return boxes;
+}
+
 Rows<double> keyframe_map(const Estimator& odometry) {
   Eigen::Index count = 0;
   for (const Keyframe& keyframe : odometry.keyframes())
@@ -130,6 +148,7 @@ PYBIND11_MODULE(_core, module) {
   });
   module.def("useful_threads", useful_threads);
   module.def("register_trees", register_trees, Released());
+  module.attr("FIRST_SCAN") = kFirstScanReason;
   module.attr("UNKNOWN_VARIANCE") = kUnknownVariance;
 
   py::class_<Config>(module, "Config")
@@ -153,12 +172,14 @@ PYBIND11_MODULE(_core, module) {
       .def_property_readonly("weak_direction", [](const Estimate& e) { return e.weak_direction; })
       .def_readonly("matched_share", &Estimate::matched_share)
       .def_readonly("new_keyframe", &Estimate::new_keyframe)
+      .def_property_readonly("body_boxes", body_boxes)
       .def_readonly("time_jumped", &Estimate::time_jumped)
       .def_readonly("gyro_rejected", &Estimate::gyro_rejected)
       .def_readonly("wheels_rejected", &Estimate::wheels_rejected);
 
   py::class_<Estimator>(module, "Estimator")
       .def("register", register_scan)
+      .def("set_body", set_body)
       .def("deskewed", deskewed)
       .def("keyframe_map", keyframe_map, Released())
       .def("keyframe_poses", keyframe_poses)

@@ -42,18 +42,38 @@ std::uint32_t rank_of(const float* xyz, float range2) {
   return std::clamp(octaves16 + 24 * 16, 0, static_cast<int>(kRanks) - 2);
 }
 
+// The squared range beyond which no point is on the body.
+float reach2_of(const Body& body) {
+  const Eigen::Vector3f sensor = body.base_from_sensor.translation();
+  float reach2 = -1;
+  for (const Eigen::AlignedBox3f& box : body.boxes) {
+    const Eigen::Vector3f farthest =
+        (box.min() - sensor).cwiseAbs().cwiseMax((box.max() - sensor).cwiseAbs());
+    reach2 = std::max(reach2, farthest.squaredNorm());
+  }
+  return reach2;
+}
+
+bool is_on(const Body& body, const float* xyz) {
+  const Eigen::Vector3f point = body.base_from_sensor * Eigen::Vector3f(xyz[0], xyz[1], xyz[2]);
+  return std::any_of(body.boxes.begin(), body.boxes.end(),
+                     [&](const Eigen::AlignedBox3f& box) { return box.contains(point); });
+}
+
 Tally rank_points(const RawCloud& cloud, const PointFilter& filter, Span span,
                   std::uint16_t* ranks) {
   // Drivers mark a missing return with zeros, so those go even if no least range is set.
   const auto min2 = static_cast<float>(std::max(filter.min_range_m * filter.min_range_m, 1e-6));
   const auto max2 = static_cast<float>(filter.max_range_m * filter.max_range_m);
+  const float body2 = reach2_of(filter.body);
   Tally tally;
   for (std::size_t i = span.begin; i < span.end; ++i) {
     const float* p = cloud.xyz + 3 * i;
     const float range2 = p[0] * p[0] + p[1] * p[1] + p[2] * p[2];
     const float time = cloud.offsets_s != nullptr ? cloud.offsets_s[i] : 0;
     std::uint32_t rank = kRanks - 1;
-    if (range2 >= min2 && range2 <= max2 && std::isfinite(time)) {
+    if (range2 >= min2 && range2 <= max2 && std::isfinite(time) &&
+        (range2 > body2 || !is_on(filter.body, p))) {
       rank = rank_of(p, range2);
       tally.earliest_s = std::min(tally.earliest_s, time);
       tally.latest_s = std::max(tally.latest_s, time);
@@ -114,6 +134,27 @@ Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu) {
                 {starts[chunk], starts[chunk + 1]}, scan);
   });
   return scan;
+}
+
+Points gather(const Points& points, const Buffer<std::uint32_t>& indices) {
+  Points chosen;
+  chosen.resize(indices.size());
+  const Columns from = points.columns();
+  const Columns to = chosen.columns();
+  for (const auto column : {&Columns::x, &Columns::y, &Columns::z, &Columns::t}) {
+    for (std::size_t i = 0; i < indices.size(); ++i) (to.*column)[i] = (from.*column)[indices[i]];
+  }
+  return chosen;
+}
+
+Points in_range(const Points& points, double from_m, double to_m) {
+  const Columns at = points.columns();
+  Buffer<std::uint32_t> kept;
+  for (std::uint32_t i = 0; i < points.size(); ++i) {
+    const float range2 = at.x[i] * at.x[i] + at.y[i] * at.y[i] + at.z[i] * at.z[i];
+    if (range2 >= from_m * from_m && range2 <= to_m * to_m) kept.push_back(i);
+  }
+  return gather(points, kept);
 }
 
 void deskew(const Points& measured, const SweepMotion& sweep, Cpu& cpu, Points& deskewed) {

@@ -1,8 +1,10 @@
 // A scan's points, laid out for the SIMD loops.
 #pragma once
 
+#include <Eigen/Geometry>
 #include <cstddef>
 #include <cstdint>
+#include <vector>
 
 #include "common/buffer.hpp"
 #include "common/cpu.hpp"
@@ -40,11 +42,18 @@ struct RawCloud {
   std::size_t size = 0;
 };
 
+// The robot's own body: boxes in the base frame.
+struct Body {
+  std::vector<Eigen::AlignedBox3f> boxes;
+  Eigen::Isometry3f base_from_sensor = Eigen::Isometry3f::Identity();
+};
+
 struct PointFilter {
   double min_range_m;
   double max_range_m;
   std::size_t budget;  // the most points to keep
   bool keep_times;
+  Body body = {};
 };
 
 struct Scan {
@@ -53,9 +62,14 @@ struct Scan {
   double duration_s = 0;  // zero if the points carry no times
 };
 
-// Drops points that are not finite or out of range. Over the budget, it thins where the sensor
-// samples most densely, near itself. The choice depends on no point's place in the cloud.
+// Drops points that are not finite, out of range or on the body. Over the budget, it thins where
+// the sensor samples most densely, near itself. The choice depends on no point's place in the
+// cloud.
 Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu);
+
+Points gather(const Points& points, const Buffer<std::uint32_t>& indices);
+
+Points in_range(const Points& points, double from_m, double to_m);
 
 // Writes the points as seen from the sensor at the sweep's end.
 void deskew(const Points& measured, const SweepMotion& sweep, Cpu& cpu, Points& deskewed);

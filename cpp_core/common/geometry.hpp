@@ -4,6 +4,7 @@
 #include <Eigen/Core>
 #include <Eigen/Geometry>
 #include <algorithm>
+#include <vector>
 
 #include "common/linear_algebra.hpp"
 #include "simd/loops.hpp"
@@ -28,6 +29,17 @@ Matrix6 adjoint(const Pose& pose);
 
 // The derivative of log(exp(at) * exp(step)) by `step`, to second order in `at`.
 Matrix6 log_derivative(const Vector6& at);
+
+// The derivative of exp(step) * point by `step`.
+inline Eigen::Matrix<double, 3, 6> displacement_of(const Vector3& point) {
+  return (Eigen::Matrix<double, 3, 6>() << Matrix3::Identity(), -skew(point)).finished();
+}
+
+// The part of `vector` at right angles to all of an orthonormal `basis`.
+inline Vector6 rejection(Vector6 vector, const std::vector<Vector6>& basis) {
+  for (const Vector6& axis : basis) vector -= axis.dot(vector) * axis;
+  return vector;
+}
 
 Rigid to_rigid(const Pose& pose);
 

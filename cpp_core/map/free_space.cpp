@@ -4,6 +4,8 @@
 #include <cmath>
 #include <limits>
 
+#include "common/directions.hpp"
+
 namespace mad_icp {
 namespace {
 
@@ -14,36 +16,23 @@ struct FreeSpaceOptions {
 };
 constexpr FreeSpaceOptions kOptions;
 
-// Directions are cells on the faces of a cube, some 3 degrees wide.
-constexpr int kSide = 32;
-constexpr std::size_t kCells = std::size_t{6} * kSide * kSide;
-constexpr double kHalfCell_rad = 1.0 / kSide;
-
-std::size_t cell_of(const Vector3& point) {
-  Eigen::Index axis = 0;
-  const double depth = point.cwiseAbs().maxCoeff(&axis) + 1e-9;
-  const auto across = [&](Eigen::Index turn) {
-    return std::min(static_cast<int>((point[(axis + turn) % 3] / depth + 1) * kSide / 2),
-                    kSide - 1);
-  };
-  return ((2 * axis + (point[axis] < 0 ? 1 : 0)) * kSide + across(1)) * kSide + across(2);
-}
+constexpr double kHalfCell_rad = 1.0 / kCellsPerFaceSide;
 
 }  // namespace
 
 RangeImage::RangeImage(const Tree& tree, double margin_m, Cpu& cpu)
-    : free_m_(kCells),
+    : free_m_(kDirectionCells),
       points_(points_of(sample_uniformly(tree, kOptions.counted_leaves, {}, cpu))),
       margin_m_(margin_m) {
   // A leaf also shortens the cells around it, so that an edge or a slant does not pass for space.
-  std::vector<float> nearest_m(kCells, std::numeric_limits<float>::infinity());
+  std::vector<float> nearest_m(kDirectionCells, std::numeric_limits<float>::infinity());
   for (const Leaf& leaf : tree.leaves) {
     const Vector3 point = as_vector(leaf.mean).cast<double>();
     const auto range_m = static_cast<float>(point.norm());
-    free_m_[cell_of(point)] = range_m;
+    free_m_[direction_cell(point)] = range_m;
     const double aside_m = std::max(margin_m / 2, kHalfCell_rad * range_m);
     const auto shorten = [&](const Vector3& near) {
-      float& nearest = nearest_m[cell_of(near)];
+      float& nearest = nearest_m[direction_cell(near)];
       nearest = std::min(nearest, range_m);
     };
     shorten(point);
@@ -52,13 +41,13 @@ RangeImage::RangeImage(const Tree& tree, double margin_m, Cpu& cpu)
       shorten(point - aside_m * Vector3::Unit(axis));
     }
   }
-  for (std::size_t i = 0; i < kCells; ++i) free_m_[i] = std::min(free_m_[i], nearest_m[i]);
+  for (std::size_t i = 0; i < kDirectionCells; ++i) free_m_[i] = std::min(free_m_[i], nearest_m[i]);
 }
 
 void RangeImage::count(const RangeImage& other, const Pose& pose, Count& count) const {
   for (const Vector3& seen : other.points_) {
     const Vector3 point = pose * seen;
-    const double free_m = free_m_[cell_of(point)];
+    const double free_m = free_m_[direction_cell(point)];
     const double slack_m = margin_m_ + kOptions.margin_ratio * free_m;
     if (free_m == 0 || point.norm() > free_m + slack_m) continue;
     ++count.in_view;

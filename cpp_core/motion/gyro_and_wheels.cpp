@@ -19,6 +19,9 @@ struct AuxiliaryOptions {
   double bias_prior_s = 0.2;
   double gate_rad_per_s = 0.02;
   double gate_scale_error = 0.02;
+  double slip_memory_s = 1;
+  double slip_sigma = 0.02;  // in m and rad
+  double slip_scale_error = 0.015;
   double untimed_sweep_s = 0.1;
   double long_span = 0.85;  // of the sweep
   double short_span = 0.4;
@@ -107,6 +110,17 @@ bool fails_gate(const Observation& reading, const Vector18& coordinates,
   return error.dot(weighted) > kOptions.gate_sigmas * kOptions.gate_sigmas;
 }
 
+// The LiDAR's error in one step hides a slow slip. But the next step takes that error back, so over
+// a second only the slip adds up.
+bool slips(const Vector6& slip, const Observation& wheels, double dt_s) {
+  const double sigma = kOptions.slip_sigma +
+                       kOptions.slip_scale_error * kOptions.slip_memory_s * wheels.value.norm();
+  const Matrix6 spread =
+      kOptions.slip_memory_s * dt_s * inverse(wheels.information + 1e-6 * Matrix6::Identity()) +
+      sigma * sigma * Matrix6::Identity();
+  return slip.dot(Vector6(solve(spread, slip))) > kOptions.gate_sigmas * kOptions.gate_sigmas;
+}
+
 }  // namespace
 
 void AuxiliarySensors::read(const AuxiliaryReadings& readings, const SweepTimes& times) {
@@ -135,13 +149,22 @@ MotionPrior AuxiliarySensors::added_to(MotionPrior prior, bool with_wheels) cons
   return prior;
 }
 
-void AuxiliarySensors::check(const Vector18& coordinates, const Matrix18& covariance) {
+void AuxiliarySensors::check(const Vector18& coordinates, const Matrix18& covariance,
+                             bool is_fixed) {
   const auto judge = [&](Gate& gate, const Observation& reading) {
     const bool wrong = fails_gate(reading, coordinates, covariance);
     gate.scans_until_open =
         wrong ? kOptions.gate_hysteresis_scans : std::max(gate.scans_until_open - 1, 0);
   };
-  if (wheels_.reading) judge(wheels_, *wheels_.reading);
+  if (wheels_.reading) {
+    const Observation& wheels = *wheels_.reading;
+    const Vector6 error = wheels.value - wheels.rows * coordinates;
+    slip_ *= std::exp(-dt_s_ / kOptions.slip_memory_s);
+    if (is_fixed) slip_ += std::min(dt_s_, kOptions.slip_memory_s) * error;
+    judge(wheels_, wheels);
+    if (slips(slip_, wheels, dt_s_)) wheels_.scans_until_open = kOptions.gate_hysteresis_scans;
+    if (wheels_.scans_until_open == kOptions.gate_hysteresis_scans) slip_.setZero();
+  }
   if (!gyro_.reading) return;
 
   // The LiDAR judges the gyro, and shows its bias, by the turn since the previous scan.

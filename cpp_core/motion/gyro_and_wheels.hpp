@@ -35,8 +35,9 @@ class AuxiliarySensors {
   // The prior with what the sensors say that pass their gate.
   [[nodiscard]] MotionPrior added_to(MotionPrior prior, bool with_wheels) const;
 
-  // Holds the readings against an estimate that was made without them.
-  void check(const Vector18& coordinates, const Matrix18& covariance);
+  // Holds the readings against an estimate that was made without them. Only if the scan `is_fixed`
+  // in all directions can it show a slow slip.
+  void check(const Vector18& coordinates, const Matrix18& covariance, bool is_fixed = true);
 
   // After a loss, which the gyro may have caused, it must pass a check before it is used again.
   void require_gyro_check() { gyro_checked_ = false; }
@@ -57,6 +58,7 @@ class AuxiliarySensors {
   };
 
   Gate gyro_, wheels_;
+  Vector6 slip_ = Vector6::Zero();  // how far the wheels have lately run ahead, in m and rad
   bool gyro_checked_ = false;
   Observation sweep_shape_;
   Vector3 gyro_bias_ = Vector3::Zero();

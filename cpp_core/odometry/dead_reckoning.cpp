@@ -13,7 +13,7 @@ struct DeadReckoningOptions {
   double fading_s = 0.5;
   double correction_m_per_s = 2.5;
   double correction_rad_per_s = 1;
-  double least_correction_per_s = 2;  // of the way, so that a long one does not take long
+  double least_correction_per_s = 5;  // of the way, so that a long one does not take long
 };
 constexpr DeadReckoningOptions kOptions;
 

@@ -2,6 +2,13 @@
 
 namespace mad_icp {
 
+void Estimate::mark_first() {
+  status = Status::kDegenerate;
+  reason = kFirstScanReason;
+  weak_direction = Vector6::UnitX();             // as good as any other
+  pose_covariance = 1e-6 * Matrix6::Identity();  // this pose defines the map
+}
+
 void Estimate::mark_degenerate(const Vector6& direction) {
   status = Status::kDegenerate;
   weak_direction = direction;

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "motion/motion.hpp"
 
@@ -13,6 +14,8 @@ enum class Status : std::uint8_t { kTracking, kDegenerate, kLost, kSkipped };
 
 // Variance of a direction about which nothing is known, in m^2 or rad^2, and per s^2 for a twist.
 constexpr double kUnknownVariance = 100;
+
+constexpr const char* kFirstScanReason = "one scan does not show the speed";
 
 struct Estimate {
   std::int64_t stamp_ns = 0;
@@ -26,8 +29,11 @@ struct Estimate {
   bool new_keyframe = false;
   bool gyro_rejected = false;
   bool wheels_rejected = false;
+  std::vector<Eigen::AlignedBox3f>
+      body_boxes;            // round what has been seen to travel with the sensor
   bool time_jumped = false;  // so that the estimator restarted with this scan
 
+  void mark_first();
   void mark_degenerate(const Vector6& direction);
   void mark_lost(const char* why);
 };

@@ -117,8 +117,18 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
     fit = settle(problem, fit.motion, 2 * dt_s);
     join(fit.twist_change(before) / dt_s);
   }
+
+  // The other way round, other leaves are paired, and the mean of both ways is the more exact.
+  if (!window.wide) {
+    const SourceLeaves earlier = sample_normal_space(*forest[0].tree, kFineLeaves, {}, cpu);
+    const Forest later = {{tree, fit.motion.pose}};
+    const Pose back = settle({earlier, later, config, never, cpu}, {origin}, 1e-3).motion.pose;
+    fit.motion.pose =
+        origin * exp(log(back.inverse() * origin) / 2) * origin.inverse() * fit.motion.pose;
+    join(Vector6(fit.motion.acceleration));
+  }
   fit.information = information_at_start(fit, dt_s);
-  return Initialization{forest[0].tree, tree, fit, ambiguity};
+  return Initialization{{forest[0].tree, first.scan, before}, tree, fit, ambiguity};
 }
 
 }  // namespace mad_icp

@@ -9,7 +9,7 @@
 namespace mad_icp {
 
 struct Initialization {
-  std::shared_ptr<const Tree> first_tree;  // deskewed with the motion that the second scan revealed
+  Candidate first;  // deskewed with the motion that the second scan revealed
   std::shared_ptr<const Tree> second_tree;
   Registration second;
   std::optional<Vector6> ambiguity;  // see SearchResult

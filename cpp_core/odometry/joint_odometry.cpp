@@ -1,16 +1,19 @@
 #include "odometry/joint_odometry.hpp"
 
-#include <utility>
-
-#include "odometry/initialization.hpp"
 #include "odometry/keyframe_policy.hpp"
 #include "odometry/status.hpp"
+#include "odometry/voted_registration.hpp"
 #include "registration/search_window.hpp"
 
 namespace mad_icp {
 namespace {
 
-constexpr std::size_t kPointBudget = 65536;
+struct JointOptions {
+  std::size_t point_budget = 65536;
+  double sure_prediction_s = 0.16;  // over a longer time, the leaves know better than the prior
+  double contested_s = 2;  // for so long after something moved, votes are held more readily
+};
+constexpr JointOptions kOptions;
 
 Prediction predict(const Scan& scan, const TrackingState& state) {
   const MotionPrior prior(state.estimate, state.since_accepted_s, scan.duration_s,
@@ -20,84 +23,97 @@ Prediction predict(const Scan& scan, const TrackingState& state) {
           state.running};
 }
 
-// Holds the gyro and the wheels against a coarse registration, which was made without them.
-TrackedScan check_auxiliary(std::shared_ptr<const Tree> tree, const RecoveryResult& coarse,
-                            const Prediction& prediction, const TrackingState& state) {
-  const Registration& fit = coarse.fit;
-  TrackedScan tracked = {std::move(tree),  fit,
-                         coarse.ambiguity, state.running.after(fit),
-                         state.auxiliary,  state.unverified_weight};
-  // In a fast turn, a partial fit is most often a new wall in view, and the map needs this scan to
-  // go on. But a scan that cannot be deskewed may fit falsely, so its pose is not valid.
-  tracked.low_confidence =
-      prediction.sweep_s <= 0 && state.running.is_partial(fit) && fit.motion.turns_fast();
-  if (tracked.auxiliary.has_readings())
-    tracked.auxiliary.check(prediction.prior.coordinates(fit.motion), inverse(fit.information));
-  return tracked;
+const Motion& expected_motion(const Prediction& prediction, const Registration& coarse) {
+  return prediction.dt_s < kOptions.sure_prediction_s ? prediction.prior.expected() : coarse.motion;
 }
 
 }  // namespace
 
 JointOdometry::JointOdometry(const Config& config)
-    : Estimator(config, kPointBudget, true),
+    : Estimator(config, kOptions.point_budget, true),
       state_(config, Pose::Identity()),
       previous_state_(state_) {}
 
 Estimate JointOdometry::track(const ScanInput& input) {
   previous_state_ = state_;
-  begin_scan(input, state_);
-  return commit(input, locate(input));
+  const auto sweep = state_.joiner.add({input.scan, input.dt_s, input.readings});
+  if (!sweep) return report_part(state_);
+  begin_scan(*sweep, state_);
+  const View view = look({sweep->scan, sweep->dt_s, sweep->readings, input.deadline});
+  return commit(view, locate(view));
 }
 
 // The method, for one scan.
-std::optional<TrackedScan> JointOdometry::track_on_map(const ScanInput& input) {
-  const Prediction prediction = predict(*input.scan, state_);
-  const auto tree = build_tree(*input.scan, prediction.predicted.sweep_motion());
-  const SourceLeaves source = sample(*tree, prediction);
+std::optional<TrackedScan> JointOdometry::track_on_map(const View& view) {
+  if (!view.tree) return std::nullopt;
+  const Prediction prediction = predict(*view.input.scan, state_);
+  const SourceLeaves source = sample(*view.tree, prediction);
   if (!shows_surfaces(source)) return std::nullopt;
 
-  const Problem problem = {source,           keyframes(), config_,
-                           input.deadline,   cpu_,        input.scan->duration_s > 0,
-                           state_.degenerate};
-  const RecoveryResult coarse = register_coarsely(problem, *tree, prediction);
-  if (!fits(coarse.fit, *tree, prediction)) return std::nullopt;
-  return register_finely(problem, coarse.fine_schedule, prediction,
-                         check_auxiliary(tree, coarse, prediction, state_));
+  const Problem problem = {
+      source,           keyframes(), config_, view.input.deadline, cpu_, prediction.sweep_s > 0,
+      state_.degenerate};
+  TrackedScan tracked = register_coarsely(problem, view, prediction);
+  const bool leaves_fit = fits(tracked.registration, *view.tree, prediction, view.blind);
+  if (!leaves_fit && (view.blind || prediction.dt_s >= kLongGap_s)) return std::nullopt;
+  put_to_vote(view, expected_motion(prediction, tracked.registration), tracked);
+  if (!leaves_fit && !tracked.is_shown_by_objects()) return std::nullopt;
+  tracked.check_auxiliary(prediction.prior);
+  register_finely(problem, prediction, tracked);
+  return tracked;
 }
 
-std::optional<TrackedScan> JointOdometry::locate(const ScanInput& input) {
-  if (state_.mode == Mode::kAmbiguous) {
+View JointOdometry::look(const ScanInput& input) {
+  if (!state_.has_twist()) return {input};
+  const auto timer = time_stage("tree");
+  return look_at(input, predict(*input.scan, state_).predicted.sweep_motion(),
+                 state_.usual_visibility, state_.mode == Mode::kLost, builder_);
+}
+
+std::optional<TrackedScan> JointOdometry::locate(const View& view) {
+  if (state_.mode == Mode::kAmbiguous && view.input.dt_s < kLongGap_s) {
     // The last scan may lie in the wrong place. On a map of its own it misleads no other. But
     // where two scans cannot tell the speed, the one that is known is worth more.
-    auto tracked = input.dt_s < kLongGap_s ? track_on_bootstrap(input) : std::nullopt;
-    if (tracked && tracked->registration.localizability.leaves >= kWellLocalizedLeaves)
-      return tracked;
-    return track_on_map(input);
+    auto tracked = track_on_bootstrap(view);
+    return tracked && !tracked->open_direction() ? tracked : track_on_map(view);
   }
-  auto tracked = state_.has_twist() ? track_on_map(input) : std::nullopt;
-  return tracked || !state_.bootstrap ? tracked : track_on_bootstrap(input);
+  auto tracked = track_on_map(view);
+  return tracked || state_.mode == Mode::kAmbiguous ? tracked : track_on_bootstrap(view);
 }
 
-std::optional<TrackedScan> JointOdometry::track_on_bootstrap(const ScanInput& input) {
-  const auto timer = time_stage("initialize");
-  const auto start =
-      initialize(*state_.bootstrap, *input.scan, input.dt_s, config_, builder_, cpu_);
+std::optional<TrackedScan> JointOdometry::track_on_bootstrap(const View& view) {
+  if (!state_.bootstrap || view.blind) return std::nullopt;
+  const Candidate& bootstrap = *state_.bootstrap;
+  const double dt_s = view.input.dt_s;
+  const auto start = [&] {
+    const auto timer = time_stage("initialize");
+    return initialize(bootstrap, *view.input.scan, dt_s, config_, builder_, cpu_);
+  }();
   if (!start) return std::nullopt;
-  const Registration& fit = start->second;
-  return TrackedScan{start->second_tree,
-                     fit,
-                     start->ambiguity,
-                     {fit.fitness, fit.balanced_fitness},
-                     state_.auxiliary,
-                     state_.unverified_weight,
-                     false,
-                     start->first_tree};
-}
 
-std::shared_ptr<const Tree> JointOdometry::build_tree(const Scan& scan,
-                                                      const SweepMotion& sweep_motion) {
-  const auto timer = time_stage("tree");
-  return builder_.build(scan, sweep_motion);
+  const auto& [first, tree, fit, ambiguity] = *start;
+  const auto leaves_of = [&](const Tree& of, const Motion& motion) {
+    return std::make_shared<const SourceLeaves>(
+        sample_normal_space(of, kCoarseLeaves, motion.sweep_motion(), cpu_));
+  };
+  const Anchor anchor = {first.scan, leaves_of(*first.tree, first.motion), first.motion, nullptr,
+                         dt_s};
+  TrackedScan tracked = {tree,
+                         leaves_of(*tree, fit.motion),
+                         fit,
+                         ambiguity,
+                         {fit.fitness, fit.balanced_fitness},
+                         state_.auxiliary,
+                         state_.unverified_weight,
+                         {anchor, anchor}};
+  tracked.first_keyframe = {first.tree, first.motion.pose};
+  // A speed that only a few leaves show is not believed unless the objects show it too.
+  Motion expected = fit.motion;
+  if (fit.localizability.leaves < kWellLocalizedLeaves)
+    expected.pose = advance(bootstrap.motion.pose, dt_s * bootstrap.motion.twist);
+  put_to_vote(view, expected, tracked);
+  tracked.move_on(state_.lead_s);
+  return tracked;
 }
 
 SourceLeaves JointOdometry::sample(const Tree& tree, const Prediction& prediction) {
@@ -107,51 +123,90 @@ SourceLeaves JointOdometry::sample(const Tree& tree, const Prediction& predictio
 }
 
 // By the LiDAR alone.
-RecoveryResult JointOdometry::register_coarsely(const Problem& problem, const Tree& tree,
-                                                const Prediction& prediction) {
+TrackedScan JointOdometry::register_coarsely(const Problem& problem, const View& view,
+                                             const Prediction& prediction) {
   const auto timer = time_stage("coarse");
-  const SourceLeaves few = downsample(problem.source, kCoarseLeaves);
-  const Problem coarse = problem.with(few);
+  const auto few = std::make_shared<const SourceLeaves>(downsample(problem.source, kCoarseLeaves));
+  const Problem coarse = problem.with(*few);
   const Registration first = align(coarse, kCoarse, prediction.prior, prediction.predicted);
-  RecoveryResult result = recover(coarse, problem.source, tree, prediction, first);
-  result.fine_schedule = fine_schedule_after(result.fit, coarse);
-  return result;
-}
-
-// Under a prior that is as tight as the recent motion allows.
-TrackedScan JointOdometry::register_finely(Problem problem, const Schedule& schedule,
-                                           const Prediction& prediction, TrackedScan tracked) {
-  const auto timer = time_stage("fine");
-  if (problem.deadline.passed()) return tracked;
-  Registration& fit = tracked.registration;
-  const ProcessNoise noise =
-      prediction.process_noise.after(fit.twist_change(prediction.last.motion), prediction.dt_s);
-  // Wheels slip, so they are used only where the scan is weak.
-  problem.on_wheels = tracked.auxiliary.wheels_accepted() && !fit.weak.directions.empty();
-  const MotionPrior prior = tracked.auxiliary.added_to(
-      {prediction.last, prediction.dt_s, prediction.sweep_s, noise}, problem.on_wheels);
-  fit = align(problem, schedule, prior, fit.motion);
-  tracked.unverified_weight = schedule.unverified_weight;
+  const auto [fit, ambiguity] =
+      view.blind ? RecoveryResult{first, {}}
+                 : recover(coarse, problem.source, *view.tree, prediction, first);
+  TrackedScan tracked = {view.tree,
+                         few,
+                         fit,
+                         ambiguity,
+                         state_.running.after(fit),
+                         state_.auxiliary,
+                         state_.unverified_weight,
+                         state_.anchors};
+  // In a fast turn, a partial fit is most often a new wall in view, and the map needs this scan to
+  // go on. But a scan that cannot be deskewed may fit falsely, so its pose is not valid.
+  tracked.low_confidence =
+      prediction.sweep_s <= 0 && state_.running.is_partial(fit) && fit.motion.turns_fast();
   return tracked;
 }
 
-Estimate JointOdometry::commit(const ScanInput& input, const std::optional<TrackedScan>& tracked) {
+void JointOdometry::put_to_vote(const View& view, const Motion& expected, TrackedScan& tracked) {
+  const auto timer = time_stage("vote");
+  const bool starting = tracked.first_keyframe.has_value();
+  const Poll poll = {tracked.as_anchor(view),
+                     tracked.registration,
+                     expected,
+                     mean_range_m(*tracked.tree),
+                     starting,
+                     state_.since_accepted_s >= kLongGap_s,
+                     state_.published.status == Status::kTracking,
+                     starting || state_.uncontested_s < kOptions.contested_s};
+  const Forest forest = tracked.first_keyframe ? Forest{*tracked.first_keyframe} : keyframes();
+  if (const auto vote = hold_vote(poll, forest, config_, tracked.anchors.current, cpu_))
+    tracked.follow(*vote, *view.input.scan, builder_);
+}
+
+// Under a prior that is as tight as the recent motion allows.
+void JointOdometry::register_finely(Problem problem, const Prediction& prediction,
+                                    TrackedScan& tracked) {
+  const auto timer = time_stage("fine");
+  if (tracked.first_keyframe || problem.deadline.passed()) return;
+  Registration& fit = tracked.registration;
+  const Schedule schedule = fine_schedule_after(fit, problem.with(*tracked.coarse_leaves));
+  ProcessNoise noise =
+      prediction.process_noise.after(fit.twist_change(prediction.last.motion), prediction.dt_s);
+  // The noise is not learnt along weak directions, though the objects can follow a manoeuvre there.
+  if (tracked.is_voted()) noise = noise.at_least({kManoeuvreNoise.linear, 0});
+  // Wheels slip, so they are used only where the scan is weak, and its objects do not make up for
+  // that.
+  problem.on_wheels =
+      tracked.auxiliary.wheels_accepted() && !fit.weak.directions.empty() && !tracked.is_voted();
+  const MotionPrior prior = tracked.auxiliary.added_to(
+      {prediction.last, prediction.dt_s, prediction.sweep_s, noise}, problem.on_wheels);
+  fit = tracked.vote && tracked.vote->is_binding
+            ? align_with_vote(problem, schedule, prior, fit.motion, *tracked.vote,
+                              prediction.sweep_s, state_.facing_leaves)
+            : align(problem, schedule, prior, fit.motion);
+  tracked.unverified_weight = schedule.unverified_weight;
+}
+
+Estimate JointOdometry::commit(const View& view, const std::optional<TrackedScan>& tracked) {
   const auto timer = time_stage("map");
+  const ScanInput& input = view.input;
   const bool first_scan = state_.mode == Mode::kEmpty;
   if (tracked) {
-    accept(*tracked, state_);
+    accept(view, *tracked, state_);
   } else if (!first_scan) {
-    reject(input, state_);
+    reject(view, state_);
   }
-  Estimate estimate = report(input, tracked, state_);
+  Estimate estimate = report(view, tracked, state_);
   if (tracked) {
     estimate.motion.pose = state_.pose_hold.held(
         estimate.motion, inverse(tracked->registration.information), input.dt_s);
     estimate.new_keyframe = update_local_map(input, *tracked, config_, builder_, state_);
+    if (estimate.status == Status::kTracking)
+      state_.body_watch.watch(tracked->as_anchor(view), input.dt_s, cpu_);
   }
-  if (conclude(estimate, tracked, state_))
+  if (conclude(view, estimate, tracked, state_))
     state_.bootstrap = {builder_.build(*input.scan, {}), input.scan, estimate.motion};
-  if (first_scan) {
+  if (first_scan && state_.bootstrap) {
     state_.map.add(state_.bootstrap->tree, estimate.motion.pose);
     estimate.new_keyframe = true;
   }

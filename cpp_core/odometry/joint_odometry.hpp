@@ -15,22 +15,22 @@ class JointOdometry final : public Estimator {
  private:
   Estimate track(const ScanInput& input) override;
   void roll_back() override { state_ = previous_state_; }
-  void restart() override { state_ = TrackingState(config_, state_.published.pose); }
+  void restart() override { state_ = TrackingState(config_, state_.published.motion.pose); }
 
   // These find the scan's pose, and leave the state as it is.
-  std::optional<TrackedScan> locate(const ScanInput& input);
-  std::optional<TrackedScan> track_on_map(const ScanInput& input);
-  std::optional<TrackedScan> track_on_bootstrap(const ScanInput& input);
+  View look(const ScanInput& input);
+  std::optional<TrackedScan> locate(const View& view);
+  std::optional<TrackedScan> track_on_map(const View& view);
+  std::optional<TrackedScan> track_on_bootstrap(const View& view);
 
   // The steps of `track_on_map`. Each is a call to its module, and times it.
-  std::shared_ptr<const Tree> build_tree(const Scan& scan, const SweepMotion& sweep_motion);
   SourceLeaves sample(const Tree& tree, const Prediction& prediction);
-  RecoveryResult register_coarsely(const Problem& problem, const Tree& tree,
-                                   const Prediction& prediction);
-  TrackedScan register_finely(Problem problem, const Schedule& schedule,
-                              const Prediction& prediction, TrackedScan tracked);
+  TrackedScan register_coarsely(const Problem& problem, const View& view,
+                                const Prediction& prediction);
+  void put_to_vote(const View& view, const Motion& expected, TrackedScan& tracked);
+  void register_finely(Problem problem, const Prediction& prediction, TrackedScan& tracked);
 
-  Estimate commit(const ScanInput& input, const std::optional<TrackedScan>& tracked);
+  Estimate commit(const View& view, const std::optional<TrackedScan>& tracked);
 
   TrackingState state_, previous_state_;
 };

@@ -9,18 +9,18 @@ namespace mad_icp {
 namespace {
 
 struct InputOptions {
-  std::uint32_t least_points = 100;
   double longest_sweep_s = 2;
 };
 constexpr InputOptions kOptions;
 
 // Why the scan cannot be used, or nothing.
-std::string fault_of(const Scan& scan, std::size_t given) {
+std::string fault_of(const Scan& scan, std::size_t given, bool has_body) {
   if (given == 0) return "the cloud is empty";
-  if (scan.points.size() < kOptions.least_points) {
+  if (scan.points.size() < kLeastPoints) {
     return "too few points: " + std::to_string(scan.points.size()) + " of " +
-           std::to_string(given) + " are finite and between min_range and max_range, and " +
-           std::to_string(kOptions.least_points) + " are needed";
+           std::to_string(given) + " are finite and between min_range and max_range" +
+           (has_body ? " and outside self_filter_boxes" : "") + ", and " +
+           std::to_string(kLeastPoints) + " are needed";
   }
   if (scan.duration_s > kOptions.longest_sweep_s ||
       std::abs(scan.end_s) > kOptions.longest_sweep_s) {
@@ -53,7 +53,8 @@ Estimate Estimator::register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
   for (auto& [name, seconds] : stage_seconds_) seconds = 0;
 
   const auto scan = preprocess(cloud);
-  if (std::string fault = fault_of(*scan, cloud.size); !fault.empty()) return skipped(fault);
+  if (std::string fault = fault_of(*scan, cloud.size, !filter_.body.boxes.empty()); !fault.empty())
+    return skipped(fault);
 
   const std::int64_t end_ns = stamp_ns + std::llround(scan->end_s * 1e9);
   const TimestampResult time = timestamps_.check({stamp_ns, end_ns});

@@ -13,6 +13,8 @@
 
 namespace mad_icp {
 
+constexpr std::uint32_t kLeastPoints = 100;
+
 // A scan that is fit to be tracked, and what came with it.
 struct ScanInput {
   std::shared_ptr<const Scan> scan;
@@ -29,6 +31,9 @@ class Estimator {
 
   Estimate register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
                          const AuxiliaryReadings& readings = {}, double deadline_s = 0);
+
+  // Points on it are dropped from now on.
+  void set_body(const Body& body) { filter_.body = body; }
 
   // All the usable points of the cloud that was registered last, at the time of its estimate.
   Points deskewed(const RawCloud& cloud);

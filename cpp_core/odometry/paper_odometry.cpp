@@ -56,9 +56,8 @@ Matrix6 PaperOdometry::register_tree(const Tree& tree, const Deadline& deadline,
                                      Estimate& estimate) {
   const auto timer = time_stage("register");
   if (keyframes().empty()) {
-    Matrix6 information = 1e6 * Matrix6::Identity();  // the first pose defines the frame
-    estimate.pose_covariance = inverse(information);
-    return information;
+    estimate.mark_first();
+    return inverse(estimate.pose_covariance);
   }
   const SourceLeaves source = all_leaves(tree);
   const Problem problem = {source, keyframes(), config_, deadline, cpu_};

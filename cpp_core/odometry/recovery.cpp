@@ -32,7 +32,9 @@ struct RecoveryOptions {
   double unlikely_below = 0.8;  // prior likelihood
   double same_axis_cosine = 0.95;
   double half_overlap_ranges = 4;  // the travel, in mean ranges, that halves the overlap
-  double found_sigma_m = 0.3;      // of a pose from the search
+  double far_slide_m = 0.5;
+  double held_sigma_m = 0.05;
+  double found_sigma_m = 0.3;  // of a pose from the search
   double found_sigma_rad = 0.1;
 };
 constexpr RecoveryOptions kOptions;
@@ -55,13 +57,30 @@ Registration align_from(const Motion& guess, const Problem& problem, const Sched
                guess);
 }
 
+// Of a motion whose position is good to `metres`.
+Vector18 sigma_of(double metres) {
+  const Vector6 sigma =
+      (Vector6() << Vector3::Constant(metres), Vector3::Constant(kOptions.found_sigma_rad))
+          .finished();
+  return (Vector18() << sigma, 5 * sigma, 10 * sigma).finished();
+}
+
 // Stays where the guess is along directions that are degenerate.
 Registration align_near(const Motion& guess, const Problem& problem) {
-  const Vector6 sigma = (Vector6() << Vector3::Constant(kOptions.found_sigma_m),
-                         Vector3::Constant(kOptions.found_sigma_rad))
-                            .finished();
-  const MotionPrior prior(guess, (Vector18() << sigma, 5 * sigma, 10 * sigma).finished());
-  return align(problem, {2, 1, 4, 0.05, 0}, prior, guess);
+  return align(problem, {2, 1, 4, 0.05, 0}, {guess, sigma_of(kOptions.found_sigma_m)}, guess);
+}
+
+// Under a loose prior, two or three leaves can draw the pose far along a weak direction. Then the
+// predicted place is tried too, and the other must fit clearly better.
+Registration held_back(const Registration& fit, const Problem& problem,
+                       const Prediction& expected) {
+  const double slid_m =
+      (fit.motion.pose.translation() - expected.predicted.pose.translation()).norm();
+  if (fit.localizability.leaves >= kWellLocalizedLeaves || slid_m < kOptions.far_slide_m)
+    return fit;
+  const Registration near = align(
+      problem, kCoarse, {expected.predicted, sigma_of(kOptions.held_sigma_m)}, expected.predicted);
+  return fit.fitness > kOptions.clear_gain * near.fitness ? fit : near;
 }
 
 SearchWindow window_of(const Prediction& expected) {
@@ -117,7 +136,7 @@ RecoveryResult recover(const Problem& coarse, const SourceLeaves& many, const Tr
           (Vector6() << principal_axes(coarse.source).col(2), Vector3::Zero()).finished();
     return recovered;
   }
-  Registration fit = first;
+  Registration fit = held_back(first, coarse, expected);
   const auto will_do = [&](double share) {
     return fit.balanced_fitness >= share * running.balanced_fitness || coarse.deadline.passed();
   };
@@ -147,10 +166,10 @@ RecoveryResult recover(const Problem& coarse, const SourceLeaves& many, const Tr
 }
 
 // The larger the innovation, the better the scan must fit there.
-bool fits(const Registration& fit, const Tree& tree, const Prediction& expected) {
+bool fits(const Registration& fit, const Tree& tree, const Prediction& expected, bool covered) {
   const RunningFitness& running = expected.running;
   const double innovation = normalized_innovation(fit.motion, expected);
-  if (innovation > kOptions.large_innovation &&
+  if ((covered || innovation > kOptions.large_innovation) &&
       fit.fitness < kOptions.large_correction_lost_below * running.fitness)
     return false;
   if (innovation > 1 && running.is_partial(fit)) return false;

@@ -30,14 +30,15 @@ struct Prediction {
 struct RecoveryResult {
   Registration fit;
   std::optional<Vector6> ambiguity;  // see SearchResult
-  Schedule fine_schedule = {};
 };
 
 // `tree` is the scan, deskewed as predicted. `coarse` has a few of its leaves, and `many` more.
 RecoveryResult recover(const Problem& coarse, const SourceLeaves& many, const Tree& tree,
                        const Prediction& expected, const Registration& first);
 
-// Whether the scan has been located in the map.
-bool fits(const Registration& fit, const Tree& tree, const Prediction& expected);
+// Whether the scan has been located in the map. One that is `covered` must fit well: a lift's
+// closing door leaves most of it as it was, and a sheet does not.
+bool fits(const Registration& fit, const Tree& tree, const Prediction& expected,
+          bool covered = false);
 
 }  // namespace mad_icp

@@ -1,14 +1,15 @@
 #include "odometry/status.hpp"
 
 #include "odometry/dead_reckoning.hpp"
+#include "odometry/voted_registration.hpp"
 
 namespace mad_icp {
 namespace {
 
 Estimate of_first_scan(const TrackingState& state) {
   Estimate estimate;
-  estimate.motion = state.published;
-  estimate.pose_covariance = 1e-6 * Matrix6::Identity();  // this pose defines the map
+  estimate.motion = state.published.motion;
+  estimate.mark_first();
   return estimate;
 }
 
@@ -16,9 +17,10 @@ Estimate by_dead_reckoning(const ScanInput& input, const TrackingState& state) {
   Estimate estimate;
   const bool on_wheels = state.auxiliary.wheels_accepted() && input.readings.wheels;
   estimate.motion =
-      on_wheels ? dead_reckon({state.published.pose, input.readings.wheels->twist}, input.dt_s, 0)
-                : dead_reckon(state.published, input.dt_s,
-                              state.since_accepted_s - state.first_lost_dt_s);
+      on_wheels
+          ? dead_reckon({state.published.motion.pose, input.readings.wheels->twist}, input.dt_s, 0)
+          : dead_reckon(state.published.motion, input.dt_s,
+                        state.since_accepted_s - state.first_lost_dt_s);
   return estimate;
 }
 
@@ -29,27 +31,59 @@ Estimate by_registration(const Registration& fit, const TrackingState& state) {
   estimate.pose_covariance = covariance.topLeftCorner<6, 6>();
   estimate.twist_covariance = covariance.block<6, 6>(6, 6);
   estimate.matched_share = fit.overlap.matched_share;
+  estimate.body_boxes = state.body_watch.found();
   estimate.gyro_rejected = state.auxiliary.gyro_rejected();
   estimate.wheels_rejected = state.auxiliary.wheels_rejected();
+  if (!state.degenerate) return estimate;
   for (const Vector6& direction : fit.localizability.unconstrained)
     estimate.pose_covariance += kUnknownVariance * direction * direction.transpose();
   return estimate;
 }
 
+// No vehicle changes its speed so fast. Along a weak direction, it is the pose catching up.
+std::optional<Vector6> implausible_direction(const Registration& fit, const Motion& last,
+                                             double dt_s) {
+  constexpr double kMost_m_per_s2 = 10;
+  const Vector3 change = (fit.motion.twist - last.twist - fit.twist_change(last)).head<3>();
+  if (change.norm() <= kMost_m_per_s2 * std::max(dt_s, 0.1)) return std::nullopt;
+  return (Vector6() << change.normalized(), Vector3::Zero()).finished();
+}
+
 }  // namespace
 
-Estimate report(const ScanInput& input, const std::optional<TrackedScan>& tracked,
+Estimate report_part(const TrackingState& state) {
+  const double dt_s = state.joiner.pending_s();
+  Estimate estimate = state.published;
+  estimate.motion.pose = advance(estimate.motion.pose, dt_s * estimate.motion.twist);
+  estimate.pose_covariance += dt_s * dt_s * estimate.twist_covariance;
+  estimate.new_keyframe = false;
+  return estimate;
+}
+
+Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
                 const TrackingState& state) {
+  const ScanInput& input = view.input;
   if (state.mode == Mode::kEmpty) return of_first_scan(state);
   if (!tracked) {
     Estimate estimate = by_dead_reckoning(input, state);
-    estimate.mark_lost("the scan does not fit the map");
+    estimate.mark_lost(view.is_obscured()
+                           ? "something close by hides the scene, such as dust or a cover"
+                           : "the scan does not fit the map");
     return estimate;
   }
 
   const Registration& fit = tracked->registration;
   Estimate estimate = by_registration(fit, state);
-  if (state.degeneracy_hysteresis > 0) estimate.mark_degenerate(fit.localizability.weakest);
+  auto open = tracked->open_direction();
+  if (tracked->vote && tracked->is_voted())
+    open = vague_direction(fit, *tracked->vote, state.filtered_twist.head<3>().norm());
+  if (!open && !tracked->first_keyframe)
+    open = implausible_direction(fit, state.published.motion, input.dt_s);
+  if (open) estimate.mark_degenerate(*open);
+  if (tracked->vote && tracked->vote->consensus.rival) {
+    estimate.mark_degenerate(*tracked->vote->consensus.rival);
+    estimate.reason = "things in view may be moving, and it is not clear which stand still";
+  }
   if (tracked->ambiguity) {
     estimate.mark_degenerate(*tracked->ambiguity);
     estimate.reason = "the scan may fit the map in another place too";
@@ -57,10 +91,13 @@ Estimate report(const ScanInput& input, const std::optional<TrackedScan>& tracke
   if (tracked->low_confidence)
     estimate.mark_lost("in a fast turn, the scan fits the map only in part");
 
+  if (estimate.status == Status::kTracking)
+    estimate.twist_covariance = state.twist_noise.covariance(estimate.twist_covariance);
+
   // A new map begins at the published pose, but the old one may be some way from it.
   const bool rejoins =
       (state.mode == Mode::kLost || state.mode == Mode::kRejoining) && !tracked->first_keyframe;
-  const Pose reckoned = advance(state.published.pose, input.dt_s * fit.motion.twist);
+  const Pose reckoned = advance(state.published.motion.pose, input.dt_s * fit.motion.twist);
   if (rejoins && !correct_gradually(reckoned, fit.motion.pose, input.dt_s, estimate.motion.pose))
     estimate.mark_lost("the map fits again, and the pose is on its way back to it");
   return estimate;

@@ -7,12 +7,11 @@ namespace mad_icp {
 namespace {
 
 struct TrackingOptions {
-  // How long only the old map is tried, before a new one may begin.
+  // How long only the old map is tried, before a new one may begin. Only clear views count.
   int relocalization_scans = 3;
   double relocalization_s = 0.5;
   double twist_filter_s = 0.4;
-  double standing_below_m_per_s = 0.5;
-  int standing_hysteresis_scans = 3;
+  double in_sight_support = 0.25;
 };
 constexpr TrackingOptions kOptions;
 
@@ -23,54 +22,63 @@ Mode next_mode(Mode mode, const Estimate& estimate, const std::optional<TrackedS
   return tracked->ambiguity ? Mode::kAmbiguous : Mode::kTracking;
 }
 
-void begin_map(const TrackedScan& tracked, TrackingState& state) {
-  const Pose& origin = state.bootstrap->motion.pose;
+void begin_map(const Keyframe& first, const Vector6& twist, TrackingState& state) {
   state.map.clear();
   state.candidates.clear();
-  state.map.add(tracked.first_keyframe, origin);
-  state.pose_hold = PoseHold(origin);
+  state.map.add(first.tree, first.pose);
+  state.pose_hold = PoseHold(first.pose);
   state.process_noise = kManoeuvreNoise;
-  state.filtered_twist = tracked.registration.motion.twist;
+  state.filtered_twist = twist;
+  state.twist_noise = {};
 }
 
-// The few false planes that pass validation move with the sensor, and say that it stands still.
-// So it takes more leaves to accept that than to accept a motion, and more than one scan.
-void update_degeneracy(const Registration& fit, TrackingState& state) {
-  const Localizability& localizability = fit.localizability;
-  state.degenerate = !localizability.unconstrained.empty();
-  const bool standing =
-      std::abs(localizability.weakest.dot(state.filtered_twist)) < kOptions.standing_below_m_per_s;
-  int& scans = state.degeneracy_hysteresis;
-  if (state.degenerate || (standing && localizability.leaves < kWellLocalizedLeaves)) {
-    scans = standing ? kOptions.standing_hysteresis_scans : 1;
-  } else {
-    scans = fit.weak.directions.empty() ? 0 : std::max(scans - 1, 0);
-  }
+void remember_surroundings(const View& view, const TrackedScan& tracked, TrackingState& state) {
+  const std::optional<Vote>& vote = tracked.vote;
+  state.usual_visibility =
+      view.tree ? view.visibility.blended_into(state.usual_visibility, view.input.dt_s)
+                : Visibility::of(*tracked.tree);
+  state.facing_leaves = vote ? tracked.registration.localizability.leaves : 0;
+  state.uncontested_s += state.since_accepted_s;
+  if (tracked.first_keyframe || (vote && vote->is_contested())) state.uncontested_s = 0;
+  state.anchors = tracked.anchors;
+  state.anchors.offer(
+      tracked.as_anchor(view), mean_range_m(*tracked.tree),
+      !vote || vote->consensus.rival || vote->consensus.support >= kOptions.in_sight_support);
 }
 
 }  // namespace
 
 TrackingState::TrackingState(const Config& config, const Pose& pose)
-    : published{pose}, map(config.keyframes), candidates(config.keyframe_by_information) {}
+    : map(config.keyframes), candidates(config.keyframe_by_information) {
+  published.motion.pose = pose;
+}
 
-void begin_scan(const ScanInput& input, TrackingState& state) {
-  state.since_accepted_s += input.dt_s;
-  if (state.bootstrap && input.readings.wheels)
-    state.bootstrap->motion.twist = input.readings.wheels->twist;
+void begin_scan(const Sweep& sweep, TrackingState& state) {
+  if (sweep.lead_s > 0) {
+    state.mode = Mode::kEmpty;
+    state.bootstrap.reset();
+    state.map.clear();
+    state.lead_s = sweep.lead_s;
+  }
+  state.since_accepted_s += sweep.dt_s;
+  state.anchors.grow_older(sweep.dt_s);
+  if (state.bootstrap && sweep.readings.wheels)
+    state.bootstrap->motion.twist = sweep.readings.wheels->twist;
   if (state.has_twist()) {
-    state.auxiliary.read(input.readings,
-                         {input.scan->end_s, input.scan->duration_s, state.since_accepted_s});
+    state.auxiliary.read(sweep.readings,
+                         {sweep.scan->end_s, sweep.scan->duration_s, state.since_accepted_s});
   }
 }
 
-void accept(const TrackedScan& tracked, TrackingState& state) {
+void accept(const View& view, const TrackedScan& tracked, TrackingState& state) {
   const Registration& fit = tracked.registration;
   const double dt_s = state.since_accepted_s;
   if (tracked.first_keyframe) {
-    begin_map(tracked, state);
+    begin_map(*tracked.first_keyframe, fit.motion.twist, state);
   } else {
     state.process_noise = state.process_noise.after(fit.twist_change(state.estimate.motion), dt_s);
   }
+  remember_surroundings(view, tracked, state);
   state.running = tracked.running;
   state.auxiliary = tracked.auxiliary;
   state.unverified_weight = tracked.unverified_weight;
@@ -78,12 +86,13 @@ void accept(const TrackedScan& tracked, TrackingState& state) {
                     jitter_after(state.estimate.jitter_s, dt_s, state.accepted_dt_s)};
   state.filtered_twist +=
       (1 - std::exp(-dt_s / kOptions.twist_filter_s)) * (fit.motion.twist - state.filtered_twist);
+  state.twist_noise.add(fit.motion.twist);
   state.accepted_dt_s = dt_s;
-  state.since_accepted_s = 0;
-  state.lost_scans = 0;
-  update_degeneracy(fit, state);
+  state.since_accepted_s = state.unfit_s = 0;
+  state.lost_scans = state.unfit_scans = 0;
+  state.degenerate = !fit.localizability.unconstrained.empty() && !tracked.is_voted();
 
-  if (state.auxiliary.wheels_accepted()) return;
+  if (!state.degenerate || state.auxiliary.wheels_accepted()) return;
   // The last twist before a direction degenerates is the noisiest. Its recent mean carries better.
   Motion& motion = state.estimate.motion;
   for (const Vector6& direction : fit.localizability.unconstrained) {
@@ -92,19 +101,30 @@ void accept(const TrackedScan& tracked, TrackingState& state) {
   }
 }
 
-void reject(const ScanInput& input, TrackingState& state) {
-  if (state.lost_scans++ == 0) state.first_lost_dt_s = input.dt_s;
+void reject(const View& view, TrackingState& state) {
+  if (state.lost_scans++ == 0) state.first_lost_dt_s = view.input.dt_s;
   state.auxiliary.require_gyro_check();
+  // What seemed to be dust may be a thicket, and must not blind the sensor for good.
+  if (view.dusty) {
+    const double mean_range_m = state.usual_visibility.mean_range_m;
+    state.usual_visibility = view.visibility.blended_into(state.usual_visibility, view.input.dt_s);
+    state.usual_visibility.mean_range_m = mean_range_m;
+  }
+  if (view.is_obscured()) return;
+  ++state.unfit_scans;
+  state.unfit_s += view.input.dt_s;
 }
 
-bool conclude(const Estimate& estimate, const std::optional<TrackedScan>& tracked,
+bool conclude(const View& view, const Estimate& estimate, const std::optional<TrackedScan>& tracked,
               TrackingState& state) {
   state.mode = next_mode(state.mode, estimate, tracked);
-  state.published = estimate.motion;
+  state.published = estimate;
   state.bootstrap.reset();
-  const bool timed_out = state.lost_scans >= kOptions.relocalization_scans &&
-                         state.since_accepted_s > kOptions.relocalization_s;
-  return state.mode == Mode::kInitializing || state.mode == Mode::kAmbiguous || timed_out;
+  if (state.mode != Mode::kInitializing) state.lead_s = 0;
+  const bool timed_out = state.unfit_scans >= kOptions.relocalization_scans &&
+                         state.unfit_s > kOptions.relocalization_s;
+  return !view.is_obscured() &&
+         (state.mode == Mode::kInitializing || state.mode == Mode::kAmbiguous || timed_out);
 }
 
 }  // namespace mad_icp

@@ -5,10 +5,12 @@
 #include <cstdint>
 #include <optional>
 
+#include "landmarks/body_watch.hpp"
 #include "map/candidates.hpp"
-#include "odometry/odometry.hpp"
 #include "odometry/pose_hold.hpp"
-#include "odometry/recovery.hpp"
+#include "odometry/sweep_joiner.hpp"
+#include "odometry/tracked_scan.hpp"
+#include "odometry/twist_noise.hpp"
 
 namespace mad_icp {
 
@@ -21,26 +23,18 @@ enum class Mode : std::uint8_t {
   kLost,          // it does not fit
 };
 
-// A scan that fits a local map.
-struct TrackedScan {
-  std::shared_ptr<const Tree> tree;
-  Registration registration;
-  std::optional<Vector6> ambiguity;  // the direction to another place where it fits too
-  RunningFitness running;            // with this scan
-  AuxiliarySensors auxiliary;        // after their check against this scan
-  double unverified_weight = 0;      // see Weighting
-  bool low_confidence = false;
-  std::shared_ptr<const Tree> first_keyframe = nullptr;  // if the map that it fits is a new one
-};
-
 struct TrackingState {
   TrackingState(const Config& config, const Pose& pose);
 
   Mode mode = Mode::kEmpty;
-  Motion published;  // the last estimate's
+  Estimate published;  // for the last whole sweep
+  SweepJoiner joiner;
+  double lead_s = 0;  // from the pose of the first estimate to the end of the bootstrap
 
   LocalMap map;
   Candidates candidates;
+  Anchors anchors;
+  Visibility usual_visibility;
   std::optional<Candidate> bootstrap;  // the last scan, if it may be the first of a new map
 
   // As of the last scan that fitted.
@@ -50,14 +44,19 @@ struct TrackingState {
   RunningFitness running;
   double unverified_weight = 0;
   bool degenerate = false;
-  int degeneracy_hysteresis = 0;  // scans for which the weakest direction is still reported
-  double accepted_dt_s = 0;       // between that scan and the one that fitted before it
+  double uncontested_s = 0;  // since a vote last saw something move
+  double facing_leaves = 0;  // see Localizability
+  double accepted_dt_s = 0;  // between that scan and the one that fitted before it
   AuxiliarySensors auxiliary;
   PoseHold pose_hold;
+  TwistNoise twist_noise;
+  BodyWatch body_watch;
 
   // Since then.
   double since_accepted_s = 0;
   int lost_scans = 0;
+  int unfit_scans = 0;  // the lost ones that had a clear view
+  double unfit_s = 0;
   double first_lost_dt_s = 0;
 
   [[nodiscard]] bool has_twist() const {
@@ -65,16 +64,17 @@ struct TrackingState {
   }
 };
 
-// The steps of the state's life, in their order. Only `conclude` changes the mode.
+// The steps of the state's life, in their order. Only `conclude` changes the mode, but
+// that a first scan is forgotten if it comes again as a part of a sweep.
 
-// Time passes up to the scan.
-void begin_scan(const ScanInput& input, TrackingState& state);
+// Time passes up to the sweep.
+void begin_scan(const Sweep& sweep, TrackingState& state);
 // The scan fits.
-void accept(const TrackedScan& tracked, TrackingState& state);
+void accept(const View& view, const TrackedScan& tracked, TrackingState& state);
 // The scan does not fit.
-void reject(const ScanInput& input, TrackingState& state);
+void reject(const View& view, TrackingState& state);
 // The estimate is published. Returns whether the scan may be the first of a new map.
-bool conclude(const Estimate& estimate, const std::optional<TrackedScan>& tracked,
+bool conclude(const View& view, const Estimate& estimate, const std::optional<TrackedScan>& tracked,
               TrackingState& state);
 
 }  // namespace mad_icp

@@ -57,6 +57,8 @@ NormalEquations assemble(const std::vector<LinearSums>& chunks, int powers,
         kFactor[power] * to_matched.transpose() *
         total<6>(chunks, [&](const LinearSums& s) { return &s.gradient[power]; });
   }
+  // Sums in single precision could otherwise leave the matrix slightly indefinite.
+  equations.hessian.diagonal() *= 1 + 2e-6;
   return equations;
 }
 
@@ -109,6 +111,14 @@ Overlap Matcher::match(const Motion& motion, const RangeThreshold& radius) {
   }
   overlap.matched_share /= count;
   return overlap;
+}
+
+bool Matcher::is_confirmed(std::size_t leaf) const {
+  const MatchBlock* first = &matches_[leaf / kBlockSize * forest_.size()];
+  return std::any_of(first, first + forest_.size(), [&](const MatchBlock& matches) {
+    return matches.weight[leaf % kBlockSize] > 0 &&
+           matches.agreement[leaf % kBlockSize] > kLikeSurfaces;
+  });
 }
 
 Residuals Matcher::linearize(const Motion& motion, const Weighting& weighting) const {

@@ -49,6 +49,9 @@ class Matcher {
                 const RangeThreshold& radius);  // keeps pairs whose means are within it
   [[nodiscard]] Residuals linearize(const Motion& motion, const Weighting& weighting) const;
 
+  // Whether the verified leaf of this index was matched to a like surface.
+  [[nodiscard]] bool is_confirmed(std::size_t leaf) const;
+
  private:
   template <class Result, class Loop>
   std::vector<Result> for_each_chunk(const Loop& loop) const;

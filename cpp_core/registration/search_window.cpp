@@ -28,7 +28,6 @@ struct WindowOptions {
   double typical_travel_share = 0.05;
   double typical_noise_share = 0.35;  // of the process noise
   // Before the twist is known.
-  double top_speed_m_per_s = 40;
   double top_turn_rad_per_s = 3;  // beyond what registration reaches by itself
   double least_initial_rad = 0.3;
   double most_initial_rad = 1.6;
@@ -117,7 +116,7 @@ SearchWindow window_after(const Motion& last, const Motion& predicted, double dt
 
 SearchWindow initial_window(const Motion& guess, double dt_s) {
   const bool wide = dt_s >= kLongGap_s;
-  const Extent reach = {std::max(kOptions.top_speed_m_per_s * dt_s, 1.0),
+  const Extent reach = {std::max(kTopSpeed_m_per_s * dt_s, 1.0),
                         std::min(kOptions.least_initial_rad + kOptions.top_turn_rad_per_s * dt_s,
                                  wide ? kOptions.half_turn_rad : kOptions.most_initial_rad)};
   return {{guess}, reach, kAnywhere, 0, wide};

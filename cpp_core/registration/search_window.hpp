@@ -9,6 +9,7 @@ namespace mad_icp {
 
 // After a longer gap a good fit proves little: it may be to the next aisle of a warehouse.
 constexpr double kLongGap_s = 0.75;
+constexpr double kTopSpeed_m_per_s = 40;
 
 struct Extent {
   double metres;

@@ -50,9 +50,11 @@ Matrix6 definite(const Matrix6& metric) { return metric + 1e-3 * Matrix6::Identi
 
 }  // namespace
 
-Vector6 WeakDirections::removed_from(Vector6 change) const {
-  for (const Vector6& direction : directions) change -= direction.dot(change) * direction;
-  return change;
+Vector6 WeakDirections::removed_from(const Vector6& change) const {
+  std::vector<Vector6> basis;
+  for (const Vector6& direction : directions)
+    basis.push_back(rejection(direction, basis).normalized());
+  return rejection(change, basis);
 }
 
 WeakDirections find_weak_directions(const Residuals& residuals, double verified_share) {
@@ -60,6 +62,7 @@ WeakDirections find_weak_directions(const Residuals& residuals, double verified_
       eigen_pairs(residuals.equations.hessian.topLeftCorner<6, 6>(), definite(residuals.metric));
   const double limit = weak_below(pairs.values[0], residuals.metric, verified_share);
   WeakDirections weak;
+  weak.least_resistance = pairs.values[0];
   for (int i = 0; i < kMaxWeakDirections && pairs.values[i] < limit; ++i) {
     const double above_noise =
         std::max(pairs.values[i] - kOptions.noise_alone, 0.0) / (limit - kOptions.noise_alone);

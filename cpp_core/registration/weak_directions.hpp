@@ -17,8 +17,9 @@ struct WeakDirections {
   std::vector<Vector6> directions;
   // The weight of the whole scan along each: 0 if noise in the normals explains it all.
   std::vector<double> weights;
+  double least_resistance = 1;  // the smallest c, weak or not
 
-  [[nodiscard]] Vector6 removed_from(Vector6 change) const;
+  [[nodiscard]] Vector6 removed_from(const Vector6& change) const;
 };
 
 // The motions that slide nearly all leaves along their surfaces. The measure depends on no unit or

@@ -111,11 +111,15 @@ Buffer<std::uint32_t> pick(const Buffer<float>& importances, std::size_t begin, 
   return picked;
 }
 
+void deskew(SourceBlock& block, const SweepMotion& sweep, const SimdLoops& simd) {
+  const Columns columns = {block.point[0], block.point[1], block.point[2], block.time};
+  simd.deskew(columns, columns, {0, kBlockSize}, sweep);
+}
+
 void undo_deskewing(SourceBlock& block, SweepMotion sweep, const SimdLoops& simd) {
   for (float& value : sweep.twist) value = -value;
   for (float& value : sweep.acceleration) value = -value;
-  const Columns columns = {block.point[0], block.point[1], block.point[2], block.time};
-  simd.deskew(columns, columns, {0, kBlockSize}, sweep);
+  deskew(block, sweep, simd);
 }
 
 void sum_weights(SourceLeaves& source) {
@@ -205,6 +209,23 @@ SourceLeaves sample_uniformly(const Tree& tree, std::size_t count, const SweepMo
   }
   return gather(leaves, pick(importances, 0, leaves.size(), static_cast<float>(count) / total),
                 deskewed_by, cpu);
+}
+
+std::vector<Leaf> deskewed_leaves(const SourceLeaves& source, const SweepMotion& sweep, Cpu& cpu) {
+  SourceLeaves moved = source;
+  for (SourceBlock& block : moved.blocks) deskew(block, sweep, cpu.simd);
+  std::vector<Leaf> leaves(source.count);
+  for (std::size_t i = 0; i < source.count; ++i) leaves[i] = get(moved, i);
+  return leaves;
+}
+
+SourceLeaves without(const SourceLeaves& source, const std::vector<bool>& dropped) {
+  SourceLeaves kept = with_room_for(std::count(dropped.begin(), dropped.end(), false));
+  for (std::size_t i = 0, next = 0; i < source.count; ++i) {
+    if (!dropped[i]) put(kept, next++, get(source, i));
+  }
+  sum_weights(kept);
+  return kept;
 }
 
 std::vector<Vector3> points_of(const SourceLeaves& source) {

@@ -39,6 +39,12 @@ SourceLeaves sample_uniformly(const Tree& tree, std::size_t count, const SweepMo
 // About `count` of them, evenly.
 SourceLeaves downsample(const SourceLeaves& source, std::size_t count);
 
+// The leaves as seen from the sensor at the sweep's end.
+std::vector<Leaf> deskewed_leaves(const SourceLeaves& source, const SweepMotion& sweep, Cpu& cpu);
+
+// All but those that are marked.
+SourceLeaves without(const SourceLeaves& source, const std::vector<bool>& dropped);
+
 std::vector<Vector3> points_of(const SourceLeaves& source);
 
 // Of the points, by rising spread. Outdoors the first is up and the last is the street.

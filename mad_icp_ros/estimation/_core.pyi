@@ -4,6 +4,7 @@ from numpy.typing import NDArray
 _Singles = NDArray[np.float32]
 _Doubles = NDArray[np.float64]
 
+FIRST_SCAN: str
 UNKNOWN_VARIANCE: float
 
 def instruction_sets() -> list[str]: ...
@@ -40,6 +41,7 @@ class Estimate:
     weak_direction: _Doubles | None
     matched_share: float
     new_keyframe: bool
+    body_boxes: _Singles
     time_jumped: bool
     gyro_rejected: bool
     wheels_rejected: bool
@@ -55,6 +57,7 @@ class Estimator:
         deadline_s: float,
         /,
     ) -> Estimate: ...
+    def set_body(self, boxes: _Singles, base_from_sensor: _Singles, /) -> None: ...
     def deskewed(self, points: _Singles, offsets: _Singles | None, /) -> _Singles: ...
     def keyframe_map(self) -> _Doubles: ...
     def keyframe_poses(self) -> list[_Doubles]: ...

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.arrays import freeze_arrays
+from ._core import FIRST_SCAN
 
 
 class Status(enum.Enum):
@@ -15,7 +16,7 @@ class Status(enum.Enum):
     TRACKING = 0
     """The scan fits the map and fixes all six directions."""
     DEGENERATE = 1
-    """The scene leaves a direction open, and the motion prior carries the pose along it."""
+    """The scene leaves a direction open or in doubt, so the pose along it is a guess."""
     LOST = 2
     """The scan does not fit the map. The pose is a guess."""
     SKIPPED = 3
@@ -48,6 +49,11 @@ class Estimate:
 
     def __post_init__(self) -> None:
         freeze_arrays(self)
+
+
+def is_first(estimate: Estimate) -> bool:
+    """Whether it is `DEGENERATE` only as every first scan is. That is no cause for a warning."""
+    return estimate.reason == FIRST_SCAN
 
 
 def name_direction(direction: NDArray[np.float64]) -> str:

@@ -17,6 +17,7 @@ from ..sensors.cloud import Cloud
 from ..sensors.samples import GyroSample, WheelSample
 from ..sensors.scan_reader import Scan, ScanReader
 from ..sensors.streams import AuxiliaryStream, GyroStream, ScanInterval, WheelStream
+from . import self_filter
 from .base_frame import base_estimate, planar_estimate
 from .estimate import Estimate, Status
 from .tracker import Tracker
@@ -59,6 +60,8 @@ class Pipeline:
         info: Callable[[str], None],
     ) -> None:
         self._frames = settings.frames
+        self._body_boxes = settings.input.self_filter_boxes
+        self._told_of_body = False
         self._lookup, self._warn, self._info = lookup, warn, info
         self._reader = ScanReader(settings.input, settings.config, warn, info)
         self._tracker = Tracker(settings.config)
@@ -114,7 +117,10 @@ class Pipeline:
         except InputError as error:
             of_sensor, seconds = self._tracker.skip(cloud.stamp_ns, str(error)), 0.0
         else:
+            if self._body_boxes:
+                self._tracker.set_self_filter(self._body_boxes, base_from_sensor)
             of_sensor, seconds = self._register(scan, sensor_frame, deadline_s, wait_s)
+            self._tell_of_body(base_from_sensor)
 
         estimate = base_estimate(of_sensor, self._odom_from_start, base_from_sensor)
         if estimate.status is not Status.SKIPPED:
@@ -217,6 +223,13 @@ class Pipeline:
             for stream in self.auxiliary_streams:
                 stream.conclude(interval, rejected=stream.name in self._tracker.rejected_sensors)
         return estimate, seconds
+
+    def _tell_of_body(self, base_from_sensor: Array) -> None:
+        if self._told_of_body or not len(self._tracker.body_boxes):
+            return
+        self._told_of_body = True
+        found = self_filter.boxes_in_base(self._tracker.body_boxes, base_from_sensor)
+        self._warn(self_filter.advice(self._body_boxes, found, self._base_frame))
 
     def _interval(self, scan: Scan, sensor_frame: str) -> ScanInterval:
         first_ns = last_ns = scan.stamp_ns

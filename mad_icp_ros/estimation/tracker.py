@@ -2,6 +2,7 @@
 
 import operator
 import threading
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -37,6 +38,14 @@ class Tracker:
             self._pose: _Floats = np.eye(4)
             self._twist: _Floats = np.zeros(6)
             self.rejected_sensors: frozenset[str] = frozenset()
+            # Round what travels with the sensor, in its frame: min x, y, z, then max x, y, z.
+            self.body_boxes: NDArray[np.float32] = np.empty((0, 6), np.float32)
+
+    def set_self_filter(self, boxes: Sequence[float], base_from_sensor: _Floats) -> None:
+        """Until the next reset, drop the points in these boxes, which are in the base frame."""
+        rows = np.reshape(np.asarray(boxes, np.float32), (-1, 6))
+        with self._lock:
+            self._core.set_body(rows, base_from_sensor.astype(np.float32))
 
     def register(
         self,
@@ -71,6 +80,7 @@ class Tracker:
             self.time_jumps += found.time_jumped
             estimate = _estimate_from(found)
             self._cloud, self._pose, self._twist = cloud, estimate.pose, estimate.twist
+            self.body_boxes = found.body_boxes
             rejected = {"gyro": found.gyro_rejected, "wheels": found.wheels_rejected}
             self.rejected_sensors = frozenset(name for name in rejected if rejected[name])
             return estimate
@@ -155,5 +165,7 @@ def _estimate_from(found: _core.Estimate) -> Estimate:
 
 
 def _reason_for(weak_direction: _Floats, cause: str) -> str:
+    if cause == _core.FIRST_SCAN:  # no direction is more open than another
+        return cause
     reason = f"the scene does not constrain {name_direction(weak_direction)}"
     return f"{reason}: {cause}" if cause else reason

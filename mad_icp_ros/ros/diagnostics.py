@@ -9,7 +9,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
 from ..common.console import one_line
-from ..estimation.estimate import Estimate, Status
+from ..estimation.estimate import Estimate, Status, is_first
 from ..estimation.pipeline import Result
 
 _SHOWN_S = 2.0  # how long a problem stays on /diagnostics after its last report
@@ -74,7 +74,7 @@ class Diagnostics:
         self._published.append(time.monotonic())
         self.counts["processed"] += 1
         for status in (Status.DEGENERATE, Status.LOST):
-            if estimate.status is status:
+            if estimate.status is status and not is_first(estimate):
                 message = f"{status.name}: {estimate.reason}"
                 self.report(status.name, message, is_error=status is Status.LOST)
 

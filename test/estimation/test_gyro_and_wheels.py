@@ -2,9 +2,15 @@
 
 import numpy as np
 import pytest
-from tracking import assert_identical, assert_near, assert_sound, config_of, poses, statuses
+from tracking import (
+    assert_identical,
+    assert_near,
+    assert_sound,
+    assert_tracks_from_the_start,
+    config_of,
+    poses,
+)
 
-from mad_icp_ros import Status
 from mad_icp_ros.estimation.tracker import Tracker
 from mad_icp_ros.results.metrics import path_length_m
 from mad_icp_ros.sim.scenes import make_scene
@@ -51,7 +57,7 @@ def test_a_gyro_that_is_plainly_wrong_is_rejected(swing, factors):
     scene, scans = swing
     estimates, rejected = track_with(scene, scans, gyro=lambda s: scene.gyro_for(s) * [1, *factors])
     assert set(rejected[3:]) == {frozenset({"gyro"})}
-    assert statuses(estimates) == {Status.TRACKING}
+    assert_tracks_from_the_start(estimates)
     assert_near(estimates, scans, metres=0.1, degrees=1.5)
 
 

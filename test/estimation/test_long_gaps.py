@@ -6,6 +6,7 @@ from tracking import (
     SECOND,
     assert_near,
     assert_sound,
+    assert_tracks_from_the_start,
     config_of,
     errors,
     feed,
@@ -45,7 +46,7 @@ def test_a_hall_that_fits_itself_turned_round_is_not_trusted():
     *before, first, second = (
         odometry.register(on_boxes(square, 20_000, rng), stamp_ns) for stamp_ns in stamps_ns
     )
-    assert statuses([*before, second]) == {Status.TRACKING}
+    assert_tracks_from_the_start([*before, second])
     assert first.status is Status.DEGENERATE
     assert first.reason.endswith("rotation about z: the scan may fit the map in another place too")
     assert first.pose_covariance[5, 5] > 1
@@ -63,7 +64,7 @@ def test_the_wrong_door_does_not_spoil_the_speed_afterwards():
 def test_a_hall_that_fits_in_one_way_is_trusted():
     scans = hall_scans([*np.arange(5) / 10, 2.4, 2.5])
     estimates = track(scans)
-    assert statuses(estimates) == {Status.TRACKING}
+    assert_tracks_from_the_start(estimates)
     assert_near(estimates, scans, metres=0.02, degrees=0.2)
 
 

@@ -18,6 +18,7 @@ from tracking import (
     assert_identical,
     assert_near,
     assert_sound,
+    assert_tracks_from_the_start,
     errors,
     exp,
     feed,
@@ -25,7 +26,6 @@ from tracking import (
     moved,
     on_boxes,
     poses,
-    statuses,
     track,
 )
 
@@ -60,7 +60,7 @@ def off_the_hall_m(points):
 def test_a_known_motion_is_recovered(config, rigid):
     estimates = track(rigid, config)
     np.testing.assert_array_equal(estimates[0].pose, np.eye(4))
-    assert statuses(estimates) == {Status.TRACKING}
+    assert_tracks_from_the_start(estimates)
     assert [estimate.stamp_ns for estimate in estimates] == [scan.stamp_ns for scan in rigid]
     assert_near(estimates, rigid, metres=0.005, degrees=0.05)
     np.testing.assert_allclose(estimates[-1].twist, WALK, atol=0.03)

@@ -10,6 +10,7 @@ from tracking import (
     assert_identical,
     assert_near,
     assert_sound,
+    assert_tracks_from_the_start,
     feed,
     hall_scans,
     poses,
@@ -124,7 +125,7 @@ def test_clouds_without_a_surface_are_never_called_tracked(config, points):
     odometry = Odometry(config)
     estimates = [odometry.register(points, i * SECOND // 10) for i in range(6)]
     assert_sound(estimates)
-    assert Status.TRACKING not in statuses(estimates[1:])  # the first pose is true by definition
+    assert Status.TRACKING not in statuses(estimates)
     assert np.abs(poses(estimates) - np.eye(4)).max() < 0.05
 
 
@@ -182,7 +183,7 @@ def test_a_stamp_that_looked_like_a_gap_is_taken_back_when_the_next_shows_it_an_
     tracker = Tracker(config)
     estimates = feed(tracker, [*SCANS[:3], outlier, *SCANS[4:]])
     del estimates[3]
-    assert statuses(estimates) == {Status.TRACKING}
+    assert_tracks_from_the_start(estimates)
     assert_near(estimates, track(SCANS[:3] + SCANS[4:], config), metres=0.01, degrees=0.1)
     assert tracker.time_jumps == 0
 
@@ -194,7 +195,7 @@ def test_time_that_jumps_back_and_stays_restarts_from_the_current_pose(config):
     assert tracker.time_jumps == 1
     assert second[0].status is Status.SKIPPED
     np.testing.assert_allclose(second[1].pose, first[-1].pose)
-    assert statuses(second[1:]) == {Status.TRACKING}
+    assert_tracks_from_the_start(second[1:])
     assert_near(second[1:], SCANS[1:], metres=0.1, degrees=2)
 
 
@@ -209,7 +210,7 @@ def test_time_that_jumps_ahead_and_stays_is_followed():
 
 def test_an_outlying_first_stamp_does_not_block_the_scans_after_it():
     estimates = track([changed(SCANS[0], stamp_ns=10**18), *SCANS[1:]])
-    assert statuses(estimates[2:]) == {Status.TRACKING}
+    assert_tracks_from_the_start(estimates[2:])
     assert_near(estimates[2:], SCANS[2:], metres=0.02, degrees=0.2)
 
 

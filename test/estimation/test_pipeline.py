@@ -10,8 +10,10 @@ from drive import BASE_FROM_LIDAR, Offline
 
 from mad_icp_ros import Status
 from mad_icp_ros.estimation.pipeline import MissingExtrinsicsError
-from mad_icp_ros.sim.scene import time_of
+from mad_icp_ros.sensors.samples import WheelSample
+from mad_icp_ros.sim.scene import WHEEL_SIGMAS, stamp_of, time_of
 from mad_icp_ros.sim.scenes import make_scene
+from mad_icp_ros.sim.trust.runs import Choices, make_run
 
 EXTRINSICS = ("base_link", "lidar", BASE_FROM_LIDAR)
 
@@ -117,3 +119,14 @@ def test_wheels_carry_the_robot_through_the_tunnel():
     clouds = (drive.cloud_of(scene.scan(index)) for index in range(70, len(scene)))
     errors, length = sensor_errors(scene, clouds, drive.wheel_samples(scene), wheel_topic="wheels")
     assert errors.max() < 0.02 * length
+
+
+def test_a_warning_names_wheels_that_slip():
+    scene = make_run(0, Choices("corridor", "32 beams", "sets off", "wheel_slip"), 0.0, 5.0).scene
+    offline = Offline(("base_link", "lidar", scene.base_from_sensor), wheel_topic="/wheels")
+    wheels = [
+        WheelSample(stamp_of(row[0]), "base_link", tuple(row[1:]), tuple(WHEEL_SIGMAS**2))
+        for row in scene.wheels
+    ]
+    offline.estimates(in_stamp_order([scan.cloud() for scan in scene.scans()], wheels))
+    assert offline.warnings[0].startswith("/wheels (wheels) contradicts the LiDAR")

@@ -1,5 +1,6 @@
 """The accuracy targets on real recordings."""
 
+import dataclasses
 import functools
 import subprocess
 import sys
@@ -24,13 +25,14 @@ PRESETS = {
     "hesai_car": "hesai_xt32",
     "vlp16_loop": "velodyne_vlp16",
     "livox_shake": "livox_mid360",
+    "livox_loop2": "livox_avia",
     "kinect_room": "depth_camera",
 }
 
 
 @functools.cache
 def run(data_dir, name):
-    """A recording's estimates, its reference if it has one, and every fifth scan."""
+    """A recording's estimates, its reference if it has one, and its scans."""
     from mad_icp_ros.recordings.recording import open_recording
     from mad_icp_ros.results.trajectory import read_trajectory
 
@@ -45,7 +47,7 @@ def run(data_dir, name):
     estimates = track(scans, settings.config)
     assert_sound(estimates)
     return SimpleNamespace(
-        config=settings.config, estimates=estimates, reference=reference, fifths=scans[::5]
+        config=settings.config, estimates=estimates, reference=reference, scans=scans
     )
 
 
@@ -72,7 +74,7 @@ def test_every_fifth_scan_ends_where_all_do_whatever_the_axes(data_dir, name, ya
     extrinsics = Rotation.from_euler("ZYX", yaw_pitch_roll, degrees=True).as_matrix()
     turned = [
         Scan(np.einsum("ni,ij->nj", scan.points, extrinsics), scan.stamp_ns, scan.offsets)
-        for scan in full.fifths
+        for scan in full.scans[::5]
     ]
     end = extrinsics @ track(turned, full.config)[-1].pose[:3, 3]
     apart_m = np.linalg.norm(end - full.estimates[::5][-1].pose[:3, 3])
@@ -83,3 +85,18 @@ def test_a_waved_livox_keeps_its_orientation_until_it_reports_the_loss(data_dir)
     full = run(data_dir, "livox_shake")
     never_lost = np.cumsum([estimate.status is Status.LOST for estimate in full.estimates]) == 0
     assert orientation_errors_deg(poses(full.estimates), full.reference)[never_lost].max() < 10
+
+
+@pytest.mark.parametrize(("min_range", "noise_m"), [(0.3, 0), (0.7, 0), (1.0, 0), (0.5, 0.001)])
+def test_a_carried_livox_keeps_its_drift_whatever_the_rounding(data_dir, min_range, noise_m):
+    full, rng = run(data_dir, "livox_loop2"), np.random.default_rng(0)
+    scans = [
+        s._replace(points=s.points + rng.uniform(-noise_m, noise_m, s.points.shape))
+        for s in full.scans
+    ]
+    estimates = track(scans, dataclasses.replace(full.config, min_range=min_range))
+    assert drift_percent(poses(estimates), full.reference) < 0.6
+    steps, true_steps = (np.linalg.solve(p[:-1], p[1:]) for p in (poses(estimates), full.reference))
+    tracking = np.array([estimate.status is Status.TRACKING for estimate in estimates])
+    off_m = np.linalg.norm((steps - true_steps)[:, :3, 3], axis=1)
+    assert off_m[tracking[1:] & tracking[:-1]].max() < 0.5

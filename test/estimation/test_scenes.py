@@ -50,7 +50,8 @@ def run(case):
 def twist_errors_in_sigmas(estimates, scans):
     return [
         np.abs(estimate.twist - scan.twist) / np.sqrt(np.diag(estimate.twist_covariance))
-        for estimate, scan in zip(estimates[1:], scans[1:], strict=True)
+        for estimate, scan in zip(estimates, scans, strict=True)
+        if estimate.status is Status.TRACKING
     ]
 
 
@@ -67,8 +68,8 @@ def test_the_scene_is_tracked(case):
 
 def test_the_twists_covariance_is_calibrated():
     sigmas = np.vstack([twist_errors_in_sigmas(*run(case)) for case in CASES])
-    assert np.mean(sigmas <= 3) >= 0.95
-    assert np.median(sigmas) > 0.1
+    assert np.mean(sigmas <= 3, axis=0).min() >= 0.97
+    assert 0.3 < np.median(sigmas, axis=0).min() <= np.median(sigmas, axis=0).max() < 1
 
 
 def test_a_start_at_25_metres_a_second_is_right_from_the_second_scan():

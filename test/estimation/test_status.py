@@ -188,13 +188,22 @@ def test_a_pose_that_stays_lost_comes_to_rest(warehouse):
     assert np.abs(lost[-1].twist).max() < 0.02
 
 
-def test_a_new_map_in_a_tunnel_keeps_the_speed():
+def narrower(scan):
+    return dataclasses.replace(scan, points=scan.points * np.float32([1, 0.6, 0.6]))
+
+
+def on_open_ground(scan):
+    """Its rings are the same in every scan, and so fit best at a standstill."""
+    down = scan.points[:, 2] < -0.03 * np.linalg.norm(scan.points, axis=1)
+    points = scan.points[down] * (-3 / scan.points[down, 2:])
+    return dataclasses.replace(scan, points=points, offsets=scan.offsets[down])
+
+
+@pytest.mark.parametrize("elsewhere", [narrower, on_open_ground])
+def test_a_new_map_in_a_bare_place_keeps_the_speed(elsewhere):
     scene = make_scene("tunnel")
     scans = [scene.scan(index) for index in (*range(10, 70, 2), *range(70, 80))]
-    narrower = [
-        dataclasses.replace(s, points=s.points * np.float32([1, 0.6, 0.6])) for s in scans[30:]
-    ]
-    estimates = track(scans[:30] + narrower, config_of(scene))
+    estimates = track([*scans[:30], *map(elsewhere, scans[30:])], config_of(scene))
     assert Status.LOST in statuses(estimates[30:])
     assert estimates[-1].status is Status.DEGENERATE
     assert estimates[-1].twist[0] == pytest.approx(estimates[29].twist[0], rel=0.15)

@@ -81,6 +81,13 @@ def statuses(estimates):
     return {estimate.status for estimate in estimates}
 
 
+def assert_tracks_from_the_start(estimates):
+    """Only the first scan, which cannot show the speed, is in doubt."""
+    assert estimates[0].status is Status.DEGENERATE
+    assert estimates[0].reason == "one scan does not show the speed"
+    assert statuses(estimates[1:]) == {Status.TRACKING}
+
+
 def unless_lost(estimates, scans):
     """Both lists, without the scans whose estimates own up to being guesses."""
     kept = [i for i, estimate in enumerate(estimates) if estimate.status is not Status.LOST]

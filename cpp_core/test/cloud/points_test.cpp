@@ -7,7 +7,7 @@
 namespace mad_icp {
 namespace {
 
-constexpr PointFilter kFilter = {1, 100, 1'000'000, true};
+const PointFilter kFilter = {1, 100, 1'000'000, true};
 
 Scan selected(const Cloud& cloud, const PointFilter& filter) {
   Cpu cpu(3);

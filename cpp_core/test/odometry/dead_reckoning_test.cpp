@@ -18,10 +18,19 @@ TEST(DeadReckoning, KeepsTheTwistAtFirstAndThenComesToRest) {
 TEST(DeadReckoning, ACorrectionTakesBoundedStepsAndArrives) {
   Pose published = Pose::Identity();
   int steps = 1;
-  for (; !correct_gradually(Pose(published), along_x(0.9), 0.1, published); ++steps)
+  for (; !correct_gradually(Pose(published), along_x(0.45), 0.1, published); ++steps)
     ASSERT_NEAR(published.translation().x(), 0.25 * steps, 1e-9);
-  EXPECT_EQ(steps, 4);
-  EXPECT_EQ(distance(published, along_x(0.9)), 0);
+  EXPECT_EQ(steps, 2);
+  EXPECT_EQ(distance(published, along_x(0.45)), 0);
+}
+
+TEST(DeadReckoning, ALongCorrectionGoesHalfWayEachScanAndArrivesWithinASecond) {
+  Pose published = Pose::Identity();
+  EXPECT_FALSE(correct_gradually(Pose(published), along_x(40), 0.1, published));
+  EXPECT_NEAR(published.translation().x(), 20, 1e-9);
+  int steps = 2;
+  while (!correct_gradually(Pose(published), along_x(40), 0.1, published)) ++steps;
+  EXPECT_LE(steps, 10);
 }
 
 }  // namespace

@@ -65,7 +65,7 @@ TYPED_TEST_SUITE(EachEstimator, Estimators, );
 
 TYPED_TEST(EachEstimator, RecoversAKnownMotion) {
   const auto estimates = run<TypeParam>(walk_scans(0));
-  for (int i = 0; i < 8; ++i) expect_tracked_at(estimates[i], walked(i));
+  for (int i = 1; i < 8; ++i) expect_tracked_at(estimates[i], walked(i));
   EXPECT_LT(apart(estimates.back().motion.twist, walk()), 0.05);
 }
 
@@ -123,7 +123,8 @@ TYPED_TEST(EachEstimator, AScanThatIsRolledBackLeavesNoTrace) {
 
 TEST(JointEstimator, RecoversAKnownMotionFromSkewedScans) {
   const auto estimates = run<JointOdometry>(walk_scans(0.1));
-  for (int i = 0; i < 8; ++i) expect_tracked_at(estimates[i], walked(i));
+  EXPECT_EQ(estimates[0].status, Status::kDegenerate);
+  for (int i = 1; i < 8; ++i) expect_tracked_at(estimates[i], walked(i));
   EXPECT_LT(apart(estimates.back().motion.twist, walk()), 0.05);
 }
 

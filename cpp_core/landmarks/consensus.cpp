@@ -1,0 +1,199 @@
+#include "landmarks/consensus.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "landmarks/proposals.hpp"
+
+namespace mad_icp {
+namespace {
+
+struct ConsensusOptions {
+  // An object votes for a motion with which it agrees better by this much: not at all, and fully.
+  double no_preference = 0.15;
+  double full_preference = 0.5;
+  double agrees_above = 0.27;
+  double moved_above = 0.7;  // the agreement with another motion
+  double least_moving_credit = 0.2;
+  double clear_majority = 2;
+  double votes_to_doubt = 0.5;
+  double votes_to_overrule = 1.2;  // more than one object has
+  double same_motion_m = 0.05;
+  double parted_m = 0.12;  // a follower keeps its distance to less than this
+  double parted_ratio = 0.02;
+  double most_enclosed_loose_votes = 0.75;  // a bus in a bare tunnel may be several objects
+  double most_unproven_votes = 0.25;
+  double unexpected_m = 0.3;  // from both the prediction and the leaves, for the vote to overrule
+  float expected_width = 2;   // of the first kernel
+  float proposed_width = 4;
+};
+constexpr ConsensusOptions kOptions;
+
+double preference(double agreement, double other) {
+  return ramp(agreement - other, kOptions.no_preference, kOptions.full_preference);
+}
+
+double distance_m(const Pose& a, const Pose& b) {
+  return (a.translation() - b.translation()).norm();
+}
+
+class Ballot {
+ public:
+  Ballot(const Objects& scan, const ObjectIcp& icp)
+      : objects_(scan.all()),
+        enclosed_(scan.structure().is_enclosed()),
+        icp_(icp),
+        itself_(scan, scan, {}) {}
+
+  [[nodiscard]] double votes_for(const ObjectFit& fit, const ObjectFit& other) const {
+    double fixed = 0;
+    double loose = 0;
+    double fixed_against = 0;
+    for (std::size_t i = 0; i < objects_.size(); ++i) {
+      const Object& object = objects_[i];
+      (object.is_loose ? loose : fixed) +=
+          object.credit * preference(fit.agreements[i], other.agreements[i]);
+      if (!object.is_loose)
+        fixed_against += object.credit * preference(other.agreements[i], fit.agreements[i]);
+    }
+    return fixed + loose * loose_share(fixed_against);
+  }
+
+  // An object has no vote for a challenger if its partner there is one that the incumbent explains
+  // too, as when one post of a door is put onto the other. Nor if it would agree just beside.
+  [[nodiscard]] double votes_for_challenger(const ObjectFit& fit,
+                                            const ObjectFit& incumbent) const {
+    const Pose to_incumbent = incumbent.pose.inverse() * fit.pose;
+    ObjectFit explained = incumbent;
+    for (std::size_t i = 0; i < objects_.size(); ++i) {
+      double& agreement = explained.agreements[i];
+      if (preference(fit.agreements[i], agreement) == 0) continue;
+      agreement = std::max({agreement, itself_.agreement(objects_[i], to_incumbent),
+                            icp_.agreement_aside(objects_[i], fit.pose, log(to_incumbent))});
+    }
+    return votes_for(fit, explained);
+  }
+
+  // The votes against the poses just beside `fit` along `direction`. Counting ends at `enough`.
+  [[nodiscard]] double support(const Consensus& consensus, const Vector6& direction,
+                               double enough) const {
+    const ObjectFit& fit = consensus.fit;
+    double votes = 0;
+    double loose = 0;
+    double unproven = 0;
+    for (std::size_t i = 0; i < objects_.size() && votes < enough; ++i) {
+      if (fit.agreements[i] < kOptions.no_preference) continue;
+      const double aside = icp_.agreement_aside(objects_[i], fit.pose, direction);
+      double& proven = enclosed_ && objects_[i].is_loose ? loose : votes;
+      (consensus.standings[i] == Standing::kUnproven ? unproven : proven) +=
+          objects_[i].credit * preference(fit.agreements[i], aside);
+    }
+    loose += std::min(unproven, kOptions.most_unproven_votes);
+    return std::min(votes + std::min(loose, kOptions.most_enclosed_loose_votes), enough);
+  }
+
+ private:
+  const std::vector<Object>& objects_;
+  bool enclosed_;
+  const ObjectIcp& icp_;
+  ObjectIcp itself_;
+};
+
+// `others` ends with the fit of a sensor that has not moved.
+Standing standing_of(const Object& object, std::size_t index, const ObjectFit& winner,
+                     const std::vector<ObjectFit>& others) {
+  const double agreement = winner.agreements[index];
+  const auto is_preferred = [&](const ObjectFit& other) {
+    return other.agreements[index] > kOptions.moved_above && agreement < kOptions.agrees_above;
+  };
+  if (object.credit > kOptions.least_moving_credit &&
+      std::any_of(others.begin(), others.end(), is_preferred))
+    return Standing::kMoving;
+  if (agreement < kOptions.agrees_above) return Standing::kUnmatched;
+  const bool stays_behind = winner.pose.translation().norm() >
+                                kOptions.parted_m + kOptions.parted_ratio * object.centre.norm() &&
+                            preference(agreement, others.back().agreements[index]) > 0.5;
+  return object.is_loose && !stays_behind ? Standing::kUnproven : Standing::kStill;
+}
+
+// The motions that stand for election.
+struct Race {
+  std::vector<ObjectFit> fits;
+  std::size_t winner = 0;
+  bool is_upset = false;  // the winner is not one that was expected
+};
+
+Race run_race(const Objects& scan, const Objects& anchor, const ObjectIcp& icp,
+              const Ballot& ballot, const Pose& registered, const Pose& predicted, double reach_m) {
+  // Between the two motions that are to be expected, a simple majority decides.
+  Race race = {{icp.align(predicted, kOptions.expected_width)}};
+  auto& [fits, winner, is_upset] = race;
+  if (std::min(distance_m(registered, fits[0].pose), distance_m(registered, predicted)) >
+      kOptions.same_motion_m) {
+    fits.push_back(icp.align(registered, kOptions.expected_width));
+    if (ballot.votes_for_challenger(fits[1], fits[0]) > ballot.votes_for(fits[0], fits[1]))
+      winner = 1;
+  }
+
+  // Any other needs a clear one.
+  for (const Pose& pose : propose_poses(fits[winner], icp, scan, anchor, reach_m)) {
+    fits.push_back(icp.align(pose, kOptions.proposed_width));
+    const double needed =
+        (is_upset ? 1 : kOptions.clear_majority) * ballot.votes_for(fits[winner], fits.back());
+    if (ballot.votes_for_challenger(fits.back(), fits[winner]) <
+        std::max(needed, kOptions.votes_to_overrule))
+      continue;
+    winner = fits.size() - 1;
+    is_upset = true;
+  }
+  return race;
+}
+
+}  // namespace
+
+bool Consensus::has(Standing standing) const {
+  return std::find(standings.begin(), standings.end(), standing) != standings.end();
+}
+
+Consensus find_consensus(const Objects& scan, const Objects& anchor, const Pose& registered,
+                         const Pose& expected, double reach_m) {
+  const ObjectIcp icp(scan, anchor, scan.structure().free_motions());
+  const Ballot ballot(scan, icp);
+  const Pose predicted = icp.slid(registered, expected);
+  const Race race = run_race(scan, anchor, icp, ballot, registered, predicted, reach_m);
+  const ObjectFit& won = race.fits[race.winner];
+  Consensus consensus = {won, race.is_upset, false, 0, {}, {}};
+
+  std::vector<ObjectFit> others = race.fits;
+  if (distance_m(won.pose, registered) > kOptions.same_motion_m) {
+    const ObjectFit& by_leaves = others.emplace_back(icp.at(registered));
+    consensus.outvotes_leaves =
+        ballot.votes_for(won, by_leaves) >
+        kOptions.votes_to_doubt + kOptions.clear_majority * ballot.votes_for(by_leaves, won);
+  }
+  others.push_back(icp.at(Pose::Identity()));
+  for (std::size_t i = 0; i < scan.all().size(); ++i)
+    consensus.standings.push_back(standing_of(scan.all()[i], i, won, others));
+
+  double votes = kOptions.votes_to_overrule;
+  for (const Vector6& direction : scan.structure().free_motions())
+    votes = ballot.support(consensus, direction, votes);
+  consensus.support = std::min(votes, 1.0);
+  consensus.overruled |= votes >= kOptions.votes_to_overrule &&
+                         won.is_far_from(predicted, kOptions.unexpected_m) &&
+                         won.is_far_from(registered, kOptions.unexpected_m);
+
+  const auto towards = [&](const Pose& pose) {
+    return log(won.pose.inverse() * pose).normalized();
+  };
+  if (consensus.overruled) consensus.rival = towards(predicted);
+  for (const ObjectFit& other : race.fits) {
+    const double against = ballot.votes_for_challenger(other, won);
+    if (against >= kOptions.votes_to_doubt &&
+        kOptions.clear_majority * against > ballot.votes_for(won, other))
+      consensus.rival = towards(other.pose);
+  }
+  return consensus;
+}
+
+}  // namespace mad_icp

@@ -1,0 +1,27 @@
+// Groups the points that stand out from a scan's structure, by connected components.
+#pragma once
+
+#include <vector>
+
+#include "landmarks/structure.hpp"
+#include "motion/motion.hpp"
+
+namespace mad_icp {
+
+struct Return {
+  Point point;  // deskewed
+  float range_m;
+  Point measured;
+  int cell;  // of the grid that they were grouped on
+};
+
+using Group = std::vector<Return>;  // nearest first
+
+// The points are thinned to a few across each cell.
+std::vector<Group> group_protrusions(const Points& measured, const Motion& motion,
+                                     const Structure& structure, double mean_range_m, Cpu& cpu);
+
+// Cells grow with range, so that the rings of a 16-beam sensor stay neighbours.
+float cell_size_m(float range_m);
+
+}  // namespace mad_icp

@@ -1,0 +1,67 @@
+// The objects of a scan: connected groups of the points that stand out from its structure.
+//
+// An object needs no plane. A trunk, or a door frame that three beams cross, is one too.
+#pragma once
+
+#include <vector>
+
+#include "landmarks/structure.hpp"
+#include "motion/motion.hpp"
+
+namespace mad_icp {
+
+// The standard deviation of a pair of points across the ray, where the beams are far apart.
+inline float sigma_across_m(float range_m) {
+  constexpr float kNear_m = 0.12F;
+  constexpr float kBeamSpacing_rad = 0.012F;
+  return kNear_m + kBeamSpacing_rad * range_m;
+}
+
+struct Object {
+  struct Sample {
+    Point point;
+    float sigma_along_m;  // the ray: small on a trunk, and large in its crown
+  };
+
+  std::vector<Sample> samples;
+  Eigen::AlignedBox3f box;
+  Eigen::AlignedBox3f measured_box;  // before deskewing, which smears what travels with the sensor
+  Point centre;
+  // Its vote, however large it is: 1 if it is surely fixed, and less if it is loose and could walk
+  // or drive away.
+  float credit;
+  bool is_loose;
+};
+
+// A crowd may outnumber the door frames. So loose objects count the less, the more votes the others
+// have.
+inline double loose_share(double fixed_votes) { return 1 / (1 + fixed_votes); }
+
+// In the sensor's frame at the sweep's end.
+class Objects {
+ public:
+  Objects(const Points& measured, const Motion& motion, Structure structure, double mean_range_m,
+          Cpu& cpu);
+
+  [[nodiscard]] const std::vector<Object>& all() const { return objects_; }
+
+  [[nodiscard]] const Structure& structure() const { return structure_; }
+
+  // Calls `visit` with all points of objects within `radius_m` of a place, and with some more.
+  template <class Visit>
+  void for_each_near(const Point& place, float radius_m, const Visit& visit) const {
+    auto point = std::partition_point(points_.begin(), points_.end(), [&](const Point& p) {
+      return p[axis_] < place[axis_] - radius_m;
+    });
+    for (; point != points_.end() && (*point)[axis_] < place[axis_] + radius_m; ++point)
+      visit(*point);
+  }
+
+ private:
+  Structure structure_;
+  std::vector<Object> objects_;
+  std::vector<Point> points_;  // thinned, and sorted along `axis_`
+  Eigen::Index axis_ = 0;
+};
+
+}  // namespace mad_icp

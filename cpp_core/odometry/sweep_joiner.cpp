@@ -1,0 +1,111 @@
+#include "odometry/sweep_joiner.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace mad_icp {
+namespace {
+
+struct JoinerOptions {
+  double whole_s = 0.095;          // parts are joined until they span this
+  double shortest_whole_s = 0.03;  // no LiDAR scans its whole view faster
+  double longest_part_s = 0.11;
+  double shared_below = 0.2;  // the share of its directions that a part has in common with the next
+  std::uint32_t counted_points = 4096;
+};
+constexpr JoinerOptions kOptions;
+
+std::bitset<kDirectionCells> directions_of(const Points& points) {
+  const Columns at = points.columns();
+  std::bitset<kDirectionCells> directions;
+  const std::uint32_t stride =
+      (points.size() / kOptions.counted_points) | 1U;  // odd, to meet all beams
+  for (std::uint32_t i = 0; i < points.size(); i += stride)
+    directions.set(direction_cell({at.x[i], at.y[i], at.z[i]}));
+  return directions;
+}
+
+// `before_s` is the time from the part's end to the sweep's.
+void append_gyro(const Sweep& part, double before_s, double end_s, GyroSamples& gyro) {
+  for (Eigen::Index i = 0; i < part.readings.gyro.rows(); ++i) {
+    Eigen::RowVector4d sample = part.readings.gyro.row(i);
+    sample[0] += end_s - before_s - part.scan->end_s;
+    if (gyro.rows() > 0 && sample[0] <= gyro(gyro.rows() - 1, 0) + 1e-6) continue;
+    gyro.conservativeResize(gyro.rows() + 1, Eigen::NoChange);
+    gyro.bottomRows<1>() = sample;
+  }
+}
+
+Sweep joined(const std::vector<Sweep>& parts) {
+  if (parts.size() == 1) return parts.front();
+  double dt_s = 0;
+  std::size_t count = 0;
+  for (const Sweep& part : parts) {
+    dt_s += part.dt_s;
+    count += part.scan->points.size();
+  }
+  const Sweep& first = parts.front();
+  Scan scan = {{}, parts.back().scan->end_s, dt_s - first.dt_s + first.scan->duration_s};
+  scan.points.resize(count);
+  AuxiliaryReadings readings = {{}, parts.back().readings.wheels};
+  Vector6 wheel_travel = Vector6::Zero();
+  Columns to = scan.points.columns();
+  double before_s = dt_s;
+  for (const Sweep& part : parts) {
+    before_s -= part.dt_s;
+    const Columns from = part.scan->points.columns();
+    const std::size_t size = part.scan->points.size();
+    to = {std::copy_n(from.x, size, to.x), std::copy_n(from.y, size, to.y),
+          std::copy_n(from.z, size, to.z),
+          std::transform(from.t, from.t + size, to.t,
+                         [&](float time_s) { return time_s - static_cast<float>(before_s); })};
+    append_gyro(part, before_s, scan.end_s, readings.gyro);
+    if (part.readings.wheels) {
+      wheel_travel += part.dt_s * part.readings.wheels->twist;
+    } else {
+      readings.wheels.reset();
+    }
+  }
+  if (readings.wheels) readings.wheels->twist = wheel_travel / dt_s;
+  const bool is_first = first.dt_s == 0;
+  return {std::make_shared<const Scan>(std::move(scan)), is_first ? 0 : dt_s, readings,
+          is_first ? dt_s : 0};
+}
+
+}  // namespace
+
+std::optional<Sweep> SweepJoiner::add(const Sweep& cloud) {
+  const Directions directions = directions_of(cloud.scan->points);
+  const Directions last = std::exchange(last_directions_, directions);
+  if (last.none()) {
+    parts_ = {cloud};
+    return cloud;
+  }
+  const double duration_s = cloud.scan->duration_s;
+  const bool is_brief =
+      duration_s > 0 && std::max(duration_s, cloud.dt_s) < kOptions.shortest_whole_s;
+  const bool looks_elsewhere =
+      static_cast<double>((directions & last).count()) <
+      kOptions.shared_below * static_cast<double>(std::min(directions.count(), last.count()));
+  const bool is_part = cloud.dt_s < kOptions.longest_part_s && (is_brief || looks_elsewhere);
+
+  if (!is_part && parts_.size() == 1 && parts_.front().dt_s == 0) parts_.clear();
+  if (cloud.dt_s >= kOptions.longest_part_s) {  // what came before a gap cannot be deskewed with it
+    Sweep late = cloud;
+    late.dt_s += pending_s();
+    parts_.clear();
+    return late;
+  }
+  parts_.push_back(cloud);
+  const double span_s = pending_s() + (parts_.front().dt_s == 0 ? cloud.dt_s : 0);
+  if (is_part && (parts_.size() < 2 || span_s < kOptions.whole_s)) return std::nullopt;
+  return joined(std::exchange(parts_, {}));
+}
+
+double SweepJoiner::pending_s() const {
+  double seconds = 0;
+  for (const Sweep& part : parts_) seconds += part.dt_s;
+  return seconds;
+}
+
+}  // namespace mad_icp

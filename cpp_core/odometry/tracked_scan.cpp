@@ -1,0 +1,53 @@
+#include "odometry/tracked_scan.hpp"
+
+namespace mad_icp {
+
+std::optional<Vector6> TrackedScan::open_direction() const {
+  if (is_voted()) return std::nullopt;
+  const Localizability& localizability = registration.localizability;
+  if (localizability.leaves < kWellLocalizedLeaves) return localizability.weakest;
+  if (vote && vote->doubts_leaves) return vote->objects->structure().free_motions().front();
+  return std::nullopt;
+}
+
+Anchor TrackedScan::as_anchor(const View& view) const {
+  Anchor anchor = {view.input.scan, coarse_leaves, registration.motion};
+  if (vote && !vote->consensus.overruled) {
+    anchor.motion = vote->equivalent_to(registration.motion, view.input.scan->duration_s);
+    anchor.objects = vote->objects;
+  }
+  return anchor;
+}
+
+void TrackedScan::follow(const Vote& held, const Scan& scan, TreeBuilder& builder) {
+  vote = held;
+  const bool is_telling = held.is_contested() || held.consensus.support >= 1;
+  if (held.consensus.overruled || (!first_keyframe && held.is_binding && is_telling))
+    registration.motion = held.motion;
+  if (!held.consensus.overruled) return;
+
+  tree = builder.build(scan, held.motion.sweep_motion());
+  first_keyframe = {tree, held.motion.pose};
+  anchors.next = anchors.current;
+  Matrix18 covariance = inverse(registration.information);
+  covariance.block<6, 6>(6, 6) += held.twist_covariance;
+  registration.information = inverse(covariance);
+}
+
+void TrackedScan::check_auxiliary(const MotionPrior& prior) {
+  if (!auxiliary.has_readings()) return;
+  Matrix18 information = registration.information;
+  if (vote && is_voted()) information.topLeftCorner<6, 6>() += vote->consensus.fit.information;
+  auxiliary.check(prior.coordinates(registration.motion), inverse(information), !open_direction());
+}
+
+void TrackedScan::move_on(double lead_s) {
+  if (!first_keyframe || lead_s == 0) return;
+  const Motion first = anchors.current.motion;
+  const Pose shift = advance(first.pose, lead_s * first.twist) * first.pose.inverse();
+  for (Pose* pose : {&first_keyframe->pose, &registration.motion.pose, &anchors.current.motion.pose,
+                     &anchors.next.motion.pose})
+    *pose = shift * *pose;
+}
+
+}  // namespace mad_icp

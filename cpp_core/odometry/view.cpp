@@ -1,0 +1,24 @@
+#include "odometry/view.hpp"
+
+namespace mad_icp {
+
+View look_at(const ScanInput& input, const SweepMotion& predicted, const Visibility& usual,
+             bool lost, TreeBuilder& builder) {
+  View view = {input, builder.build(*input.scan, predicted)};
+  view.visibility = Visibility::of(*view.tree);
+  view.blind = view.visibility.is_covered(usual);
+  const double dust_range_m = view.visibility.dust_range_m(usual);
+  if (dust_range_m == 0) return view;
+
+  const Scan& scan = *input.scan;
+  const auto clear = std::make_shared<const Scan>(
+      Scan{in_range(scan.points, dust_range_m, 1e9), scan.end_s, scan.duration_s});
+  view.input.scan = clear;
+  view.tree = clear->points.size() >= kLeastPoints ? builder.build(*clear, predicted) : nullptr;
+  view.dusty = true;
+  view.blind = !view.tree || Visibility::of(*view.tree).is_depleted(usual, lost);
+  if (view.blind) view.tree = nullptr;
+  return view;
+}
+
+}  // namespace mad_icp

@@ -1,0 +1,23 @@
+// A scan after a first look at it: its tree, without the dust, and whether it shows the world.
+#pragma once
+
+#include "odometry/odometry.hpp"
+#include "odometry/visibility.hpp"
+
+namespace mad_icp {
+
+struct View {
+  ScanInput input;
+  std::shared_ptr<const Tree> tree = nullptr;  // null if there is nothing to register
+  Visibility visibility = {};                  // with the dust
+  bool dusty = false;
+  bool blind = false;  // too little of the world is left to search the map for it
+
+  // Such a scan never begins a map.
+  [[nodiscard]] bool is_obscured() const { return dusty || blind; }
+};
+
+View look_at(const ScanInput& input, const SweepMotion& predicted, const Visibility& usual,
+             bool lost, TreeBuilder& builder);
+
+}  // namespace mad_icp

@@ -1,0 +1,183 @@
+#include "odometry/vote.hpp"
+
+#include <algorithm>
+#include <utility>
+
+#include "registration/search_window.hpp"
+
+namespace mad_icp {
+namespace {
+
+struct VoteOptions {
+  // A direction that resists more needs no vote. A lorry's back adds to the resistance.
+  double most_resistance = 0.07;
+  double most_contested_resistance = 0.2;
+  std::size_t least_places = 12;
+  double place_ranges = 0.3;  // the size of a place, in mean ranges
+  double parting_s = 0.25;    // until what travels with the sensor has parted from the rest
+  double longest_room_m = 20;
+  double surprising_m = 0.2;  // from the prediction
+  // Corrections.
+  double least_correction_m = 0.04;
+  double other_place_m = 0.3;
+  double correction_sigma_m = 0.2;  // what the objects show more vaguely is taken only in part
+  double twist_sigma = 0.5;         // in m/s and rad/s
+  double same_twist_s = 0.5;        // an anchor that is younger had about the twist of the scan
+};
+constexpr VoteOptions kOptions;
+
+// Whether so few places hold the scan along its way that they may be things that move.
+bool rests_on_few_places(const Poll& poll, const Forest& forest, const Config& config, Cpu& cpu) {
+  const SourceLeaves& leaves = *poll.scan.leaves;
+  const Point way = sliding_way(leaves);
+  std::vector<bool> slides;
+  std::vector<Point> means;
+  for (const Leaf& leaf : deskewed_leaves(leaves, poll.fit.motion.sweep_motion(), cpu)) {
+    slides.push_back(leaf.weight < kVerifiedWeight ||
+                     std::abs(way.dot(as_vector(leaf.normal))) < kFacingCosine);
+    if (!slides.back()) means.emplace_back(as_vector(leaf.mean));
+  }
+  if (means.size() < kOptions.least_places) return true;
+  const SourceLeaves facing = without(leaves, slides);
+  Matcher matcher(facing, forest, cpu);
+  matcher.match(poll.fit.motion, radius_for(config, 1));
+  std::vector<Point> places;
+  const double place_m = kOptions.place_ranges * poll.mean_range_m;
+  for (std::size_t i = 0; i < means.size() && places.size() < kOptions.least_places; ++i) {
+    const auto is_near = [&](const Point& place) { return (place - means[i]).norm() < place_m; };
+    if (matcher.is_confirmed(i) && std::none_of(places.begin(), places.end(), is_near))
+      places.push_back(means[i]);
+  }
+  return places.size() < kOptions.least_places;
+}
+
+Structure structure_of(const Anchor& view, const Anchor& other, Cpu& cpu) {
+  return {deskewed_leaves(*view.leaves, view.motion.sweep_motion(), cpu), sliding_way(*view.leaves),
+          other.objects ? &other.objects->structure() : nullptr,
+          other.motion.pose.inverse() * view.motion.pose};
+}
+
+// Along the free motions, the leaves' twist is no more to be trusted than their pose. At a start
+// any will do that both scans share, as two sweeps that are skewed alike fit each other.
+void choose_twist(const Poll& poll, Vote& vote, Anchor& anchor) {
+  Motion chosen = poll.expected;
+  const auto take = [&](Motion& motion) {
+    motion.twist += vote.free * (chosen.twist - motion.twist);
+    motion.acceleration += vote.free * (chosen.acceleration - motion.acceleration);
+  };
+  if (poll.starting) {
+    chosen = {chosen.pose, (anchor.motion.twist + vote.motion.twist) / 2};
+    take(anchor.motion);
+  }
+  take(vote.motion);
+}
+
+// At a start, what travels with the sensor has not yet parted from the rest. And after a surprise,
+// the twist takes a scan to follow the pose.
+bool is_premature(const Consensus& consensus, const Pose& predicted, double anchor_age_s) {
+  const bool may_part =
+      consensus.has(Standing::kUnproven) || (consensus.support < 1 && !consensus.standings.empty());
+  return (anchor_age_s < kOptions.parting_s && may_part) ||
+         (consensus.is_fairly_supported() &&
+          consensus.fit.is_far_from(predicted, kOptions.surprising_m));
+}
+
+// In a corridor, one loose object proves nothing, unless it carries on a motion that was known.
+bool doubts_leaves(const Vote& vote, bool was_tracking) {
+  if (vote.is_contested()) return !vote.consensus.is_fairly_supported();
+  if (!vote.objects->structure().is_enclosed()) return false;
+  const std::vector<Standing>& standings = vote.consensus.standings;
+  const bool needs_proof =
+      !was_tracking && vote.objects->structure().length_m() > kOptions.longest_room_m;
+  for (std::size_t i = 0; i < standings.size(); ++i) {
+    if (needs_proof && standings[i] == Standing::kStill && vote.objects->all()[i].is_loose)
+      return true;
+  }
+  return vote.consensus.has(Standing::kUnproven);
+}
+
+// If the vote overrules, the pose has been going wrong since the anchor, and so has the twist.
+void correct(const Poll& poll, const Pose& expected, Vote& vote, Anchor& anchor) {
+  Consensus& consensus = vote.consensus;
+  const Matrix6 information = vote.free * consensus.fit.information * vote.free;
+  const Matrix6 covariance =
+      inverse(Matrix6(information + Matrix6::Identity() / (kOptions.correction_sigma_m *
+                                                           kOptions.correction_sigma_m)));
+  Vector6 correction = covariance * information * log(expected.inverse() * vote.motion.pose);
+  if (poll.starting) {  // no filter is there yet to take a small correction
+    const Pose& registered = poll.fit.motion.pose;
+    correction += vote.free * log(registered.inverse() * expected);
+    const bool leaves_are_in_doubt = consensus.outvotes_leaves || !consensus.is_fairly_supported();
+    consensus.overruled |=
+        correction.head<3>().norm() >
+        (leaves_are_in_doubt ? kOptions.least_correction_m : kOptions.other_place_m);
+    if (consensus.overruled) vote.motion.pose = advance(registered, correction);
+  }
+  if (!consensus.overruled) return;
+
+  const double drift_s =
+      std::max(std::exchange(anchor.drift_s, 0), std::min(anchor.age_s, kOptions.parting_s));
+  const Matrix6 spread = kOptions.twist_sigma * kOptions.twist_sigma * Matrix6::Identity() +
+                         2 * covariance / (drift_s * drift_s);
+  vote.twist_covariance = vote.free * spread * vote.free;
+  vote.motion.twist += correction / drift_s;
+  if (anchor.age_s < kOptions.same_twist_s) {
+    anchor.motion.twist += correction / drift_s;
+    anchor.objects = nullptr;
+  }
+}
+
+}  // namespace
+
+Motion Vote::equivalent_to(const Motion& other, double sweep_s) const {
+  return {advance(other.pose, sweep_s / 2 * (motion.twist - other.twist)), motion.twist,
+          motion.acceleration};
+}
+
+std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Config& config,
+                              Anchor& anchor, Cpu& cpu) {
+  const Registration& fit = poll.fit;
+  const double most_resistance =
+      poll.was_contested ? kOptions.most_contested_resistance : kOptions.most_resistance;
+  if (fit.weak.least_resistance > most_resistance ||
+      !rests_on_few_places(poll, forest, config, cpu))
+    return std::nullopt;
+  Structure structure = structure_of(poll.scan, anchor, cpu);
+  if (structure.free_motions().empty()) return std::nullopt;
+  const Vector6 freest = structure.free_motions().front();
+  const bool enclosed = structure.is_enclosed();
+
+  Vote vote = {{}, fit.motion, nullptr};
+  for (const Vector6& motion : structure.free_motions()) vote.free += motion * motion.transpose();
+  choose_twist(poll, vote, anchor);
+  vote.objects = std::make_shared<const Objects>(poll.scan.scan->points, vote.motion,
+                                                 std::move(structure), poll.mean_range_m, cpu);
+  if (!anchor.objects) {
+    const Anchor seen = {nullptr, nullptr, fit.motion, vote.objects};
+    anchor.objects =
+        std::make_shared<const Objects>(anchor.scan->points, anchor.motion,
+                                        structure_of(anchor, seen, cpu), poll.mean_range_m, cpu);
+  }
+
+  // Only between walls can the pattern of the beams pass for a start in motion.
+  const Pose& expected = poll.starting && !enclosed ? fit.motion.pose : poll.expected.pose;
+  const Pose to_anchor = anchor.motion.pose.inverse();
+  const double reach_m = std::min(1 + kTopSpeed_m_per_s * anchor.age_s, poll.mean_range_m);
+  Consensus& consensus = vote.consensus = find_consensus(
+      *vote.objects, *anchor.objects, to_anchor * fit.motion.pose, to_anchor * expected, reach_m);
+  const Pose predicted = advance(
+      consensus.fit.pose, vote.free * log(consensus.fit.pose.inverse() * to_anchor * expected));
+  if (!consensus.rival && is_premature(consensus, predicted, anchor.age_s))
+    consensus.rival = freest;
+
+  vote.motion.pose = anchor.motion.pose * consensus.fit.pose;
+  vote.planes = vote.objects->structure().against(anchor.objects->structure(), consensus.fit.pose);
+  vote.doubts_leaves = doubts_leaves(vote, poll.was_tracking);
+  const bool was_searched = poll.after_gap && fit.localizability.leaves >= kWellLocalizedLeaves;
+  vote.is_binding =
+      vote.is_contested() || ((enclosed || !fit.weak.directions.empty()) && !was_searched);
+  correct(poll, expected, vote, anchor);
+  return vote;
+}
+
+}  // namespace mad_icp

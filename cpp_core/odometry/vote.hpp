@@ -1,0 +1,45 @@
+// Puts the motion of a scan to the vote of its objects, where its structure leaves that motion
+// free.
+#pragma once
+
+#include <optional>
+
+#include "landmarks/anchors.hpp"
+#include "landmarks/consensus.hpp"
+#include "registration/registration.hpp"
+
+namespace mad_icp {
+
+// A scan that has been registered coarsely, and what else the vote goes by.
+struct Poll {
+  Anchor scan;
+  const Registration& fit;
+  Motion expected;  // without the scan's leaves
+  double mean_range_m;
+  bool starting;       // then the scan's twist is only that from the anchor to it
+  bool after_gap;      // a long one
+  bool was_tracking;   // the scan before
+  bool was_contested;  // lately
+};
+
+struct Vote {
+  Consensus consensus;
+  Motion motion;  // the winner, with the twist that the objects were deskewed by
+  std::shared_ptr<const Objects> objects;
+  Matrix6 free = Matrix6::Zero();              // the projection onto the motions that were voted on
+  PoseEquations planes = {};                   // of the structure against that of the anchor
+  Matrix6 twist_covariance = Matrix6::Zero();  // of the correction, if the vote overruled
+  bool is_binding = false;                     // else the leaves are better left to themselves
+  bool doubts_leaves = false;  // those that face the free motions may all be of people or traffic
+
+  [[nodiscard]] bool is_contested() const { return consensus.has(Standing::kMoving); }
+  // The motion under which the objects lie where they would under the `other` one.
+  [[nodiscard]] Motion equivalent_to(const Motion& other, double sweep_s) const;
+};
+
+// Nothing if there is no need: many places hold the scan in each direction, or its structure does.
+// Brings the `anchor` up to date: its objects, and its twist if that was wrong.
+std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Config& config,
+                              Anchor& anchor, Cpu& cpu);
+
+}  // namespace mad_icp
