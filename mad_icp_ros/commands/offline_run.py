@@ -13,14 +13,14 @@ from tqdm import tqdm
 from ..common.console import complain
 from ..common.errors import InputError
 from ..common.files import write_text, writing
-from ..estimation.estimate import Status
+from ..estimation.estimate import Status, is_first
 from ..estimation.pipeline import Pipeline
 from ..parameters.settings import Settings
 from ..recordings.extrinsics import RecordedExtrinsics
 from ..recordings.read_ahead import read_ahead
 from ..recordings.recording import Recording
 from ..results.history import History
-from ..results.outputs import Sink, kitti_file, map_file, odometry_bag, tum_file
+from ..results.outputs import Sink, kitti_file, map_file, odometry_bag, scans_file, tum_file
 from ..results.report import report_page
 from ..results.report_figures import Overview
 from ..results.view import view
@@ -31,7 +31,7 @@ from .stop_signal import StopSignal
 _T = TypeVar("_T")
 _FORMAT_VERSION = 1
 _TUM, _KITTI, _BAG = "trajectory.tum", "trajectory.kitti", "odometry_bag"
-_SUMMARY, _REPORT, _VIEW = "summary.json", "report.html", "view.rrd"
+_SCANS, _SUMMARY, _REPORT, _VIEW = "scans.csv", "summary.json", "report.html", "view.rrd"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -96,6 +96,7 @@ class OfflineRun:
         """By file name, the most valuable first: they are finished in this order."""
         request, out, warn = self._request, self._request.out, self._warnings.add
         outputs: dict[str, AbstractContextManager[Sink]] = {_TUM: tum_file(out / _TUM)}
+        outputs[_SCANS] = scans_file(out / _SCANS)
         if request.kitti:
             outputs[_KITTI] = kitti_file(out / _KITTI, self._recording.camera_from_lidar)
         if request.bag:
@@ -119,7 +120,7 @@ class OfflineRun:
             for result in self._until_stopped(self._pipeline.run(samples)):
                 for sink in sinks:
                     sink(result)
-                if result.estimate.status is not Status.TRACKING:
+                if result.estimate.status is not Status.TRACKING and not is_first(result.estimate):
                     status, self._last_reason = result.estimate.status, result.estimate.reason
                     scan = f"scan {self._history.scans} is {status.name.lower()}"
                     self._warnings.add(f"{scan}: {self._last_reason}")

@@ -1,9 +1,12 @@
 """The files that a run writes as it goes. Each is in place, whole, when its block ends."""
 
 import contextlib
+import csv
+import io
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from ..common.console import one_line
 from ..common.errors import InputError
 from ..common.files import whole_file
 from ..common.rigid import Array, invert
@@ -11,7 +14,7 @@ from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
 from ..mapping.accumulated_map import AccumulatedMap
 from ..recordings.bag_writer import bag_writer
-from .trajectory import kitti_line, tum_line
+from .trajectory import kitti_line, seconds_text, tum_line
 
 Sink = Callable[[Result], object]
 _MAX_MAP_POINTS = 20_000_000
@@ -26,6 +29,26 @@ def tum_file(path: Path) -> Iterator[Sink]:
             if result.estimate.status is not Status.SKIPPED:
                 stream.write(tum_line(result.estimate.stamp_ns, result.estimate.pose).encode())
 
+        yield write
+
+
+@contextlib.contextmanager
+def scans_file(path: Path) -> Iterator[Sink]:
+    """A row for every scan, with its status and the reason for it."""
+    with whole_file(path) as stream:
+
+        def write_row(*cells: str) -> None:
+            line = io.StringIO()
+            csv.writer(line, lineterminator="\n").writerow(cells)
+            stream.write(line.getvalue().encode(errors="replace"))
+
+        def write(result: Result) -> None:
+            estimate = result.estimate
+            numbers = (f"{value:.4f}" for value in (estimate.matched_share, *estimate.twist))
+            stamp = seconds_text(estimate.stamp_ns)
+            write_row(stamp, estimate.status.name, *numbers, one_line(estimate.reason))
+
+        write_row("stamp", "status", "matched_share", "vx", "vy", "vz", "wx", "wy", "wz", "reason")
         yield write
 
 

@@ -31,10 +31,15 @@ class Trajectory:
     times_s: Array | None  # increasing; a KITTI file has none
 
 
+def seconds_text(stamp_ns: int) -> str:
+    """Exact, which a float would not be."""
+    return f"{Decimal(stamp_ns).scaleb(-9):.9f}"
+
+
 def tum_line(stamp_ns: int, pose: Array) -> str:
     """`t x y z qx qy qz qw`, with the stamp exact."""
     numbers = [*pose[:3, 3], *Rotation.from_matrix(pose[:3, :3].copy()).as_quat()]
-    return " ".join(f"{number:.9f}" for number in [Decimal(stamp_ns).scaleb(-9), *numbers]) + "\n"
+    return " ".join([seconds_text(stamp_ns), *(f"{number:.9f}" for number in numbers)]) + "\n"
 
 
 def kitti_line(pose: Array) -> str:

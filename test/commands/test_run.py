@@ -1,5 +1,6 @@
 """`mad-icp run` from a simulated bag to each of its files."""
 
+import csv
 import json
 import os
 import resource
@@ -28,7 +29,7 @@ from mad_icp_ros.sim.bag import write_bag
 from mad_icp_ros.sim.scenes import make_scene
 
 SCANS = 24
-ALWAYS = ["report.html", "summary.json", "trajectory.tum"]
+ALWAYS = ["report.html", "scans.csv", "summary.json", "trajectory.tum"]
 STORE = get_typestore(Stores.ROS2_JAZZY)
 
 
@@ -105,7 +106,8 @@ def test_the_trajectory_is_the_bases_at_the_true_times(drive, full):
 def test_the_summary(full):
     summary = summary_of(full)
     assert (summary["format_version"], summary["complete"], summary["warnings"]) == (1, True, [])
-    assert summary["scans"] == summary["poses"] == summary["statuses"]["tracking"] == SCANS
+    assert summary["scans"] == summary["poses"] == SCANS
+    assert (summary["statuses"]["degenerate"], summary["statuses"]["tracking"]) == (1, SCANS - 1)
     steps = np.diff(poses_of(full)[:, :3, 3], axis=0)
     assert summary["path_length_m"] == pytest.approx(np.linalg.norm(steps, axis=1).sum(), abs=1e-3)
     assert (summary["base_frame"], summary["sensor_frame"]) == ("base_link", "lidar")
@@ -319,3 +321,18 @@ def test_the_view_is_recorded_where_there_is_no_display(drive, tmp_path, mad_icp
         rows[chunk.entity_path] += chunk.num_rows
     assert rows["/odom/sensor"] == rows["/odom/sensor/scan"] == rows["/odom/path/0"] == SCANS
     assert 0 < rows["/odom/keyframe_map"] < SCANS
+
+
+def test_scans_csv_has_a_row_for_each_scan_with_its_reason(full):
+    with (full / "scans.csv").open(newline="") as file:
+        rows = list(csv.DictReader(file))
+    summary = json.loads((full / "summary.json").read_text())
+    poses = [line.split() for line in (full / "trajectory.tum").read_text().splitlines()]
+    assert [row["stamp"] for row in rows] == [pose[0] for pose in poses]
+    assert Counter(row["status"].lower() for row in rows) == +Counter(summary["statuses"])
+    assert rows[0]["reason"] == "one scan does not show the speed"
+    assert all((row["reason"] == "") == (row["status"] == "TRACKING") for row in rows)
+    assert 0.5 < float(rows[-1]["matched_share"]) <= 1
+    step = np.float64(poses[-1][:4]) - np.float64(poses[-2][:4])
+    speed_m_per_s = np.linalg.norm([float(rows[-1][axis]) for axis in ("vx", "vy", "vz")])
+    assert speed_m_per_s == pytest.approx(np.linalg.norm(step[1:]) / step[0], abs=0.25)
