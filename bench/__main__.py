@@ -11,6 +11,7 @@ from .accuracy import accuracy
 from .decode import decode
 from .sequences import RECORDED, REPORT_SEED, SIMULATED
 from .trial import Trial
+from .trust import trust
 
 _GROUPS = {
     "all-accuracy": (
@@ -24,6 +25,7 @@ _GROUPS = {
         checks.calibration,
         checks.aids,
     ),
+    "all-trust": (trust,),
     "all-speed": (
         speed.speed,
         speed.threads,
@@ -70,6 +72,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE",
         help="change one of our parameters",
     )
+    add("--runs", type=int, help="take only this many runs of the trust benchmark")
     add("--no-peers", action="store_true", help="leave out the other packages")
     add("--no-variants", action="store_true", help="leave out paper.yaml and the ablation")
     return parser
@@ -80,9 +83,17 @@ def main(argv: list[str] | None = None) -> int:
     args = parser.parse_args(argv)
     if args.seed < 0 or (args.scans is not None and args.scans < 10):
         parser.error("--seed must not be negative, and --scans must be at least 10")
+    if args.runs is not None and not 0 < args.runs <= 1000:
+        parser.error("--runs must be from 1 to 1000")
     overrides = {name: value for name, _, value in (text.partition("=") for text in args.set)}
     trial = Trial(
-        args.seed, tuple(args.on), args.scans, not args.no_peers, not args.no_variants, overrides
+        args.seed,
+        tuple(args.on),
+        args.scans,
+        not args.no_peers,
+        not args.no_variants,
+        overrides,
+        args.runs,
     )
     try:
         for name in args.benchmarks:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import islice, pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mad_icp_ros import Estimate, Status
 from mad_icp_ros.common.rigid import Array
@@ -154,7 +155,7 @@ def _verdicts(estimates: list[Estimate], truth: Array) -> Iterator[str]:
 
 
 def calibration(trial: Trial) -> None:
-    """Errors of the twist against its covariance, and the statuses that were reported."""
+    """Errors of the twist under `TRACKING` against its covariance, and all the statuses."""
     rows: dict[str, Row] = {}
     all_sigmas = []
     for sequence in trial.sequences(SIMULATED):
@@ -164,6 +165,7 @@ def calibration(trial: Trial) -> None:
             [time_of(e.stamp_ns) for e in estimates]
         )
         sigmas = np.abs(twists - truths) / np.sqrt([np.diag(e.twist_covariance) for e in estimates])
+        sigmas = sigmas[_is(estimates, Status.TRACKING)]
         all_sigmas.append(sigmas)
         speed, true_speed = (np.linalg.norm(twist[:, :3], axis=1) for twist in (twists, truths))
         stalled = (true_speed > 0.3) & (speed < true_speed / 2) & _is(estimates, Status.TRACKING)
@@ -175,12 +177,13 @@ def calibration(trial: Trial) -> None:
 
 def _spread(sigmas: Array) -> dict[str, float]:
     return {
-        "Within 3 sigma, %": float(100 * np.mean(sigmas <= 3)),
-        "Median, sigma": float(np.median(sigmas)),
+        "Within 3 sigma on the worst axis, %": float(100 * np.mean(sigmas <= 3, axis=0).min()),
+        "Least median, sigma": float(np.median(sigmas, axis=0).min()),
+        "Greatest": float(np.median(sigmas, axis=0).max()),
     }
 
 
-def _is(estimates: list[Estimate], status: Status) -> Array:
+def _is(estimates: list[Estimate], status: Status) -> NDArray[np.bool_]:
     return np.array([estimate.status is status for estimate in estimates])
 
 

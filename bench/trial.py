@@ -12,6 +12,7 @@ from mad_icp_ros import Config, Estimate, Odometry
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.common.rigid import Array
 from mad_icp_ros.parameters.settings import load_settings
+from mad_icp_ros.sim.scene import SimScan
 
 from .sequences import REPORT_SEED, SIMULATED, AnyScan, Sequence, Setup, recorded, simulated
 
@@ -24,6 +25,7 @@ class Trial:
     peers: bool = True
     variants: bool = True
     overrides: Mapping[str, object] = dataclasses.field(default_factory=dict)
+    runs: int | None = None  # of the trust benchmark
 
     def names(self, usual: Iterable[str]) -> list[str]:
         return [name for name in usual if not self.only or name in self.only]
@@ -54,5 +56,5 @@ def track(config: Config, scans: Iterable[AnyScan]) -> list[Estimate]:
     return [odometry.register(scan.points, scan.stamp_ns, scan.offsets) for scan in scans]
 
 
-def poses(estimates: Iterable[Estimate]) -> Array:
+def poses(estimates: Iterable[Estimate | SimScan]) -> Array:
     return np.array([estimate.pose for estimate in estimates])

@@ -48,3 +48,35 @@ def test_the_accuracy_benchmarks_print_their_tables(bench_folder):
     tables = {part.partition("\n")[0]: part for part in done.stdout.split("### ")[1:]}
     assert {"Drift, %", "At rest", "Calibration of the twist"} <= set(tables)
     assert all("tunnel |" in table for table in tables.values())
+
+
+def test_a_slice_of_the_trust_benchmark_has_no_silent_run(bench_folder):
+    command = [sys.executable, "-m", "bench", "trust", "--seed", "0", "--runs", "12", "--no-peers"]
+    done = subprocess.run(command, cwd=bench_folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    (row,) = [line for line in done.stdout.splitlines() if line.strip("| ").startswith("All ")]
+    right, flagged, silent, runaways = map(int, row.split("|")[2:6])
+    assert (right + flagged, silent, runaways) == (12, 0, 0), done.stdout
+    assert right >= 10
+
+
+def test_each_kind_of_wrong_run_gets_its_verdict(bench_folder):
+    from types import SimpleNamespace
+
+    import numpy as np
+
+    from bench.verdicts import verdict
+    from mad_icp_ros import Status
+
+    def judged(speed, status, twist_m_per_s=1.0):
+        """The truth is 10 m at 1 m/s."""
+        found, true = (np.tile(np.eye(4), (11, 1, 1)) for _ in range(2))
+        found[:, 0, 3], true[:, 0, 3] = speed * np.arange(11), np.arange(11)
+        twist = np.array([twist_m_per_s, 0, 0, 0, 0, 0])
+        estimates = [SimpleNamespace(pose=pose, twist=twist, status=status) for pose in found]
+        return verdict(estimates, true, np.tile([1.0, 0, 0, 0, 0, 0], (11, 1)))
+
+    assert judged(1.01, Status.TRACKING) == "Right"
+    assert judged(1.03, Status.TRACKING) == "Silent"
+    assert judged(0.0, Status.DEGENERATE) == "Flagged"
+    assert judged(1.0, Status.DEGENERATE, twist_m_per_s=5.0) == "Runaway"

@@ -90,7 +90,8 @@ def draw_choices(seed: int) -> Choices:
         in_a_hand = motion == "in hand"
         unlikely = (
             (on_road and (in_a_hand or nuisance == "carrier"))
-            or (in_a_hand and nuisance == "wheel_slip")
+            # In a bare place, nothing could tell on the wheels.
+            or (nuisance == "wheel_slip" and (in_a_hand or place.startswith("bare")))
             or (sensor == "narrow" and nuisance == "carrier")
         )
         if not unlikely:
