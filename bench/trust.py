@@ -5,6 +5,8 @@ import multiprocessing
 import sys
 from collections import Counter
 from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
 from functools import partial
 
 import numpy as np
@@ -23,7 +25,7 @@ from .verdicts import RIGHT, RUNAWAY, SILENT, VERDICTS, is_right, verdict
 
 RUNS = 300
 _SEEDS_APART = 1000  # `--seed N` takes the runs from 1000 N on
-_PEER_RUNS = 100  # they are slow
+_PEER_RUNS = 30  # they are slow
 _PEERS = ("MAD-ICP", "KISS-ICP", "GenZ-ICP")
 _OURS = "Ours"
 
@@ -43,8 +45,8 @@ def trust(trial: Trial) -> None:
     first = _SEEDS_APART * trial.seed
     outcomes = []
     # A run is too short to keep two threads busy, so each core takes runs of its own.
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        for outcome in pool.imap(partial(judge, trial), range(first, first + (trial.runs or RUNS))):
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        for outcome in pool.map(partial(judge, trial), range(first, first + (trial.runs or RUNS))):
             outcomes.append(outcome)
             print(f"run {outcome.seed}: {outcome.verdict}", file=sys.stderr)
 
@@ -100,11 +102,19 @@ def _peers(run: Run, scans: list[SimScan], true_poses: Array) -> dict[str, bool]
     place = {"corridor": "corridor", "room": "indoor", "warehouse": "indoor"}
     setup = setup_of(run.scene, place.get(run.choices.place, "outdoor"))
     sequence = Sequence(f"trust-{run.scene.seed}", setup, list(scans), [true_poses])
-    field = entrants(sequence)
-    return {
-        name: is_right(field[name][0].trajectory(sequence, field[name][1][0]), true_poses)
-        for name in _PEERS
-    }
+    return {name: _is_peer_right(name, sequence) for name in _PEERS}
+
+
+def _is_peer_right(name: str, sequence: Sequence) -> bool:
+    """In a process of its own, as a peer may crash on a scan that is all dust."""
+    peer, settings = entrants(sequence)[name]
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        try:
+            found = pool.submit(peer.trajectory, sequence, settings[0]).result()
+        except BrokenProcessPool:
+            print(f"{name} crashed on {sequence.name}", file=sys.stderr)
+            return False
+    return is_right(found, sequence.references[-1])
 
 
 def _counts(outcomes: list[Outcome]) -> Row:

@@ -162,7 +162,8 @@ bool lack_floor(const LargePlanes& planes) {
 
 LargePlanes find_planes(const std::vector<Leaf>& leaves, const Point& way,
                         const LargePlanes& known) {
-  std::minstd_rand random;  // NOLINT(cert-msc32-c,cert-msc51-cpp): a scan must always give the same
+  // NOLINTNEXTLINE(bugprone-random-generator-seed): a scan must always give the same planes
+  std::minstd_rand random;
   std::vector<Leaf> rest = leaves;
   LargePlanes planes;
   float longest_m = 0;

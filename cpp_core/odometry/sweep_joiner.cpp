@@ -9,6 +9,7 @@ namespace {
 struct JoinerOptions {
   double whole_s = 0.095;          // parts are joined until they span this
   double shortest_whole_s = 0.03;  // no LiDAR scans its whole view faster
+  std::size_t most_parts = 64;     // whatever their stamps say
   double longest_part_s = 0.11;
   double shared_below = 0.2;  // the share of its directions that a part has in common with the next
   std::uint32_t counted_points = 4096;
@@ -98,7 +99,9 @@ std::optional<Sweep> SweepJoiner::add(const Sweep& cloud) {
   }
   parts_.push_back(cloud);
   const double span_s = pending_s() + (parts_.front().dt_s == 0 ? cloud.dt_s : 0);
-  if (is_part && (parts_.size() < 2 || span_s < kOptions.whole_s)) return std::nullopt;
+  if (is_part && parts_.size() < kOptions.most_parts &&
+      (parts_.size() < 2 || span_s < kOptions.whole_s))
+    return std::nullopt;
   return joined(std::exchange(parts_, {}));
 }
 

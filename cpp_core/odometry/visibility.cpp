@@ -47,7 +47,7 @@ double Visibility::dust_range_m(const Visibility& usual) const {
       (scattered > kOptions.times_usual * usual.scattered + kOptions.least_leaves).eval();
   // Dust begins at the sensor, and is mostly scattered. Foliage further out does not count.
   int shell = 0;
-  while (shell < kOptions.near_shells && !(dusty[shell] && scattered[shell] > solid[shell]))
+  while (shell < kOptions.near_shells && (!dusty[shell] || scattered[shell] <= solid[shell]))
     ++shell;
   if (shell == kOptions.near_shells) return 0;
   while (shell + 1 < kShells && dusty[shell + 1]) ++shell;

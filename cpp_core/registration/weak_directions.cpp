@@ -52,6 +52,7 @@ Matrix6 definite(const Matrix6& metric) { return metric + 1e-3 * Matrix6::Identi
 
 Vector6 WeakDirections::removed_from(const Vector6& change) const {
   std::vector<Vector6> basis;
+  basis.reserve(directions.size());
   for (const Vector6& direction : directions)
     basis.push_back(rejection(direction, basis).normalized());
   return rejection(change, basis);
