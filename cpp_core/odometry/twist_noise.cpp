@@ -9,7 +9,7 @@ namespace {
 // Shares of a variance, linear then angular, fitted on simulated runs. `python -m bench
 // calibration` checks them.
 struct TwistNoiseOptions {
-  double of_filter[2] = {0.05, 0.13};
+  double of_filter[2] = {0.11, 0.19};
   double of_scatter[2] = {0.2, 0.05};
   double scale_error = 0.015;
   double gain = 0.1;
