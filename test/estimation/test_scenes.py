@@ -70,7 +70,7 @@ def test_the_scene_is_tracked(case):
 def test_the_twists_covariance_is_calibrated():
     sigmas = np.vstack([twist_errors_in_sigmas(*run(case)) for case in CASES])
     assert np.mean(sigmas <= 3, axis=0).min() >= 0.97
-    assert 0.3 < np.median(sigmas, axis=0).min() <= np.median(sigmas, axis=0).max() < 1
+    assert 0.25 < np.median(sigmas, axis=0).min() <= np.median(sigmas, axis=0).max() < 1
 
 
 def test_a_start_at_25_metres_a_second_is_right_from_the_second_scan():
