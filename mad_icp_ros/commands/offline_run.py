@@ -21,11 +21,11 @@ from ..recordings.read_ahead import read_ahead
 from ..recordings.recording import Recording
 from ..results.history import History
 from ..results.outputs import Sink, kitti_file, map_file, odometry_bag, scans_file, tum_file
-from ..results.report import report_page
 from ..results.report_figures import Overview
 from ..results.view import view
 from ..results.warning_log import Warnings
 from ..sensors.cloud import Cloud
+from .run_extension import RunExtension
 from .stop_signal import StopSignal
 
 _T = TypeVar("_T")
@@ -49,10 +49,15 @@ class OfflineRun:
     """Once there is a pose, a failure is kept in `failure` and what was done is still written."""
 
     def __init__(
-        self, request: Request, recording: Recording, settings: Settings, stop: StopSignal
+        self,
+        request: Request,
+        recording: Recording,
+        settings: Settings,
+        stop: StopSignal,
+        extension: RunExtension | None = None,
     ) -> None:
         self._request, self._recording, self._settings = request, recording, settings
-        self._stop = stop
+        self._stop, self._extension = stop, extension or RunExtension()
         self._warnings = Warnings(lambda message: _tell("warning", message))
         self._history = History()
         self._extrinsics = RecordedExtrinsics(recording, settings.frames)
@@ -66,6 +71,7 @@ class OfflineRun:
     def run(self) -> dict[str, Any]:
         """Write every file, and return the summary."""
         out = self._request.out
+        self._extension.start(self._pipeline, self._settings, self._warnings.add)
         with writing(out):
             if out.exists() and not out.is_dir():
                 raise InputError(f"{out} is a file: give --out a folder")
@@ -76,7 +82,7 @@ class OfflineRun:
             stacks = {name: unfinished.enter_context(ExitStack()) for name in outputs}
             sinks = [stacks[name].enter_context(output) for name, output in outputs.items()]
             with writing(out):
-                self._register([self._history.add, self._overview.add, *sinks])
+                self._register([self._history.add, self._overview.add, *sinks, self._extension.add])
                 self._require_a_pose()
                 for stale in (_SUMMARY, _REPORT):
                     (out / stale).unlink(missing_ok=True)
@@ -85,8 +91,10 @@ class OfflineRun:
                 for name, stack in stacks.items()
                 if self._attempt(stack.close) and (out / name).exists()
             ]
+        if not self._attempt(lambda: files.extend(self._extension.finish(out))):
+            self._extension = RunExtension()
         summary = self._summary([*files, _SUMMARY, _REPORT])
-        page = report_page(summary, self._overview, self._history.steps)
+        page = self._extension.report(summary, self._overview, self._history.steps)
         if not self._attempt(lambda: write_text(out / _REPORT, page)):
             summary = self._summary([*files, _SUMMARY])
         write_text(out / _SUMMARY, json.dumps(summary, indent=2) + "\n")
@@ -183,11 +191,11 @@ class OfflineRun:
             "sensor_frame": last.sensor_frame,
             "point_times": self._pipeline.time_description,
             "warnings": ([str(self.failure)] if self.failure else []) + self._warnings.lines(),
-            "files": files,
+            "files": list(dict.fromkeys(files)),
             "parameters": {
                 name: value for group in groups.values() for name, value in group.items()
             },
-        }
+        } | self._extension.summary_entries()
 
 
 def _tell(level: str, message: str) -> None:

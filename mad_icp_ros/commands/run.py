@@ -10,6 +10,7 @@ from ..parameters.parameter_file import ParameterFile
 from ..parameters.settings import PRESET, Given, load_settings, read_given
 from ..recordings.recording import open_recording
 from .offline_run import OfflineRun, Request
+from .run_extension import RunExtension
 from .stop_signal import StopSignal
 
 # Options that are short for --set, with their placeholder and help.
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         tuning.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
 
 
-def run(args: argparse.Namespace) -> int:
+def run(args: argparse.Namespace, extension: RunExtension | None = None) -> int:
     require("matplotlib", "offline")  # now, and not after an hour's run
     given = read_given(ParameterFile(args.params), args.namespace) if args.params else Given()
     if given.warning:
@@ -58,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
             raise InputError("--map needs a resolution: give --map-resolution 0.001 or more")
         request = Request(args.input, args.out, preset, args.kitti, args.bag, args.map, args.view)
         with StopSignal() as stop:
-            offline_run = OfflineRun(request, recording, settings, stop)
+            offline_run = OfflineRun(request, recording, settings, stop, extension)
             summary = offline_run.run()
 
     statuses = ", ".join(f"{count} {name}" for name, count in summary["statuses"].items() if count)

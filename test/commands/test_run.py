@@ -1,5 +1,6 @@
 """`mad-icp run` from a simulated bag to each of its files."""
 
+import argparse
 import csv
 import json
 import os
@@ -23,7 +24,9 @@ from rosbags.highlevel import AnyReader
 from rosbags.rosbag2 import StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
 
+from mad_icp_ros.commands import run as run_command
 from mad_icp_ros.commands.cli import main
+from mad_icp_ros.commands.run_extension import RunExtension
 from mad_icp_ros.results.trajectory import read_trajectory
 from mad_icp_ros.sim.bag import write_bag
 from mad_icp_ros.sim.scenes import make_scene
@@ -336,3 +339,39 @@ def test_scans_csv_has_a_row_for_each_scan_with_its_reason(full):
     step = np.float64(poses[-1][:4]) - np.float64(poses[-2][:4])
     speed_m_per_s = np.linalg.norm([float(rows[-1][axis]) for axis in ("vx", "vy", "vz")])
     assert speed_m_per_s == pytest.approx(np.linalg.norm(step[1:]) / step[0], abs=0.25)
+
+
+class Centroids(RunExtension):
+    """Replaces the trajectory, and adds a file, a key and a paragraph."""
+
+    def start(self, pipeline, settings, warn):
+        self.pipeline, self.rows = pipeline, []
+
+    def add(self, result):
+        self.rows.append(self.pipeline.deskewed().mean(axis=0))
+
+    def finish(self, folder):
+        np.savetxt(folder / "centroids.txt", self.rows)
+        (folder / "trajectory.tum").write_text("corrected")
+        return ["centroids.txt", "trajectory.tum"]
+
+    def summary_entries(self):
+        return {"centroids": len(self.rows)}
+
+    def report(self, summary, overview, steps):
+        return super().report(summary, overview, steps) + "<p>centroids</p>"
+
+
+def run_extended(extension, *arguments):
+    parser = argparse.ArgumentParser()
+    run_command.add_arguments(parser)
+    return run_command.run(parser.parse_args(map(str, arguments)), extension)
+
+
+def test_an_extension_adds_to_the_files_the_summary_and_the_report(drive, tmp_path):
+    assert run_extended(Centroids(), drive.bag, "--out", tmp_path) == 0
+    assert np.loadtxt(tmp_path / "centroids.txt").shape == (SCANS, 3)
+    assert (tmp_path / "trajectory.tum").read_text() == "corrected"
+    assert sorted(summary_of(tmp_path)["files"]) == ["centroids.txt", *ALWAYS]
+    assert summary_of(tmp_path)["centroids"] == SCANS
+    assert (tmp_path / "report.html").read_text().endswith("<p>centroids</p>")
