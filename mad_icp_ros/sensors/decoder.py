@@ -12,7 +12,8 @@ from .cloud import DTYPES, Cloud, Field
 
 ANY_RANGE_M = (0.0, 1e4)
 
-_TIME_FIELDS = ("t", "time", "timestamp", "time_stamp", "offset_time", "ts", "timestamps", "stamps")
+_TIME_NAMES = ("t", "time", "timestamp", "time_stamp", "offset_time", "ts", "timestamps", "stamps")
+_TIME_FIELDS = (*_TIME_NAMES, *(f"scalar_{name}" for name in _TIME_NAMES))  # CloudCompare's
 _NO_RETURN_M = 1e-3  # drivers mark a missing return with zeros, whatever is_dense says
 _UINT32_PAIR, _UINT32, _FLOAT32, _FLOAT64 = 0, 6, 7, 8
 

@@ -30,7 +30,9 @@ def cloud_from_livox_bytes(raw: bytes, *, ros1: bool = False) -> Cloud:
     except struct.error:
         raise _unreadable() from None
     points = raw[timebase_at + 20 :]
-    if not -1 <= len(points) - count * step <= 3:  # CDR may pad the last point, or the message
+    # CDR may pad the last point, and middleware the message; a byte a point is another layout.
+    spare = len(points) - count * step
+    if spare < -1 or (spare >= max(count, 4) and points[count * step :].strip(b"\0")):
         raise _unreadable()
     names = [name for name, _ in LIVOX_POINT]
     formats = [order + code for _, code in LIVOX_POINT]
