@@ -16,7 +16,7 @@ from ..parameters.node import NodeConfig
 def time_message(stamp_ns: int) -> Any:
     # A sweep that ends before its header can end before the start of a simulation's clock.
     sec, nanosec = divmod(max(int(stamp_ns), 0), 10**9)
-    return Time(sec=sec, nanosec=nanosec)
+    return Time(sec=(sec + 2**31) % 2**32 - 2**31, nanosec=nanosec)  # it wraps in 2038
 
 
 def header(stamp_ns: int, frame: str) -> Any:
