@@ -1,6 +1,7 @@
 """`mad-icp eval`: score a trajectory against a reference."""
 
 import argparse
+import functools
 import json
 import math
 from pathlib import Path
@@ -13,10 +14,11 @@ from ..common.files import whole_file
 from ..common.rigid import Array
 from ..results import metrics
 from ..results.plots import BLUE, GREY, label, new_figure, render
-from ..results.trajectory import match, read_trajectory
+from ..results.trajectory import match, read_as_w_first, read_trajectory
 
 _FORMAT_VERSION = 1
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
+_SUSPECT_DRIFT_PERCENT = 20
 _LINES = {
     "matched_poses": "matched poses      {}",
     "path_length_m": "reference's path   {:.2f} m",
@@ -46,13 +48,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if args.plot and args.plot.suffix.lower() not in _PLOT_FORMATS:
         raise InputError(f"cannot plot to {args.plot}: end the name with .png, .svg or .pdf")
-    whole = [read_trajectory(path, args.times) for path in (args.estimate, args.reference)]
+    warn = functools.partial(complain, "warning")
+    whole = [read_trajectory(path, args.times, warn) for path in (args.estimate, args.reference)]
     estimate, reference = match(*whole)
     possible = min(len(trajectory.poses) for trajectory in whole)
     if len(reference) < 0.9 * possible:
         complain("warning", f"only {len(reference)} of {possible} poses could be matched by time")
 
     scores = _score(estimate, reference)
+    if scores["drift_percent"] > _SUSPECT_DRIFT_PERCENT:
+        _warn_of_w_first(args, estimate, reference, scores["drift_percent"])
     if args.json:
         known = {name: None if math.isnan(value) else value for name, value in scores.items()}
         print(json.dumps({"format_version": _FORMAT_VERSION, **known}, indent=2))
@@ -75,6 +80,23 @@ def run(args: argparse.Namespace) -> int:
             if not args.json:
                 print(f"plot               {one_line(str(plot))}")
     return 0
+
+
+def _warn_of_w_first(
+    args: argparse.Namespace, estimate: Array, reference: Array, drift_percent: float
+) -> None:
+    """Without a heading, only the scores can tell the order of a quaternion."""
+    drifts = {
+        args.estimate: metrics.drift_percent(read_as_w_first(estimate), reference),
+        args.reference: metrics.drift_percent(estimate, read_as_w_first(reference)),
+    }
+    path = min(drifts, key=drifts.__getitem__)
+    if drifts[path] < drift_percent / 5:
+        complain(
+            "warning",
+            f"the drift would be {drifts[path]:.3f} % if the quaternions of {path} began with w: "
+            "if they do, give it the heading `t x y z qw qx qy qz`",
+        )
 
 
 def _score(estimate: Array, reference: Array) -> dict[str, float]:
@@ -114,5 +136,6 @@ def _draw(estimate: Array, reference: Array, path: Path) -> None:
         axes.plot(values, color=BLUE)
         axes.set_ylim(bottom=0)
         label(axes, "matched pose" if row else "", name)
+    picture = render(figure, path.suffix.lower()[1:])
     with whole_file(path) as stream:
-        stream.write(render(figure, path.suffix.lower()[1:]))
+        stream.write(picture)

@@ -3,7 +3,7 @@
 import codecs
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from .errors import InputError
 
 _MAX_TEXT_BYTES = 256 * 2**20
+_MAX_HEADING = 2**13
 
 _MARKS = {  # UTF-32's begin like UTF-16's, so they come first
     codecs.BOM_UTF32_LE: "utf-32",
@@ -30,6 +31,11 @@ _NUMBER_OR_GAP = re.compile(r"[-+]?(\.?\d|(nan|inf|n/?a|null|none)$|#)", re.IGNO
 # A cell is quoted or bare. An empty one stays, or later ones would move to the wrong column.
 _CELL = re.compile(r"""(?:"([^"]*)"|'([^']*)'|([^\s,]+)|(?=,))\s*,?\s*""")
 _DECIMAL_COMMAS = re.compile(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?")
+_UNIT = re.compile(r" *[\[(]([^][()]*)[])]")
+
+# Patterns for the columns' names; or a function from the names of each line above the numbers,
+# the nearest first, and from the count of columns, to their indices.
+Columns = Sequence[str] | Callable[[list[list[str]], int], list[int]]
 
 
 class Row(NamedTuple):
@@ -57,21 +63,20 @@ def read_text(path: Path, max_bytes: int = _MAX_TEXT_BYTES) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").translate(_LOOKALIKES)
 
 
-def read_rows(path: Path, columns: Sequence[str] = ()) -> Iterator[Row]:
+def read_rows(path: Path, columns: Columns = ()) -> Iterator[Row]:
     """The cells of each line, without comments, blank lines, or titles above the first number.
 
-    `columns` are patterns. If the file's heading names them all, they are picked in that order.
+    If the file's heading names all of `columns`, they are picked in that order.
     """
-    headings: list[list[str]] = []
+    headings: list[str] = []
     picked: list[int] | None = None
     for number, line in enumerate(read_text(path).split("\n"), 1):
         cells = _cells(_COMMENT.sub("", line))
         if picked is None and not _is_data(cells):
-            headings = [*headings[-9:], _cells(line.strip().lstrip("#%"))]
+            headings = [line, *headings[:19]] if line.strip() else headings
         elif cells:
             if picked is None:
-                found = (_find_columns(heading, columns, len(cells)) for heading in headings)
-                picked = next(filter(None, found), [])
+                picked = _pick([_names(each, len(cells)) for each in headings], columns, len(cells))
             if picked and len(cells) <= max(picked):
                 raise InputError(f"{path}, line {number}: a column is missing; complete the line")
             yield Row(number, [cells[index] for index in picked] or cells)
@@ -79,7 +84,7 @@ def read_rows(path: Path, columns: Sequence[str] = ()) -> Iterator[Row]:
         raise InputError(f"{path} has no line that starts with a number: is it the right file?")
 
 
-def read_table(path: Path, columns: Sequence[str] = ()) -> NDArray[np.float64]:
+def read_table(path: Path, columns: Columns = ()) -> NDArray[np.float64]:
     """Rows of equally many finite numbers, between commas, semicolons, tabs or spaces."""
     table: list[list[float]] = []
     for line, cells in read_rows(path, columns):
@@ -124,11 +129,25 @@ def _is_data(cells: list[str]) -> bool:
     return any(are_numbers[:1]) or has_decimals or 2 * sum(are_numbers) > len(cells)
 
 
-def _find_columns(heading: list[str], patterns: Sequence[str], width: int) -> list[int]:
-    names = [name for name in heading if not name.startswith(("[", "("))]  # units, as in `x [m]`
-    found = [[i for i, name in enumerate(names) if re.fullmatch(p, name, re.I)] for p in patterns]
-    is_heading = len(names) == width and all(len(matches) == 1 for matches in found)
-    return [matches[0] for matches in found] if is_heading else []
+def _names(heading: str, width: int) -> list[str]:
+    """The names in a line, each with its unit, as in `x[m]`: `width` of them, if it can be so."""
+    line = heading[:_MAX_HEADING].strip().lstrip("#%/")
+    line = _UNIT.sub(lambda unit: f"[{re.sub(r'[ ,;]', '', unit[1])}]", line)
+    ways = []
+    for text in (line, re.split("[:=]", line, maxsplit=1)[-1]):  # as in `# columns: t x y z`
+        ways += [_cells(text), [name.strip(" \"'") for name in re.split("[,;\t]", text)]]
+    return next((names for names in ways if len(names) == width), ways[0])
+
+
+def _pick(headings: list[list[str]], columns: Columns, width: int) -> list[int]:
+    if callable(columns):
+        return columns(headings, width)
+    for names in headings:
+        bare = [name.partition("[")[0] for name in names]
+        found = [[i for i, n in enumerate(bare) if re.fullmatch(p, n, re.I)] for p in columns]
+        if len(names) == width and all(len(matches) == 1 for matches in found):
+            return [matches[0] for matches in found]
+    return []
 
 
 def _number(cell: str, path: Path, line: int) -> float:

@@ -1,27 +1,30 @@
 """A ROS 1 or ROS 2 bag, in one file or split into many."""
 
 import contextlib
+import dataclasses
 import functools
-from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from ..common.errors import InputError
-from ..common.extras import require
 from ..common.text import read_text
 from ..sensors.cloud import Cloud, cloud_from_message
 from ..sensors.livox import cloud_from_livox_bytes, is_livox_type
 from ..sensors.samples import GyroSample, WheelSample, gyro_from_message, wheels_from_message
+from . import bag_parts
+from .bag_contents import Entry, contents_of
 from .bag_file import BagFile, Unpacker
+from .faults import MachineError, library, raise_unless_damage
 from .source import Recording, Topic, choose_cloud_topic, find_topic
 
 _CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 _IMU_TYPE = "sensor_msgs/msg/Imu"
 _WHEEL_TYPE = "nav_msgs/msg/Odometry"
 _TF_TYPE = "tf2_msgs/msg/TFMessage"
+_EARLIEST_STAMP_NS = -86_400 * 10**9  # a clock that starts at zero may stamp a little before
 
 _CONVERTERS: dict[str, Callable[[Any], Any]] = {
     _CLOUD_TYPE: cloud_from_message,
@@ -38,26 +41,25 @@ class Bag(Recording):
         self, path: Path, files: list[Path], topic: str | None, cleanup: contextlib.ExitStack
     ) -> None:
         super().__init__(path)
-        require("rosbags", "offline")  # now, or each message would be left out for want of it
-        # Playing or compressing a bag can leave a file in both forms.
-        files = [file for file in files if file.with_suffix("") not in files]
+        for module in ("rosbags", "rosbags.typesys"):  # now, or each message would get the blame
+            library(module)
+        files = bag_parts.without_copies(files, self.warn)
         if files != [path]:
             self._warn_of_missing(files)
         unpacker = Unpacker(cleanup)
         self._files = [BagFile(file, unpacker, self.warn) for file in files]
         self.kind = self._files[0].kind + (f", {len(files)} files" if len(files) > 1 else "")
 
-        counts: Counter[Topic] = Counter()
-        for file in self._files:
-            for found in file.topics:
-                counts[found._replace(messages=0)] += found.messages
-        self.topics = [key._replace(messages=count) for key, count in sorted(counts.items())]
+        contents = contents_of(item for file in self._files for item in file.contents.items())
+        self.topics = [key._replace(messages=contents[key].messages) for key in sorted(contents)]
         clouds = [found for found in self.topics if _is_cloud(found) and found.messages]
         if not clouds:
             raise self._no_clouds()
         self.topic = choose_cloud_topic(self.name, topic, sorted({found.name for found in clouds}))
         self._clouds = [found for found in clouds if found.name == self.topic]
         self.scan_count = sum(found.messages for found in self._clouds)
+        bag_parts.check_no_overlap(self._files, self.topic)
+        bag_parts.check_no_pause(self._files, self.topic, self.warn)
 
     def messages(
         self, imu_topic: str = "", wheel_topic: str = ""
@@ -70,7 +72,11 @@ class Bag(Recording):
 
     def static_transforms(self) -> list[Any]:
         static = [t for t in self.topics if t.type == _TF_TYPE and t.name.endswith("tf_static")]
-        latest = {t.child_frame_id: t for message in self._read(static) for t in message}
+        names = {topic.name for topic in static}
+        # One file at a time: each may repeat the first one's message, with its time.
+        files = bag_parts.in_time_order(self._files, names)
+        messages = self._convert((e for file in files for e in file.messages(names)), static)
+        latest = {t.child_frame_id: t for message in messages for t in message}
         return list(latest.values())
 
     def _sensors(self, imu_topic: str, wheel_topic: str) -> list[Topic]:
@@ -82,20 +88,25 @@ class Bag(Recording):
             return []
         topics = [topic for topic in self.topics if topic.type == message_type]
         name = find_topic(self.name, asked, [topic.name for topic in topics], message_type)
+        bag_parts.check_no_overlap(self._files, name)
         return [topic for topic in topics if topic.name == name]
 
     def _read(self, topics: Collection[Topic]) -> Iterator[Any]:
+        return self._convert(bag_parts.merged(self._files, {t.name for t in topics}), topics)
+
+    def _convert(self, entries: Iterable[Entry], topics: Collection[Topic]) -> Iterator[Any]:
         wanted = {(topic.name, topic.type) for topic in topics}
-        for file in self._files:
-            for topic, raw in file.messages({name for name, _ in wanted}):
-                if (topic.name, topic.type) not in wanted:
-                    continue
-                try:
-                    message = _deserialise(topic, raw)
-                except InputError as error:
-                    self.warn(f"messages on {topic.name} are left out, as {error}")
-                else:
-                    yield message
+        for topic, _, raw in entries:
+            if (topic.name, topic.type) not in wanted:
+                continue
+            try:
+                message = _deserialise(topic, raw)
+            except MachineError:
+                raise
+            except InputError as error:
+                self.warn(f"messages on {topic.name} are left out, as {error}")
+            else:
+                yield message if isinstance(message, list) else _unwrapped(message)
 
     def _warn_of_missing(self, files: list[Path]) -> None:
         try:
@@ -127,21 +138,40 @@ def _deserialise(topic: Topic, raw: bytes) -> Any:
     ros1 = topic.encoding == "ros1"
     if is_livox_type(topic.type):
         return cloud_from_livox_bytes(raw, ros1=ros1)
-    deserialise = _deserialiser(ros1)
+    store = _type_store(ros1)
+    definition = store.get_msgdef(topic.type)
+    if ros1:
+        parse, body = definition.deserialize_ros1, memoryview(raw)
+    elif raw[:2] in (b"\0\0", b"\0\1"):
+        parse = definition.deserialize_cdr_le if raw[1] else definition.deserialize_cdr_be
+        body = memoryview(raw)[4:]
+    else:
+        raise InputError("they are not plain CDR: the bag is damaged, or holds XCDR2")
     try:
-        message = deserialise(raw, topic.type)
-    except Exception as error:  # rosbags raises whatever the bad bytes lead to
+        # The store's own methods refuse bytes after the end, which some middleware leaves.
+        message, end = parse(body, 0, definition.cls, store)
+        if end > len(body):
+            raise EOFError
+    except Exception as error:
+        raise_unless_damage(error, topic.name)
         raise InputError(f"they are no valid {topic.type}: the bag is damaged") from error
     return _CONVERTERS[topic.type](message)
 
 
+def _unwrapped(message: Any) -> Any:
+    """A header's seconds are signed 32 bits, and so turn negative in 2038."""
+    if message.stamp_ns >= _EARLIEST_STAMP_NS:
+        return message
+    return dataclasses.replace(message, stamp_ns=message.stamp_ns + 2**32 * 10**9)
+
+
 @functools.cache
-def _deserialiser(ros1: bool) -> Any:
+def _type_store(ros1: bool) -> Any:
     """These few types are the same in every release, so a bag need not define them."""
-    typesys = require("rosbags.typesys", "offline")
+    typesys = library("rosbags.typesys")
     if not ros1:
-        return typesys.get_typestore(typesys.Stores.ROS2_HUMBLE).deserialize_cdr
+        return typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
     store = typesys.get_typestore(typesys.Stores.ROS1_NOETIC)
     definition = "geometry_msgs/TransformStamped[] transforms"
     store.register(typesys.get_types_from_msg(definition, _TF_TYPE))
-    return store.deserialize_ros1
+    return store

@@ -2,15 +2,15 @@
 
 import contextlib
 import tempfile
-from collections import Counter
 from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 from typing import Protocol
 
 from ..common.errors import InputError
 from . import storage_mcap, storage_ros1, storage_sqlite
+from .bag_contents import Contents, Entry, Extent, joined, tally
 from .compression import ZSTD_MAGIC, inflate, inflate_file
-from .source import Topic
+from .faults import raise_unless_damage
 
 _SUFFIXES = (".mcap", ".db3", ".bag", ".bag.active", ".mcap.zstd", ".db3.zstd")
 
@@ -21,9 +21,9 @@ class _Storage(Protocol):
     KIND: str
     MAGIC: bytes
 
-    def index(self, path: Path) -> list[Topic]: ...
-    def read(self, path: Path, names: Collection[str]) -> Iterator[tuple[Topic, bytes]]: ...
-    def walk(self, path: Path) -> Iterator[tuple[Topic, bytes]]: ...
+    def index(self, path: Path) -> Contents: ...
+    def read(self, path: Path, names: Collection[str]) -> Iterator[Entry]: ...
+    def walk(self, path: Path) -> Iterator[Entry]: ...
 
 
 _STORAGES: tuple[_Storage, ...] = (storage_mcap, storage_sqlite, storage_ros1)
@@ -50,6 +50,7 @@ class Unpacker:
                 self._target = Path(folder) / "unpacked"
             if self._source != path:
                 self._source = None
+                self._target.unlink(missing_ok=True)  # a reader that has it open keeps it
                 inflate_file(path, self._target)
                 self._source = path
         except OSError as error:
@@ -62,48 +63,48 @@ class Unpacker:
 
 class BagFile:
     def __init__(self, path: Path, unpacker: Unpacker, warn: Callable[[str], None]) -> None:
-        self._path, self._unpacker, self._warn = path, unpacker, warn
+        self.path, self._unpacker, self._warn = path, unpacker, warn
         self._storage = _storage(unpacker.plain(path))
-        self._is_indexed = False
+        self.is_indexed = False
         self.kind = self._storage.KIND if self._storage else "bag"
-        self.topics = self._find_topics()
+        self.contents = self._find_contents()
 
-    def messages(self, names: Collection[str]) -> Iterator[tuple[Topic, bytes]]:
-        """The serialised messages of the topics `names`, up to the first damage."""
-        if not self._storage or not any(t.name in names and t.messages for t in self.topics):
+    def extent(self, names: Collection[str]) -> Extent:
+        return joined(extent for topic, extent in self.contents.items() if topic.name in names)
+
+    def messages(self, names: Collection[str]) -> Iterator[Entry]:
+        """Those of the topics `names`, up to the first damage."""
+        if not self._storage or not self.extent(names).messages:
             return
-        path = self._unpacker.plain(self._path)
-        found = self._storage.read(path, names) if self._is_indexed else self._storage.walk(path)
-        for topic, raw in self._up_to_damage(found):
+        path = self._unpacker.plain(self.path)
+        found = self._storage.read(path, names) if self.is_indexed else self._storage.walk(path)
+        for topic, time_ns, raw in self._up_to_damage(found):
             if topic.name in names:
                 is_compressed = topic.encoding == "cdr" and raw.startswith(ZSTD_MAGIC)
-                yield topic, inflate("zstd", raw) if is_compressed else raw
+                yield Entry(topic, time_ns, inflate("zstd", raw) if is_compressed else raw)
 
-    def _find_topics(self) -> list[Topic]:
+    def _find_contents(self) -> Contents:
         if not self._storage:
             self._warn(
-                f"{self._path} is empty or no bag file: copy it again, if there is a whole one"
+                f"{self.path} is empty or no bag file: copy it again, if there is a whole one"
             )
-            return []
-        path = self._unpacker.plain(self._path)
+            return {}
+        path = self._unpacker.plain(self.path)
         try:
-            topics = self._storage.index(path)
-        except InputError:
-            raise
-        except Exception:  # a recorder writes its index last, so a cut file has none
-            counts = Counter(topic for topic, _ in self._up_to_damage(self._storage.walk(path)))
-            return [topic._replace(messages=count) for topic, count in counts.items()]
-        self._is_indexed = True
-        return topics
+            contents = self._storage.index(path)
+        except Exception as error:  # a recorder writes its index last, so a cut file has none
+            raise_unless_damage(error, self.path)
+            return tally(self._up_to_damage(self._storage.walk(path)))
+        self.is_indexed = True
+        return contents
 
-    def _up_to_damage(self, found: Iterator[tuple[Topic, bytes]]) -> Iterator[tuple[Topic, bytes]]:
+    def _up_to_damage(self, found: Iterator[Entry]) -> Iterator[Entry]:
         try:
             yield from found
-        except InputError:
-            raise
-        except Exception:
+        except Exception as error:
+            raise_unless_damage(error, self.path)
             self._warn(
-                f"{self._path} is cut short or damaged, and only what precedes that is read: "
+                f"{self.path} is cut short or damaged, and only what precedes that is read: "
                 "copy it again, if there is a whole one"
             )
 

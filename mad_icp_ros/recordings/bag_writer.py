@@ -42,7 +42,10 @@ class BagWriter:
         return self._store.types[kind.replace("/", "/msg/")](*fields)
 
     def header(self, stamp_ns: int, frame: str) -> Any:
-        stamp = self.message("builtin_interfaces/Time", *divmod(stamp_ns, 10**9))
+        """From 2038 on the seconds overflow their 32 bits, and are right if read as unsigned."""
+        seconds, nanoseconds = divmod(stamp_ns, 10**9)
+        signed_s = (seconds + 2**31) % 2**32 - 2**31
+        stamp = self.message("builtin_interfaces/Time", signed_s, nanoseconds)
         return self.message("std_msgs/Header", stamp, frame)
 
     def vector(self, values: Array) -> Any:

@@ -1,7 +1,6 @@
 """Decompression that keeps what precedes a cut."""
 
 import bz2
-import contextlib
 import io
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import IO
 
 from ..common.errors import InputError
 from ..common.extras import require
+from .faults import raise_unless_damage
 
 ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 
@@ -43,6 +43,8 @@ def _pieces(compression: str, packed: IO[bytes]) -> Iterator[bytes]:
         stream = bz2.BZ2File(packed)
     else:
         raise InputError(f"the bag's compression {compression!r} is unknown: use zstd, lz4 or none")
-    with contextlib.suppress(Exception):  # each library has its own errors for a cut
+    try:
         while piece := stream.read1(_PIECE_BYTES):
             yield piece
+    except Exception as error:  # each library has its own errors for a cut
+        raise_unless_damage(error, getattr(packed, "name", "the bag"))

@@ -16,7 +16,7 @@ __all__ = ["Recording", "open_recording"]
 
 _READABLE = (
     "readable are ROS 2 bags (.mcap, .db3), ROS 1 bags (.bag), and folders of numbered scans "
-    "(.pcd, .ply, and the .bin of KITTI, MulRan and nuScenes)"
+    "(.pcd, .ply, .bin)"
 )
 _SEARCH_DEPTH, _SEARCH_FOLDERS = 3, 500
 

@@ -15,14 +15,18 @@ from ..common.errors import InputError
 from ..parameters.settings import preset_path, read_parameters
 from ..sensors.cloud import Cloud, cloud_from_array
 from ..sensors.decoder import ANY_RANGE_M, decode
+from .faults import MachineError
 from .kitti import read_camera_from_lidar
-from .scan_files import MissingReaderError, read_scan_file, scan_suffix
-from .scan_stamps import number_in_name, read_time_list, stamps_from_names, unix_nanoseconds
+from .scan_bin import KITTI, NUSCENES, Layout, judge_layout
+from .scan_files import read_scan_file, scan_suffix
+from .scan_names import named_alike, number_in_name, stamps_from_names
+from .scan_stamps import are_scan_stamps, period_ns, read_time_list, unix_nanoseconds
 from .source import Recording, Topic, choose_cloud_topic, find_topic, numeric_order
 
 _FRAME = "lidar"
 _TIME_LISTS = ("times.txt", "timestamps.txt", "times.csv", "timestamps.csv")
 _ASSUMED_PERIOD_NS = 10**8
+_LONGEST_SWEEP_NS = 60 * 10**9
 _MULRAN_BEAMS, _MULRAN_COLUMNS = 64, 1024
 _KINDS = {
     "kitti": "KITTI odometry sequence",
@@ -40,8 +44,10 @@ class ScanFolder(Recording):
         self._files = [file for file in files if scan_suffix(file) == suffix]
         if others := len(files) - len(self._files):
             self.warn(f"{others} scans are left out, as most are {suffix}: keep one kind a folder")
-        self.preset = _data_set(self._folder, suffix)
-        self.kind = _KINDS.get(self.preset, f"folder of {suffix} scans")
+        self._layout = judge_layout(self._files, self.warn) if suffix.endswith(".bin") else KITTI
+        self.preset = _data_set(self._folder, suffix, self._layout)
+        points = "" if self._layout == KITTI else f", with points of {self._layout.name}"
+        self.kind = _KINDS.get(self.preset, f"folder of {suffix} scans{points}")
         self._choose_series(topic)
         self._stamps_ns = self._find_stamps()
         self.scan_count = len(self._files)
@@ -58,7 +64,7 @@ class ScanFolder(Recording):
         for index, file in enumerate(self._files):
             try:
                 cloud = self._read(index)
-            except MissingReaderError:
+            except MachineError:
                 raise
             except InputError as error:
                 self.warn(f"{file} is left out, as {error}")
@@ -66,7 +72,7 @@ class ScanFolder(Recording):
                 yield cloud
 
     def _read(self, index: int) -> Cloud:
-        points = read_scan_file(self._files[index])
+        points = read_scan_file(self._files[index], self._layout)
         if self.preset == "mulran":
             points = _with_column_times(points)
         if self._stamps_ns:
@@ -95,19 +101,23 @@ class ScanFolder(Recording):
 
     def _find_stamps(self) -> list[int] | None:
         """A stamp for each file, or None if each scan's own point times give it."""
-        lists = [self._folder / name for name in _TIME_LISTS]
-        from_names = stamps_from_names(self._files)
-        if not from_names:  # a list one folder up may be about something else
-            lists += [self._folder.parent / name for name in _TIME_LISTS]
-        if time_list := next(filter(Path.is_file, lists), None):
+        time_list = _time_list_in(self._folder)
+        if not time_list or len(read_time_list(time_list)) != len(self._files):
+            self._keep(named_alike(self._files))
+        from_names = stamps_from_names(self._files, (lambda _: None) if time_list else self.warn)
+        if from_names:
+            self._keep(list(from_names))  # in the order of time: 1.25 precedes 1.5
+        else:  # a list one folder up may be about something else, so it comes second
+            time_list = time_list or _time_list_in(self._folder.parent)
+        if time_list:
             return self._stamps_from_list(time_list)
         if from_names:
-            pairs = sorted(zip(from_names, self._files, strict=True))  # 1.25 precedes 1.5
-            self._files = [file for _, file in pairs]
-            return [stamp_ns for stamp_ns, _ in pairs]
+            return list(from_names.values())
         try:
-            if _first_point_ns(read_scan_file(self._files[0])) is not None:
+            if _first_point_ns(read_scan_file(self._files[0], self._layout)) is not None:
                 return None
+        except MachineError:
+            raise
         except InputError:
             pass  # said when the file is read again
         self.warn(
@@ -116,8 +126,22 @@ class ScanFolder(Recording):
         )
         return [index * _ASSUMED_PERIOD_NS for index in range(len(self._files))]
 
+    def _keep(self, files: list[Path]) -> None:
+        if strays := sorted(set(self._files) - set(files)):
+            more = f" and {len(strays) - 1} more" if len(strays) > 1 else ""
+            self.warn(
+                f"left out, as not named like the other scans: {strays[0]}{more}; "
+                "keep one series a folder"
+            )
+        self._files = files
+
     def _stamps_from_list(self, time_list: Path) -> list[int]:
-        stamps_ns = read_time_list(time_list)
+        stamps_ns = read_time_list(time_list, self.warn)
+        if not are_scan_stamps(stamps_ns):
+            apart = f"the times in {time_list} are {period_ns(stamps_ns) / 1e9:.3g} s apart"
+            if period_ns(stamps_ns) < 10**9:
+                raise InputError(f"{apart}, which no LiDAR's are: write seconds with all decimals")
+            self.warn(f"{apart}, which is long for odometry: check them")
         if len(stamps_ns) == len(self._files):
             return stamps_ns
         counts = f"{time_list} has {len(stamps_ns)} times for {len(self._files)} scans"
@@ -142,11 +166,15 @@ class ScanFolder(Recording):
         return {"sweep_duration": statistics.median(end - start for start, end in pairs) / 1e9}
 
 
-def _data_set(folder: Path, suffix: str) -> str:
+def _time_list_in(folder: Path) -> Path | None:
+    return next(filter(Path.is_file, (folder / name for name in _TIME_LISTS)), None)
+
+
+def _data_set(folder: Path, suffix: str, layout: Layout) -> str:
     """The preset of the data set whose layout this is. Others copy KITTI's files, not its names."""
-    if suffix == ".pcd.bin":
+    if suffix == ".pcd.bin" and layout == NUSCENES:
         return "nuscenes"
-    if suffix != ".bin":
+    if suffix != ".bin" or layout != KITTI:
         return ""
     if folder.parts[-2:] == ("velodyne_points", "data"):
         return "kitti_raw"
@@ -165,4 +193,9 @@ def _first_point_ns(points: NDArray[Any]) -> int | None:
     _, times = decode(cloud_from_array(points, 0, _FRAME), *ANY_RANGE_M)
     if times is None or not times.is_64_bit or not np.isfinite(times.span):
         return None
-    return unix_nanoseconds(Decimal(times.first) + Decimal(times.min_ticks))
+    first = Decimal(times.first) + Decimal(times.min_ticks)
+    stamp_ns = unix_nanoseconds(first) if first.is_finite() else None
+    # Another clock can look like Unix time in a larger unit, in which the sweep would take hours.
+    return (
+        stamp_ns if stamp_ns and times.span * stamp_ns / float(first) < _LONGEST_SWEEP_NS else None
+    )

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from ..common.extras import require
+from .bag_contents import BoundedFile, Contents, Entry, Extent, contents_of, tally
 from .compression import inflate
 from .source import Topic, ros2_type_name
 
@@ -17,25 +18,34 @@ _FOOTER, _SCHEMA, _CHANNEL, _MESSAGE, _CHUNK = 2, 3, 4, 5, 6
 _RECORD = struct.Struct("<BQ")
 
 
-def index(path: Path) -> list[Topic]:
-    with path.open("rb") as file:
+def index(path: Path) -> Contents:
+    with BoundedFile(path) as file:
         summary = _reader(file).get_summary()
-    if not summary.chunk_indexes or not summary.channels:
-        raise LookupError("without an index, the library would sort the whole file in memory")
-    counts = summary.statistics.channel_message_counts
-    return [
-        _topic(channel, summary.schemas.get(channel.schema_id), counts.get(channel.id, 0))
-        for channel in summary.channels.values()
-    ]
+        if not summary.chunk_indexes or not summary.channels:
+            raise LookupError("without an index, the library would sort the whole file in memory")
+        topics = {
+            key: _topic(channel, summary.schemas[channel.schema_id] if channel.schema_id else None)
+            for key, channel in summary.channels.items()
+        }
+        # Both are optional, and empty if the writer did not keep them.
+        counts = summary.statistics and summary.statistics.channel_message_counts
+        if not counts or not _indexes_messages(summary):
+            return dict.fromkeys(topics.values(), Extent(0)) | tally(walk(path))
+        return contents_of(
+            (topic, _extent(file, summary.chunk_indexes, key, counts.get(key, 0)))
+            for key, topic in topics.items()
+        )
 
 
-def read(path: Path, names: Collection[str]) -> Iterator[tuple[Topic, bytes]]:
-    with path.open("rb") as file:
-        for schema, channel, message in _reader(file).iter_messages(names):
-            yield _topic(channel, schema), message.data
+def read(path: Path, names: Collection[str]) -> Iterator[Entry]:
+    with BoundedFile(path) as file:
+        reader = _reader(file)
+        wanted = names if _indexes_messages(reader.get_summary()) else None
+        for schema, channel, message in reader.iter_messages(wanted):
+            yield Entry(_topic(channel, schema), message.log_time, message.data)
 
 
-def walk(path: Path) -> Iterator[tuple[Topic, bytes]]:
+def walk(path: Path) -> Iterator[Entry]:
     """The library's own stream reader would drop the whole chunk that holds the cut."""
     records = require("mcap.records", "offline")
     stream_type = require("mcap.data_stream", "offline").ReadDataStream
@@ -52,7 +62,7 @@ def walk(path: Path) -> Iterator[tuple[Topic, bytes]]:
                 topics[channel.id] = _topic(channel, schemas.get(channel.schema_id))
             elif opcode == _MESSAGE:
                 message = records.Message.read(stream, len(body))
-                yield topics[message.channel_id], message.data
+                yield Entry(topics[message.channel_id], message.log_time, message.data)
             elif opcode == _FOOTER:
                 return
     raise EOFError
@@ -74,10 +84,33 @@ def _records(stream: IO[bytes], size: int) -> Iterator[tuple[int, bytes]]:
         yield opcode, body
 
 
+def _indexes_messages(summary: Any) -> bool:
+    chunks = [chunk for chunk in summary.chunk_indexes if chunk.message_index_offsets]
+    return bool(chunks) and all(
+        chunk.message_index_offsets or not chunk.message_end_time for chunk in summary.chunk_indexes
+    )
+
+
+def _extent(file: IO[bytes], chunks: list[Any], channel: int, count: int) -> Extent:
+    """By the message indexes of the first and the last chunk that hold the channel."""
+    held = sorted(
+        (chunk for chunk in chunks if channel in chunk.message_index_offsets),
+        key=lambda chunk: chunk.message_end_time,
+    )
+
+    def times_ns(chunk: Any) -> list[int]:
+        file.seek(chunk.message_index_offsets[channel] + _RECORD.size)
+        _, size = struct.unpack("<HI", file.read(6))
+        return [time_ns for time_ns, _ in struct.iter_unpack("<QQ", file.read(size))]
+
+    first, last = (next(filter(None, map(times_ns, way)), [0]) for way in (held, held[::-1]))
+    return Extent(count, min(first), max(last))
+
+
 def _reader(file: IO[bytes]) -> Any:
     return require("mcap.reader", "offline").SeekingReader(file, validate_crcs=True)
 
 
-def _topic(channel: Any, schema: Any, count: int = 0) -> Topic:
+def _topic(channel: Any, schema: Any) -> Topic:
     message_type = ros2_type_name(schema.name) if schema else "unknown"
-    return Topic(channel.topic, message_type, channel.message_encoding, count)
+    return Topic(channel.topic, message_type, channel.message_encoding)

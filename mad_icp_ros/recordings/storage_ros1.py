@@ -4,9 +4,11 @@ import io
 import struct
 from collections.abc import Collection, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 from typing import IO, Any
 
 from ..common.extras import require
+from .bag_contents import BoundedFile, Contents, Entry, Extent, contents_of
 from .compression import inflate
 from .source import Topic, ros2_type_name
 
@@ -16,19 +18,22 @@ MAGIC = b"#ROSBAG V2.0\n"
 _MESSAGE, _CHUNK, _CONNECTION = b"\x02", b"\x05", b"\x07"
 
 
-def index(path: Path) -> list[Topic]:
+def index(path: Path) -> Contents:
     with _reader(path) as reader:
-        return [Topic(c.topic, c.msgtype, "ros1", c.msgcount) for c in reader.connections]
+        return contents_of(
+            (Topic(c.topic, c.msgtype, "ros1"), _extent(reader.indexes[c.id]))
+            for c in reader.connections
+        )
 
 
-def read(path: Path, names: Collection[str]) -> Iterator[tuple[Topic, bytes]]:
+def read(path: Path, names: Collection[str]) -> Iterator[Entry]:
     with _reader(path) as reader:
         wanted = [connection for connection in reader.connections if connection.topic in names]
-        for connection, _, raw in reader.messages(wanted):
-            yield Topic(connection.topic, connection.msgtype, "ros1"), raw
+        for connection, time_ns, raw in reader.messages(wanted):
+            yield Entry(Topic(connection.topic, connection.msgtype, "ros1"), time_ns, raw)
 
 
-def walk(path: Path) -> Iterator[tuple[Topic, bytes]]:
+def walk(path: Path) -> Iterator[Entry]:
     """The library refuses a bag without an index."""
     topics = {}
     with path.open("rb") as file:
@@ -38,7 +43,8 @@ def walk(path: Path) -> Iterator[tuple[Topic, bytes]]:
                 message_type = ros2_type_name(_header(body)["type"].decode())
                 topics[header["conn"]] = Topic(header["topic"].decode(), message_type, "ros1")
             elif header["op"] == _MESSAGE:
-                yield topics[header["conn"]], body
+                seconds, nanoseconds = struct.unpack("<II", header["time"])
+                yield Entry(topics[header["conn"]], seconds * 10**9 + nanoseconds, body)
     raise EOFError  # only a damaged file is walked
 
 
@@ -70,5 +76,11 @@ def _sized(stream: IO[bytes], size: int) -> tuple[bytes, bool]:
     return data, len(data) == length
 
 
+def _extent(index: list[Any]) -> Extent:
+    return Extent(len(index), index[0].time, index[-1].time) if index else Extent(0)
+
+
 def _reader(path: Path) -> Any:
-    return require("rosbags.rosbag1", "offline").Reader(path)
+    reader = require("rosbags.rosbag1", "offline").Reader(path)
+    reader.path = SimpleNamespace(open=lambda _: BoundedFile(path))  # it takes no open file
+    return reader

@@ -6,39 +6,45 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from . import sqlite_pages
+from .bag_contents import Contents, Entry, Extent, contents_of
 from .source import Topic
 
 KIND = "ROS 2 bag (sqlite3)"
 MAGIC = b"SQLite format 3\0"
 
+_DATA = "SELECT CAST(ifnull(data, '') AS BLOB) FROM messages WHERE id = ?"
 
-def index(path: Path) -> list[Topic]:
+
+def index(path: Path) -> Contents:
+    query = "SELECT topic_id, count(*), min(timestamp), max(timestamp) FROM messages GROUP BY 1"
     with _connect(path) as database:
-        counts = dict(database.execute("SELECT topic_id, count(*) FROM messages GROUP BY topic_id"))
+        extents = {key: Extent(*map(int, numbers)) for key, *numbers in database.execute(query)}
         topics = _topics(database)
-    return [topic._replace(messages=counts.get(key, 0)) for key, topic in topics.items()]
+    return contents_of((topic, extents.get(key, Extent(0))) for key, topic in topics.items())
 
 
-def read(path: Path, names: Collection[str]) -> Iterator[tuple[Topic, bytes]]:
+def read(path: Path, names: Collection[str]) -> Iterator[Entry]:
     with _connect(path) as database:
         topics = _topics(database)
         # The data is fetched apart, so that sorting never holds it.
-        order = database.execute("SELECT id, topic_id FROM messages ORDER BY timestamp, id")
-        for row_id, topic_id in order:
+        order = database.execute(
+            "SELECT id, topic_id, timestamp FROM messages ORDER BY timestamp, id"
+        )
+        for row_id, topic_id, time_ns in order:
             if topic_id in topics and topics[topic_id].name in names:
-                query = database.execute("SELECT data FROM messages WHERE id = ?", (row_id,))
-                yield topics[topic_id], bytes(query.fetchone()[0])
+                query = database.execute(_DATA, (row_id,))
+                yield Entry(topics[topic_id], int(time_ns), query.fetchone()[0])
 
 
-def walk(path: Path) -> Iterator[tuple[Topic, bytes]]:
+def walk(path: Path) -> Iterator[Entry]:
     with _connect(path) as database:
         database.execute("PRAGMA writable_schema = ON")  # accepts a file shorter than it claims
         topics = _topics(database)
     with path.open("rb") as file:
         for row in sqlite_pages.rows(file):
             match row:  # no other table has this shape: id, topic_id, timestamp, data
-                case [None, int(topic_id), int(), bytes(data)]:
-                    yield topics[topic_id], data
+                case [None, int(topic_id), int(time_ns), bytes(data)]:
+                    yield Entry(topics[topic_id], time_ns, data)
 
 
 def _topics(database: sqlite3.Connection) -> dict[int, Topic]:

@@ -1,5 +1,6 @@
 """Trajectory files in the TUM and KITTI formats, and the matching of two trajectories."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -9,16 +10,9 @@ from scipy.spatial.transform import Rotation, Slerp
 
 from ..common.errors import InputError
 from ..common.rigid import Array
-from ..common.text import read_table
-from ..recordings.scan_stamps import TIME_HEADING, read_time_list
+from ..recordings.scan_stamps import read_time_list
+from .pose_columns import TUM_COLUMNS, read_pose_table
 
-# A file whose heading names these may have them in any order.
-_TUM_HEADINGS = (
-    TIME_HEADING,
-    *(f"[tp]?_?{axis}" for axis in "xyz"),
-    *(f"q_?{axis}" for axis in "xyzw"),
-)
-_TUM_COLUMNS = len(_TUM_HEADINGS)
 _KITTI_COLUMNS = 12
 _SAME_TIME_S = 0.01  # as in evo
 _LONGEST_GAP_S = 0.5
@@ -47,11 +41,13 @@ def kitti_line(pose: Array) -> str:
     return " ".join(f"{number:.9e}" for number in pose[:3].ravel()) + "\n"
 
 
-def read_trajectory(path: Path, kitti_times: Path | None = None) -> Trajectory:
+def read_trajectory(
+    path: Path, kitti_times: Path | None = None, warn: Callable[[str], None] = lambda _: None
+) -> Trajectory:
     """Read either format. `kitti_times` lists a time for each line of a KITTI file."""
     table = _read_poses(path)
     poses = np.tile(np.eye(4), (len(table), 1, 1))
-    if table.shape[1] == _TUM_COLUMNS:
+    if table.shape[1] == TUM_COLUMNS:
         _check_rotations(path, np.abs(np.linalg.norm(table[:, 4:], axis=1) - 1))
         poses[:, :3, :3] = Rotation.from_quat(table[:, 4:]).as_matrix()
         poses[:, :3, 3] = table[:, 1:4]
@@ -62,7 +58,7 @@ def read_trajectory(path: Path, kitti_times: Path | None = None) -> Trajectory:
     _check_rotations(path, np.maximum(skew, np.abs(np.linalg.det(rotations) - 1)))
     if kitti_times is None:
         return Trajectory(poses, None)
-    times_s = np.array([stamp_ns / 10**9 for stamp_ns in read_time_list(kitti_times)])
+    times_s = np.array([stamp_ns / 10**9 for stamp_ns in read_time_list(kitti_times, warn)])
     if len(times_s) != len(poses):
         raise InputError(
             f"{kitti_times} has {len(times_s)} times for the {len(poses)} poses of {path}: "
@@ -96,12 +92,21 @@ def match(estimate: Trajectory, reference: Trajectory) -> tuple[Array, Array]:
     return pairs
 
 
+def read_as_w_first(poses: Array) -> Array:
+    """The poses of a file that was read as TUM, if its quaternions in truth begin with w."""
+    quaternions = Rotation.from_matrix(poses[:, :3, :3].copy()).as_quat()
+    moved = poses.copy()
+    moved[:, :3, :3] = Rotation.from_quat(np.roll(quaternions, -1, axis=1)).as_matrix()
+    return moved
+
+
 def _read_poses(path: Path) -> Array:
-    table = read_table(path, _TUM_HEADINGS)
-    if len(table) < 2 or table.shape[1] not in (_TUM_COLUMNS, _KITTI_COLUMNS):
+    table = read_pose_table(path)
+    if len(table) < 2 or table.shape[1] not in (TUM_COLUMNS, _KITTI_COLUMNS):
         raise InputError(
             f"{path} is a table of {len(table)} by {table.shape[1]} numbers: "
-            "give two or more lines, each with 8 (TUM) or 12 (KITTI) numbers"
+            "give two or more lines, each with 8 (TUM) or 12 (KITTI) numbers, "
+            "or name the columns t x y z qx qy qz qw in a heading"
         )
     if np.abs(table).max() > _LARGEST_NUMBER:
         raise InputError(f"{path} holds a number above {_LARGEST_NUMBER:g}: use metres and seconds")

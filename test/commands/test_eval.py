@@ -229,3 +229,77 @@ def test_a_bad_file_gets_one_line(pair, tmp_path, mad_icp, text, remedy):
     assert (result.status, result.out) == (1, "")
     assert len(result.err.splitlines()) == 1
     assert remedy in result.err
+
+
+EUROC = (
+    "#timestamp, p_RS_R_x [m], p_RS_R_y [m], p_RS_R_z [m], q_RS_w [], q_RS_x [], q_RS_y [], "
+    "q_RS_z [], v_RS_R_x [m s^-1], v_RS_R_y [m s^-1], v_RS_R_z [m s^-1], b_w_RS_S_x [rad s^-1], "
+    "b_w_RS_S_y [rad s^-1], b_w_RS_S_z [rad s^-1], b_a_RS_S_x [m s^-2], b_a_RS_S_y [m s^-2], "
+    "b_a_RS_S_z [m s^-2]"
+)
+W_FIRST = "t x y z qw qx qy qz"
+
+
+def names(stem, axes):
+    return ",".join(stem.format(axis) for axis in axes)
+
+
+@pytest.mark.parametrize(
+    ("heading", "columns"),
+    [
+        ("time[s],x[m],y[m],z[m],qw,qx,qy,qz", W_FIRST),
+        ("Time (s);Pos X (m);Pos Y (m);Pos Z (m);Quat W;Quat X;Quat Y;Quat Z", W_FIRST),
+        (f"stamp,{names('pos_{}', 'xyz')},{names('quat_{}', 'wxyz')}", W_FIRST),
+        (f"t,{names('position.{}', 'xyz')},{names('orientation.{}', 'wxyz')}", W_FIRST),
+        (f"t_s,{names('{}_m', 'xyz')},{names('q_w_{}', 'wxyz')}", W_FIRST),
+        ("frame,posX,posY,posZ,rotW,rotX,rotY,rotZ", W_FIRST),
+        ("t,east,north,up,q0,q1,q2,q3", W_FIRST),
+        ("# t x y z w x y z", W_FIRST),
+        ("# t x y z w qx qy qz", W_FIRST),
+        ("# t x y z x y z w", "t x y z qx qy qz qw"),
+        ("# format: timestamp tx ty tz qw qx qy qz", W_FIRST),
+        ("# time, position (x, y, z), quaternion (w, x, y, z)", W_FIRST),
+        ("# a new row for every x y z", "t x y z qx qy qz qw"),
+        ("qw,qx,qy,qz,x,y,z,t", "qw qx qy qz x y z t"),
+        (",t,x,y,z,qw,qx,qy,qz", f"0 {W_FIRST}"),
+        ("#sec,nsec,x,y,z,qx,qy,qz,qw", "sec nsec x y z qx qy qz qw"),
+        ("t [ms],x [mm],y [m],z [m],qx,qy,qz,qw", "ms x_mm y z qx qy qz qw"),
+        ("", "ns x y z qx qy qz qw"),
+        (EUROC, "ns x y z qw qx qy qz" + " 0" * 9),
+        ("", "ns x y z qw qx qy qz" + " 0" * 9),
+        (
+            f"%time,field.header.stamp,{names('field.pose.position.{}', 'xyz')},"
+            f"{names('field.pose.orientation.{}', 'xyzw')},{names('field.twist.linear.{}', 'xyz')}",
+            "0 ns x y z qx qy qz qw 0 0 0",
+        ),
+    ],
+)
+def test_the_heading_says_what_the_columns_are(pair, tmp_path, heading, columns):
+    lines = [heading]
+    for row in pair[0].read_text().splitlines():
+        cells = dict(zip(["t", "x", "y", "z", "qx", "qy", "qz", "qw"], row.split(), strict=True))
+        cells["sec"], cells["nsec"] = cells["t"].split(".")
+        cells |= {"ns": cells["t"].replace(".", ""), "ms": f"{cells['t']}e3", "0": "0"}
+        cells["x_mm"] = f"{cells['x']}e3"
+        lines.append(",".join(cells[column] for column in columns.split()))
+    (tmp_path / "a.csv").write_text("\n".join(lines))
+    found, expected = read_trajectory(tmp_path / "a.csv"), read_trajectory(pair[0])
+    np.testing.assert_allclose(found.poses, expected.poses, atol=1e-9)
+    np.testing.assert_allclose(found.times_s, expected.times_s, atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("heading", "cause"),
+    [("qw,qx,qy,qz,t,a,b,c", "names no one position"), ("t,x[ft],y,z,qx,qy,qz,qw", "is in ft")],
+)
+def test_a_heading_that_is_half_understood_is_refused(pair, mad_icp, heading, cause):
+    pair[0].write_text(f"{heading}\n{pair[0].read_text()}")
+    result = mad_icp("eval", *pair)
+    assert (result.status, cause in result.err) == (1, True)
+
+
+@pytest.mark.parametrize("which", [0, 1])
+def test_w_first_without_a_heading_is_pointed_out(pair, mad_icp, which):
+    assert mad_icp("eval", *pair, "--json").err == ""
+    np.savetxt(pair[which], np.loadtxt(pair[which], dtype=str)[:, [0, 1, 2, 3, 7, 4, 5, 6]], "%s")
+    assert f"of {pair[which]} began with w" in mad_icp("eval", *pair, "--json").err

@@ -1,6 +1,7 @@
 """Every kind of bag gives the same clouds, whole or up to its cut."""
 
 import dataclasses
+import errno
 import os
 import shutil
 import sqlite3
@@ -8,6 +9,7 @@ import struct
 import sys
 import tempfile
 import tracemalloc
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -300,3 +302,153 @@ def test_memory_is_far_below_the_size_of_the_bag(tmp_path, kind):
         tracemalloc.stop()
     assert total == 80 * cloud.data.nbytes
     assert peak < total / 3
+
+
+def gather(folder, kind, **builds):
+    """A folder with a file for each name, holding what its function builds."""
+    folder.mkdir()
+    for index, (name, build) in enumerate(builds.items()):
+        file = storage_file(write_bag(folder.parent / f"made_{index}", kind, build))
+        shutil.move(file, folder / f"{name}{''.join(file.suffixes)}")
+    return folder
+
+
+def clouds_of(clouds):
+    return lambda messages: map(messages.cloud, clouds)
+
+
+KINDS = ["mcap", "sqlite", "ros1", "sqlite_zstd_file", "single_mcap_unchunked"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_files_are_merged_by_time_whatever_their_names(tmp_path, kind):
+    def gyro(messages):
+        return [messages.imu(cloud.stamp_ns + 5, 0.25) for cloud in CLOUDS[:6]]
+
+    parts = {"a": clouds_of(CLOUDS[3:6]), "b": clouds_of(CLOUDS[:3]), "imu": gyro}
+    with open_recording(gather(tmp_path / "run", kind, **parts)) as recording:
+        found = list(recording.messages(imu_topic="/imu"))
+    assert contents(found[::2]) == contents(CLOUDS[:6])
+    assert [sample.stamp_ns - 5 for sample in found[1::2]] == [c.stamp_ns for c in CLOUDS[:6]]
+    assert recording.warnings == []
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_files_that_cover_the_same_time_are_refused(tmp_path, kind):
+    folder = gather(tmp_path / "run", kind, a=clouds_of(CLOUDS[:6]), cut=clouds_of(CLOUDS[2:4]))
+    with pytest.raises(InputError, match=r"a\.\S+ and cut\.\S+ both hold /points"):
+        read(folder)
+
+
+def test_rosbags_backup_is_left_out(tmp_path):
+    parts = dict.fromkeys(["drive", "drive.orig"], clouds_of(CLOUDS[:3]))
+    found, recording = read(gather(tmp_path / "run", "ros1", **parts))
+    assert contents(found) == contents(CLOUDS[:3])
+    assert "drive.orig.bag is left out" in recording.warnings[0]
+
+
+def test_two_drives_are_not_chained_unless_the_recorder_lists_them(tmp_path):
+    later = restamped(CLOUDS[1], EPOCH_NS + 3600 * 10**9)
+    folder = write_split(tmp_path / "run", "mcap", [CLOUDS[:1], [later]])
+    with pytest.raises(InputError, match=r"begins 3,600 s after run_0.* two recordings"):
+        read(folder)
+    (folder / "metadata.yaml").touch()
+    found, recording = read(folder)
+    assert contents(found) == contents([CLOUDS[0], later])
+    assert "3,600 s after" in recording.warnings[0]
+
+
+def test_a_latched_message_in_each_part_is_no_overlap(tmp_path):
+    def part(clouds):
+        return lambda messages: [
+            messages.static_transform(EPOCH_NS, "base_link", "lidar", (1, 0, 0)),
+            *map(messages.cloud, clouds),
+        ]
+
+    assert_whole(gather(tmp_path / "run", "mcap", a=part(CLOUDS[:15]), b=part(CLOUDS[15:])))
+
+
+@pytest.mark.parametrize("kind", ["mcap", "ros1"])
+@pytest.mark.parametrize("tail", [bytes(4), b"\xa5" * 7, bytes(1000)], ids=len)
+def test_bytes_after_the_end_of_a_message(tmp_path, monkeypatch, kind, tail):
+    def build(messages):
+        serialise = messages.serialise
+        monkeypatch.setattr(messages, "serialise", lambda message: serialise(message) + tail)
+        yield messages.cloud(CLOUDS[0])
+        yield messages.imu(CLOUDS[0].stamp_ns + 1, 0.25)
+        yield messages.livox(*sweep(columns=2), EPOCH_NS + 2)
+
+    bag = write_bag(tmp_path / "run", kind, build)
+    with open_recording(bag, "/points") as recording:
+        cloud, sample = recording.messages(imu_topic="/imu")
+    assert (contents([cloud]), sample.angular_velocity) == (contents(CLOUDS[:1]), (0, 0, 0.25))
+    (livox,), _ = read(bag, "/livox/lidar")
+    np.testing.assert_array_equal(Reader().read(livox).points, sweep(columns=2)[0])
+
+
+def test_an_mcap_whose_channel_counts_are_empty(tmp_path, monkeypatch):
+    from mcap.records import Statistics
+
+    write = Statistics.write
+    monkeypatch.setattr(
+        Statistics,
+        "write",
+        lambda self, stream: write(dataclasses.replace(self, channel_message_counts={}), stream),
+    )
+    assert_whole(write_clouds(tmp_path / "run", "single_mcap_lz4", CLOUDS[2::-1]), CLOUDS[:3])
+
+
+@pytest.mark.parametrize("kind", ["mcap", "ros1"])
+def test_stamps_run_on_past_2038(tmp_path, kind):
+    clouds = [restamped(CLOUDS[0], (2**31 + step) * 10**9) for step in (-1, 0, 1)]
+
+    def build(messages):  # the same bits as unsigned seconds
+        for cloud in clouds:
+            entry = messages.cloud(cloud)
+            entry[2].header.stamp.sec = int(np.uint32(entry[2].header.stamp.sec).view(np.int32))
+            yield entry
+
+    assert_whole(write_bag(tmp_path / "run", kind, build), clouds)
+
+
+@pytest.mark.parametrize(
+    ("error", "expected", "words"),
+    [
+        (MemoryError(), MemoryError, None),
+        (RuntimeError("zstd decompress error: Allocation error"), MemoryError, None),
+        (OSError(errno.EIO, "Input/output error"), InputError, "cannot read .*Input/output"),
+    ],
+)
+@pytest.mark.parametrize(
+    ("kind", "place"),
+    [
+        ("mcap", "mcap.reader.SeekingReader.get_summary"),
+        ("mcap", "mcap.reader.breakup_chunk"),
+        ("mcap", "numpy.frombuffer"),
+        ("ros1", "rosbags.rosbag1.Reader.messages"),
+        ("sqlite", "sqlite3.connect"),
+        ("sqlite_zstd_messages", "zstandard.ZstdDecompressor"),
+    ],
+)
+def test_a_fault_of_the_machine_is_not_damage(
+    tmp_path, monkeypatch, kind, place, error, expected, words
+):
+    def fail(*_, **__):
+        raise error
+
+    bag = write_clouds(tmp_path / "run", kind, CLOUDS[:1])
+    if "zstd" in kind:
+        reader = SimpleNamespace(stream_reader=lambda *_, **__: SimpleNamespace(read1=fail))
+        monkeypatch.setattr(place, lambda: reader)
+    else:
+        monkeypatch.setattr(place, fail)
+    with pytest.raises(expected, match=words):
+        read(bag)
+
+
+def test_a_damaged_length_is_not_a_lack_of_memory(tmp_path):
+    file = write_clouds(tmp_path / "run", "single_mcap_lz4", CLOUDS[:1])
+    data = bytearray(file.read_bytes())
+    struct.pack_into("<Q", data, data.index(b"lz4") + 3, 2**60)
+    file.write_bytes(data)
+    assert contents(read(file)[0]) == contents(CLOUDS[:1])

@@ -20,7 +20,7 @@ def write_floats(path, points=POINTS, floats=4):
 
 
 def write_pcd(path, array=TIMED_POINTS, encoding="binary"):
-    pypcd4 = pytest.importorskip("pypcd4", reason="needs the extra `offline`")
+    pypcd4 = pytest.importorskip("pypcd4", reason="pypcd4 writes the test's files")
     names = array.dtype.names
     cloud = pypcd4.PointCloud.from_points(
         [array[n] for n in names], names, [array.dtype[n].type for n in names]
@@ -29,7 +29,6 @@ def write_pcd(path, array=TIMED_POINTS, encoding="binary"):
 
 
 def write_ply(path, array=TIMED_POINTS, **options):
-    pytest.importorskip("trimesh", reason="needs the extra `offline`")
     plyfile = pytest.importorskip("plyfile", reason="plyfile writes the test's files")
     plyfile.PlyData([plyfile.PlyElement.describe(array, "vertex")], **options).write(path)
 
@@ -72,7 +71,6 @@ def test_formats_keep_points_and_times_and_a_cut_file_is_left_out(tmp_path, kind
 
 
 def test_pcd_as_other_programs_write_it(tmp_path):
-    pytest.importorskip("pypcd4", reason="needs the extra `offline`")
     header = "# .PCD v.7\nVERSION .7\nFIELDS x y z _\nSIZE 4 4 4 1\nTYPE F F F U\nCOUNT 1 1 1 2\n"
     header += "WIDTH 1\nHEIGHT 2\nVIEWPOINT 0 0 0 1 0 0 0\nPOINTS 2\nDATA "
     (tmp_path / "1.pcd").write_text(
@@ -234,16 +232,16 @@ def test_a_file_past_the_limit_is_not_loaded(tmp_path):
 
 
 def test_a_missing_package_is_named(tmp_path, monkeypatch):
-    (tmp_path / "1.pcd").write_text("")
-    monkeypatch.setitem(sys.modules, "pypcd4", None)
-    with pytest.raises(InputError, match=r"pypcd4 is missing.*pip install"):
+    write_pcd(tmp_path / "1.pcd", encoding="binary_compressed")
+    monkeypatch.setitem(sys.modules, "lzf", None)
+    with pytest.raises(InputError, match=r"lzf is missing.*pip install"):
         read(tmp_path)
 
 
 def test_a_broken_package_is_not_taken_for_a_broken_file(tmp_path, monkeypatch):
-    (tmp_path / "1.pcd").write_text("")
-    (tmp_path / "pypcd4.py").write_text("raise TypeError('built for another NumPy')")
-    monkeypatch.delitem(sys.modules, "pypcd4", raising=False)
+    write_pcd(tmp_path / "1.pcd", encoding="binary_compressed")
+    (tmp_path / "lzf.py").write_text("raise TypeError('built for another Python')")
+    monkeypatch.delitem(sys.modules, "lzf")
     monkeypatch.syspath_prepend(tmp_path)
-    with pytest.raises(InputError, match=r"pypcd4 fails to import .*another NumPy"):
+    with pytest.raises(InputError, match=r"lzf fails to import .*another Python"):
         read(tmp_path)

@@ -146,6 +146,8 @@ FORMATS = {
     "single_mcap_lz4": (_mcap, {"compression": "LZ4"}),
     "single_mcap_unchunked": (_mcap, {"use_chunking": False}),
     "single_mcap_no_statistics": (_mcap, {"use_statistics": False, "chunk_size": 1}),
+    "single_mcap_no_message_index": (_mcap, {"index_types": mcap_writer.IndexType.CHUNK}),
+    "single_mcap_no_schemas_in_summary": (_mcap, {"repeat_schemas": False}),
     "ros1_in_mcap": (_mcap, {"compression": "ZSTD"}),
     "ros1": (_ros1, {}),
     "ros1_bz2": (_ros1, {"compression": "BZ2"}),
