@@ -2,9 +2,10 @@
 
 import dataclasses
 import json
+import os
 import sys
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, closing
+from contextlib import AbstractContextManager, ExitStack, closing, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +13,7 @@ from tqdm import tqdm
 
 from ..common.console import complain
 from ..common.errors import InputError
-from ..common.files import write_text, writing
+from ..common.files import draft_folder, replaceable, write_text, writing
 from ..estimation.estimate import Status, is_first
 from ..estimation.pipeline import Pipeline
 from ..parameters.settings import Settings
@@ -20,8 +21,18 @@ from ..recordings.extrinsics import RecordedExtrinsics
 from ..recordings.read_ahead import read_ahead
 from ..recordings.recording import Recording
 from ..results.history import History
-from ..results.outputs import Sink, kitti_file, map_file, odometry_bag, scans_file, tum_file
+from ..results.open_outputs import OpenOutputs
+from ..results.outputs import (
+    Sink,
+    check_bag_is_ours,
+    kitti_file,
+    map_file,
+    odometry_bag,
+    scans_file,
+    tum_file,
+)
 from ..results.report_figures import Overview
+from ..results.result_folder import place_result
 from ..results.view import view
 from ..results.warning_log import Warnings
 from ..sensors.cloud import Cloud
@@ -32,6 +43,7 @@ _T = TypeVar("_T")
 _FORMAT_VERSION = 1
 _TUM, _KITTI, _BAG = "trajectory.tum", "trajectory.kitti", "odometry_bag"
 _SCANS, _SUMMARY, _REPORT, _VIEW = "scans.csv", "summary.json", "report.html", "view.rrd"
+_SUMMARY_ROOM_BYTES = 2**15
 
 
 @dataclasses.dataclass(frozen=True)
@@ -67,48 +79,67 @@ class OfflineRun:
         self._is_complete = True
         self._last_reason = ""
         self.failure: Exception | None = None
+        self.folder = request.out  # where the files are, once they are written
 
     def run(self) -> dict[str, Any]:
         """Write every file, and return the summary."""
         out = self._request.out
         self._extension.start(self._pipeline, self._settings, self._warnings.add)
-        with writing(out):
+        with writing(out), ExitStack() as cleanup:
             if out.exists() and not out.is_dir():
                 raise InputError(f"{out} is a file: give --out a folder")
-            out.mkdir(parents=True, exist_ok=True)
-        with ExitStack() as unfinished:
-            outputs = self._outputs()
-            # A stack each, so that one that fails at its end takes no other with it.
-            stacks = {name: unfinished.enter_context(ExitStack()) for name in outputs}
-            sinks = [stacks[name].enter_context(output) for name, output in outputs.items()]
-            with writing(out):
-                self._register([self._history.add, self._overview.add, *sinks, self._extension.add])
-                self._require_a_pose()
-                for stale in (_SUMMARY, _REPORT):
-                    (out / stale).unlink(missing_ok=True)
-            files = [
-                name
-                for name, stack in stacks.items()
-                if self._attempt(stack.close) and (out / name).exists()
-            ]
-        if not self._attempt(lambda: files.extend(self._extension.finish(out))):
-            self._extension = RunExtension()
-        summary = self._summary([*files, _SUMMARY, _REPORT])
-        page = self._extension.report(summary, self._overview, self._history.steps)
-        if not self._attempt(lambda: write_text(out / _REPORT, page)):
-            summary = self._summary([*files, _SUMMARY])
-        write_text(out / _SUMMARY, json.dumps(summary, indent=2) + "\n")
+            if self._request.bag:
+                check_bag_is_ours(out / _BAG)
+            draft = cleanup.enter_context(draft_folder(out))
+            with suppress(OSError):  # room that a disk which fills cannot take
+                (draft / _SUMMARY).write_bytes(os.urandom(_SUMMARY_ROOM_BYTES))
+            files = self._write_as_it_goes(draft)
+            summary = self._write_the_rest(draft, files)
+            is_whole = self._is_complete and not self.failure
+            self.folder = place_result(draft, summary["files"], out, is_whole)
         return summary
 
-    def _outputs(self) -> dict[str, AbstractContextManager[Sink]]:
+    def _write_as_it_goes(self, draft: Path) -> list[str]:
+        with ExitStack() as cleanup:
+            wanted = self._outputs(draft)
+            for name in (*wanted, _REPORT, _SUMMARY):
+                replaceable(self._request.out / name)  # now, and not after an hour's run
+            outputs = OpenOutputs(wanted, cleanup, self._fail)
+            sinks = (outputs.add, self._history.add, self._overview.add, self._extension.add)
+            if not self._attempt(draft / _TUM, lambda _: self._register(sinks)):
+                self._is_complete = False
+            self._gather_warnings()
+            self._require_a_pose()
+            return [name for name in outputs.finish() if (draft / name).exists()]
+
+    def _write_the_rest(self, draft: Path, files: list[str]) -> dict[str, Any]:
+        if not self._attempt(draft, lambda folder: files.extend(self._extension.finish(folder))):
+            self._extension = RunExtension()
+
+        def write_report(path: Path) -> None:
+            summary = self._summary([*files, _REPORT, _SUMMARY])
+            write_text(path, self._extension.report(summary, self._overview, self._history.steps))
+
+        if self._attempt(draft / _REPORT, write_report):
+            files.append(_REPORT)
+        summary = self._summary([*files, _SUMMARY])
+        (draft / _SUMMARY).unlink(missing_ok=True)
+        text = json.dumps(summary, indent=2) + "\n"
+        if self._attempt(draft / _SUMMARY, lambda path: write_text(path, text)):
+            return summary
+        if self.failure and not self._is_complete:
+            raise self.failure  # nothing would tell that the trajectory stops short
+        return self._summary(files)
+
+    def _outputs(self, out: Path) -> dict[str, AbstractContextManager[Sink]]:
         """By file name, the most valuable first: they are finished in this order."""
-        request, out, warn = self._request, self._request.out, self._warnings.add
+        request, warn = self._request, self._warnings.add
         outputs: dict[str, AbstractContextManager[Sink]] = {_TUM: tum_file(out / _TUM)}
         outputs[_SCANS] = scans_file(out / _SCANS)
         if request.kitti:
             outputs[_KITTI] = kitti_file(out / _KITTI, self._recording.camera_from_lidar)
         if request.bag:
-            outputs[_BAG] = odometry_bag(out / _BAG, self._settings.frames.odom_frame)
+            outputs[_BAG] = odometry_bag(out / _BAG, self._settings.frames.odom_frame, warn)
         if request.map_format:
             name, resolution_m = f"map.{request.map_format}", self._settings.node.map_resolution
             outputs[name] = map_file(out / name, self._pipeline, resolution_m, warn)
@@ -116,7 +147,7 @@ class OfflineRun:
             outputs[_VIEW] = view(out / _VIEW, self._pipeline, warn)
         return outputs
 
-    def _register(self, sinks: list[Sink]) -> None:
+    def _register(self, sinks: tuple[Sink, ...]) -> None:
         recording, auxiliary = self._recording, self._settings.auxiliary
         source = self._extrinsics.source(auxiliary.imu_topic, auxiliary.wheel_topic)
         with (
@@ -133,7 +164,9 @@ class OfflineRun:
                     scan = f"scan {self._history.scans} is {status.name.lower()}"
                     self._warnings.add(f"{scan}: {self._last_reason}")
                 progress.update()
-        for warning in recording.warnings:
+
+    def _gather_warnings(self) -> None:
+        for warning in self._recording.warnings:
             self._warnings.add(warning)
         if self._stop.number and not self._is_complete:
             self._warnings.add("interrupted: the results cover only the scans so far")
@@ -147,7 +180,8 @@ class OfflineRun:
                     return
                 yield item
         except Exception as error:
-            self._is_complete, self.failure = False, self.failure or error
+            self._is_complete = False
+            self._fail(error)
 
     def _require_a_pose(self) -> None:
         if self._history.poses:
@@ -160,13 +194,17 @@ class OfflineRun:
             raise InputError(f"none of the {scans} scans is usable: {self._last_reason}")
         raise InputError(f"no scan of {self._request.input} could be read: try `mad-icp inspect`")
 
-    def _attempt(self, write: Callable[[], None]) -> bool:
+    def _attempt(self, path: Path, write: Callable[[Path], None]) -> bool:
         try:
-            write()
-        except InputError as error:
-            self.failure = self.failure or error
+            with writing(path):
+                write(path)
+        except Exception as error:  # raised by the command, once the rest is safe
+            self._fail(error)
             return False
         return True
+
+    def _fail(self, error: Exception) -> None:
+        self.failure = self.failure or error
 
     def _summary(self, files: list[str]) -> dict[str, Any]:
         history, last = self._history, self._history.last
@@ -190,7 +228,7 @@ class OfflineRun:
             "base_frame": last.base_frame,
             "sensor_frame": last.sensor_frame,
             "point_times": self._pipeline.time_description,
-            "warnings": ([str(self.failure)] if self.failure else []) + self._warnings.lines(),
+            "warnings": ([_cause(self.failure)] if self.failure else []) + self._warnings.lines(),
             "files": list(dict.fromkeys(files)),
             "parameters": {
                 name: value for group in groups.values() for name, value in group.items()
@@ -198,6 +236,10 @@ class OfflineRun:
         } | self._extension.summary_entries()
 
 
+def _cause(failure: Exception) -> str:
+    return "out of memory" if isinstance(failure, MemoryError) else str(failure)
+
+
 def _tell(level: str, message: str) -> None:
-    with tqdm.external_write_mode(sys.stderr):
+    with suppress(OSError), tqdm.external_write_mode(sys.stderr):
         complain(level, message)

@@ -68,7 +68,9 @@ def run(args: argparse.Namespace, extension: RunExtension | None = None) -> int:
         f"{summary['path_length_m']:.1f} m in {summary['duration_s']:.1f} s, "
         f"{summary['time_per_scan_ms']['median']:g} ms a scan (median)"
     )
-    print(one_line(f"in {args.out}: {', '.join(summary['files'])}"))
+    if offline_run.folder != args.out:
+        complain("warning", f"the run is not whole, so the earlier result in {args.out} stays")
+    print(one_line(f"in {offline_run.folder}: {', '.join(summary['files'])}"))
     if offline_run.failure:
         raise offline_run.failure
     return 128 + stop.number if stop.number else 0

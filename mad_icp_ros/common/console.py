@@ -1,5 +1,6 @@
 """Text for the terminal."""
 
+import contextlib
 import sys
 
 
@@ -10,5 +11,6 @@ def one_line(text: str) -> str:
 
 
 def complain(level: str, message: str) -> None:
-    """Print one line on standard error."""
-    print(f"mad-icp: {level}: {one_line(message)}", file=sys.stderr)
+    """Print one line on standard error. A terminal that has closed must not end the work."""
+    with contextlib.suppress(OSError):
+        print(f"mad-icp: {level}: {one_line(message)}", file=sys.stderr)

@@ -4,12 +4,13 @@ import contextlib
 import errno
 import os
 import shutil
-import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import BinaryIO
 
 from .errors import InputError
+
+_DRAFT_PREFIX = ".unfinished-"
 
 
 @contextlib.contextmanager
@@ -22,26 +23,64 @@ def writing(path: Path) -> Iterator[None]:
             problem = "the disk is full or a size limit is reached; free space or write elsewhere"
         else:
             problem = f"{error.strerror or error}; choose another place"
-        raise InputError(f"cannot write {path}: {problem}") from error
+        raise InputError(f"cannot write {final_path(path)}: {problem}") from error
+
+
+def final_path(path: Path) -> Path:
+    """Where what is built in a draft folder is meant to be."""
+    return Path(*(part for part in path.parts if not part.startswith(_DRAFT_PREFIX)))
+
+
+def replaceable(path: Path) -> Path:
+    """What `path` links to. A device or a pipe is refused."""
+    target = Path(os.path.realpath(path))
+    if target.exists() and not (target.is_file() or target.is_dir()):
+        raise InputError(f"cannot write {path}: it is no regular file; choose another place")
+    return target
+
+
+@contextlib.contextmanager
+def draft_folder(parent: Path) -> Iterator[Path]:
+    """Yield a new hidden folder in `parent`. What is left in it is removed when the block ends."""
+    draft = parent / f"{_DRAFT_PREFIX}{os.urandom(6).hex()}"
+    try:
+        draft.mkdir(parents=True)
+        yield draft
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+
+
+def replace_all(draft: Path, targets: Mapping[str, Path]) -> None:
+    """Move the named files or folders of `draft` to their targets: all, or on a failure none.
+
+    The last target is the first to go and the last to come, so even a process that is killed
+    leaves it beside none but its own.
+    """
+    moves = [(draft / name, target) for name, target in targets.items()]
+    for new, target in moves:
+        if target.exists() and target.is_dir() != new.is_dir():
+            kind = "folder" if target.is_dir() else "file"
+            raise InputError(f"cannot write {target}: a {kind} has that name; choose another place")
+    old = [(target, new.with_name(f".old-{new.name}")) for new, target in moves[::-1]]
+    moves = [move for move in old if move[0].exists()] + moves
+    with contextlib.ExitStack() as undo:
+        for source, target in moves:
+            shutil.move(source, target)  # a link may lead to another disk
+            undo.callback(shutil.move, target, source)
+        undo.pop_all()
 
 
 @contextlib.contextmanager
 def whole_path(path: Path) -> Iterator[Path]:
     """Yield a name to build a file or folder at; it replaces `path` if the block succeeds."""
     with writing(path):
-        target = Path(os.path.realpath(path))
-        if target.exists() and not (target.is_file() or target.is_dir()):
-            raise InputError(f"cannot write {path}: it is no regular file; choose another place")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        workshop = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=target.parent))
-        try:
-            draft = workshop / target.name
-            yield draft
-            if draft.is_dir() and target.is_dir():  # a rename replaces only empty folders
-                target.rename(workshop / f"{target.name}.old")
-            draft.replace(target)
-        finally:
-            shutil.rmtree(workshop, ignore_errors=True)
+        target = replaceable(path)
+        with draft_folder(target.parent) as draft:
+            yield draft / target.name
+            if (draft / target.name).is_dir():  # a rename replaces only empty folders
+                replace_all(draft, {target.name: target})
+            else:
+                (draft / target.name).replace(target)
 
 
 @contextlib.contextmanager

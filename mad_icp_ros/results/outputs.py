@@ -3,12 +3,13 @@
 import contextlib
 import csv
 import io
+import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..common.console import one_line
 from ..common.errors import InputError
-from ..common.files import whole_file
+from ..common.files import whole_file, writing
 from ..common.rigid import Array, invert
 from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
@@ -22,14 +23,23 @@ _MAX_MAP_POINTS = 20_000_000
 
 @contextlib.contextmanager
 def tum_file(path: Path) -> Iterator[Sink]:
-    """A line for each scan that has a pose."""
-    with whole_file(path) as stream:
+    """A line for each scan that has a pose. It is written in place and at once, so that a write
+    that fails can be tried again, and the whole lines before it stay."""
+    size = 0
+    with writing(path), path.open("wb", buffering=0) as stream:
 
         def write(result: Result) -> None:
+            nonlocal size
             if result.estimate.status is not Status.SKIPPED:
-                stream.write(tum_line(result.estimate.stamp_ns, result.estimate.pose).encode())
+                line = rest = tum_line(result.estimate.stamp_ns, result.estimate.pose).encode()
+                stream.seek(size)
+                while rest:
+                    rest = rest[stream.write(rest) :]
+                size += len(line)
 
         yield write
+        stream.truncate(size)
+        os.fsync(stream.fileno())
 
 
 @contextlib.contextmanager
@@ -70,12 +80,16 @@ def kitti_file(path: Path, camera_from_lidar: Array | None) -> Iterator[Sink]:
         yield write
 
 
-@contextlib.contextmanager
-def odometry_bag(path: Path, odom_frame: str) -> Iterator[Sink]:
-    """A ROS 2 bag of the odometry and TF that the node would have published."""
+def check_bag_is_ours(path: Path) -> None:
+    """A bag replaces a whole folder, which must hold nothing else."""
     ours = {"metadata.yaml", f"{path.name}.mcap"}
     if path.exists() and not (path.is_dir() and {file.name for file in path.iterdir()} <= ours):
         raise InputError(f"{path} is not the bag of an earlier run: move it, or change --out")
+
+
+@contextlib.contextmanager
+def odometry_bag(path: Path, odom_frame: str, warn: Callable[[str], None]) -> Iterator[Sink]:
+    """A ROS 2 bag of the odometry and TF that the node would have published."""
     with bag_writer(path) as bag:
 
         def write(result: Result) -> None:
@@ -83,6 +97,8 @@ def odometry_bag(path: Path, odom_frame: str) -> Iterator[Sink]:
             if estimate.status is Status.SKIPPED:
                 return
             header = bag.header(estimate.stamp_ns, odom_frame)
+            if estimate.stamp_ns >= 2**31 * 10**9:
+                warn(f"stamps after January 2038 overflow in {path.name}: read `sec` as unsigned")
             covariances = estimate.pose_covariance, estimate.twist_covariance
             odometry = bag.odometry(header, base, estimate.pose, estimate.twist, covariances)
             arrival_ns = max(estimate.stamp_ns, 0)

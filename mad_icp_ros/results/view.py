@@ -10,7 +10,7 @@ from typing import Any
 
 from ..common.errors import InputError
 from ..common.extras import require
-from ..common.files import whole_path
+from ..common.files import final_path, whole_path
 from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
 from .outputs import Sink
@@ -34,7 +34,8 @@ def view(fallback: Path, pipeline: Pipeline, warn: Callable[[str], None]) -> Ite
             except RuntimeError as error:
                 raise InputError(f"Rerun did not start; leave out --view: {error}") from error
         else:
-            warn(f"there is no display, so the view goes to {fallback}: open it with `rerun`")
+            shown = final_path(fallback)
+            warn(f"there is no display, so the view goes to {shown}: open it with `rerun`")
             stream.save(stack.enter_context(whole_path(fallback)))
         stack.callback(stream.disconnect)
         yield _Scene(rerun, stream, pipeline).show
