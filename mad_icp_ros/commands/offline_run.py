@@ -43,7 +43,7 @@ _T = TypeVar("_T")
 _FORMAT_VERSION = 1
 _TUM, _KITTI, _BAG = "trajectory.tum", "trajectory.kitti", "odometry_bag"
 _SCANS, _SUMMARY, _REPORT, _VIEW = "scans.csv", "summary.json", "report.html", "view.rrd"
-_SUMMARY_ROOM_BYTES = 2**15
+_SUMMARY_ROOM_BYTES = 2**14
 
 
 @dataclasses.dataclass(frozen=True)

@@ -24,7 +24,7 @@ class RunExtension:
         """Write further files or folders into `folder`, and return their names.
 
         It is called if there is a pose, also after an interruption. The run's own files are in
-        `folder` by then, and may be replaced. `folder` may be a draft that is moved afterwards,
+        `folder` by then, and may be replaced. `folder` is a draft that is moved afterwards,
         so write nowhere else, and store no path to it.
         """
         return []

@@ -130,8 +130,6 @@ def _from_whole_numbers(files: list[Path], warn: Callable[[str], None]) -> list[
     stamps_ns = [unix_nanoseconds(number) or 0 for number in numbers]
     if statistics.median_low(stamps_ns) and are_scan_stamps(stamps_ns):
         return stamps_ns
-    if len(files) < 2:
-        return None
     # Steps that would fit seconds or milliseconds are more often those of a count.
     units = ["microseconds", "nanoseconds"]
     return in_fitting_unit(numbers, units, "the scans' names", warn)

@@ -82,7 +82,7 @@ def _header(file: IO[bytes]) -> tuple[bool, list[_Element]]:
                 elements[-1].properties.append(_Property(name, *codes))
             case ["property", kind, *name_words] if elements and kind in _TYPES and name_words:
                 elements[-1].properties.append(
-                    _Property(" ".join(name_words), order + _TYPES[kind])
+                    _Property("_".join(name_words), order + _TYPES[kind])
                 )
             case ["format" | "element" | "property", *_]:
                 raise InputError(

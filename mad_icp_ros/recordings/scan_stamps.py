@@ -50,7 +50,7 @@ def in_fitting_unit(
     """The stamps in the first of `units` that gives a sensor's period. That is a guess, so warn."""
     for unit in units:
         stamps_ns = [round(time * UNITS_NS[unit]) for time in times]
-        if are_scan_stamps(stamps_ns) and period_ns(stamps_ns) < _LONGEST_PERIOD_NS:
+        if are_scan_stamps(stamps_ns) and 0 < period_ns(stamps_ns) < _LONGEST_PERIOD_NS:
             if unit != "seconds":
                 warn(
                     f"the times in {where} are read as {unit}, which gives "

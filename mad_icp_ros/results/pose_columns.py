@@ -139,7 +139,8 @@ def _quaternion(names: list[_Name]) -> list[int]:
         return [*vector, place]
     if axes[place:].startswith("wxyz"):
         return [place + 1, place + 2, place + 3, place]
-    return [place - 3, place - 2, place - 1, place] if axes[:place].endswith("xyz") else []
+    is_last = axes[:place].endswith("xyz") and axes.count("z") > 1
+    return [place - 3, place - 2, place - 1, place] if is_last else []
 
 
 def _position(names: dict[int, _Name]) -> list[int]:

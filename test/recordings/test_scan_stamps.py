@@ -121,6 +121,11 @@ def test_a_list_that_was_rounded_is_refused(tmp_path, times):
         read(tmp_path, range(COUNT), times)
 
 
+def test_one_time_that_fits_no_clock_is_refused(tmp_path):
+    with pytest.raises(InputError, match="fit no unit"):
+        read(tmp_path, [0], [5 * 10**9])
+
+
 def test_point_times_of_another_clock_are_not_taken_for_unix_times(tmp_path):
     points, offsets_s = sweep(columns=16)
     header = f"FIELDS x y z t\nSIZE 4 4 4 8\nTYPE F F F F\nPOINTS {len(points)}\nDATA binary\n"
