@@ -87,9 +87,9 @@ def text_records(lines: Iterable[bytes], columns: list[Column]) -> NDArray[Any]:
     record, width = record_type(columns), sum(column.length for column in columns)
     lines, parts = iter(lines), [np.empty(0, record)]
     while rows := [line.split() for line in itertools.islice(lines, 2**14)]:
-        if odd := next((row for row in rows if len(row) != width), None):
+        if odd := {len(row) for row in rows} - {width}:
             raise InputError(
-                f"a point has {len(odd)} numbers where the header names {width}: "
+                f"a point has {min(odd)} numbers where the header names {width}: "
                 "it is cut short, or the header is wrong"
             )
         words, part = iter(zip(*rows, strict=True)), np.empty(len(rows), record)

@@ -23,13 +23,15 @@ def index(path: Path) -> Contents:
         summary = _reader(file).get_summary()
         if not summary.chunk_indexes or not summary.channels:
             raise LookupError("without an index, the library would sort the whole file in memory")
+        if any(c.message_end_time and not c.message_index_offsets for c in summary.chunk_indexes):
+            raise LookupError("older versions of the library pass over a chunk without an index")
         topics = {
             key: _topic(channel, summary.schemas[channel.schema_id] if channel.schema_id else None)
             for key, channel in summary.channels.items()
         }
-        # Both are optional, and empty if the writer did not keep them.
+        # The statistics are optional, and so are the counts in them.
         counts = summary.statistics and summary.statistics.channel_message_counts
-        if not counts or not _indexes_messages(summary):
+        if not counts:
             return dict.fromkeys(topics.values(), Extent(0)) | tally(walk(path))
         return contents_of(
             (topic, _extent(file, summary.chunk_indexes, key, counts.get(key, 0)))
@@ -39,9 +41,7 @@ def index(path: Path) -> Contents:
 
 def read(path: Path, names: Collection[str]) -> Iterator[Entry]:
     with BoundedFile(path) as file:
-        reader = _reader(file)
-        wanted = names if _indexes_messages(reader.get_summary()) else None
-        for schema, channel, message in reader.iter_messages(wanted):
+        for schema, channel, message in _reader(file).iter_messages(names):
             yield Entry(_topic(channel, schema), message.log_time, message.data)
 
 
@@ -82,13 +82,6 @@ def _records(stream: IO[bytes], size: int) -> Iterator[tuple[int, bytes]]:
         if opcode == 0 or len(body) < length:  # a power loss can leave zeros
             raise EOFError
         yield opcode, body
-
-
-def _indexes_messages(summary: Any) -> bool:
-    chunks = [chunk for chunk in summary.chunk_indexes if chunk.message_index_offsets]
-    return bool(chunks) and all(
-        chunk.message_index_offsets or not chunk.message_end_time for chunk in summary.chunk_indexes
-    )
 
 
 def _extent(file: IO[bytes], chunks: list[Any], channel: int, count: int) -> Extent:

@@ -80,6 +80,7 @@ def test_a_sound_file_gives_its_points(tmp_path, name):
         ("a.ply", ply(VERTICES, BYTES[:12] + b"a" + BYTES[12:] + b"a" + b"aa"), "more bytes than"),
         ("a.ply", ply(LISTED, b"\0" + BYTES[:12] + b"\7" + BYTES[12:]), "cut short"),
         ("a.ply", ply(VERTICES + "property half w\n", BYTES), "'property half w'"),
+        ("a.ply", ply(LISTED, b"0 1 2 3\n0\n", "ascii"), "0 numbers where"),
         ("a.ply", ply("element face 0\n", b""), "no element `vertex`"),
     ],
 )
