@@ -13,7 +13,7 @@ _TITLES = {
     "config": "Estimator",
     "input": "Clouds and point times",
     "frames": "Frames",
-    "auxiliary": "Gyro and wheels",
+    "auxiliary": "IMU and wheels",
     "node": "Node",
 }
 _INTRODUCTION = """\

@@ -4,6 +4,7 @@
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
+#include <array>
 #include <limits>
 
 #include "odometry/joint_odometry.hpp"
@@ -30,16 +31,36 @@ RawCloud view(const FloatArray& points, const std::optional<FloatArray>& offsets
 
 Estimate register_scan(Estimator& odometry, const FloatArray& points, std::int64_t stamp_ns,
                        const std::optional<FloatArray>& offsets,
-                       const std::optional<GyroSamples>& gyro,
                        const std::optional<std::pair<Vector6, Matrix6>>& wheels,
                        double deadline_s) {
   const RawCloud cloud = view(points, offsets);
   const py::gil_scoped_release released;
-  AuxiliaryReadings readings;
-  if (gyro) readings.gyro = *gyro;
+  std::optional<WheelTwist> twist;
   if (wheels && wheels->first.allFinite() && wheels->second.allFinite())
-    readings.wheels = {wheels->first, wheels->second};
-  return odometry.register_scan(cloud, stamp_ns, readings, deadline_s);
+    twist = {wheels->first, wheels->second};
+  return odometry.register_scan(cloud, stamp_ns, twist, deadline_s);
+}
+
+void add_imu(Estimator& odometry, std::int64_t stamp_ns, const std::array<float, 3>& rate,
+             const std::array<float, 3>& force) {
+  odometry.add_imu({stamp_ns, Eigen::Vector3f(rate.data()), Eigen::Vector3f(force.data())});
+}
+
+void set_imu(Estimator& odometry, const Eigen::Matrix4d& mount, int trust,
+             std::optional<double> time_offset_s) {
+  odometry.set_imu({Pose(mount), static_cast<ImuSettings::Trust>(trust), time_offset_s});
+}
+
+// The rows are up, forward and the pivot.
+void set_upright(Estimator& odometry, const Matrix3& rows) {
+  odometry.set_upright({rows.row(0), rows.row(1), rows.row(2)});
+}
+
+std::optional<std::pair<Eigen::Matrix4d, Vector6>> extrapolate(const Estimator& odometry,
+                                                               std::int64_t stamp_ns) {
+  const auto motion = odometry.extrapolate(stamp_ns);
+  if (!motion) return std::nullopt;
+  return {{motion->pose.matrix(), motion->twist}};
 }
 
 Rows<float> deskewed(Estimator& odometry, const FloatArray& points,
@@ -78,15 +99,16 @@ Rows<double> keyframe_map(const Estimator& odometry) {
   Rows<double> rows(count, 3);
   Eigen::Index next = 0;
   for (const Keyframe& keyframe : odometry.keyframes()) {
+    const Pose pose = odometry.odom_from_map() * keyframe.pose;
     for (const Leaf& leaf : keyframe.tree->leaves)
-      rows.row(next++) = keyframe.pose * as_vector(leaf.mean).cast<double>();
+      rows.row(next++) = pose * as_vector(leaf.mean).cast<double>();
   }
   return rows;
 }
 
 std::vector<Eigen::Matrix4d> keyframe_poses(const Estimator& odometry) {
   std::vector<Eigen::Matrix4d> poses;
-  for (const Keyframe& keyframe : odometry.keyframes()) poses.push_back(keyframe.pose.matrix());
+  for (const Keyframe& keyframe : odometry.keyframes()) poses.push_back((odometry.odom_from_map() * keyframe.pose).matrix());
   return poses;
 }
 
@@ -158,13 +180,27 @@ PYBIND11_MODULE(_core, module) {
            py::arg("p_th"), py::arg("rho_ker"), py::arg("keyframes"),
            py::arg("keyframe_by_information"));
 
+  using Report = const ImuReport&;
+  py::class_<ImuReport>(module, "ImuReport")
+      .def_property_readonly("gyro", [](Report r) { return static_cast<int>(r.gyro); })
+      .def_property_readonly("accelerometer", [](Report r) { return static_cast<int>(r.accelerometer); })
+      .def_readonly("period_s", &ImuReport::period_s)
+      .def_property_readonly("in_g", [](Report r) { return r.units.in_g; })
+      .def_property_readonly("in_degrees", [](Report r) { return r.units.in_degrees; })
+      .def_property_readonly("mount", [](Report r) { return Eigen::Matrix4d(r.calibration.mount.matrix()); })
+      .def_readonly("mount_sigma_rad", &ImuReport::mount_sigma_rad)
+      .def_property_readonly("time_offset_s", [](Report r) { return r.calibration.time_offset_s; })
+      .def_readonly("time_offset_sigma_s", &ImuReport::time_offset_sigma_s)
+      .def_property_readonly("gyro_bias", [](Report r) { return r.calibration.gyro_bias; })
+      .def_property_readonly("accelerometer_bias", [](Report r) { return r.calibration.accelerometer_bias; });
+
   py::class_<Estimate>(module, "Estimate")
       .def_readonly("stamp_ns", &Estimate::stamp_ns)
       .def_property_readonly("status", [](const Estimate& e) { return static_cast<int>(e.status); })
       .def_readonly("reason", &Estimate::reason)
       .def_property_readonly(
           "pose", [](const Estimate& e) { return Eigen::Matrix4d(e.motion.pose.matrix()); })
-      .def_property_readonly("twist", [](const Estimate& e) { return e.motion.twist; })
+      .def_property_readonly("twist", &Estimate::twist)
       .def_property_readonly("pose_covariance",
                              [](const Estimate& e) { return covariance_in_fixed_axes(e); })
       .def_property_readonly("twist_covariance",
@@ -174,11 +210,16 @@ PYBIND11_MODULE(_core, module) {
       .def_readonly("new_keyframe", &Estimate::new_keyframe)
       .def_property_readonly("body_boxes", body_boxes)
       .def_readonly("time_jumped", &Estimate::time_jumped)
-      .def_readonly("gyro_rejected", &Estimate::gyro_rejected)
+      .def_property_readonly("up", [](const Estimate& e) { return e.up; })
+      .def_readonly("imu", &Estimate::imu)
       .def_readonly("wheels_rejected", &Estimate::wheels_rejected);
 
   py::class_<Estimator>(module, "Estimator")
       .def("register", register_scan)
+      .def("add_imu", add_imu)
+      .def("set_imu", set_imu)
+      .def("set_upright", set_upright)
+      .def("extrapolate", extrapolate)
       .def("set_body", set_body)
       .def("deskewed", deskewed)
       .def("keyframe_map", keyframe_map, Released())

@@ -20,6 +20,20 @@ Matrix3 skew(const Vector3& v) {
   return (Matrix3() << 0, -v.z(), v.y(), v.z(), 0, -v.x(), -v.y(), v.x(), 0).finished();
 }
 
+Matrix3 rotation_by(const Vector3& turn) {
+  const double angle2 = turn.squaredNorm();
+  // tan(angle / 2) / angle, by its series where that is exact
+  const double ratio = angle2 < 1e-3 ? 0.5 + angle2 / 24 + angle2 * angle2 / 240
+                                     : std::tan(std::sqrt(angle2) / 2) / std::sqrt(angle2);
+  const Vector3 axis = ratio * turn;
+  return Eigen::Quaterniond(1, axis.x(), axis.y(), axis.z()).normalized().toRotationMatrix();
+}
+
+Vector3 turn_of(const Matrix3& rotation) {
+  const Eigen::AngleAxisd turn(rotation);
+  return turn.angle() * turn.axis();
+}
+
 Pose exp(const Vector6& step) {
   const Matrix3 map = translation_map(step.tail<3>());
   Pose pose = Pose::Identity();
@@ -29,8 +43,7 @@ Pose exp(const Vector6& step) {
 }
 
 Vector6 log(const Pose& pose) {
-  const Eigen::AngleAxisd rotation(pose.linear());
-  const Vector3 turn = rotation.angle() * rotation.axis();
+  const Vector3 turn = turn_of(pose.linear());
   return (Vector6() << translation_map(turn).inverse() * pose.translation(), turn).finished();
 }
 

@@ -18,6 +18,8 @@ using Vector6 = Eigen::Matrix<double, 6, 1>;
 using Matrix6 = Eigen::Matrix<double, 6, 6>;
 
 Matrix3 skew(const Vector3& v);
+Matrix3 rotation_by(const Vector3& turn);
+Vector3 turn_of(const Matrix3& rotation);
 Pose exp(const Vector6& step);
 Vector6 log(const Pose& pose);
 

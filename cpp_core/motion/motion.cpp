@@ -44,6 +44,23 @@ Motion Motion::moved(const Vector18& step) const {
   return {advance(pose, step.head<6>()), twist + step.segment<6>(6), acceleration + step.tail<6>()};
 }
 
+Vector18 Motion::step_to(const Motion& other) const {
+  return (Vector18() << log(pose.inverse() * other.pose), other.twist - twist,
+          other.acceleration - acceleration)
+      .finished();
+}
+
+void NormalEquations::forget(const Vector6& direction, double kept) {
+  for (Eigen::Index i = 0; i < 18; i += 6) {
+    const Vector18 coupling = hessian.middleCols<6>(i) * direction;
+    const double curvature = direction.dot(coupling.segment<6>(i));
+    if (curvature < 1e-9) continue;
+    const Vector18 released = (1 - kept) / curvature * coupling;
+    gradient -= direction.dot(gradient.segment<6>(i)) * released;
+    hessian -= released * coupling.transpose();
+  }
+}
+
 double jitter_after(double jitter_s, double dt_s, double earlier_dt_s) {
   const double change_s = dt_s - earlier_dt_s;
   if (std::abs(change_s) > kOptions.dropped_scan_change * std::min(dt_s, earlier_dt_s))
@@ -124,9 +141,26 @@ MotionPrior::MotionPrior(const Motion& around, const Vector18& sigma)
   update_expected();
 }
 
+void MotionPrior::replace(Part part, const Motion& expected, const Matrix18* covariance) {
+  Vector18 taken = Vector18::Ones();
+  if (part == Part::kRotation)
+    taken = (Vector6() << Vector3::Zero(), Vector3::Ones()).finished().replicate<3, 1>();
+  const Vector18 kept = Vector18::Ones() - taken;
+  mean_ = kept.cwiseProduct(mean_) + taken.cwiseProduct(Motion{origin_}.step_to(expected));
+  update_expected();
+  if (covariance == nullptr) return;
+  Matrix18 to_coordinates = Matrix18::Identity();
+  to_coordinates.topLeftCorner<6, 6>() = displacement_by_pose_;
+  Matrix18 merged = taken.asDiagonal() * (to_coordinates * *covariance * to_coordinates.transpose()) * taken.asDiagonal();
+  if (part == Part::kRotation) merged += kept.asDiagonal() * inverse(information_) * kept.asDiagonal();
+  information_ = inverse(merged);
+}
+
 void MotionPrior::observe(const Observation& observation) {
   const auto& [rows, value, information] = observation;
-  information_ += rows.transpose() * information * rows;
+  const Matrix18 added = rows.transpose() * information * rows;
+  observed_ = {observed_.hessian + added, observed_.gradient - rows.transpose() * (information * value)};
+  information_ += added;
   mean_ += solve(information_, Vector18(rows.transpose() * (information * (value - rows * mean_))));
   update_expected();
 }
@@ -145,7 +179,14 @@ Vector18 MotionPrior::coordinates(const Motion& motion) const {
 }
 
 NormalEquations MotionPrior::at(const Motion& motion) const {
-  NormalEquations equations = {information_, information_ * (coordinates(motion) - mean_)};
+  return by_motion({information_, information_ * (coordinates(motion) - mean_)});
+}
+
+NormalEquations MotionPrior::observed_at(const Motion& motion) const {
+  return by_motion({observed_.hessian, observed_.gradient + observed_.hessian * coordinates(motion)});
+}
+
+NormalEquations MotionPrior::by_motion(NormalEquations equations) const {
   equations.hessian.leftCols<6>() *= displacement_by_pose_;
   equations.hessian.topRows<6>().applyOnTheLeft(displacement_by_pose_.transpose());
   equations.gradient.head<6>().applyOnTheLeft(displacement_by_pose_.transpose());

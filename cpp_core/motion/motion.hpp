@@ -5,6 +5,8 @@
 //   log(previous pose^-1 pose) = v dt + a dt^2 / 2 + noise,   twist = v + a dt + noise.
 #pragma once
 
+#include <cstdint>
+
 #include "common/geometry.hpp"
 
 namespace mad_icp {
@@ -22,6 +24,7 @@ struct Motion {
   [[nodiscard]] SweepMotion sweep_motion() const;
   [[nodiscard]] bool turns_fast() const;
   [[nodiscard]] Motion moved(const Vector18& step) const;
+  [[nodiscard]] Vector18 step_to(const Motion& other) const;
 };
 
 constexpr double kUnknownJitter_s = 0.003;
@@ -39,6 +42,9 @@ double jitter_after(double jitter_s, double dt_s, double earlier_dt_s);
 struct NormalEquations {
   Matrix18 hessian = Matrix18::Zero();
   Vector18 gradient = Vector18::Zero();
+
+  // Marginalises a direction out, all but the share `kept`.
+  void forget(const Vector6& direction, double kept);
 };
 
 // The pose's uncertainty against the map cannot grow without end: keyframes are inserted where the
@@ -67,6 +73,8 @@ struct Observation {
   Matrix6 information = Matrix6::Zero();  // singular where nothing is measured
 };
 
+enum class Part : std::uint8_t { kRotation, kWhole };
+
 // The sweep must join the previous one, and the twist may change only by a plausible acceleration.
 class MotionPrior {
  public:
@@ -75,19 +83,25 @@ class MotionPrior {
   // A prior with no past: each part of `around` is good to its `sigma`.
   MotionPrior(const Motion& around, const Vector18& sigma);
 
+  // Another source replaces what the prior expects, and with a `covariance` also how sure it is.
+  void replace(Part part, const Motion& expected, const Matrix18* covariance = nullptr);
   void observe(const Observation& observation);
 
   [[nodiscard]] const Motion& expected() const { return expected_; }
   [[nodiscard]] Vector18 coordinates(
       const Motion& motion) const;  // as Observation::rows takes them
   [[nodiscard]] NormalEquations at(const Motion& motion) const;
+  // The observations alone.
+  [[nodiscard]] NormalEquations observed_at(const Motion& motion) const;
 
  private:
   void update_expected();
+  [[nodiscard]] NormalEquations by_motion(NormalEquations equations) const;  // from those by the coordinates
 
   Pose origin_;
   Vector18 mean_;
   Matrix18 information_;
+  NormalEquations observed_;  // where all coordinates are zero
   Motion expected_;
   Matrix6 displacement_by_pose_;
 };

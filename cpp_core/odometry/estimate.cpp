@@ -9,10 +9,10 @@ void Estimate::mark_first() {
   pose_covariance = 1e-6 * Matrix6::Identity();  // this pose defines the map
 }
 
-void Estimate::mark_degenerate(const Vector6& direction) {
+void Estimate::mark_degenerate(const Vector6& direction, double variance) {
   status = Status::kDegenerate;
   weak_direction = direction;
-  pose_covariance += kUnknownVariance * direction * direction.transpose();
+  pose_covariance += variance * direction * direction.transpose();
 }
 
 void Estimate::mark_lost(const char* why) {

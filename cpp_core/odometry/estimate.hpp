@@ -6,7 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "motion/motion.hpp"
+#include "inertial/imu_report.hpp"
+#include "inertial/sweep_shape.hpp"
 
 namespace mad_icp {
 
@@ -22,19 +23,23 @@ struct Estimate {
   Status status = Status::kTracking;
   std::string reason;
   Motion motion;
+  SweepShape shape;  // what the IMU adds to that motion
   Matrix6 pose_covariance = kUnknownVariance * Matrix6::Identity();  // in the sensor's frame
   Matrix6 twist_covariance = kUnknownVariance * Matrix6::Identity();
   std::optional<Vector6> weak_direction;
   double matched_share = 0;
   bool new_keyframe = false;
-  bool gyro_rejected = false;
+  ImuReport imu;
+  std::optional<Vector3> up;  // against gravity, in the sensor's frame
   bool wheels_rejected = false;
   std::vector<Eigen::AlignedBox3f>
       body_boxes;            // round what has been seen to travel with the sensor
   bool time_jumped = false;  // so that the estimator restarted with this scan
 
+  [[nodiscard]] Vector6 twist() const { return motion.twist + shape.final_slope(); }
+
   void mark_first();
-  void mark_degenerate(const Vector6& direction);
+  void mark_degenerate(const Vector6& direction, double variance = kUnknownVariance);
   void mark_lost(const char* why);
 };
 

@@ -1,5 +1,8 @@
 #include "odometry/joint_odometry.hpp"
 
+#include <utility>
+
+#include "odometry/imu_aid.hpp"
 #include "odometry/keyframe_policy.hpp"
 #include "odometry/status.hpp"
 #include "odometry/voted_registration.hpp"
@@ -16,9 +19,9 @@ struct JointOptions {
 constexpr JointOptions kOptions;
 
 Prediction predict(const Scan& scan, const TrackingState& state) {
-  const MotionPrior prior(state.estimate, state.since_accepted_s, scan.duration_s,
-                          state.process_noise.at_least(kManoeuvreNoise));
-  return {state.estimate,         prior,           state.auxiliary.added_to(prior, true).expected(),
+  const MotionPrior prior = state.imu.centred({state.estimate, state.since_accepted_s, scan.duration_s,
+                          state.process_noise.at_least(kManoeuvreNoise)});
+  return {state.estimate,         prior,           state.wheels.added_to(prior).expected(),
           state.since_accepted_s, scan.duration_s, state.process_noise,
           state.running};
 }
@@ -36,11 +39,43 @@ JointOdometry::JointOdometry(const Config& config)
 
 Estimate JointOdometry::track(const ScanInput& input) {
   previous_state_ = state_;
-  const auto sweep = state_.joiner.add({input.scan, input.dt_s, input.readings});
-  if (!sweep) return report_part(state_);
-  begin_scan(*sweep, state_);
-  const View view = look({sweep->scan, sweep->dt_s, sweep->readings, input.deadline});
-  return commit(view, locate(view));
+  const auto sweep = state_.joiner.add({input.scan, input.dt_s, input.wheels});
+  Estimate estimate;
+  if (sweep) {
+    begin_scan(*sweep, state_);
+    estimate = track_sweep({sweep->scan, sweep->dt_s, input.end_ns, sweep->wheels, input.deadline});
+  } else {
+    estimate = report_part(state_);
+  }
+  level(upright_, input.dt_s, state_, estimate);
+  if (sweep) extrapolator_.start_from(origin_after(estimate, input.end_ns, state_));
+  return estimate;
+}
+
+// With the IMU if there is one, and again without it if it may have misled.
+Estimate JointOdometry::track_sweep(const ScanInput& input) {
+  {
+    const auto timer = time_stage("imu");
+    state_.imu.predict(imu_samples_, imu_settings_, {input.end_ns, input.scan->duration_s, input.dt_s},
+                       state_.process_noise, state_.estimate.jitter_s);
+  }
+  const bool is_on_trial = state_.mode == Mode::kInitializing && state_.imu.shape().span_s > 0;
+  if (state_.imu.aid() == nullptr && !is_on_trial) {
+    const View view = look(input);
+    return commit(view, locate(view));
+  }
+  TrackingState other = state_;
+  const View view = look([&] { const auto timer = time_stage("imu"); return take_aid(input, builder_, cpu_, state_); }());
+  const auto aided = locate(view);
+  if (!needs_second_opinion(view, aided, state_)) return commit(view, aided);
+
+  std::swap(state_, other);
+  state_.imu.set_aside();
+  const View plain_view = look(input);
+  const auto unaided = locate(plain_view);
+  if (unaided ? prefers(*unaided, aided) : is_on_trial && !aided) return commit(plain_view, unaided);
+  state_ = other;
+  return commit(view, aided);
 }
 
 // The method, for one scan.
@@ -58,7 +93,7 @@ std::optional<TrackedScan> JointOdometry::track_on_map(const View& view) {
   if (!leaves_fit && (view.blind || prediction.dt_s >= kLongGap_s)) return std::nullopt;
   put_to_vote(view, expected_motion(prediction, tracked.registration), tracked);
   if (!leaves_fit && !tracked.is_shown_by_objects()) return std::nullopt;
-  tracked.check_auxiliary(prediction.prior);
+  tracked.check_auxiliary(prediction.prior, state_.imu);
   register_finely(problem, prediction, tracked);
   return tracked;
 }
@@ -103,7 +138,7 @@ std::optional<TrackedScan> JointOdometry::track_on_bootstrap(const View& view) {
                          fit,
                          ambiguity,
                          {fit.fitness, fit.balanced_fitness},
-                         state_.auxiliary,
+                         state_.wheels,
                          state_.unverified_weight,
                          {anchor, anchor}};
   tracked.first_keyframe = {first.tree, first.motion.pose};
@@ -137,7 +172,7 @@ TrackedScan JointOdometry::register_coarsely(const Problem& problem, const View&
                          fit,
                          ambiguity,
                          state_.running.after(fit),
-                         state_.auxiliary,
+                         state_.wheels,
                          state_.unverified_weight,
                          state_.anchors};
   // In a fast turn, a partial fit is most often a new wall in view, and the map needs this scan to
@@ -177,9 +212,10 @@ void JointOdometry::register_finely(Problem problem, const Prediction& predictio
   // Wheels slip, so they are used only where the scan is weak, and its objects do not make up for
   // that.
   problem.on_wheels =
-      tracked.auxiliary.wheels_accepted() && !fit.weak.directions.empty() && !tracked.is_voted();
-  const MotionPrior prior = tracked.auxiliary.added_to(
-      {prediction.last, prediction.dt_s, prediction.sweep_s, noise}, problem.on_wheels);
+      tracked.wheels.accepted() && !fit.weak.directions.empty() && !tracked.is_voted();
+  MotionPrior prior = state_.imu.informed(
+      {prediction.last, prediction.dt_s, prediction.sweep_s, noise}, tracked.imu_verdict);
+  if (problem.on_wheels) prior = tracked.wheels.added_to(prior);
   fit = tracked.vote && tracked.vote->is_binding
             ? align_with_vote(problem, schedule, prior, fit.motion, *tracked.vote,
                               prediction.sweep_s, state_.facing_leaves)
@@ -193,6 +229,7 @@ Estimate JointOdometry::commit(const View& view, const std::optional<TrackedScan
   const bool first_scan = state_.mode == Mode::kEmpty;
   if (tracked) {
     accept(view, *tracked, state_);
+    update_imu(*tracked, imu_samples_, state_);
   } else if (!first_scan) {
     reject(view, state_);
   }
@@ -201,6 +238,7 @@ Estimate JointOdometry::commit(const View& view, const std::optional<TrackedScan
     estimate.motion.pose = state_.pose_hold.held(
         estimate.motion, inverse(tracked->registration.information), input.dt_s);
     estimate.new_keyframe = update_local_map(input, *tracked, config_, builder_, state_);
+    if (estimate.new_keyframe) state_.imu.note_keyframe(tracked->registration.scan_information);
     if (estimate.status == Status::kTracking)
       state_.body_watch.watch(tracked->as_anchor(view), input.dt_s, cpu_);
   }

@@ -11,11 +11,14 @@ class JointOdometry final : public Estimator {
  public:
   explicit JointOdometry(const Config& config);
   [[nodiscard]] const Forest& keyframes() const override { return state_.map.keyframes(); }
+  [[nodiscard]] Pose odom_from_map() const override { return state_.horizon.odom_from_map(); }
 
  private:
   Estimate track(const ScanInput& input) override;
   void roll_back() override { state_ = previous_state_; }
-  void restart() override { state_ = TrackingState(config_, state_.published.motion.pose); }
+  void restart() override { state_ = TrackingState(config_, odom_from_map() * state_.published.motion.pose); }
+
+  Estimate track_sweep(const ScanInput& input);
 
   // These find the scan's pose, and leave the state as it is.
   View look(const ScanInput& input);

@@ -1,5 +1,6 @@
 #include "odometry/odometry.hpp"
 
+#include <algorithm>
 #include <cmath>
 #include <limits>
 #include <string>
@@ -10,6 +11,7 @@ namespace {
 
 struct InputOptions {
   double longest_sweep_s = 2;
+  std::int64_t kept_imu_ns = 6'000'000'000;  // for finding its calibration
 };
 constexpr InputOptions kOptions;
 
@@ -47,7 +49,7 @@ Estimator::Estimator(const Config& config, std::size_t point_budget, bool valida
       filter_{config.min_range, config.max_range, point_budget, config.deskew} {}
 
 Estimate Estimator::register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
-                                  const AuxiliaryReadings& readings, double deadline_s) {
+                                  const std::optional<WheelTwist>& wheels, double deadline_s) {
   const Deadline deadline(deadline_s);
   cpu_.pool.wake();
   for (auto& [name, seconds] : stage_seconds_) seconds = 0;
@@ -62,18 +64,21 @@ Estimate Estimator::register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
   if (time.action == TimestampResult::kRollBack) roll_back();
   if (time.action == TimestampResult::kRestart) restart();
 
-  Estimate estimate = track({scan, time.dt_s, readings, deadline});
+  Estimate estimate = track({scan, time.dt_s, end_ns, wheels, deadline});
   estimate.stamp_ns = end_ns;
   estimate.time_jumped = time.action == TimestampResult::kRestart;
-  last_sweep_motion_ = estimate.motion.sweep_motion();
+  imu_samples_.forget_before(std::min(end_ns, last_.stamp_ns) - kOptions.kept_imu_ns);
+  last_ = estimate;
   return estimate;
 }
 
 Points Estimator::deskewed(const RawCloud& cloud) {
   PointFilter all = filter_;
   all.budget = std::numeric_limits<std::size_t>::max();
+  Scan scan = select_points(cloud, all, cpu_);
+  if (last_.shape.span_s > 0) scan = last_.shape.removed_from(scan, cpu_);
   Points points;
-  deskew(select_points(cloud, all, cpu_).points, last_sweep_motion_, cpu_, points);
+  deskew(scan.points, last_.motion.sweep_motion(), cpu_, points);
   return points;
 }
 

@@ -6,8 +6,11 @@
 
 #include "common/clock.hpp"
 #include "common/config.hpp"
+#include "inertial/extrapolator.hpp"
+#include "inertial/horizon.hpp"
+#include "inertial/sweep_shape.hpp"
 #include "map/local_map.hpp"
-#include "motion/gyro_and_wheels.hpp"
+#include "motion/wheels.hpp"
 #include "odometry/estimate.hpp"
 #include "odometry/timestamp_check.hpp"
 
@@ -19,7 +22,8 @@ constexpr std::uint32_t kLeastPoints = 100;
 struct ScanInput {
   std::shared_ptr<const Scan> scan;
   double dt_s;  // since the previous scan; zero for the first
-  const AuxiliaryReadings& readings;
+  std::int64_t end_ns;
+  std::optional<WheelTwist> wheels;
   const Deadline& deadline;
 };
 
@@ -30,15 +34,26 @@ class Estimator {
   Estimator& operator=(const Estimator&) = delete;
 
   Estimate register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
-                         const AuxiliaryReadings& readings = {}, double deadline_s = 0);
+                         const std::optional<WheelTwist>& wheels = {}, double deadline_s = 0);
 
   // Points on it are dropped from now on.
   void set_body(const Body& body) { filter_.body = body; }
 
+  // These two may be called while a scan is registered.
+  void add_imu(const ImuSample& sample) { imu_samples_.add(sample); }
+  [[nodiscard]] std::optional<Motion> extrapolate(std::int64_t stamp_ns) const {
+    return extrapolator_.at(stamp_ns, imu_samples_);
+  }
+
+  void set_imu(const ImuSettings& settings) { imu_settings_ = settings; }
+  // For an odometry frame that gravity levels.
+  void set_upright(const Upright& upright) { upright_ = upright; }
+
   // All the usable points of the cloud that was registered last, at the time of its estimate.
   Points deskewed(const RawCloud& cloud);
 
-  [[nodiscard]] virtual const Forest& keyframes() const = 0;
+  [[nodiscard]] virtual const Forest& keyframes() const = 0;  // in the map's frame
+  [[nodiscard]] virtual Pose odom_from_map() const { return Pose::Identity(); }
   [[nodiscard]] const StageSeconds& stage_seconds() const { return stage_seconds_; }
 
  protected:
@@ -53,13 +68,17 @@ class Estimator {
   const Config config_;
   Cpu cpu_;
   TreeBuilder builder_;
+  ImuBuffer imu_samples_;
+  ImuSettings imu_settings_;
+  std::optional<Upright> upright_;
+  Extrapolator extrapolator_;
 
  private:
   std::shared_ptr<const Scan> preprocess(const RawCloud& cloud);
 
   PointFilter filter_;
   TimestampCheck timestamps_;
-  SweepMotion last_sweep_motion_{};
+  Estimate last_;
   StageSeconds stage_seconds_;
 };
 

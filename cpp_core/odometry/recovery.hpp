@@ -19,8 +19,8 @@ struct RunningFitness {
 // What is known of a scan before it is registered.
 struct Prediction {
   const StateEstimate& last;
-  MotionPrior prior;  // from `last` alone, and loose enough for any manoeuvre
-  Motion predicted;   // with the gyro and the wheels
+  MotionPrior prior;  // from `last` or the IMU, and loose enough for any manoeuvre
+  Motion predicted;   // with the wheels
   double dt_s;        // since `last`
   double sweep_s;
   ProcessNoise process_noise;

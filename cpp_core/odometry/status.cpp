@@ -1,5 +1,8 @@
 #include "odometry/status.hpp"
 
+#include <algorithm>
+#include <cmath>
+
 #include "odometry/dead_reckoning.hpp"
 #include "odometry/voted_registration.hpp"
 
@@ -13,15 +16,22 @@ Estimate of_first_scan(const TrackingState& state) {
   return estimate;
 }
 
-Estimate by_dead_reckoning(const ScanInput& input, const TrackingState& state) {
+Estimate by_dead_reckoning(const View& view, const TrackingState& state) {
   Estimate estimate;
-  const bool on_wheels = state.auxiliary.wheels_accepted() && input.readings.wheels;
-  estimate.motion =
-      on_wheels
-          ? dead_reckon({state.published.motion.pose, input.readings.wheels->twist}, input.dt_s, 0)
-          : dead_reckon(state.published.motion, input.dt_s,
-                        state.since_accepted_s - state.first_lost_dt_s);
+  estimate.motion = state.reckoned;
+  estimate.mark_lost(view.is_obscured() ? "something close by hides the scene, such as dust or a cover"
+                                        : "the scan does not fit the map");
+  const InertialFilter* filter = state.imu.filter();
+  if (filter == nullptr || !state.imu.carries() || !state.imu.open_sigma_m()) return estimate;
+  estimate.shape = state.imu.shape();
+  estimate.pose_covariance = filter->pose_covariance();
+  estimate.twist_covariance = state.imu.aid()->motion_covariance.block<6, 6>(6, 6);
   return estimate;
+}
+
+// Of the pose along a direction that the scan leaves open.
+double open_variance(const TrackingState& state) {
+  return std::min(std::pow(state.imu.open_sigma_m().value_or(INFINITY), 2), kUnknownVariance);
 }
 
 Estimate by_registration(const Registration& fit, const TrackingState& state) {
@@ -32,11 +42,11 @@ Estimate by_registration(const Registration& fit, const TrackingState& state) {
   estimate.twist_covariance = covariance.block<6, 6>(6, 6);
   estimate.matched_share = fit.overlap.matched_share;
   estimate.body_boxes = state.body_watch.found();
-  estimate.gyro_rejected = state.auxiliary.gyro_rejected();
-  estimate.wheels_rejected = state.auxiliary.wheels_rejected();
+  estimate.shape = state.imu.shape();
+  estimate.wheels_rejected = state.wheels.rejected();
   if (!state.degenerate) return estimate;
   for (const Vector6& direction : fit.localizability.unconstrained)
-    estimate.pose_covariance += kUnknownVariance * direction * direction.transpose();
+    estimate.pose_covariance += open_variance(state) * direction * direction.transpose();
   return estimate;
 }
 
@@ -56,6 +66,7 @@ Estimate report_part(const TrackingState& state) {
   Estimate estimate = state.published;
   estimate.motion.pose = advance(estimate.motion.pose, dt_s * estimate.motion.twist);
   estimate.pose_covariance += dt_s * dt_s * estimate.twist_covariance;
+  estimate.shape = {};
   estimate.new_keyframe = false;
   return estimate;
 }
@@ -64,13 +75,7 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
                 const TrackingState& state) {
   const ScanInput& input = view.input;
   if (state.mode == Mode::kEmpty) return of_first_scan(state);
-  if (!tracked) {
-    Estimate estimate = by_dead_reckoning(input, state);
-    estimate.mark_lost(view.is_obscured()
-                           ? "something close by hides the scene, such as dust or a cover"
-                           : "the scan does not fit the map");
-    return estimate;
-  }
+  if (!tracked) return by_dead_reckoning(view, state);
 
   const Registration& fit = tracked->registration;
   Estimate estimate = by_registration(fit, state);
@@ -79,7 +84,7 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
     open = vague_direction(fit, *tracked->vote, state.filtered_twist.head<3>().norm());
   if (!open && !tracked->first_keyframe)
     open = implausible_direction(fit, state.published.motion, input.dt_s);
-  if (open) estimate.mark_degenerate(*open);
+  if (open) estimate.mark_degenerate(*open, tracked->open_direction() ? open_variance(state) : kUnknownVariance);
   if (tracked->vote && tracked->vote->consensus.rival) {
     estimate.mark_degenerate(*tracked->vote->consensus.rival);
     estimate.reason = "things in view may be moving, and it is not clear which stand still";
@@ -91,7 +96,7 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
   if (tracked->low_confidence)
     estimate.mark_lost("in a fast turn, the scan fits the map only in part");
 
-  if (estimate.status == Status::kTracking)
+  if (estimate.status == Status::kTracking && !state.imu.carries())
     estimate.twist_covariance = state.twist_noise.covariance(estimate.twist_covariance);
 
   // A new map begins at the published pose, but the old one may be some way from it.

@@ -26,17 +26,6 @@ std::bitset<kDirectionCells> directions_of(const Points& points) {
   return directions;
 }
 
-// `before_s` is the time from the part's end to the sweep's.
-void append_gyro(const Sweep& part, double before_s, double end_s, GyroSamples& gyro) {
-  for (Eigen::Index i = 0; i < part.readings.gyro.rows(); ++i) {
-    Eigen::RowVector4d sample = part.readings.gyro.row(i);
-    sample[0] += end_s - before_s - part.scan->end_s;
-    if (gyro.rows() > 0 && sample[0] <= gyro(gyro.rows() - 1, 0) + 1e-6) continue;
-    gyro.conservativeResize(gyro.rows() + 1, Eigen::NoChange);
-    gyro.bottomRows<1>() = sample;
-  }
-}
-
 Sweep joined(const std::vector<Sweep>& parts) {
   if (parts.size() == 1) return parts.front();
   double dt_s = 0;
@@ -48,7 +37,7 @@ Sweep joined(const std::vector<Sweep>& parts) {
   const Sweep& first = parts.front();
   Scan scan = {{}, parts.back().scan->end_s, dt_s - first.dt_s + first.scan->duration_s};
   scan.points.resize(count);
-  AuxiliaryReadings readings = {{}, parts.back().readings.wheels};
+  std::optional<WheelTwist> wheels = parts.back().wheels;
   Vector6 wheel_travel = Vector6::Zero();
   Columns to = scan.points.columns();
   double before_s = dt_s;
@@ -60,16 +49,15 @@ Sweep joined(const std::vector<Sweep>& parts) {
           std::copy_n(from.z, size, to.z),
           std::transform(from.t, from.t + size, to.t,
                          [&](float time_s) { return time_s - static_cast<float>(before_s); })};
-    append_gyro(part, before_s, scan.end_s, readings.gyro);
-    if (part.readings.wheels) {
-      wheel_travel += part.dt_s * part.readings.wheels->twist;
+    if (part.wheels) {
+      wheel_travel += part.dt_s * part.wheels->twist;
     } else {
-      readings.wheels.reset();
+      wheels.reset();
     }
   }
-  if (readings.wheels) readings.wheels->twist = wheel_travel / dt_s;
+  if (wheels) wheels->twist = wheel_travel / dt_s;
   const bool is_first = first.dt_s == 0;
-  return {std::make_shared<const Scan>(std::move(scan)), is_first ? 0 : dt_s, readings,
+  return {std::make_shared<const Scan>(std::move(scan)), is_first ? 0 : dt_s, wheels,
           is_first ? dt_s : 0};
 }
 

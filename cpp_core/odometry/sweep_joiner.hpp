@@ -9,7 +9,7 @@
 
 #include "cloud/points.hpp"
 #include "common/directions.hpp"
-#include "motion/gyro_and_wheels.hpp"
+#include "motion/wheels.hpp"
 
 namespace mad_icp {
 
@@ -17,7 +17,7 @@ namespace mad_icp {
 struct Sweep {
   std::shared_ptr<const Scan> scan;
   double dt_s;  // since the end of the previous one; zero for a first
-  AuxiliaryReadings readings;
+  std::optional<WheelTwist> wheels;
   double lead_s = 0;  // of a first sweep that was joined: since the end of its first part
 };
 

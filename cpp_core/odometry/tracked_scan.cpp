@@ -34,11 +34,13 @@ void TrackedScan::follow(const Vote& held, const Scan& scan, TreeBuilder& builde
   registration.information = inverse(covariance);
 }
 
-void TrackedScan::check_auxiliary(const MotionPrior& prior) {
-  if (!auxiliary.has_readings()) return;
+void TrackedScan::check_auxiliary(const MotionPrior& prior, const ImuFusion& imu) {
+  if (!wheels.has_reading() && !imu.has_prediction()) return;
   Matrix18 information = registration.information;
   if (vote && is_voted()) information.topLeftCorner<6, 6>() += vote->consensus.fit.information;
-  auxiliary.check(prior.coordinates(registration.motion), inverse(information), !open_direction());
+  const Matrix18 covariance = inverse(information);
+  wheels.check(prior.coordinates(registration.motion), covariance, !open_direction());
+  imu_verdict = imu.judge(registration.motion, covariance);
 }
 
 void TrackedScan::move_on(double lead_s) {

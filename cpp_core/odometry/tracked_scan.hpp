@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "inertial/imu_fusion.hpp"
 #include "odometry/initialization.hpp"
 #include "odometry/recovery.hpp"
 #include "odometry/view.hpp"
@@ -16,10 +17,11 @@ struct TrackedScan {
   Registration registration;
   std::optional<Vector6> ambiguity;  // the direction to another place where it fits too
   RunningFitness running;            // with this scan
-  AuxiliarySensors auxiliary;        // after their check against this scan
+  Wheels wheels;  // after their check against this scan
   double unverified_weight = 0;      // see Weighting
   Anchors anchors;
   std::optional<Vote> vote = {};
+  ImuVerdict imu_verdict = {};
   bool low_confidence = false;
   std::optional<Keyframe> first_keyframe = {};  // if the map that it fits is a new one
 
@@ -35,8 +37,8 @@ struct TrackedScan {
   // Takes the motion that the objects chose. If they overruled, the map begins anew with this scan,
   // as the keyframes since the anchor are out of place.
   void follow(const Vote& held, const Scan& scan, TreeBuilder& builder);
-  // Holds the gyro and the wheels against the motion, which was found without them.
-  void check_auxiliary(const MotionPrior& prior);
+  // Holds the IMU and the wheels against the motion, which was found without them.
+  void check_auxiliary(const MotionPrior& prior, const ImuFusion& imu);
   // For a new map whose origin was published `lead_s` before the end of its first sweep.
   void move_on(double lead_s);
 };

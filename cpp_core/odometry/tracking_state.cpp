@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
+#include "odometry/dead_reckoning.hpp"
+
 namespace mad_icp {
 namespace {
 
@@ -62,12 +64,8 @@ void begin_scan(const Sweep& sweep, TrackingState& state) {
   }
   state.since_accepted_s += sweep.dt_s;
   state.anchors.grow_older(sweep.dt_s);
-  if (state.bootstrap && sweep.readings.wheels)
-    state.bootstrap->motion.twist = sweep.readings.wheels->twist;
-  if (state.has_twist()) {
-    state.auxiliary.read(sweep.readings,
-                         {sweep.scan->end_s, sweep.scan->duration_s, state.since_accepted_s});
-  }
+  if (state.bootstrap && sweep.wheels) state.bootstrap->motion.twist = sweep.wheels->twist;
+  if (state.has_twist()) state.wheels.read(sweep.wheels, state.since_accepted_s);
 }
 
 void accept(const View& view, const TrackedScan& tracked, TrackingState& state) {
@@ -80,7 +78,7 @@ void accept(const View& view, const TrackedScan& tracked, TrackingState& state) 
   }
   remember_surroundings(view, tracked, state);
   state.running = tracked.running;
-  state.auxiliary = tracked.auxiliary;
+  state.wheels = tracked.wheels;
   state.unverified_weight = tracked.unverified_weight;
   state.estimate = {fit.motion, relative_to_map(inverse(fit.information)),
                     jitter_after(state.estimate.jitter_s, dt_s, state.accepted_dt_s)};
@@ -92,7 +90,7 @@ void accept(const View& view, const TrackedScan& tracked, TrackingState& state) 
   state.lost_scans = state.unfit_scans = 0;
   state.degenerate = !fit.localizability.unconstrained.empty() && !tracked.is_voted();
 
-  if (!state.degenerate || state.auxiliary.wheels_accepted()) return;
+  if (!state.degenerate || state.is_carried()) return;
   // The last twist before a direction degenerates is the noisiest. Its recent mean carries better.
   Motion& motion = state.estimate.motion;
   for (const Vector6& direction : fit.localizability.unconstrained) {
@@ -103,7 +101,12 @@ void accept(const View& view, const TrackedScan& tracked, TrackingState& state) 
 
 void reject(const View& view, TrackingState& state) {
   if (state.lost_scans++ == 0) state.first_lost_dt_s = view.input.dt_s;
-  state.auxiliary.require_gyro_check();
+  const auto wheels = state.wheels.accepted() ? view.input.wheels : std::nullopt;
+  const Motion& last = state.published.motion;
+  state.reckoned = state.imu.coast(
+      wheels ? dead_reckon({last.pose, wheels->twist}, view.input.dt_s, 0)
+             : dead_reckon(last, view.input.dt_s, state.since_accepted_s - state.first_lost_dt_s),
+      wheels);
   // What seemed to be dust may be a thicket, and must not blind the sensor for good.
   if (view.dusty) {
     const double mean_range_m = state.usual_visibility.mean_range_m;

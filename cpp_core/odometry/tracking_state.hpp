@@ -31,6 +31,8 @@ struct TrackingState {
   SweepJoiner joiner;
   double lead_s = 0;  // from the pose of the first estimate to the end of the bootstrap
 
+  ImuFusion imu;
+  Horizon horizon;
   LocalMap map;
   Candidates candidates;
   Anchors anchors;
@@ -47,18 +49,21 @@ struct TrackingState {
   double uncontested_s = 0;  // since a vote last saw something move
   double facing_leaves = 0;  // see Localizability
   double accepted_dt_s = 0;  // between that scan and the one that fitted before it
-  AuxiliarySensors auxiliary;
+  Wheels wheels;
   PoseHold pose_hold;
   TwistNoise twist_noise;
   BodyWatch body_watch;
 
   // Since then.
   double since_accepted_s = 0;
+  Motion reckoned;  // for the last scan that did not fit
   int lost_scans = 0;
   int unfit_scans = 0;  // the lost ones that had a clear view
   double unfit_s = 0;
   double first_lost_dt_s = 0;
 
+  // Whether the wheels or the IMU measure the motion along the directions that the scan does not.
+  [[nodiscard]] bool is_carried() const { return wheels.accepted() || imu.carries(); }
   [[nodiscard]] bool has_twist() const {
     return mode != Mode::kEmpty && mode != Mode::kInitializing;
   }

@@ -41,9 +41,7 @@ double reach_of(double width) { return std::max(width - 2, 0.0); }
 // soak up the noise of those that it is not quite at right angles to.
 void constrain_to_prior(const std::vector<Vector6>& directions, const Motion& motion,
                         const Motion& expected, NormalEquations& equations) {
-  Vector18 away;
-  away << log(expected.pose.inverse() * motion.pose), motion.twist - expected.twist,
-      motion.acceleration - expected.acceleration;
+  const Vector18 away = expected.step_to(motion);
   for (const Vector6& direction : directions) {
     for (Eigen::Index i = 0; i < 18; i += 6) {
       equations.hessian.block<6, 6>(i, i) +=
@@ -67,6 +65,8 @@ double take_step(const Problem& problem, const Residuals& residuals, const Motio
     constrain_to_prior(fit.localizability.unconstrained, fit.motion, prior.expected(), equations);
   const Vector18 step = -solve(equations.hessian, equations.gradient);
   fit.motion = fit.motion.moved(step);
+  fit.evidence = {per_leaf * residuals.equations.hessian,
+                  per_leaf * (residuals.equations.gradient + residuals.equations.hessian * step)};
   return leaf_travel_m(step.head<6>(), residuals.metric);
 }
 
@@ -109,6 +109,8 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
       break;
     width = std::max(width / 2, schedule.last_width);
   }
+  const NormalEquations observed = prior.observed_at(fit.motion);
+  fit.evidence = {fit.evidence.hessian + observed.hessian, fit.evidence.gradient + observed.gradient};
   return fit;
 }
 

@@ -43,6 +43,7 @@ struct Registration {
   Motion motion;
   Matrix18 information;      // the prior's and the scan's
   Matrix6 scan_information;  // about the pose, from the scan alone
+  NormalEquations evidence;  // at `motion`: the scan's, and that of what the prior has observed
   WeakDirections weak;
   Localizability localizability;
   Overlap overlap;

@@ -34,18 +34,6 @@ double weak_below(double weakest, const Matrix6& metric, double verified_share) 
              ramp(weakest, kOptions.noise_alone, 2 * kOptions.noise_alone);
 }
 
-// Marginalises a direction out of the equations, all but the share `kept`.
-void forget(const Vector6& direction, double kept, NormalEquations& equations) {
-  for (Eigen::Index i = 0; i < 18; i += 6) {
-    const Vector18 coupling = equations.hessian.middleCols<6>(i) * direction;
-    const double curvature = direction.dot(coupling.segment<6>(i));
-    if (curvature < 1e-9) continue;
-    const Vector18 released = (1 - kept) / curvature * coupling;
-    equations.gradient -= direction.dot(equations.gradient.segment<6>(i)) * released;
-    equations.hessian -= released * coupling.transpose();
-  }
-}
-
 Matrix6 definite(const Matrix6& metric) { return metric + 1e-3 * Matrix6::Identity(); }
 
 }  // namespace
@@ -78,7 +66,7 @@ Localizability restrict_to_constraining_leaves(const WeakDirections& weak, const
   Eigen::MatrixXd basis(6, weak.directions.size());
   for (Eigen::Index i = 0; i < basis.cols(); ++i) {
     basis.col(i) = weak.directions[i];
-    forget(weak.directions[i], weak.weights[i], all.equations);
+    all.equations.forget(weak.directions[i], weak.weights[i]);
   }
   all.equations.hessian += facing.equations.hessian;
   all.equations.gradient += facing.equations.gradient;
@@ -96,7 +84,7 @@ Localizability restrict_to_constraining_leaves(const WeakDirections& weak, const
   Localizability localizability = {{}, direction(0), pairs.values[0]};
   for (Eigen::Index i = 0; i < basis.cols() && pairs.values[i] < least_leaves; ++i) {
     localizability.unconstrained.push_back(direction(i));
-    forget(direction(i), 0, all.equations);
+    all.equations.forget(direction(i), 0);
   }
   return localizability;
 }

@@ -4,6 +4,7 @@ The node converts several rotations a scan, and SciPy's checks would be much of 
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,8 +15,30 @@ Array = NDArray[np.float64]
 
 def pose_from_parts(position: Any, orientation: Any) -> Array | None:
     """The pose of a ROS vector and quaternion, or None if they are not a rigid motion."""
-    translation = [position.x, position.y, position.z]
     quaternion = np.array([orientation.x, orientation.y, orientation.z, orientation.w])
+    return _pose([position.x, position.y, position.z], quaternion)
+
+
+def pose_from_numbers(numbers: Sequence[float]) -> Array | None:
+    """From x, y, z, then roll, pitch and yaw in radians, or a quaternion. None if it is neither."""
+    if len(numbers) != 6:
+        return _pose(numbers[:3], np.array(numbers[3:], float)) if len(numbers) == 7 else None
+    pose = np.eye(4)
+    pose[:3, 3] = numbers[:3]
+    for axis in (5, 4, 3):
+        pose = advance(pose, np.eye(6)[axis], numbers[axis])
+    return pose
+
+
+def numbers_of(pose: Array) -> list[float]:
+    """x, y, z, roll, pitch and yaw."""
+    yaw = math.atan2(pose[1, 0], pose[0, 0])
+    rest = advance(np.eye(4), np.eye(6)[5], -yaw) @ pose  # so that it holds at a right angle too
+    angles = math.atan2(-rest[1, 2], rest[1, 1]), math.atan2(-rest[2, 0], rest[0, 0]), yaw
+    return [*pose[:3, 3].tolist(), *angles]
+
+
+def _pose(translation: Sequence[float], quaternion: Array) -> Array | None:
     # As in tf2, a quaternion need not be of unit length: people type 0.7 for 0.7071.
     if not (np.isfinite(translation).all() and 1e-12 < quaternion @ quaternion < math.inf):
         return None

@@ -1,3 +1,5 @@
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -30,6 +32,19 @@ class Config:
         keyframe_by_information: bool,
     ) -> None: ...
 
+class ImuReport:
+    gyro: int
+    accelerometer: int
+    period_s: float
+    in_g: bool
+    in_degrees: bool
+    mount: _Doubles
+    mount_sigma_rad: float
+    time_offset_s: float
+    time_offset_sigma_s: float
+    gyro_bias: _Doubles
+    accelerometer_bias: _Doubles
+
 class Estimate:
     stamp_ns: int
     status: int
@@ -43,7 +58,8 @@ class Estimate:
     new_keyframe: bool
     body_boxes: _Singles
     time_jumped: bool
-    gyro_rejected: bool
+    up: _Doubles | None
+    imu: ImuReport
     wheels_rejected: bool
 
 class Estimator:
@@ -52,11 +68,14 @@ class Estimator:
         points: _Singles,
         stamp_ns: int,
         offsets: _Singles | None,
-        gyro: _Doubles | None,
         wheels: tuple[_Doubles, _Doubles] | None,
         deadline_s: float,
         /,
     ) -> Estimate: ...
+    def add_imu(self, stamp_ns: int, rate: Sequence[float], force: Sequence[float], /) -> None: ...
+    def set_imu(self, mount: _Doubles, trust: int, time_offset_s: float | None, /) -> None: ...
+    def set_upright(self, rows: _Doubles, /) -> None: ...
+    def extrapolate(self, stamp_ns: int, /) -> tuple[_Doubles, _Doubles] | None: ...
     def set_body(self, boxes: _Singles, base_from_sensor: _Singles, /) -> None: ...
     def deskewed(self, points: _Singles, offsets: _Singles | None, /) -> _Singles: ...
     def keyframe_map(self) -> _Doubles: ...

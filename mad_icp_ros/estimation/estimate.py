@@ -46,6 +46,8 @@ class Estimate:
     """The share of the scan's leaves that found a partner in the map."""
     new_keyframe: bool = False
     """Whether the map changed with this scan."""
+    up: NDArray[np.float64] | None = None
+    """With an IMU, once it is known: the unit vector against gravity, in the sensor's frame."""
 
     def __post_init__(self) -> None:
         freeze_arrays(self)

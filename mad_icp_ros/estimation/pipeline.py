@@ -3,8 +3,7 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,16 +13,19 @@ from ..common.rigid import Array
 from ..common.transforms import USUAL_BASE_FRAMES, Lookup, frame_name
 from ..parameters.settings import Settings
 from ..sensors.cloud import Cloud
-from ..sensors.samples import GyroSample, WheelSample
+from ..sensors.samples import ImuSample, WheelSample
 from ..sensors.scan_reader import Scan, ScanReader
-from ..sensors.streams import AuxiliaryStream, GyroStream, ScanInterval, WheelStream
+from ..sensors.wheel_stream import WheelStream, interval_of
 from . import self_filter
 from .base_frame import base_estimate, planar_estimate
 from .estimate import Estimate, Status
+from .imu_feed import ImuFeed
 from .tracker import Tracker
 
 # Other clouds are refused until this many in a row show that the frame was renamed.
 _CLOUDS_TO_CHANGE_FRAME = 10
+# A recording may hold a scan's samples after its cloud, so it is read ahead.
+_AHEAD_NS, _MOST_CLOUDS_AHEAD = 250_000_000, 30
 
 
 class MissingExtrinsicsError(InputError):
@@ -50,7 +52,7 @@ def cloud_frame(cloud: Cloud) -> str:
 
 
 class Pipeline:
-    """Only `add` may be called while another call runs."""
+    """Only `add` and `extrapolate` may be called while another call runs."""
 
     def __init__(
         self,
@@ -65,10 +67,18 @@ class Pipeline:
         self._lookup, self._warn, self._info = lookup, warn, info
         self._reader = ScanReader(settings.input, settings.config, warn, info)
         self._tracker = Tracker(settings.config)
-        self._gyro = GyroStream(settings.auxiliary.imu_topic, lookup, warn, info)
-        self._wheels = WheelStream(settings.auxiliary, lookup, warn, info)
-        streams: list[AuxiliaryStream[Any]] = [self._gyro, self._wheels]
-        self.auxiliary_streams = [stream for stream in streams if stream.topic]
+        topic, auxiliary = settings.auxiliary.imu_topic, settings.auxiliary
+        if settings.config.gravity_aligned and not topic:
+            warn("gravity_aligned has no effect without imu_topic")
+        if topic and settings.config.estimator == "paper":
+            warn("imu_topic has no effect on the estimator `paper`")
+            topic = ""
+        self.imu = ImuFeed(topic, self._tracker, lookup, warn, info) if topic else None
+        self._wheels = WheelStream(auxiliary, lookup, warn, info) if auxiliary.wheel_topic else None
+        self.notices = [
+            *(self.imu.notices if self.imu else []),
+            *([self._wheels.notice] if self._wheels else []),
+        ]
         self.time_jumps = 0
         self._base_frame = ""
         self.reset()
@@ -83,27 +93,30 @@ class Pipeline:
         self._last_stamp_ns: int | None = None
         self._sensor_frame = ""
         self._foreign_clouds = 0
+        self._latest: tuple[Estimate, Array, Array] | None = None
 
-    def add(self, sample: GyroSample | WheelSample) -> None:
-        if isinstance(sample, GyroSample):
-            self._gyro.add(sample.stamp_ns, sample.frame_id, sample.angular_velocity)
-        else:
+    def add(self, sample: ImuSample | WheelSample) -> None:
+        if isinstance(sample, ImuSample) and self.imu:
+            self.imu.add(sample)
+        elif isinstance(sample, WheelSample) and self._wheels:
             self._wheels.add(sample.stamp_ns, sample.frame_id, (*sample.twist, *sample.variances))
 
-    def run(self, messages: Iterable[Cloud | GyroSample | WheelSample]) -> Iterator[Result]:
-        """Process a recording. It may hold a scan's samples after its cloud, so read ahead."""
+    def run(self, messages: Iterable[Cloud | ImuSample | WheelSample]) -> Iterator[Result]:
+        """Process a recording."""
         held: deque[Cloud] = deque()
         for message in messages:
-            if isinstance(message, GyroSample | WheelSample):
+            if isinstance(message, ImuSample | WheelSample):
                 self.add(message)
                 continue
             held.append(message)
-            if len(held) > (2 if self.auxiliary_streams else 0):
+            while len(held) > (_MOST_CLOUDS_AHEAD if self.notices else 0) or (
+                len(held) > 2 and abs(message.stamp_ns - held[0].stamp_ns) > _AHEAD_NS
+            ):
                 yield self.process(held.popleft())
         yield from map(self.process, held)
 
     def process(self, cloud: Cloud, deadline_s: float | None = None, wait_s: float = 0.0) -> Result:
-        """Register a cloud, waiting up to `wait_s` for the gyro and the wheels to cover it.
+        """Register a cloud, waiting up to `wait_s` for the IMU and the wheels to cover it.
 
         A cloud that cannot be used gives a SKIPPED estimate. Raises `MissingExtrinsicsError`.
         """
@@ -126,10 +139,29 @@ class Pipeline:
         if estimate.status is not Status.SKIPPED:
             self._sensor_frame = sensor_frame
             self._last_pose, self._last_stamp_ns = estimate.pose, estimate.stamp_ns
+            self._latest = (of_sensor, self._odom_from_start, base_from_sensor)
         if self._frames.planar:
             estimate = planar_estimate(estimate)
         odom_from_sensor = self._odom_from_start @ of_sensor.pose
         return Result(estimate, odom_from_sensor, self._base_frame, sensor_frame, seconds)
+
+    def extrapolate(self, stamp_ns: int) -> Estimate | None:
+        """The base's last estimate, carried on to a later time by the IMU, if that shows the way."""
+        latest, motion = self._latest, self._tracker.extrapolate(stamp_ns)
+        if latest is None or motion is None:
+            return None
+        last, odom_from_start, base_from_sensor = latest
+        age_s = (stamp_ns - last.stamp_ns) * 1e-9
+        spread = age_s**2 * np.repeat(last.twist_covariance.diagonal().reshape(2, 3).max(axis=1), 3)
+        of_sensor = replace(
+            last,
+            stamp_ns=stamp_ns,
+            pose=motion[0],
+            twist=motion[1],
+            pose_covariance=last.pose_covariance + np.diag(spread),
+        )
+        estimate = base_estimate(of_sensor, odom_from_start, base_from_sensor)
+        return planar_estimate(estimate) if self._frames.planar else estimate
 
     def find_base(self, sensor_frame: str) -> tuple[str, Array] | None:
         """The robot's base frame and `base_from_sensor`, if the extrinsics are known by now."""
@@ -192,22 +224,25 @@ class Pipeline:
             )
         if base_frame != self._base_frame or not started:
             self._odom_from_start = self._first_pose @ base_from_sensor
+            self._tracker.place_odom(self._odom_from_start, base_from_sensor)
         self._base_frame = base_frame
         return base_from_sensor
 
     def _register(
         self, scan: Scan, sensor_frame: str, deadline_s: float | None, wait_s: float
     ) -> tuple[Estimate, float]:
-        interval = self._interval(scan, sensor_frame) if self.auxiliary_streams else None
-        gyro = self._gyro.prior(interval, wait_s) if interval and self._gyro.topic else None
-        wheels = self._wheels.prior(interval, wait_s) if interval and self._wheels.topic else None
+        frames = sensor_frame, self._base_frame
+        offsets = scan.offsets if self._wheels or (self.imu and wait_s) else None
+        interval = interval_of(scan.stamp_ns, offsets, self._last_stamp_ns, frames)
+        if self.imu:
+            self.imu.prepare(interval.end_ns, *frames, wait_s)
+        wheels = self._wheels.prior(interval, wait_s) if self._wheels else None
         jumps = self._tracker.time_jumps
         began = time.perf_counter()
         estimate = self._tracker.register(
             scan.points,
             scan.stamp_ns,
             scan.offsets,
-            gyro=gyro,
             wheels=wheels,
             deadline_s=deadline_s,
         )
@@ -219,9 +254,11 @@ class Pipeline:
                 "time jumped and stayed there, as when a bag loops: "
                 "tracking restarts from the current pose"
             )
-        if interval and estimate.status is not Status.SKIPPED:
-            for stream in self.auxiliary_streams:
-                stream.conclude(interval, rejected=stream.name in self._tracker.rejected_sensors)
+        if estimate.status is not Status.SKIPPED:
+            if self.imu and self._tracker.imu_report:
+                self.imu.conclude(estimate.stamp_ns, self._tracker.imu_report)
+            if self._wheels:
+                self._wheels.conclude(interval, self._tracker.wheels_rejected)
         return estimate, seconds
 
     def _tell_of_body(self, base_from_sensor: Array) -> None:
@@ -230,12 +267,3 @@ class Pipeline:
         self._told_of_body = True
         found = self_filter.boxes_in_base(self._tracker.body_boxes, base_from_sensor)
         self._warn(self_filter.advice(self._body_boxes, found, self._base_frame))
-
-    def _interval(self, scan: Scan, sensor_frame: str) -> ScanInterval:
-        first_ns = last_ns = scan.stamp_ns
-        if scan.offsets is not None and (finite := scan.offsets[np.isfinite(scan.offsets)]).size:
-            first_ns += round(float(finite.min()) * 1e9)
-            last_ns += round(float(finite.max()) * 1e9)
-        if self._last_stamp_ns is not None and self._last_stamp_ns < last_ns:
-            first_ns = min(first_ns, self._last_stamp_ns)
-        return ScanInterval(first_ns, last_ns, scan.stamp_ns, sensor_frame, self._base_frame)

@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike, NDArray
 
 from ..common.arrays import MAX_POINTS, as_numbers, as_points, for_core
 from ..common.errors import InputError
+from ..common.rigid import invert, pose_from_numbers
 from ..parameters.estimator import Config
 from . import _core
 from .estimate import Estimate, Status, name_direction
 
 _Floats = NDArray[np.float64]
 _UNKNOWN = _core.UNKNOWN_VARIANCE * np.eye(6)
+_UNKNOWN_MOUNT, _ASSUMED, _GIVEN = range(3)  # how far the core trusts an IMU's mount
 _LATEST_STAMP_NS = 2**62  # so that the difference of two stamps fits the core's integers
 
 
@@ -24,6 +26,7 @@ class Tracker:
     def __init__(self, config: Config) -> None:
         self._config = config
         self._lock = threading.RLock()
+        self._mounts = [pose_from_numbers(m) for m in (config.imu_mount, config.imu_mount_guess)]
         self.time_jumps = 0
         self.reset()
 
@@ -37,9 +40,41 @@ class Tracker:
             self._cloud: tuple[NDArray[np.float32], NDArray[np.float32] | None] | None = None
             self._pose: _Floats = np.eye(4)
             self._twist: _Floats = np.zeros(6)
-            self.rejected_sensors: frozenset[str] = frozenset()
+            self.wheels_rejected = False
+            self.imu_report: _core.ImuReport | None = None
             # Round what travels with the sensor, in its frame: min x, y, z, then max x, y, z.
             self.body_boxes: NDArray[np.float32] = np.empty((0, 6), np.float32)
+            self.place_imu(None, is_built_in=True)
+            self.place_odom(np.eye(4), np.eye(4))
+
+    def add_imu(self, stamp_ns: int, rate: Sequence[float], force: Sequence[float]) -> None:
+        """It does not wait for a scan that is being registered, and neither does `extrapolate`."""
+        self._core.add_imu(checked_stamp(stamp_ns), rate, force)
+
+    def extrapolate(self, stamp_ns: int) -> tuple[_Floats, _Floats] | None:
+        """The pose and the twist at a time after the last scan, if the IMU shows them."""
+        return self._core.extrapolate(stamp_ns)
+
+    def place_imu(self, by_tf: _Floats | None, is_built_in: bool) -> None:
+        """Choose the mount to start from: the given one, that of TF, the guess, or the LiDAR's."""
+        given, guess = self._mounts
+        known = [mount for mount in (given, by_tf, guess) if mount is not None]
+        trust = _ASSUMED if known or is_built_in else _UNKNOWN_MOUNT
+        offset_s = self._config.imu_time_offset
+        with self._lock:
+            self.assumed_imu_mount: _Floats = known[0] if known else np.eye(4)
+            self._core.set_imu(
+                self.assumed_imu_mount,
+                trust if given is None else _GIVEN,
+                None if isinstance(offset_s, str) else offset_s,
+            )
+
+    def place_odom(self, odom_from_start: _Floats, base_from_sensor: _Floats) -> None:
+        """`gravity_aligned` levels odom, and keeps the base's first position and heading in it."""
+        if self._config.gravity_aligned:
+            base = invert(base_from_sensor)
+            with self._lock:
+                self._core.set_upright(np.array([odom_from_start[2, :3], base[:3, 0], base[:3, 3]]))
 
     def set_self_filter(self, boxes: Sequence[float], base_from_sensor: _Floats) -> None:
         """Until the next reset, drop the points in these boxes, which are in the base frame."""
@@ -53,17 +88,14 @@ class Tracker:
         stamp_ns: int,
         offsets: ArrayLike | None = None,
         *,
-        gyro: _Floats | None = None,
         wheels: tuple[_Floats, _Floats] | None = None,
         deadline_s: float | None = None,
     ) -> Estimate:
-        """As `Odometry.register`, with a gyro, wheels and a deadline for this scan.
+        """As `Odometry.register`, with wheels and a deadline for this scan.
 
-        `gyro` has rows of seconds after the stamp and rad/s, from the previous scan's end to this
-        one's. `wheels` is the mean twist over that time and its information. Both are in the
-        sensor's frame.
+        `wheels` is the mean twist since the previous scan and its information, in the sensor's frame.
         """
-        stamp_ns = _checked_stamp(stamp_ns)
+        stamp_ns = checked_stamp(stamp_ns)
         xyz = as_points(points)
         times = None if offsets is None else as_numbers(offsets, "offsets")
         if times is not None and times.shape != (len(xyz),):
@@ -74,15 +106,14 @@ class Tracker:
         deadline_s = self._config.deadline if deadline_s is None else deadline_s
 
         with self._lock:
-            found = self._core.register(cloud[0], stamp_ns, cloud[1], gyro, wheels, deadline_s)
+            found = self._core.register(cloud[0], stamp_ns, cloud[1], wheels, deadline_s)
             if found.status == Status.SKIPPED.value:
                 return self.skip(stamp_ns, found.reason)
             self.time_jumps += found.time_jumped
             estimate = _estimate_from(found)
             self._cloud, self._pose, self._twist = cloud, estimate.pose, estimate.twist
             self.body_boxes = found.body_boxes
-            rejected = {"gyro": found.gyro_rejected, "wheels": found.wheels_rejected}
-            self.rejected_sensors = frozenset(name for name in rejected if rejected[name])
+            self.wheels_rejected, self.imu_report = found.wheels_rejected, found.imu
             return estimate
 
     def skip(self, stamp_ns: int, reason: str) -> Estimate:
@@ -138,7 +169,7 @@ def core_config(config: Config) -> _core.Config:
     )
 
 
-def _checked_stamp(stamp_ns: int) -> int:
+def checked_stamp(stamp_ns: int) -> int:
     try:
         whole = operator.index(stamp_ns)
     except TypeError:
@@ -161,6 +192,7 @@ def _estimate_from(found: _core.Estimate) -> Estimate:
         weak_direction=weak,
         matched_share=found.matched_share,
         new_keyframe=found.new_keyframe,
+        up=found.up,
     )
 
 

@@ -1,4 +1,4 @@
-"""The parameters of the auxiliary sensors: a gyro and wheel odometry."""
+"""The parameters of the auxiliary sensors: an IMU and wheel odometry."""
 
 from dataclasses import dataclass
 
@@ -9,7 +9,7 @@ from .declaration import ParameterGroup, parameter
 class AuxiliaryConfig(ParameterGroup):
     """Auxiliary sensors. If one stops or contradicts the LiDAR, it is left out."""
 
-    imu_topic: str = parameter("", "A `sensor_msgs/Imu` topic whose gyro is used; empty for none.")
+    imu_topic: str = parameter("", "A `sensor_msgs/Imu` topic; empty for none.")
     wheel_topic: str = parameter(
         "", "A `nav_msgs/Odometry` topic whose twist is used; empty for none."
     )

@@ -23,7 +23,10 @@ _T = TypeVar("_T", bool, int, float, str, tuple[float, ...])
 
 @dataclasses.dataclass(frozen=True)
 class Parameter:
-    """What is known about one parameter. Its type is that of its default."""
+    """What is known about one parameter. Its type is that of its default.
+
+    One with limits and a word as its default takes that word or a number.
+    """
 
     name: str
     default: Value
@@ -43,6 +46,7 @@ class Parameter:
         if self.limits:
             kind = "a whole number" if isinstance(self.default, int) else "a number"
             kind = "a list of numbers" if self.is_list else kind
+            kind = f"{self.default}, or {kind}" if isinstance(self.default, str) else kind
             return f"{kind} from {self.limits[0]:.10g} to {self.limits[1]:.10g}"
         return "one of " + ", ".join(self.choices) if self.choices else "text"
 
@@ -63,6 +67,8 @@ class Parameter:
             return str(value) if fits else None
         if self.is_list:
             return _numbers(value, self.limits)
+        if isinstance(value, str) and value == self.default:
+            return value
         number = _number(value, self.limits)
         if number is not None and isinstance(self.default, int):
             return int(number) if number.is_integer() else None

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from ..common.errors import InputError
+from ..common.rigid import pose_from_numbers
 from .declaration import ParameterGroup, parameter
 
 
@@ -55,6 +56,26 @@ class Config(ParameterGroup):
         "`joint` solves for pose and motion together; `paper` is the published method.",
         choices=("joint", "paper"),
     )
+    gravity_aligned: bool = parameter(
+        False, "With an IMU, level the odometry frame: its z points up, however the first pose is tilted."
+    )
+    imu_mount: tuple[float, ...] = parameter(
+        (),
+        "The IMU's pose in the cloud's frame: x, y, z in metres, then roll, pitch, yaw in radians, "
+        "or a quaternion x, y, z, w. It overrides TF and the search for the mount.",
+        (-100.0, 100.0),
+    )
+    imu_mount_guess: tuple[float, ...] = parameter(
+        (),
+        "The same for an IMU that TF does not place, or that has the cloud's frame name. "
+        "Presets set it. It is replaced if the scans contradict it.",
+        (-100.0, 100.0),
+    )
+    imu_time_offset: float | str = parameter(
+        "auto",
+        "Seconds to add to the IMU's stamps, to put them on the LiDAR's clock; `auto` estimates it.",
+        (-1.0, 1.0),
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -63,3 +84,9 @@ class Config(ParameterGroup):
                 f"parameter min_range is {self.min_range:g}: "
                 f"it must be below max_range, which is {self.max_range:g}"
             )
+        for name, mount in ("imu_mount", self.imu_mount), ("imu_mount_guess", self.imu_mount_guess):
+            if mount and pose_from_numbers(mount) is None:
+                raise InputError(
+                    f"parameter {name} is {list(mount)}: it must be x, y, z, then either roll, "
+                    "pitch and yaw, or a quaternion that is not zero"
+                )

@@ -13,7 +13,7 @@ from ..common.errors import InputError
 from ..common.text import read_text
 from ..sensors.cloud import Cloud, cloud_from_message
 from ..sensors.livox import cloud_from_livox_bytes, is_livox_type
-from ..sensors.samples import GyroSample, WheelSample, gyro_from_message, wheels_from_message
+from ..sensors.samples import ImuSample, WheelSample, imu_from_message, wheels_from_message
 from . import bag_parts
 from .bag_contents import Entry, contents_of
 from .bag_file import BagFile, Unpacker
@@ -28,7 +28,7 @@ _EARLIEST_STAMP_NS = -86_400 * 10**9  # a clock that starts at zero may stamp a 
 
 _CONVERTERS: dict[str, Callable[[Any], Any]] = {
     _CLOUD_TYPE: cloud_from_message,
-    _IMU_TYPE: gyro_from_message,
+    _IMU_TYPE: imu_from_message,
     _WHEEL_TYPE: wheels_from_message,
     _TF_TYPE: lambda message: list(message.transforms),
 }
@@ -63,7 +63,7 @@ class Bag(Recording):
 
     def messages(
         self, imu_topic: str = "", wheel_topic: str = ""
-    ) -> Iterator[Cloud | GyroSample | WheelSample]:
+    ) -> Iterator[Cloud | ImuSample | WheelSample]:
         return self._read(self._sensors(imu_topic, wheel_topic))
 
     def messages_with_tf(self, imu_topic: str = "", wheel_topic: str = "") -> Iterator[Any]:

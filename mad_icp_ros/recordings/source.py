@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ..common.errors import InputError
 from ..sensors.cloud import Cloud
-from ..sensors.samples import GyroSample, WheelSample
+from ..sensors.samples import ImuSample, WheelSample
 
 _MOST_WARNINGS = 20
 
@@ -40,7 +40,7 @@ class Recording(ABC):
     @abstractmethod
     def messages(
         self, imu_topic: str = "", wheel_topic: str = ""
-    ) -> Iterator[Cloud | GyroSample | WheelSample]:
+    ) -> Iterator[Cloud | ImuSample | WheelSample]:
         """The clouds, and between them the samples of the topics that are named."""
 
     def static_transforms(self) -> Iterable[Any]:

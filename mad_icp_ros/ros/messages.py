@@ -9,7 +9,7 @@ from nav_msgs.msg import Odometry
 from std_msgs.msg import Header
 
 from ..common.rigid import Array, quaternion_of
-from ..estimation.pipeline import Result
+from ..estimation.estimate import Estimate
 from ..parameters.node import NodeConfig
 
 
@@ -38,10 +38,9 @@ def transform_message(stamp_ns: int, parent: str, child: str, parent_from_child:
     return message
 
 
-def odometry_message(result: Result, odom_frame: str, config: NodeConfig) -> Any:
-    estimate = result.estimate
+def odometry_message(estimate: Estimate, odom_frame: str, base_frame: str, config: NodeConfig) -> Any:
     message = Odometry(
-        header=header(estimate.stamp_ns, odom_frame), child_frame_id=result.base_frame
+        header=header(estimate.stamp_ns, odom_frame), child_frame_id=base_frame
     )
     fill_pose(message.pose.pose.position, message.pose.pose.orientation, estimate.pose)
     fill_vector(message.twist.twist.linear, estimate.twist[:3])

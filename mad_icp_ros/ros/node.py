@@ -18,7 +18,7 @@ from std_srvs.srv import Trigger
 from ..common.errors import InputError
 from ..common.rigid import pose_from_parts
 from ..common.transforms import frame_name
-from ..sensors.samples import gyro_from_message, wheels_from_message
+from ..sensors.samples import imu_from_message, wheels_from_message
 from .declare import declare_settings
 from .diagnostics import Diagnostics
 from .inputs.cloud_input import CloudInput
@@ -26,7 +26,7 @@ from .inputs.tf_listener import NO_TF, TfListener
 from .worker import Worker
 
 # Best effort matches any publisher.
-_SAMPLE_QOS = QoSProfile(depth=400, reliability=ReliabilityPolicy.BEST_EFFORT)
+_SAMPLE_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class OdometryNode(Node):  # type: ignore[misc]
@@ -71,7 +71,7 @@ class OdometryNode(Node):  # type: ignore[misc]
             self.create_subscription(
                 Imu,
                 auxiliary.imu_topic,
-                lambda message: add(gyro_from_message(message)),
+                lambda message: self._worker.add_imu(imu_from_message(message)),
                 _SAMPLE_QOS,
             )
         if auxiliary.wheel_topic:
@@ -145,9 +145,10 @@ class OdometryNode(Node):  # type: ignore[misc]
                 "registered: give the node more threads, or raise b_max",
             )
         self._missed = missed
-        for stream in pipeline.auxiliary_streams:
-            if stream.problem:
-                report(stream.name, stream.problem, log=False)
+        for notice in pipeline.notices:
+            if notice.problem:
+                report(notice.name, notice.problem, log=False)
+        found = pipeline.imu.findings() if pipeline.imu else {}
         odom_topic = self.resolve_topic_name(self._settings.node.odom_topic)
         if self.count_publishers(odom_topic) > 1:
             self._diagnostics.warn_once(
@@ -160,5 +161,6 @@ class OdometryNode(Node):  # type: ignore[misc]
                 "time_jumps": pipeline.time_jumps,
                 "deskewing": pipeline.time_description,
                 "reliability": self._input.reliability,
+                **{key: "unknown" if value is None else value for key, value in found.items()},
             }
         )

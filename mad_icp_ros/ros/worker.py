@@ -13,11 +13,13 @@ from ..common.rigid import Array
 from ..estimation.estimate import Status
 from ..estimation.pipeline import MissingExtrinsicsError, Pipeline, Result, cloud_frame
 from ..parameters.settings import Settings
+from ..sensors.samples import ImuSample
 from .diagnostics import Diagnostics
 from .inputs.scan_queue import QueuedCloud, ScanQueue
 from .inputs.tf_listener import TfListener
 from .messages import odometry_message
 from .outputs.map_accumulator import MapAccumulator
+from .outputs.predicted_odometry import PredictedOdometry
 from .outputs.tf_output import TfOutput
 from .outputs.visualization import VisualizationPublishers
 
@@ -41,7 +43,9 @@ class Worker:
     ) -> None:
         self.queue = ScanQueue(settings.node.max_delay)
         self.pipeline = Pipeline(settings, listener.lookup, diagnostics.warn, diagnostics.info)
-        self.tf = TfOutput(node, settings, listener, diagnostics)
+        self.tf = TfOutput(node, settings, listener, diagnostics, self.pipeline.extrapolate)
+        has_imu = self.pipeline.imu is not None
+        self._predicted = PredictedOdometry(node, settings, self.pipeline) if has_imu else None
         self._settings, self._listener, self._diagnostics = settings, listener, diagnostics
         self._clock = node.get_clock()
         self._odometry = node.create_publisher(Odometry, settings.node.odom_topic, 50)
@@ -73,6 +77,12 @@ class Worker:
                 if failures >= _MAX_FAILURES_IN_A_ROW:
                     raise
                 self._report_failure(error)
+
+    def add_imu(self, sample: ImuSample) -> None:
+        """On the executor's thread."""
+        self.pipeline.add(sample)
+        if self._predicted and self.pipeline.imu:
+            self._predicted.publish_at(sample.stamp_ns + self.pipeline.imu.time_offset_ns)
 
     def reset(self, odom_from_base: Array | None = None) -> None:
         self.queue.clear()
@@ -126,7 +136,9 @@ class Worker:
             self.tf.restart()
         self._last_stamp_ns = estimate.stamp_ns
         self.tf.update(result)
-        self._odometry.publish(odometry_message(result, odom_frame, self._settings.node))
+        self._odometry.publish(odometry_message(estimate, odom_frame, result.base_frame, self._settings.node))
+        if self._predicted:
+            self._predicted.update(result)
         self._diagnostics.note_published(result, time.monotonic() - queued.arrived)
         self._diagnostics.clear("extrinsics")
         if self._frames != (result.base_frame, result.sensor_frame):

@@ -1,1 +1,1 @@
-"""From drivers' messages to scans with point times, and to gyro and wheel samples."""
+"""From drivers' messages to scans with point times, and to IMU and wheel samples."""

@@ -1,4 +1,4 @@
-"""The samples of a gyro and of wheel odometry."""
+"""The samples of an IMU and of wheel odometry."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +7,32 @@ from ..common.transforms import frame_name
 from .cloud import header_stamp_ns
 
 
+ABSENT = (-1.0, *(0.0,) * 8)  # the covariance of what an IMU does not measure
+_UNKNOWN = (0.0,) * 9
+
+
 @dataclass(frozen=True)
-class GyroSample:
+class ImuSample:
+    """A whole `sensor_msgs/Imu`, in the driver's units."""
+
     stamp_ns: int
     frame_id: str
-    angular_velocity: tuple[float, ...]  # rad/s about x, y, z
+    angular_velocity: tuple[float, ...]
+    linear_acceleration: tuple[float, ...] = (0.0, 0.0, 0.0)
+    orientation: tuple[float, ...] = (0.0, 0.0, 0.0, 1.0)
+    angular_velocity_covariance: tuple[float, ...] = _UNKNOWN
+    linear_acceleration_covariance: tuple[float, ...] = _UNKNOWN
+    orientation_covariance: tuple[float, ...] = ABSENT
+
+    @property
+    def has_gyro(self) -> bool:
+        return self.angular_velocity_covariance[0] != ABSENT[0]
+
+    @property
+    def force(self) -> tuple[float, ...]:
+        """The specific force; zero without an accelerometer."""
+        is_absent = self.linear_acceleration_covariance[0] == ABSENT[0]
+        return (0.0, 0.0, 0.0) if is_absent else self.linear_acceleration
 
 
 @dataclass(frozen=True)
@@ -22,11 +43,17 @@ class WheelSample:
     variances: tuple[float, ...] = (0.0,) * 6
 
 
-def gyro_from_message(message: Any) -> GyroSample:
-    """The gyro of a `sensor_msgs/Imu`. One that says it has none gives NaN, which is not used."""
-    has_gyro = message.angular_velocity_covariance[0] != -1.0
-    rates = _xyz(message.angular_velocity) if has_gyro else (float("nan"),) * 3
-    return GyroSample(header_stamp_ns(message), frame_name(message.header.frame_id), rates)
+def imu_from_message(message: Any) -> ImuSample:
+    return ImuSample(
+        header_stamp_ns(message),
+        frame_name(message.header.frame_id),
+        _xyz(message.angular_velocity),
+        _xyz(message.linear_acceleration),
+        (*_xyz(message.orientation), float(message.orientation.w)),
+        tuple(message.angular_velocity_covariance.tolist()),
+        tuple(message.linear_acceleration_covariance.tolist()),
+        tuple(message.orientation_covariance.tolist()),
+    )
 
 
 def wheels_from_message(message: Any) -> WheelSample:

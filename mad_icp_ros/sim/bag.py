@@ -12,7 +12,8 @@ from ..common.rigid import Array
 from ..recordings.bag_writer import BagWriter, bag_writer
 from ..results.trajectory import tum_line
 from ..sensors.cloud import Cloud
-from .scene import BASE_FRAME, GYRO_NOISE, SENSOR_FRAME, WHEEL_SIGMAS, Scene, stamp_of
+from .imu import GYRO
+from .scene import BASE_FRAME, SENSOR_FRAME, WHEEL_SIGMAS, Scene, stamp_of
 
 _Record = tuple[int, str, Any]  # time of arrival in nanoseconds, topic, message
 
@@ -38,7 +39,7 @@ def write_bag(
             bag.write("/tf_static", stamp_of(0), link)
         auxiliary: list[Iterator[_Record]] = []
         if imu:
-            auxiliary.append((stamp_of(row[0]), "/imu", _imu(bag, row)) for row in scene.gyro)
+            auxiliary.append((stamp_of(row[0]), "/imu", _imu(bag, row)) for row in scene.imu)
         if wheels:
             auxiliary.append(
                 (stamp_of(row[0]), "/wheels", _wheels(bag, row)) for row in scene.wheels
@@ -71,10 +72,10 @@ def _imu(bag: BagWriter, sample: Array) -> Any:
         bag.header(stamp_of(sample[0]), SENSOR_FRAME),
         bag.quaternion(np.eye(4)),
         absent,
-        bag.vector(sample[1:]),
-        np.eye(3).ravel() * GYRO_NOISE**2,
-        bag.vector(np.zeros(3)),
-        absent,
+        bag.vector(sample[1:4]),
+        np.eye(3).ravel() * GYRO.noise**2,
+        bag.vector(sample[4:]),
+        np.zeros(9),
     )
 
 

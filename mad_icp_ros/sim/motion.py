@@ -141,6 +141,24 @@ def on_castors(rng: Generator, times: Array, track: Array) -> Array:
     return np.asarray(track + rattle * np.tanh(_speed(track) ** 2)[:, None])
 
 
+def on_legs(rng: Generator, times: Array, track: Array) -> Array:
+    """A trotting robot: it rocks by two degrees at 3 to 8 Hz, and bounces with each step."""
+    rocking = _shake(rng, times, (0.002, 0.002, 0.002, 0.012, 0.023, 0.023), 3.0, 8.0)
+    rocking[:, 2] += 0.008 * np.sin(2 * np.pi * rng.uniform(3.6, 4.4) * times)
+    return np.asarray(track + rocking * from_rest(times)[:, None])
+
+
+def on_rotors(rng: Generator, times: Array, track: Array) -> Array:
+    """A multicopter in gusts. It leans into its acceleration, so it feels none sideways."""
+    gusts = _shake(rng, times, (0.1, 0.1, 0.15, 0.15, 0, 0), 0.15, 0.9)
+    flown = track + gusts * from_rest(times)[:, None]
+    east, north, up = np.gradient(np.gradient(flown[:, :3], STEP_S, axis=0), STEP_S, axis=0).T
+    level = (east + 1j * north) * np.exp(-1j * flown[:, YAW])
+    flown[:, PITCH] = np.arctan2(level.real, 9.81 + up)
+    flown[:, ROLL] = -np.arctan2(level.imag, np.hypot(level.real, 9.81 + up))
+    return np.asarray(flown)
+
+
 def in_hand(rng: Generator, times: Array, track: Array, unrest: float = 1.0) -> Array:
     """A carried sensor: it sways slowly, trembles, and bobs with each step."""
     sway = _shake(rng, times, (0.03, 0.03, 0.02, 0.1, 0.06, 0.05), 0.1, 0.8)

@@ -46,8 +46,8 @@ def forest(rng: Generator, times: Array) -> Layout:
     return Layout(MID360, shapes, track, rigid((0, 0, 0), (0, 0.25, 0)))
 
 
-def swing(rng: Generator, times: Array, *, peak_rate: float = 3.0) -> Layout:
-    """A walk round a courtyard, swinging the sensor at arm's length at up to `peak_rate` rad/s."""
+def courtyard(rng: Generator, turn_rad: float) -> tuple[Shapes, Array]:
+    """Buildings round an open place, and a way on the ground that circles its middle."""
     half = rng.uniform((14, 11), (18, 14))
     shapes = Shapes()
     shapes.ground()
@@ -68,12 +68,15 @@ def swing(rng: Generator, times: Array, *, peak_rate: float = 3.0) -> Layout:
             bench = rng.uniform((0.5, 0.4, 0.4), (2.2, 0.9, 1.3))
             shapes.stand(Kind.BOX, foot, bench, rng.uniform(0, np.pi))
 
-    lap = [
-        heading(angle) * (*half, 0) * 0.53 + (0, 0, 1.5)
-        for angle in np.arange(0, times[-1] / 3, 0.2)
-    ]
+    angles = np.arange(0, turn_rad, 0.2)
+    return shapes, np.array([heading(angle) * (*half, 0) * 0.53 for angle in angles])
+
+
+def swing(rng: Generator, times: Array, *, peak_rate: float = 3.0) -> Layout:
+    """A walk round a courtyard, swinging the sensor at arm's length at up to `peak_rate` rad/s."""
+    shapes, lap = courtyard(rng, times[-1] / 3)
     speeds = (1.1 + wobble(rng, times, 0.12, 0.05, 0.3)) * from_rest(times)
-    track = in_hand(rng, times, follow(lap, speeds, corner_m=1.0), unrest=0.5)
+    track = in_hand(rng, times, follow(np.add(lap, (0, 0, 1.5)), speeds, corner_m=1.0), unrest=0.5)
     for axis, share, hertz in ((YAW, 1.0, 0.5), (PITCH, 0.3, 0.65), (ROLL, 0.3, 0.8)):
         pace = 2 * np.pi * hertz * rng.uniform(0.9, 1.1)
         phase = pace * times + wobble(rng, times, 0.3, 0.03, 0.1)

@@ -13,7 +13,7 @@ from .scene import Layout
 from .sensors import HDL64, VLP16
 from .shapes import Kind, Shapes
 
-_ROOF = rigid((0.8, 0.0, 1.73))  # the base is on the road, under the rear axle
+ROOF = rigid((0.8, 0.0, 1.73))  # the base is on the road, under the rear axle
 _LANE_M, _KERB_M = 1.8, 6.2  # from a street's middle to that of its lanes, and to its kerbs
 
 
@@ -36,7 +36,7 @@ def city(rng: Generator, times: Array) -> Layout:
         for side, corner in enumerate(corners):
             length = float(np.linalg.norm(corners[(side + 1) % 4] - corner))
             _street_side(shapes, rng, corner, side * np.pi / 2, length)
-    return Layout(HDL64, shapes, track, _ROOF)
+    return Layout(HDL64, shapes, track, ROOF)
 
 
 def _street_side(shapes: Shapes, rng: Generator, start: Array, yaw: float, length: float) -> None:
@@ -72,7 +72,7 @@ def street(shapes: Shapes, rng: Generator, start: float, length: float) -> None:
     shapes.remove_moving()
 
 
-def _lane_keeping(rng: Generator, times: Array, speeds: Array) -> Array:
+def lane_keeping(rng: Generator, times: Array, speeds: Array) -> Array:
     """A drive along the x axis."""
     x = np.arange(0, speeds.max() * (times[-1] + 10), 5.0)
     waypoints = np.column_stack([x, wobble(rng, x, 0.18, 0.003, 0.012), np.zeros_like(x)])
@@ -82,7 +82,7 @@ def _lane_keeping(rng: Generator, times: Array, speeds: Array) -> Array:
 def motorway(rng: Generator, times: Array) -> Layout:
     """A start at 25 m/s beside a lorry that keeps pace, between guard rails and open land."""
     change = wobble(rng, times, 1.5, 0.015, 0.06)
-    track = _lane_keeping(rng, times, 25.0 + change - change[0])
+    track = lane_keeping(rng, times, 25.0 + change - change[0])
     start, end = -150.0, track[-1, 0] + 150.0
 
     shapes = Shapes()
@@ -112,7 +112,7 @@ def motorway(rng: Generator, times: Array) -> Layout:
     for y, first, speed in lanes:
         for x in spaced(rng, first, 2.5 * end, 35, 130):
             props.car(shapes, rng, (x, y, 0), 0.0, speed)
-    return Layout(HDL64, shapes, track, _ROOF)
+    return Layout(HDL64, shapes, track, ROOF)
 
 
 def _countryside(
@@ -136,11 +136,19 @@ def tunnel(rng: Generator, times: Array, *, start_inside: bool = False) -> Layou
     speeds = rng.uniform(13.5, 15) + 2.0 * np.sin(
         2 * np.pi * (times / rng.uniform(12, 18) + rng.random())
     )
-    track = _lane_keeping(rng, times, speeds)
+    track = lane_keeping(rng, times, speeds)
     length = track[-1, 0]
     entry, way_out = (
         (-150.0, length + 150.0) if start_inside else (rng.uniform(35, 45), length - 45)
     )
+    shapes = bare_tunnel(rng, entry, way_out)
+    for x in () if start_inside else (entry - 120, way_out):
+        street(shapes, rng, x, 120)
+    return Layout(VLP16, shapes, track, ROOF)
+
+
+def bare_tunnel(rng: Generator, entry: float, way_out: float) -> Shapes:
+    """Ground, and a tunnel along x that has nothing on its walls."""
     width, height = rng.uniform((8.5, 5.0), (10.5, 6.0))
     right, left = _LANE_M - width / 2, _LANE_M + width / 2
 
@@ -153,6 +161,4 @@ def tunnel(rng: Generator, times: Array, *, start_inside: bool = False) -> Layou
         shapes.block(inside, (wall, wall - 0.8 * outward), (0, 0.2))
         haunch = (sum(inside) / 2, wall, height)
         shapes.add(Kind.BOX, haunch, (way_out - entry, 2.4, 2.4), (0, 0, np.pi / 4))
-    for x in () if start_inside else (entry - 120, way_out):
-        street(shapes, rng, x, 120)
-    return Layout(VLP16, shapes, track, _ROOF)
+    return shapes

@@ -10,18 +10,18 @@ from numpy.typing import ArrayLike
 from ..common.rigid import Array, adjoint, invert
 from ..sensors.cloud import Cloud, cloud_from_array
 from ._raycast import World
+from .imu import Imu
 from .motion import Trajectory
 from .sensors import Floats, Sensor, tilted
 from .shapes import Shapes
 
 SENSOR_FRAME, BASE_FRAME = "lidar", "base_link"
 START_NS = 1_700_000_000 * 10**9  # the stamp of a scene's time zero
-GYRO_RATE_HZ, GYRO_NOISE, GYRO_BIAS = 200.0, 0.003, 0.005  # rad/s, a consumer MEMS part
 WHEEL_RATE_HZ, WHEEL_SCALE_ERROR = 50.0, 0.01
 WHEEL_SIGMAS = np.array([0.03, 0.03, 1e3, 1e3, 1e3, 0.02])  # wheels see x, y and yaw only
 
 # Each source of noise has its own stream, so that any scan can be made without the others.
-_SCANS, _BEAMS, _GYRO, _WHEELS, _AIM = range(5)
+_SCANS, _BEAMS, _IMU, _WHEELS, _AIM = range(5)
 _LONGEST_GRAZING_ERROR_M = 0.08
 
 Obscurant = Callable[[float, Floats, Floats, np.random.Generator], Floats]
@@ -92,6 +92,7 @@ class Scene:
     companions: tuple[Companion, ...] = ()
     obscurant: Obscurant | None = None
     wheel_track: Trajectory | None = None  # where the wheels would take the base, if they slip
+    imu_model: Imu = field(default_factory=Imu)
 
     def __len__(self) -> int:
         return round(self.duration_s * self.sensor.rate)
@@ -134,11 +135,9 @@ class Scene:
         )
 
     @cached_property
-    def gyro(self) -> Array:
-        """K x 4 samples: the time, then rad/s in the sensor's frame, with noise and a bias."""
-        rng, times = self._noise(_GYRO), self._sample_times(GYRO_RATE_HZ)
-        rates = self.twist_at(times)[:, 3:] + rng.normal(0, GYRO_BIAS, 3)
-        return np.column_stack([times, rng.normal(rates, GYRO_NOISE)])
+    def imu(self) -> Array:
+        """K x 7 samples: the stamp, the angular velocity and the specific force."""
+        return self.imu_model.measure(self.pose_at, self.duration_s + 0.2, self._noise(_IMU))
 
     @cached_property
     def wheels(self) -> Array:
@@ -149,13 +148,8 @@ class Scene:
         twists[:, 1:5] = 0.0
         return np.column_stack([times, twists])
 
-    def gyro_for(self, scan: SimScan) -> Array:
-        """The `gyro` argument of `Tracker.register`, for a scan that follows its predecessor."""
-        samples = self._during(self.gyro, scan, margin_s=2 / GYRO_RATE_HZ)
-        return np.column_stack([samples[:, 0] - time_of(scan.stamp_ns), samples[:, 1:]])
-
     def wheels_for(self, scan: SimScan) -> tuple[Array, Array]:
-        """The `wheels` argument of `Tracker.register`, likewise."""
+        """The `wheels` argument of `Tracker.register`, for a scan that follows its predecessor."""
         twist = self._during(self.wheels, scan, margin_s=0.25 / WHEEL_RATE_HZ)[:, 1:].mean(axis=0)
         to_sensor = adjoint(invert(self.base_from_sensor))
         to_base = adjoint(self.base_from_sensor)

@@ -34,8 +34,20 @@ def make_scene(
     """
     if name not in SCENES:
         raise InputError(f"unknown scene {name!r}: choose one of {', '.join(SCENES)}")
-    times = clock(max(duration_s, FULL_DURATION_S) + 0.5)
-    layout = SCENES[name](np.random.default_rng(seed), times, **options)
+    return build_scene(SCENES[name], seed, duration_s, at_rest=at_rest, **options)
+
+
+def build_scene(
+    build: Callable[..., Layout],
+    seed: int,
+    duration_s: float,
+    *,
+    at_rest: bool = False,
+    **options: object,
+) -> Scene:
+    """As `make_scene`, from any builder."""
+    name, times = build.__name__, clock(max(duration_s, FULL_DURATION_S) + 0.5)
+    layout = build(np.random.default_rng(seed), times, **options)
     track = np.tile(layout.track[0], (len(times), 1)) if at_rest else layout.track
     shapes = without_collisions(layout.shapes.table(), times[::5], track[::5, :3])
     return Scene(

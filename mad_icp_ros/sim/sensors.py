@@ -1,7 +1,7 @@
 """Beam patterns, ranges and noise of the simulated sensors."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -30,6 +30,11 @@ class Sensor(ABC):
 
     def range_sigma(self, ranges: Floats) -> Floats | float:
         return self.noise_m
+
+
+def flawed(sensor: Sensor) -> Sensor:
+    """With the flaws of a real unit."""
+    return replace(sensor, beam_bias_m=0.01, beam_error_deg=0.04, divergence_rad=0.003)
 
 
 def _directions(azimuth: Array, elevation: Array) -> Floats:

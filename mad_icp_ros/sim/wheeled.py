@@ -7,10 +7,11 @@ from numpy.typing import NDArray
 
 from ..common.rigid import Array
 from ..sensors.cloud import Cloud, cloud_from_array
-from ..sensors.samples import GyroSample, WheelSample
+from ..sensors.samples import ABSENT, ImuSample, WheelSample
 from ._raycast import World
 from .motion import rigid
-from .scene import GYRO_BIAS, GYRO_NOISE, WHEEL_SCALE_ERROR, WHEEL_SIGMAS
+from .imu import GYRO
+from .scene import WHEEL_SCALE_ERROR, WHEEL_SIGMAS
 from .sensors import SpinningLidar
 from .shapes import Kind, Shapes
 
@@ -104,7 +105,7 @@ class WheeledRobot:
         self._command = np.clip(np.nan_to_num([forward, turn]), -_TOP_SPEEDS, _TOP_SPEEDS)
         self._commanded_s = self._steps * STEP_S
 
-    def step(self) -> list[Cloud | GyroSample | WheelSample]:
+    def step(self) -> list[Cloud | ImuSample | WheelSample]:
         """Drive on for `STEP_S`, and give what the sensors have measured by then."""
         is_commanded = self._steps * STEP_S - self._commanded_s < _COMMAND_LIFE_S
         most = _ACCELERATIONS * STEP_S
@@ -118,9 +119,9 @@ class WheeledRobot:
         clouds = [] if self._steps % _STEPS_A_SWEEP else [self._sweep()]
         return [self._gyro(), self._wheels(), *clouds]
 
-    def _gyro(self) -> GyroSample:
-        rates = self._rng.normal(self.twist[3:] + GYRO_BIAS, GYRO_NOISE)
-        return GyroSample(self.stamp_ns, "base_link", tuple(rates))
+    def _gyro(self) -> ImuSample:
+        rates = self._rng.normal(self.twist[3:] + GYRO.bias, GYRO.noise)
+        return ImuSample(self.stamp_ns, "base_link", tuple(rates), linear_acceleration_covariance=ABSENT)
 
     def _wheels(self) -> WheelSample:
         noise = WHEEL_SIGMAS * (self.twist != 0)

@@ -17,7 +17,7 @@ from sensor_msgs.msg import Imu, PointCloud2
 
 from mad_icp_ros.recordings.recording import open_recording
 from mad_icp_ros.sensors.cloud import Cloud
-from mad_icp_ros.sensors.samples import gyro_from_message, wheels_from_message
+from mad_icp_ros.sensors.samples import imu_from_message, wheels_from_message
 from mad_icp_ros.sim.bag import write_bag
 
 pytest.importorskip("rosbags", reason="needs the `offline` extra")
@@ -75,7 +75,7 @@ def test_it_waits_for_a_subscriber_then_loops_all_topics_until_ctrl_c(robot, bag
     assert not ((steps < 0) & (steps > -(10**9) // 2)).any()  # it goes back only to the start
     with open_recording(bag) as recording:
         samples = {m for m in recording.messages("/imu", "/wheels") if not isinstance(m, Cloud)}
-    assert {*map(gyro_from_message, imu), *map(wheels_from_message, wheels)} == samples
+    assert {*map(imu_from_message, imu), *map(wheels_from_message, wheels)} == samples
     assert stamps[0] <= times.min() < times.max() <= max(sample.stamp_ns for sample in samples)
 
 

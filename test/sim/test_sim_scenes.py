@@ -140,7 +140,7 @@ def test_a_bag_holds_the_scans_the_auxiliary_sensors_the_extrinsics_and_the_trut
     from mad_icp_ros.common.transforms import StaticTransforms
     from mad_icp_ros.recordings.recording import open_recording
     from mad_icp_ros.results.trajectory import read_trajectory
-    from mad_icp_ros.sensors.samples import GyroSample, WheelSample
+    from mad_icp_ros.sensors.samples import ImuSample, WheelSample
     from mad_icp_ros.sim.bag import write_bag
 
     scene = make_scene("tunnel", duration_s=0.3)
@@ -149,7 +149,7 @@ def test_a_bag_holds_the_scans_the_auxiliary_sensors_the_extrinsics_and_the_trut
         messages = list(bag.messages("/imu", "/wheels"))
     clouds, gyro, wheels = (
         [message for message in messages if isinstance(message, kind)]
-        for kind in (Cloud, GyroSample, WheelSample)
+        for kind in (Cloud, ImuSample, WheelSample)
     )
     truth = read_trajectory(tmp_path / "truth.tum")
     np.testing.assert_allclose(extrinsics, scene.base_from_sensor)

@@ -10,7 +10,7 @@ from mad_icp_ros.common.transforms import StaticTransforms
 from mad_icp_ros.estimation.pipeline import Pipeline
 from mad_icp_ros.parameters.settings import load_settings
 from mad_icp_ros.sensors.cloud import cloud_from_array
-from mad_icp_ros.sensors.samples import GyroSample, WheelSample
+from mad_icp_ros.sensors.samples import ImuSample, WheelSample
 from mad_icp_ros.sim.scene import stamp_of, time_of
 from mad_icp_ros.sim.scenes import make_scene
 
@@ -67,7 +67,7 @@ def error(pose, expected):
 
 def gyro_samples(scene, frame="lidar", frame_from_lidar=None):
     rotation = np.eye(3) if frame_from_lidar is None else frame_from_lidar[:3, :3]
-    return [GyroSample(stamp_of(row[0]), frame, tuple(rotation @ row[1:])) for row in scene.gyro]
+    return [ImuSample(stamp_of(row[0]), frame, tuple(rotation @ row[1:])) for row in scene.gyro]
 
 
 def wheel_samples(scene, scale=1.0):

@@ -1,6 +1,7 @@
 """The pose on TF: once a scan, or predicted to the present at a steady rate."""
 
 import threading
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -35,8 +36,9 @@ class TfOutput:
     """Its stamps only increase, until time itself jumps back."""
 
     def __init__(
-        self, node: Any, settings: Settings, listener: TfListener, diagnostics: Diagnostics
+        self, node: Any, settings: Settings, listener: TfListener, diagnostics: Diagnostics, extrapolate: Callable[[int], Estimate | None]
     ) -> None:
+        self._extrapolate = extrapolate
         self._config, self._odom_frame = settings.node, settings.frames.odom_frame
         self._clock, self._listener, self._diagnostics = node.get_clock(), listener, diagnostics
         self._enabled = self._config.publish_tf and listener.available
@@ -83,7 +85,7 @@ class TfOutput:
     def _send(self, stamp_ns: int) -> None:
         if self._link is None or self._broadcaster is None or stamp_ns <= self._sent_ns:
             return
-        estimate = self._link.estimate
+        estimate = self._extrapolate(stamp_ns) or self._link.estimate
         pose = advance(estimate.pose, estimate.twist, (stamp_ns - estimate.stamp_ns) * 1e-9)
         pose = pose @ self._link.base_from_frame
         parent, child = self._ends(self._link.frame)

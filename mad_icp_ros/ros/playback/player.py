@@ -18,7 +18,7 @@ from sensor_msgs.msg import Imu, PointCloud2, PointField
 from ...common.console import complain
 from ...common.rigid import pose_from_parts
 from ...sensors.cloud import Cloud
-from ...sensors.samples import GyroSample, WheelSample
+from ...sensors.samples import ImuSample, WheelSample
 from ..inputs.tf_listener import NO_TF, STATIC_QOS, TFMessage
 from ..messages import fill_vector, header, time_message, transform_message
 
@@ -75,7 +75,7 @@ class Player:
                 return
         self._stopping.wait(_SETTLE_S)
 
-    def play(self, messages: Iterable[Cloud | GyroSample | WheelSample]) -> None:
+    def play(self, messages: Iterable[Cloud | ImuSample | WheelSample]) -> None:
         paces: dict[type, _Pace] = {}
         self._played_s, self._played_at = 0.0, time.monotonic()
         for message in messages:
@@ -107,8 +107,8 @@ class Player:
                 now_ns = clouds.zero_ns + round(self._played_s * 1e9)
                 self._clock.publish(Clock(clock=time_message(now_ns)))
 
-    def _publish(self, message: Cloud | GyroSample | WheelSample) -> None:
-        if isinstance(message, GyroSample):
+    def _publish(self, message: Cloud | ImuSample | WheelSample) -> None:
+        if isinstance(message, ImuSample):
             self._imu.publish(imu_message(message))
         elif isinstance(message, WheelSample):
             self._wheels.publish(wheel_message(message))
@@ -151,10 +151,15 @@ def cloud_message(cloud: Cloud) -> Any:
     return message
 
 
-def imu_message(sample: GyroSample) -> Any:
+def imu_message(sample: ImuSample) -> Any:
     message = Imu(header=header(sample.stamp_ns, sample.frame_id))
-    message.orientation_covariance[0] = message.linear_acceleration_covariance[0] = -1.0  # absent
     fill_vector(message.angular_velocity, sample.angular_velocity)
+    fill_vector(message.linear_acceleration, sample.linear_acceleration)
+    fill_vector(message.orientation, sample.orientation[:3])
+    message.orientation.w = float(sample.orientation[3])
+    message.angular_velocity_covariance = np.array(sample.angular_velocity_covariance)
+    message.linear_acceleration_covariance = np.array(sample.linear_acceleration_covariance)
+    message.orientation_covariance = np.array(sample.orientation_covariance)
     return message
 
 

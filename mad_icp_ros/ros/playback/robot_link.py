@@ -17,7 +17,7 @@ from sensor_msgs.msg import Imu, PointCloud2
 from ...common.errors import InputError
 from ...common.rigid import Array
 from ...sensors.cloud import Cloud
-from ...sensors.samples import GyroSample, WheelSample
+from ...sensors.samples import ImuSample, WheelSample
 from ..inputs.tf_listener import NO_TF, STATIC_QOS, TFMessage
 from ..messages import fill_pose, header, time_message, transform_message
 from .player import cloud_message, imu_message, wheel_message
@@ -68,11 +68,11 @@ class RobotLink:
         stamp_ns: int,
         pose: Array,
         twist: Array,
-        measured: Iterable[Cloud | GyroSample | WheelSample],
+        measured: Iterable[Cloud | ImuSample | WheelSample],
     ) -> None:
         self._clock.publish(Clock(clock=time_message(stamp_ns)))
         for sample in measured:
-            if isinstance(sample, GyroSample):
+            if isinstance(sample, ImuSample):
                 imu = imu_message(sample)
                 imu.angular_velocity_covariance = _GYRO_VARIANCE * np.eye(3).ravel()
                 self._imu.publish(imu)

@@ -20,7 +20,7 @@ from ..motion import (
     wobble,
 )
 from ..scene import Scene, SimScan, time_of
-from ..sensors import AVIA, MID360, OS0_128, VLP16, XT32, Sensor
+from ..sensors import AVIA, MID360, OS0_128, VLP16, XT32, Sensor, flawed
 from .nuisances import NUISANCES
 from .places import PLACES, Place
 
@@ -109,12 +109,10 @@ def make_run(
     track = _track(rng, times, place, choices.motion, speed or rng.uniform(*place.speeds))
     height_m = rng.uniform(1.5, 2.0) if place.is_road else rng.uniform(0.4, 1.3)
     tilt_rad = rng.uniform(0, 0.35) if choices.sensor == "Mid-360" else 0.0  # to see the ground
-    flawed = replace(
-        SENSORS[choices.sensor], beam_bias_m=0.01, beam_error_deg=0.04, divergence_rad=0.003
-    )
+    sensor = flawed(SENSORS[choices.sensor])
     mount = rigid((0, 0, height_m), (0, tilt_rad, 0))
     scene = Scene(
-        choices.place, seed, duration_s, flawed, place.shapes.table(), Trajectory(track), mount
+        choices.place, seed, duration_s, sensor, place.shapes.table(), Trajectory(track), mount
     )
     if choices.nuisance == "parts":
         parts = int(rng.choice(_PARTS.get(choices.sensor, (2,))))

@@ -1,0 +1,37 @@
+// Keeps the odometry frame from tilting against gravity, while the local map slowly does.
+#pragma once
+
+#include <optional>
+
+#include "common/geometry.hpp"
+
+namespace mad_icp {
+
+// How the odometry frame is to be levelled. All is in the frame of the sensor's first pose.
+struct Upright {
+  Vector3 up = Vector3::UnitZ();       // what is to point against gravity
+  Vector3 forward = Vector3::UnitX();  // what keeps its heading
+  Vector3 pivot = Vector3::Zero();     // what keeps its place
+};
+
+struct Gravity {
+  Vector3 in_map;
+  Vector3 drift;  // see InertialState
+  double sigma_rad;
+};
+
+class Horizon {
+ public:
+  // Takes gravity at each sweep's end. Without `upright`, it only undoes the drift. It turns about
+  // the sensor, and gently, so that the pose does not jump. Returns false if it had to, because
+  // gravity turns out to be far from where it was thought.
+  bool follow(const Gravity& gravity, const std::optional<Upright>& upright, const Vector3& position,
+              double dt_s, bool is_at_rest);
+
+  [[nodiscard]] const Pose& odom_from_map() const { return odom_from_map_; }
+
+ private:
+  Pose odom_from_map_ = Pose::Identity();
+};
+
+}  // namespace mad_icp

@@ -1,0 +1,60 @@
+#include "inertial/imu_health.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mad_icp {
+namespace {
+
+struct HealthOptions {
+  double longest_period_s = 0.07;
+  double longest_hole_s = 0.25;
+  double compared_s = 0.1;  // the time over which the samples and the motion prior are compared
+  double calm_rad_per_s = 0.03;
+  // The specific force that a sensor can keep up, in g.
+  double least_g = 0.6;
+  double most_g = 4;
+};
+constexpr HealthOptions kOptions;
+
+}  // namespace
+
+ImuHealth::ImuHealth(const ImuSignal& signal, double from_s, double to_s,
+                     const ProcessNoise& process_noise) {
+  if (signal.empty() || signal.last_s() < from_s) return;
+  const double hole_s = signal.longest_hole_s(from_s, to_s);
+  const double turning = signal.spread().angular;
+  is_calm = turning < kOptions.calm_rad_per_s;
+  is_frozen = turning == 0;
+  if (signal.period_s() > kOptions.longest_period_s) {
+    gyro = ImuFault::kTooSlow;
+  } else if (hole_s > kOptions.longest_hole_s) {
+    gyro = ImuFault::kHoles;
+  } else if (signal.is_clipped(3, from_s, to_s)) {
+    gyro = ImuFault::kSaturated;
+  } else {
+    can_integrate = true;
+    const double seconds = kOptions.compared_s;
+    const LinearAngular variance = signal.integral_variance(to_s - seconds, to_s);
+    const auto judge = [&](double of_samples, double prior_sigma) {
+      if (of_samples < prior_sigma * prior_sigma) return ImuFault::kNone;
+      return hole_s > 2 * signal.period_s() ? ImuFault::kHoles : ImuFault::kNoisy;
+    };
+    gyro = judge(variance.angular, process_noise.angular * seconds * seconds / 2);
+    accelerometer = signal.is_clipped(0, from_s, to_s)
+                        ? ImuFault::kSaturated
+                        : judge(variance.linear, process_noise.linear * seconds);
+    if (signal.mean(from_s, to_s).head<3>().isZero(0)) accelerometer = ImuFault::kNoGravity;
+  }
+}
+
+std::optional<bool> find_whether_in_g(const ImuSignal& signal, double from_s, double to_s) {
+  const double force = signal.mean(from_s, to_s).head<3>().norm();
+  for (const bool in_g : {true, false}) {
+    const double gs = in_g ? force : force / kGravity_m_per_s2;
+    if (gs > kOptions.least_g && gs < kOptions.most_g) return in_g;
+  }
+  return std::nullopt;
+}
+
+}  // namespace mad_icp

@@ -1,0 +1,91 @@
+"""Scenes in which an IMU matters, seen by LiDARs with a real unit's flaws."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from numpy.random import Generator
+
+from ..common.rigid import Array
+from .indoors import warehouse
+from .motion import follow, from_rest, in_hand, on_legs, on_rotors, rigid, smooth, wobble
+from .on_foot import courtyard, swing
+from .roads import ROOF, bare_tunnel, city, lane_keeping, street
+from .scene import Layout, Scene
+from .scenes import FULL_DURATION_S, build_scene
+from .sensors import MID360, VLP16, Floats, flawed
+
+COVERED_S = 1.5
+COVERED_EVERY_S = 6.0
+
+
+def trot(rng: Generator, times: Array) -> Layout:
+    """A legged robot trots round a courtyard."""
+    shapes, lap = courtyard(rng, times[-1] / 3)
+    speeds = (1.3 + wobble(rng, times, 0.15, 0.05, 0.3)) * from_rest(times)
+    track = on_legs(rng, times, follow(np.add(lap, (0, 0, 0.4)), speeds, corner_m=1.0))
+    return Layout(MID360, shapes, track, rigid((0.25, 0.0, 0.15), (0, 0.25, 0)))
+
+
+def swung(rng: Generator, times: Array) -> Layout:
+    """A walk with 16 beams that are swung at up to 7 rad/s."""
+    return replace(swing(rng, times, peak_rate=7.0), sensor=VLP16)
+
+
+def drone(rng: Generator, times: Array) -> Layout:
+    """A flight round a courtyard, with the LiDAR upside down under the body."""
+    shapes, lap = courtyard(rng, times[-1])
+    speeds = (3.5 + wobble(rng, times, 0.8, 0.05, 0.3)) * from_rest(times)
+    track = on_rotors(rng, times, follow(np.add(lap, (0, 0, 3.0)), speeds, corner_m=1.0))
+    return Layout(MID360, shapes, track, rigid((0.0, 0.0, -0.1), (0, 0, np.pi)))
+
+
+def car(rng: Generator, times: Array) -> Layout:
+    """The city, with 16 beams."""
+    return replace(city(rng, times), sensor=VLP16)
+
+
+def laps(rng: Generator, times: Array) -> Layout:
+    """Up and down the aisles of the warehouse, for twice as long as the other scenes."""
+    return warehouse(rng, times)
+
+
+def speeding_up(rng: Generator, times: Array) -> Layout:
+    """A street at 5 m/s, a bare tunnel in which the speed rises to 7.5 m/s, and a street again.
+
+    The LiDAR reaches 30 m, so that for some 5 s it sees neither end.
+    """
+    speeds = smooth(np.interp(times, (17.5, 20.5), (5.0, 7.5)), 15)
+    entry, way_out = 55.0, 140.0
+    shapes = bare_tunnel(rng, entry, way_out)
+    for x in (entry - 120, way_out):
+        street(shapes, rng, x, 120)
+    return Layout(replace(VLP16, max_range=30.0), shapes, lane_keeping(rng, times, speeds), ROOF)
+
+
+def covered(rng: Generator, times: Array) -> Layout:
+    """A winding walk round a courtyard. A sheet hides everything now and then."""
+    shapes, lap = courtyard(rng, times[-1] / 3)
+    speeds = (1.2 + wobble(rng, times, 0.25, 0.1, 0.4)) * from_rest(times)
+    track = in_hand(rng, times, follow(np.add(lap, (0, 0, 1.4)), speeds, corner_m=1.0))
+    track[:, 3] += wobble(rng, times, 0.5, 0.08, 0.3) * from_rest(times)
+    return Layout(MID360, shapes, track, rigid((0, 0, 0), (0, 0.25, 0)))
+
+
+def _sheet(time_s: float, directions: Floats, ranges: Floats, rng: Generator) -> Floats:
+    if (time_s + 1e-6) % COVERED_EVERY_S < COVERED_EVERY_S - COVERED_S:
+        return ranges
+    folds = np.sin(3 * directions[..., 0] + 2 * directions[..., 2] + 6 * rng.random())
+    return np.asarray(np.minimum(ranges, 0.8 + 0.25 * folds), np.float32)
+
+
+INERTIAL_SCENES: dict[str, Callable[[Generator, Array], Layout]] = {
+    build.__name__: build for build in (trot, swung, drone, car, laps, speeding_up, covered)
+}
+_DURATIONS_S = {"laps": 2 * FULL_DURATION_S, "covered": 4.5 * COVERED_EVERY_S}
+
+
+def make_inertial_scene(name: str, seed: int = 0) -> Scene:
+    scene = build_scene(INERTIAL_SCENES[name], seed, _DURATIONS_S.get(name, FULL_DURATION_S))
+    obscurant = _sheet if name == "covered" else None
+    return replace(scene, sensor=flawed(scene.sensor), obscurant=obscurant)
