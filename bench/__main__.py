@@ -5,8 +5,9 @@ import inspect
 import sys
 
 from mad_icp_ros.common.errors import InputError
+from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES
 
-from . import checks, size, speed
+from . import checks, inertial, size, speed
 from .accuracy import accuracy
 from .decode import decode
 from .sequences import RECORDED, REPORT_SEED, SIMULATED
@@ -26,6 +27,13 @@ _GROUPS = {
         checks.aids,
     ),
     "all-trust": (trust,),
+    "all-inertial": (
+        inertial.imu_drift,
+        inertial.imu_speed,
+        inertial.imu_harm,
+        inertial.imu_faults,
+        inertial.imu_blind,
+    ),
     "all-speed": (
         speed.speed,
         speed.threads,
@@ -51,7 +59,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog="\n".join(lines),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    add, sequences = parser.add_argument, [*SIMULATED, *RECORDED]
+    add, sequences = parser.add_argument, [*SIMULATED, *INERTIAL_SCENES, *RECORDED]
     add("benchmarks", nargs="+", choices=_BENCHMARKS, metavar="NAME", help="from the list below")
     add(
         "--on",

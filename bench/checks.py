@@ -9,15 +9,14 @@ from numpy.typing import NDArray
 
 from mad_icp_ros import Estimate, Status
 from mad_icp_ros.common.rigid import Array
-from mad_icp_ros.estimation.tracker import Tracker
 from mad_icp_ros.results.metrics import drift_percent, orientation_errors_deg, path_length_m
 from mad_icp_ros.sensors.scan_reader import Scan
 from mad_icp_ros.sim.motion import rigid
-from mad_icp_ros.sim.scene import Scene, SimScan, time_of
+from mad_icp_ros.sim.scene import time_of
 
-from .sequences import SIMULATED, AnyScan, scene_of, setup_of
+from .sequences import SIMULATED, AnyScan, scans_of, scene_of, setup_of
 from .tables import Row, print_table
-from .trial import Trial, poses, track
+from .trial import Trial, poses, track, track_scene
 
 _SILENT = "Wrong under TRACKING"
 _AXES = {  # yaw, pitch and roll of the sensor
@@ -27,9 +26,7 @@ _AXES = {  # yaw, pitch and roll of the sensor
     "Optical": (-90, 0, -90),
     "Oblique": (130, 40, -65),
 }
-_AUXILIARY_SCENES: dict[str, tuple[str, dict[str, bool]]] = {
-    "swing": ("swing", {}),
-    "stairwell": ("stairwell", {}),
+_WHEELED_SCENES: dict[str, tuple[str, dict[str, bool]]] = {
     "corridor_brisk": ("corridor_brisk", {}),
     "tunnel": ("tunnel", {}),
     "tunnel, started inside": ("tunnel", {"start_inside": True}),
@@ -192,33 +189,21 @@ def _status_counts(estimates: list[Estimate]) -> dict[str, int]:
 
 
 def aids(trial: Trial) -> None:
-    """What a gyro and wheel odometry gain."""
+    """What wheel odometry gains, alone and with an IMU."""
+    uses = {
+        "LiDAR alone": (False, False),
+        "With an IMU": (True, False),
+        "With wheels": (False, True),
+        "With both": (True, True),
+    }
     rows: dict[str, dict[str, float]] = {}
-    for label, (name, options) in _AUXILIARY_SCENES.items():
+    for label, (name, options) in _WHEELED_SCENES.items():
         if not trial.names([name]):
             continue
         scene = scene_of(name, trial.seed, **options)
-        scans = list(islice(scene.scans(), trial.scans))
-        truth = np.array([scan.pose for scan in scans])
-        uses = {"LiDAR alone": (False, False), "With gyro": (True, False)}
-        if name not in ("swing", "stairwell"):
-            uses |= {"With wheels": (False, True), "With both": (True, True)}
+        scans, config = scans_of(scene, trial.scans), trial.config(setup_of(scene))
         rows[label] = {
-            use: drift_percent(poses(_track_with_sensors(trial, scene, scans, *flags)), truth)
+            use: drift_percent(poses(track_scene(config, scene, scans, *flags)), poses(scans))
             for use, flags in uses.items()
         }
     print_table("Drift with other sensors, %", rows)
-
-
-def _track_with_sensors(
-    trial: Trial, scene: Scene, scans: list[SimScan], gyro: bool, wheels: bool
-) -> Iterator[Estimate]:
-    tracker = Tracker(trial.config(setup_of(scene)))
-    for scan in scans:
-        yield tracker.register(
-            scan.points,
-            scan.stamp_ns,
-            scan.offsets,
-            gyro=scene.gyro_for(scan) if gyro else None,
-            wheels=scene.wheels_for(scan) if wheels else None,
-        )

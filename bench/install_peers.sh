@@ -3,7 +3,7 @@
 # (.venv by default). The authors' MAD-ICP is compiled, and needs Eigen: apt install libeigen3-dev.
 set -eu
 pip="${1:-.venv}/bin/pip"
-"$pip" install kiss-icp==1.3.0 genz-icp==0.3.2
+"$pip" install kiss-icp==1.3.0 genz-icp==0.3.2 rko-lio==0.4.0 genz-lio==0.1.1
 
 # It builds only with old tools, which get an environment of their own.
 tools=$(mktemp -d)

@@ -82,7 +82,7 @@ def _frame_by_frame(odometry: Any) -> Register:
 @dataclass(frozen=True)
 class Peer:
     package: str
-    start: Callable[..., Register]
+    start: Callable[..., Callable[[Any], Array]]
 
     def version(self) -> str:
         try:

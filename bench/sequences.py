@@ -86,15 +86,18 @@ def setup_of(scene: Scene, place: str = "outdoor") -> Setup:
     return Setup(sensor.preset, place, sensor.min_range, sensor.max_range, sensor.rate)
 
 
-def simulated(name: str, seed: int, limit: int | None = None) -> Sequence:
-    """Whole scenes are cached: all together take 3 GB for each seed."""
-    scene = scene_of(name, seed)
+def scans_of(scene: Scene, limit: int | None = None) -> list[SimScan]:
+    """Whole scenes are cached: all together take 4 GB for each seed."""
     if limit:
-        scans = list(islice(scene.scans(), limit))
-    else:
-        ends = [scene.scan(index).points for index in (0, len(scene) - 1)]
-        key = fingerprint(scene.shapes, len(scene), *ends)
-        scans = cached(f"scans/{name}-{key}", lambda: list(scene.scans()))
+        return list(islice(scene.scans(), limit))
+    ends = [scene.scan(index).points for index in (0, len(scene) - 1)]
+    key = fingerprint(scene.shapes, len(scene), *ends)
+    return cached(f"scans/{scene.name}-{key}", lambda: list(scene.scans()))
+
+
+def simulated(name: str, seed: int, limit: int | None = None) -> Sequence:
+    scene = scene_of(name, seed)
+    scans = scans_of(scene, limit)
     start_s = np.array([time_of(scan.stamp_ns) for scan in scans])
     end_s = np.array([scan.end_s for scan in scans])
     references = [scene.pose_at(times) for times in (start_s, (start_s + end_s) / 2, end_s)]

@@ -2,8 +2,9 @@
 
 import os
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
+from typing import TypeVar
 from unittest.mock import patch
 
 import numpy as np
@@ -29,6 +30,7 @@ _SETTLE_S = 0.02  # for the last runner's threads to stop spinning
 _REPEATS = 3
 _DEADLINE_SHARES = (0.5, 0.7, 0.85, 1.0, 1.25, 2.0)
 _BUILD_STAGE = "tree"
+_Scan = TypeVar("_Scan", bound=AnyScan)
 
 
 def ours(config: Config) -> Register:
@@ -36,7 +38,7 @@ def ours(config: Config) -> Register:
     return lambda scan: odometry.register(scan.points, scan.stamp_ns, scan.offsets).pose
 
 
-def race(runners: Mapping[str, Register], scans: list[AnyScan]) -> dict[str, Array]:
+def race(runners: Mapping[str, Callable[[_Scan], object]], scans: list[_Scan]) -> dict[str, Array]:
     """The milliseconds that each runner takes for each scan.
 
     They take turns of a few scans, so that all meet the same state of the machine.

@@ -2,7 +2,7 @@
 
 import dataclasses
 import sys
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,10 @@ import numpy as np
 from mad_icp_ros import Config, Estimate, Odometry
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.common.rigid import Array
+from mad_icp_ros.estimation.tracker import Tracker
 from mad_icp_ros.parameters.settings import load_settings
-from mad_icp_ros.sim.scene import SimScan
+from mad_icp_ros.sim.imu_replay import ImuReplay
+from mad_icp_ros.sim.scene import Scene, SimScan
 
 from .sequences import REPORT_SEED, SIMULATED, AnyScan, Sequence, Setup, recorded, simulated
 
@@ -54,6 +56,28 @@ class Trial:
 def track(config: Config, scans: Iterable[AnyScan]) -> list[Estimate]:
     odometry = Odometry(config)
     return [odometry.register(scan.points, scan.stamp_ns, scan.offsets) for scan in scans]
+
+
+def track_scene(
+    config: Config, scene: Scene, scans: Iterable[SimScan], imu: bool = False, wheels: bool = False
+) -> list[Estimate]:
+    register = scene_tracker(config, scene, imu, wheels)
+    return [register(scan) for scan in scans]
+
+
+def scene_tracker(
+    config: Config, scene: Scene, imu: bool = False, wheels: bool = False
+) -> Callable[[SimScan], Estimate]:
+    """Registers the next scan with the scene's other sensors. It is not told the IMU's mount."""
+    tracker, replay = Tracker(config), ImuReplay(scene) if imu else None
+
+    def register(scan: SimScan) -> Estimate:
+        if replay:
+            replay.feed(tracker.add_imu, scan)
+        twist = scene.wheels_for(scan) if wheels else None
+        return tracker.register(scan.points, scan.stamp_ns, scan.offsets, wheels=twist)
+
+    return register
 
 
 def poses(estimates: Iterable[Estimate | SimScan]) -> Array:

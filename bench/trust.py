@@ -4,23 +4,23 @@ import dataclasses
 import multiprocessing
 import sys
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
 from mad_icp_ros import Estimate, Status
 from mad_icp_ros.common.rigid import Array
-from mad_icp_ros.estimation.tracker import Tracker
 from mad_icp_ros.sim.scene import SimScan
 from mad_icp_ros.sim.trust.runs import Choices, Run, make_run
 
 from .peers import entrants
 from .sequences import Sequence, setup_of
 from .tables import Row, print_table
-from .trial import Trial, poses
+from .trial import Trial, poses, track_scene
 from .verdicts import RIGHT, RUNAWAY, SILENT, VERDICTS, is_right, verdict
 
 RUNS = 300
@@ -28,6 +28,7 @@ _SEEDS_APART = 1000  # `--seed N` takes the runs from 1000 N on
 _PEER_RUNS = 30  # they are slow
 _PEERS = ("MAD-ICP", "KISS-ICP", "GenZ-ICP")
 _OURS = "Ours"
+_T = TypeVar("_T")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -42,13 +43,10 @@ class Outcome:
 
 def trust(trial: Trial) -> None:
     """Random short runs with nuisances: how many are right, flagged, silent or runaways."""
-    first = _SEEDS_APART * trial.seed
     outcomes = []
-    # A run is too short to keep two threads busy, so each core takes runs of its own.
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        for outcome in pool.map(partial(judge, trial), range(first, first + (trial.runs or RUNS))):
-            outcomes.append(outcome)
-            print(f"run {outcome.seed}: {outcome.verdict}", file=sys.stderr)
+    for outcome in side_by_side(partial(judge, trial), seeds_of(trial, RUNS)):
+        outcomes.append(outcome)
+        print(f"run {outcome.seed}: {outcome.verdict}", file=sys.stderr)
 
     rows = {"All": _counts(outcomes)}
     for kind in Choices._fields:
@@ -81,17 +79,22 @@ def judge(trial: Trial, seed: int) -> Outcome:
     return Outcome(seed, run.choices, run.fixes_pose, found, flagged, right)
 
 
-def track_run(run: Run, scans: Iterable[SimScan], trial: Trial) -> list[Estimate]:
-    tracker = Tracker(trial.config(setup_of(run.scene), threads=1))
-    return [
-        tracker.register(
-            scan.points,
-            scan.stamp_ns,
-            scan.offsets,
-            wheels=run.scene.wheels_for(scan) if run.has_wheels else None,
-        )
-        for scan in scans
-    ]
+def track_run(
+    run: Run, scans: Iterable[SimScan], trial: Trial, imu: bool = False
+) -> list[Estimate]:
+    config = trial.config(setup_of(run.scene), threads=1)
+    return track_scene(config, run.scene, scans, imu, run.has_wheels)
+
+
+def seeds_of(trial: Trial, usual_runs: int) -> range:
+    first = _SEEDS_APART * trial.seed
+    return range(first, first + (trial.runs or usual_runs))
+
+
+def side_by_side(judge_run: Callable[[int], _T], seeds: range) -> Iterator[_T]:
+    """A run is too short to keep two threads busy, so each core takes runs of its own."""
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(judge_run, seeds)
 
 
 def _peers(run: Run, scans: list[SimScan], true_poses: Array) -> dict[str, bool]:

@@ -108,7 +108,8 @@ Rows<double> keyframe_map(const Estimator& odometry) {
 
 std::vector<Eigen::Matrix4d> keyframe_poses(const Estimator& odometry) {
   std::vector<Eigen::Matrix4d> poses;
-  for (const Keyframe& keyframe : odometry.keyframes()) poses.push_back((odometry.odom_from_map() * keyframe.pose).matrix());
+  for (const Keyframe& keyframe : odometry.keyframes())
+    poses.push_back((odometry.odom_from_map() * keyframe.pose).matrix());
   return poses;
 }
 
@@ -183,16 +184,19 @@ PYBIND11_MODULE(_core, module) {
   using Report = const ImuReport&;
   py::class_<ImuReport>(module, "ImuReport")
       .def_property_readonly("gyro", [](Report r) { return static_cast<int>(r.gyro); })
-      .def_property_readonly("accelerometer", [](Report r) { return static_cast<int>(r.accelerometer); })
+      .def_property_readonly("accelerometer",
+                             [](Report r) { return static_cast<int>(r.accelerometer); })
       .def_readonly("period_s", &ImuReport::period_s)
       .def_property_readonly("in_g", [](Report r) { return r.units.in_g; })
       .def_property_readonly("in_degrees", [](Report r) { return r.units.in_degrees; })
-      .def_property_readonly("mount", [](Report r) { return Eigen::Matrix4d(r.calibration.mount.matrix()); })
+      .def_property_readonly("mount",
+                             [](Report r) { return Eigen::Matrix4d(r.calibration.mount.matrix()); })
       .def_readonly("mount_sigma_rad", &ImuReport::mount_sigma_rad)
       .def_property_readonly("time_offset_s", [](Report r) { return r.calibration.time_offset_s; })
       .def_readonly("time_offset_sigma_s", &ImuReport::time_offset_sigma_s)
       .def_property_readonly("gyro_bias", [](Report r) { return r.calibration.gyro_bias; })
-      .def_property_readonly("accelerometer_bias", [](Report r) { return r.calibration.accelerometer_bias; });
+      .def_property_readonly("accelerometer_bias",
+                             [](Report r) { return r.calibration.accelerometer_bias; });
 
   py::class_<Estimate>(module, "Estimate")
       .def_readonly("stamp_ns", &Estimate::stamp_ns)

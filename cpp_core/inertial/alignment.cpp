@@ -90,13 +90,15 @@ GyroFit fit_gyro(const std::vector<Vector3>& seen, const std::vector<Vector3>& r
     fit.power += seen[i].squaredNorm();
     read_power += (unit * read[i]).squaredNorm();
   }
-  const double of_bias = count / (1 + std::pow(kOptions.rate_sigma / kOptions.bias_sigma, 2) / count);
+  const double of_bias =
+      count / (1 + std::pow(kOptions.rate_sigma / kOptions.bias_sigma, 2) / count);
   fit.correlation -= of_bias * mean_seen * mean_read.transpose();
   fit.power -= of_bias * mean_seen.squaredNorm();
   read_power -= of_bias * mean_read.squaredNorm();
   fit.rotation = nearest_rotation(fit.correlation + 1e-9 * guess);
   fit.bias = mean_read - fit.rotation.transpose() * mean_seen;
-  const double left = fit.power + read_power - 2 * (fit.rotation.transpose() * fit.correlation).trace();
+  const double left =
+      fit.power + read_power - 2 * (fit.rotation.transpose() * fit.correlation).trace();
   fit.variance = std::max(left, 0.0) / (3 * count) + kOptions.rate_sigma * kOptions.rate_sigma;
   fit.cost = 1.5 * kOptions.independent_share * count * std::log(fit.variance);
   return fit;
@@ -133,9 +135,10 @@ struct RotationCost {
   }
 };
 
-// In the map, the force is the acceleration less gravity. Gravity is unknown, so only the changes of
-// the two are compared.
-RotationCost acceleration_cost(const Timeline& line, const std::vector<bool>& usable, double offset_s) {
+// In the map, the force is the acceleration less gravity. Gravity is unknown, so only the changes
+// of the two are compared.
+RotationCost acceleration_cost(const Timeline& line, const std::vector<bool>& usable,
+                               double offset_s) {
   const std::size_t stride = kOptions.acceleration_stride;
   RotationCost cost;
   Matrix39 sum_rows = Matrix39::Zero();
@@ -149,8 +152,9 @@ RotationCost acceleration_cost(const Timeline& line, const std::vector<bool>& us
       is_whole &= usable[i] && line.entries[i].has_position;
     if (!is_whole) continue;
     const auto velocity = [&](std::size_t from, std::size_t to) {
-      return Vector3((line.entries[to].mean_pose.translation() - line.entries[from].mean_pose.translation()) /
-                     (line.middle_s(to) - line.middle_s(from)));
+      return Vector3(
+          (line.entries[to].mean_pose.translation() - line.entries[from].mean_pose.translation()) /
+          (line.middle_s(to) - line.middle_s(from)));
     };
     const Vector3 seen = 2 * (velocity(middle, last) - velocity(first, middle)) /
                          (line.middle_s(last) - line.middle_s(first));
@@ -160,7 +164,8 @@ RotationCost acceleration_cost(const Timeline& line, const std::vector<bool>& us
                             static_cast<double>(stride * stride);
       const Matrix3 before = line.entries[i - 1].mean_pose.linear();
       const Matrix3 midway =
-          before * rotation_by(turn_of(before.transpose() * line.entries[i].mean_pose.linear()) / 2);
+          before *
+          rotation_by(turn_of(before.transpose() * line.entries[i].mean_pose.linear()) / 2);
       const Vector3 force = line.readings(i, offset_s).head<3>();
       for (Eigen::Index axis = 0; axis < 3; ++axis)
         rows.middleCols<3>(3 * axis) += weight * force[axis] * midway;
@@ -183,7 +188,8 @@ std::pair<Matrix3, Matrix3> best_rotation(const RotationCost& cost, const Matrix
   auto best = cost.descend(start);
   for (int i = 0; i < 9; ++i) {
     const int quarters = i % 3 + 1;
-    const auto other = cost.descend(rotation_by(quarters * M_PI / 2.001 * Vector3::Unit(i / 3)) * start);
+    const auto other =
+        cost.descend(rotation_by(quarters * M_PI / 2.001 * Vector3::Unit(i / 3)) * start);
     if (cost.at(other.first) < cost.at(best.first)) best = other;
   }
   return best;
@@ -196,20 +202,25 @@ void AlignmentWindow::add(const Motion& motion, const SweepTimes& times, bool ha
     return 1e-9 * static_cast<double>(times.end_ns - entry.end_ns);
   };
   if (!entries_.empty() && age_s(entries_.back()) < kOptions.least_interval_s) return;
-  entries_.erase(entries_.begin(), std::find_if(entries_.begin(), entries_.end(), [&](const Entry& entry) {
+  entries_.erase(entries_.begin(),
+                 std::find_if(entries_.begin(), entries_.end(), [&](const Entry& entry) {
                    return age_s(entry) < kOptions.window_s;
                  }));
   const bool follows = !std::exchange(is_interrupted_, false) && !entries_.empty() &&
                        age_s(entries_.back()) < kOptions.longest_interval_s;
-  const Vector18 rates = (Vector18() << Vector6::Zero(), motion.twist, motion.acceleration).finished();
+  const Vector18 rates =
+      (Vector18() << Vector6::Zero(), motion.twist, motion.acceleration).finished();
   entries_.push_back({times.end_ns, times.duration_s,
-                      advance(motion.pose, mean_pose_rows(times.duration_s) * rates), has_position, follows});
+                      advance(motion.pose, mean_pose_rows(times.duration_s) * rates), has_position,
+                      follows});
 }
 
-std::optional<Alignment> AlignmentWindow::align(const ImuBuffer& buffer, const ImuCalibration& guess,
+std::optional<Alignment> AlignmentWindow::align(const ImuBuffer& buffer,
+                                                const ImuCalibration& guess,
                                                 std::optional<bool> in_g) const {
   if (entries_.size() <= kOptions.least_turns) return std::nullopt;
-  const ImuSignal signal(buffer, entries_.back().end_ns, -kOptions.window_s, 0, {in_g.value_or(false), false});
+  const ImuSignal signal(buffer, entries_.back().end_ns, -kOptions.window_s, 0,
+                         {in_g.value_or(false), false});
   if (signal.empty()) return std::nullopt;
   const Timeline line = {entries_, signal};
   std::vector<bool> usable(entries_.size());
@@ -217,7 +228,8 @@ std::optional<Alignment> AlignmentWindow::align(const ImuBuffer& buffer, const I
   for (std::size_t i = 1; i < entries_.size(); ++i) {
     const double from_s = line.middle_s(i - 1) - kOptions.offset_sigma_s;
     const double to_s = line.middle_s(i) + 2 * kOptions.offset_sigma_s;
-    usable[i] = entries_[i].follows && signal.longest_hole_s(from_s, to_s) < kOptions.longest_hole_s;
+    usable[i] =
+        entries_[i].follows && signal.longest_hole_s(from_s, to_s) < kOptions.longest_hole_s;
     if (usable[i]) seen.push_back(line.rate(i));
   }
   if (seen.size() < kOptions.least_turns) return std::nullopt;
@@ -233,9 +245,11 @@ std::optional<Alignment> AlignmentWindow::align(const ImuBuffer& buffer, const I
       if (usable[i]) read.emplace_back(line.readings(i, offset_s).tail<3>());
     }
     for (const bool in_degrees : {false, true}) {
-      GyroFit fit = fit_gyro(seen, read, ImuUnits{false, in_degrees}.to_si()[3], guess.mount.linear());
+      GyroFit fit =
+          fit_gyro(seen, read, ImuUnits{false, in_degrees}.to_si()[3], guess.mount.linear());
       fit.cost += std::pow(offset_s / kOptions.offset_sigma_s, 2) / 2 +
-                  (in_degrees ? kOptions.degrees_cost : 0) + std::log1p(std::pow(fit.bias.norm() / kOptions.bias_sigma / 3, 2)) * 2;
+                  (in_degrees ? kOptions.degrees_cost : 0) +
+                  std::log1p(std::pow(fit.bias.norm() / kOptions.bias_sigma / 3, 2)) * 2;
       costs.emplace_back(offset_s, fit.cost);
       if (fit.cost >= best.cost) continue;
       best = fit;
@@ -252,15 +266,22 @@ std::optional<Alignment> AlignmentWindow::align(const ImuBuffer& buffer, const I
   found.time_offset_sigma_s = std::sqrt(squares / total) + kOptions.offset_step_s;
 
   // Scans that go wrong agree with no mount, and must not speak for one.
-  found.explained = std::max(1 - 3 * best.variance * static_cast<double>(seen.size()) / (best.power + 1e-12), 0.0);
-  const RotationCost of_forces = in_g ? acceleration_cost(line, usable, found.time_offset_s) : RotationCost{};
+  found.explained = std::max(
+      1 - 3 * best.variance * static_cast<double>(seen.size()) / (best.power + 1e-12), 0.0);
+  const RotationCost of_forces =
+      in_g ? acceleration_cost(line, usable, found.time_offset_s) : RotationCost{};
   const auto solve_with = [&](double weight) {
     RotationCost cost = {weight * of_forces.a, weight * of_forces.b};
-    cost.add_correlation(found.explained * kOptions.independent_share / best.variance * best.correlation, best.rotation);
-    cost.add_correlation(guess.mount.linear() / (2 * kOptions.rotation_sigma * kOptions.rotation_sigma), guess.mount.linear());
+    cost.add_correlation(
+        found.explained * kOptions.independent_share / best.variance * best.correlation,
+        best.rotation);
+    cost.add_correlation(
+        guess.mount.linear() / (2 * kOptions.rotation_sigma * kOptions.rotation_sigma),
+        guess.mount.linear());
     return best_rotation(cost, best.rotation);
   };
-  const double misfit = of_forces.at(solve_with(1).first) / (kOptions.independent_share * static_cast<double>(seen.size()));
+  const double misfit = of_forces.at(solve_with(1).first) /
+                        (kOptions.independent_share * static_cast<double>(seen.size()));
   const auto [rotation, information] = solve_with(1 / std::max(misfit, 1.0));
   found.rotation = rotation;
   found.rotation_covariance = information.inverse();

@@ -81,15 +81,16 @@ InertialFilter start_filter(const CalibrationPrior& prior, const StateEstimate& 
                             const ImuSignal& signal, const Vector3& gravity_drift, bool is_calm) {
   using State = InertialState;
   const Vector3 felt = gravity_at_rest(signal, prior.mean);
-  const State state = {estimate.motion.pose, Vector3::Zero(),
-                       estimate.motion.pose.linear() * felt, gravity_drift, prior.mean};
+  const State state = {estimate.motion.pose, Vector3::Zero(), estimate.motion.pose.linear() * felt,
+                       gravity_drift, prior.mean};
   const double unrest = signal.spread().linear + std::abs(felt.norm() - kGravity_m_per_s2);
 
   const bool rests = is_calm && estimate.motion.twist.head<3>().norm() < kOptions.rest_m_per_s;
 
   Eigen::MatrixXd covariance = Eigen::MatrixXd::Zero(State::kSize, State::kSize);
   const auto block = [&](Eigen::Index first) { return covariance.block<3, 3>(first, first); };
-  block(State::kGravity) = isotropic(rests ? kOptions.acceleration_at_rest : kOptions.acceleration + 2 * unrest);
+  block(State::kGravity) =
+      isotropic(rests ? kOptions.acceleration_at_rest : kOptions.acceleration + 2 * unrest);
   block(State::kGyroBias) = isotropic(kOptions.gyro_bias);
   block(State::kAccelerometerBias) = isotropic(kOptions.accelerometer_bias);
   block(State::kGyroScale) = isotropic(kOptions.gyro_scale);

@@ -38,18 +38,24 @@ bool Horizon::follow(const Gravity& gravity, const std::optional<Upright>& uprig
   const Vector3 wanted = upright ? upright->up : (gravity.drift - gravity.in_map).normalized();
   const Vector3 axis = up.cross(wanted);
   const double off_rad = std::atan2(axis.norm(), up.dot(wanted));
-  const double doubt_rad = upright ? std::max(gravity.sigma_rad - kOptions.settled_sigma_rad, 0.0) : 0;
+  const double doubt_rad =
+      upright ? std::max(gravity.sigma_rad - kOptions.settled_sigma_rad, 0.0) : 0;
 
   if (upright && (dt_s == 0 || off_rad > kOptions.jump_above_rad + doubt_rad)) {
     const Vector3& forward = upright->forward;
-    odom_from_map_ = turning_about(upright->pivot, level_axes(wanted, forward, wanted) *
-                                   level_axes(-gravity.in_map, forward, wanted).transpose());
+    odom_from_map_ =
+        turning_about(upright->pivot, level_axes(wanted, forward, wanted) *
+                                          level_axes(-gravity.in_map, forward, wanted).transpose());
     return dt_s == 0;
   }
   if (off_rad <= doubt_rad + (is_at_rest ? kOptions.still_below_rad : 0)) return true;
-  const double turn_rad = std::min((off_rad - doubt_rad) * std::min(dt_s / kOptions.time_constant_s, 1.0),
-                                   kOptions.most_rad_per_s * dt_s);
-  odom_from_map_ = advance(turning_about(odom_from_map_ * position, rotation_by(turn_rad * axis.normalized())) * odom_from_map_, Vector6::Zero());
+  const double turn_rad =
+      std::min((off_rad - doubt_rad) * std::min(dt_s / kOptions.time_constant_s, 1.0),
+               kOptions.most_rad_per_s * dt_s);
+  odom_from_map_ =
+      advance(turning_about(odom_from_map_ * position, rotation_by(turn_rad * axis.normalized())) *
+                  odom_from_map_,
+              Vector6::Zero());
   return true;
 }
 

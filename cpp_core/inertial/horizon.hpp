@@ -25,8 +25,8 @@ class Horizon {
   // Takes gravity at each sweep's end. Without `upright`, it only undoes the drift. It turns about
   // the sensor, and gently, so that the pose does not jump. Returns false if it had to, because
   // gravity turns out to be far from where it was thought.
-  bool follow(const Gravity& gravity, const std::optional<Upright>& upright, const Vector3& position,
-              double dt_s, bool is_at_rest);
+  bool follow(const Gravity& gravity, const std::optional<Upright>& upright,
+              const Vector3& position, double dt_s, bool is_at_rest);
 
   [[nodiscard]] const Pose& odom_from_map() const { return odom_from_map_; }
 

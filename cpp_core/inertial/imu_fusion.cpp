@@ -18,7 +18,7 @@ struct FusionOptions {
   int probation_scans = 5;
   double realign_every_s = 0.25;
   double verify_every_s = 0.55;
-  double seen_mount_rad = 0.15;  // its sigma
+  double seen_mount_rad = 0.15;   // its sigma
   double trial_shape_rad = 1e-3;  // a smaller one is not worth a second start
   // It carries while the speed stays this well known for so long.
   double carrying_sigma_m_per_s = 1;
@@ -69,8 +69,9 @@ ImuSignal ImuFusion::read(const ImuBuffer& buffer) const {
   return {buffer, times_.end_ns, end_s - times_.dt_s, end_s, units()};
 }
 
-void ImuFusion::predict(const ImuBuffer& buffer, const ImuSettings& settings, const SweepTimes& times,
-                        const ProcessNoise& process_noise, double jitter_s) {
+void ImuFusion::predict(const ImuBuffer& buffer, const ImuSettings& settings,
+                        const SweepTimes& times, const ProcessNoise& process_noise,
+                        double jitter_s) {
   if (!is_same(settings, settings_)) {
     start_ = CalibrationPrior(settings_ = settings);
     is_mount_seen_ = false;
@@ -88,7 +89,8 @@ void ImuFusion::predict(const ImuBuffer& buffer, const ImuSettings& settings, co
 
   const double end_s = -calibration().time_offset_s;
   ImuSignal signal = read(buffer);
-  if (!in_g_ && !signal.empty() && (in_g_ = find_whether_in_g(signal, end_s - times_.dt_s, end_s))) {
+  if (!in_g_ && !signal.empty() &&
+      (in_g_ = find_whether_in_g(signal, end_s - times_.dt_s, end_s))) {
     signal = read(buffer);
     must_restart_ = true;
   }
@@ -103,9 +105,10 @@ void ImuFusion::predict(const ImuBuffer& buffer, const ImuSettings& settings, co
   const bool has_force = health_.accelerometer != ImuFault::kNoGravity &&
                          health_.accelerometer != ImuFault::kSaturated;
   const bool is_trusted = health_.gyro == ImuFault::kNone && gyro_.is_open();
-  const double excess_jitter_s = std::sqrt(std::max(jitter_s * jitter_s - kOptions.least_jitter_s2, 0.0));
-  prediction_ = std::make_shared<const InertialPrediction>(filter_->predict(
-      signal, times_, {has_force, is_trusted, excess_jitter_s}));
+  const double excess_jitter_s =
+      std::sqrt(std::max(jitter_s * jitter_s - kOptions.least_jitter_s2, 0.0));
+  prediction_ = std::make_shared<const InertialPrediction>(
+      filter_->predict(signal, times_, {has_force, is_trusted, excess_jitter_s}));
   aids_ = is_trusted;
   if (!prediction_->shape.is_negligible()) shape_ = prediction_->shape;
   const double speed_variance =
@@ -158,8 +161,10 @@ ImuVerdict ImuFusion::judge(const Motion& motion, const Matrix18& covariance) co
 // A zero-velocity update. Without it, a parked sensor that sees nothing would slide away.
 NormalEquations ImuFusion::rest_evidence() const {
   const Motion& motion = prediction_->motion;
-  const double sigma = std::sqrt(prediction_->covariance.diagonal().segment<3>(State::kVelocity).sum());
-  const double most = sigma > kOptions.vague_rest_m_per_s ? kOptions.vague_rest_m_per_s : kOptions.rest_m_per_s;
+  const double sigma =
+      std::sqrt(prediction_->covariance.diagonal().segment<3>(State::kVelocity).sum());
+  const double most =
+      sigma > kOptions.vague_rest_m_per_s ? kOptions.vague_rest_m_per_s : kOptions.rest_m_per_s;
   if (!health_.is_calm || prediction_->state.velocity.norm() > most) return {};
   const LinearAngular information = {std::pow(kOptions.rest_sigma_m_per_s, -2), 0};
   return evidence_of({Vector6::Zero(), information.per_axis().asDiagonal()}, motion, 0);
@@ -183,7 +188,8 @@ void ImuFusion::accept(const Fix& fix, const ImuBuffer& buffer) {
     const Vector3 drift = filter_ ? filter_->state().gravity_drift : Vector3::Zero();
     const ImuSignal signal = read(buffer);
     must_restart_ = signal.empty();
-    if (!must_restart_) filter_ = start_filter(start_, fix.estimate, signal, drift, health_.is_calm);
+    if (!must_restart_)
+      filter_ = start_filter(start_, fix.estimate, signal, drift, health_.is_calm);
   }
   is_seated_ = filter_.has_value();
 
@@ -237,9 +243,13 @@ void ImuFusion::realign(const ImuBuffer& buffer, bool gyro_failed) {
   refuted_ = adopted.adopt(*found, settings_);
   refutation_ = found;
   must_restart_ = !same_unit || adopted.in_degrees != start_.in_degrees ||
-                  (refuted_ == ImuFault::kNone && (refutes(*found, calibration().mount) || refutes(*found, calibration().time_offset_s)));
-  is_mount_seen_ = !must_restart_ && found->rotation_covariance.trace() < std::pow(kOptions.seen_mount_rad, 2);
-  if (refuted_ != ImuFault::kNone && !gyro_failed) (refuted_ == ImuFault::kWrongMount ? force_ : gyro_).scans_until_open = 2 * kOptions.probation_scans;
+                  (refuted_ == ImuFault::kNone && (refutes(*found, calibration().mount) ||
+                                                   refutes(*found, calibration().time_offset_s)));
+  is_mount_seen_ =
+      !must_restart_ && found->rotation_covariance.trace() < std::pow(kOptions.seen_mount_rad, 2);
+  if (refuted_ != ImuFault::kNone && !gyro_failed)
+    (refuted_ == ImuFault::kWrongMount ? force_ : gyro_).scans_until_open =
+        2 * kOptions.probation_scans;
   if (refuted_ != ImuFault::kNone) is_mount_seen_ = false;
   if (must_restart_) start_ = adopted;
   if (!same_unit) in_g_.reset();
@@ -252,7 +262,8 @@ Motion ImuFusion::coast(const Motion& guessed, const std::optional<WheelTwist>& 
   if (!filter_ || !is_seated_) return guessed;
   const Motion& predicted = prediction_->motion;
   Motion motion = filter_->update(
-      *prediction_, wheels ? evidence_of(*wheels, predicted, times_.dt_s) : rest_evidence(), predicted);
+      *prediction_, wheels ? evidence_of(*wheels, predicted, times_.dt_s) : rest_evidence(),
+      predicted);
   if (carries()) return motion;
   motion.pose.translation() = guessed.pose.translation();
   motion.twist.head<3>() = guessed.twist.head<3>();
@@ -264,7 +275,8 @@ Motion ImuFusion::coast(const Motion& guessed, const std::optional<WheelTwist>& 
 void ImuFusion::note_keyframe(const Matrix6& scan_information) {
   if (!filter_) return;
   const Matrix6 covariance = inverse(Matrix6(scan_information + 1e4 * Matrix6::Identity()));
-  filter_->let_map_tilt(std::pow(kOptions.tilt_per_keyframe, 2) * covariance.bottomRightCorner<3, 3>());
+  filter_->let_map_tilt(std::pow(kOptions.tilt_per_keyframe, 2) *
+                        covariance.bottomRightCorner<3, 3>());
 }
 
 const InertialFilter* ImuFusion::filter() const {
@@ -274,7 +286,8 @@ const InertialFilter* ImuFusion::filter() const {
 std::optional<Gravity> ImuFusion::gravity(const Pose& pose) const {
   if (!uses_force()) return std::nullopt;
   if (const InertialFilter* believed = filter())
-    return Gravity{believed->state().gravity, believed->state().gravity_drift, believed->sigma(State::kGravity) / kGravity_m_per_s2};
+    return Gravity{believed->state().gravity, believed->state().gravity_drift,
+                   believed->sigma(State::kGravity) / kGravity_m_per_s2};
   if (filter_ || !health_.can_integrate || felt_gravity_.isZero()) return std::nullopt;
   return Gravity{pose.linear() * felt_gravity_, Vector3::Zero(), M_PI};
 }

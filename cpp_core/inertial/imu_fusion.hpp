@@ -44,10 +44,13 @@ class ImuFusion {
 
   [[nodiscard]] bool has_prediction() const { return prediction_ != nullptr; }
   // The prediction, if at least its rotation is to be used.
-  [[nodiscard]] const InertialPrediction* aid() const { return aids_ ? prediction_.get() : nullptr; }
+  [[nodiscard]] const InertialPrediction* aid() const {
+    return aids_ ? prediction_.get() : nullptr;
+  }
   // Whether its translation is sure enough to carry the pose where the scans do not.
   [[nodiscard]] bool carries() const { return aids_ && carries_; }
-  // To remove from this sweep. Before the filter starts it is on trial, with that of the last sweep.
+  // To remove from this sweep. Before the filter starts it is on trial, with that of the last
+  // sweep.
   [[nodiscard]] const SweepShape& shape() const { return shape_; }
   [[nodiscard]] const SweepShape& last_trial_shape() const { return last_trial_shape_; }
 

@@ -143,7 +143,8 @@ LinearAngular ImuSignal::noise_density(double from_s, double to_s) const {
   Vector6 squares = Vector6::Zero();
   for (int i = 0; i < steps; ++i) {
     means.push_back(mean(end_s - (i + 1) * step_s, end_s - i * step_s));
-    if (i >= 3) squares += (means[i] - 3 * means[i - 1] + 3 * means[i - 2] - means[i - 3]).cwiseAbs2();
+    if (i >= 3)
+      squares += (means[i] - 3 * means[i - 1] + 3 * means[i - 2] - means[i - 3]).cwiseAbs2();
   }
   squares *= step_s / (kOptions.third_difference_gain * (steps - 3));
   return {squares.head<3>().mean() + kOptions.least_density.linear,
@@ -157,7 +158,8 @@ LinearAngular ImuSignal::hole_variance(double hole_s) const {
   Vector6 squares = Vector6::Zero();
   for (int i = 0; i < kPlaces; ++i) {
     const double time_s = times_s_[0] + (i + 0.5) / kPlaces * (last_s() - times_s_[0]);
-    squares += (near(time_s) - (near(time_s - hole_s / 2) + near(time_s + hole_s / 2)) / 2).cwiseAbs2();
+    squares +=
+        (near(time_s) - (near(time_s - hole_s / 2) + near(time_s + hole_s / 2)) / 2).cwiseAbs2();
   }
   const Vector6 variance =
       hole_s * hole_s *

@@ -14,10 +14,10 @@ struct FilterOptions {
   double gyro_bias_walk = 2e-4;
   double accelerometer_bias_walk = 3e-3;
   double time_offset_walk = 2e-4;
-  double cross_talk = 0.002;            // between the gyro's axes, as a share of the turn
-  double accelerometer_scale = 0.007;   // its error, which acts as a bias that varies with the force
+  double cross_talk = 0.002;           // between the gyro's axes, as a share of the turn
+  double accelerometer_scale = 0.007;  // its error, which acts as a bias that varies with the force
   double lasting_scale_error = 0.1;  // the share of its variance that a change of the force leaves
-  double free_acceleration = 8;         // in m/s^2, without an accelerometer
+  double free_acceleration = 8;      // in m/s^2, without an accelerometer
   LinearAngular map_error = {1e-3, 1e-4};  // in m and rad: what a new view of the map changes
   LinearAngular sweep_error = {1e-3, 1e-4};
   double least_offset_step_s = 0.004;
@@ -63,15 +63,20 @@ struct Propagation {
 };
 
 // The share of a signal that is worth keeping, from its power with the noise and that of the noise.
-double wiener_weight(double power, double noise) { return std::max(1 - noise / (power + 1e-30), 0.0); }
+double wiener_weight(double power, double noise) {
+  return std::max(1 - noise / (power + 1e-30), 0.0);
+}
 
-// An error of the path within the sweep, with this variance, in the motion's twist and acceleration.
+// An error of the path within the sweep, with this variance, in the motion's twist and
+// acceleration.
 void add_sweep_noise(const Vector6& variance, double span_s, Matrix18& covariance) {
   covariance.diagonal().segment<6>(6) += std::pow(4 / span_s, 2) * variance;
   covariance.diagonal().tail<6>() += std::pow(10 / (span_s * span_s), 2) * variance;
 }
 
-Eigen::MatrixXd symmetric(const Eigen::MatrixXd& matrix) { return (matrix + matrix.transpose()) / 2; }
+Eigen::MatrixXd symmetric(const Eigen::MatrixXd& matrix) {
+  return (matrix + matrix.transpose()) / 2;
+}
 
 }  // namespace
 
@@ -96,7 +101,8 @@ Path path_from_rest(const ImuSignal& signal, const ImuCalibration& imu, const Sw
   return integrate(state, steps_over(signal, times, imu.time_offset_s), use_force);
 }
 
-InertialFilter::InertialFilter(InertialState state, Eigen::MatrixXd covariance) : state_(std::move(state)), covariance_(std::move(covariance)) {}
+InertialFilter::InertialFilter(InertialState state, Eigen::MatrixXd covariance)
+    : state_(std::move(state)), covariance_(std::move(covariance)) {}
 
 InertialPrediction InertialFilter::predict(const ImuSignal& signal, const SweepTimes& times,
                                            const PredictionOptions& options) const {
@@ -115,7 +121,8 @@ InertialPrediction InertialFilter::predict(const ImuSignal& signal, const SweepT
   const double sigma_s = sigma(State::kTimeOffset, 1);
   const double step_s = std::max(std::sqrt(3) * sigma_s, kOptions.least_offset_step_s);
   const auto shifted = [&](double by_s) {
-    return Propagation(state_, steps_over(signal, times, offset_s + by_s), options.use_force, span_s);
+    return Propagation(state_, steps_over(signal, times, offset_s + by_s), options.use_force,
+                       span_s);
   };
   const Propagation later = shifted(step_s);
   const Propagation earlier = shifted(-step_s);
@@ -127,7 +134,8 @@ InertialPrediction InertialFilter::predict(const ImuSignal& signal, const SweepT
   Eigen::MatrixXd outputs = with_state * jacobian.transpose() + bend * bend.transpose();
   add_process_noise(signal, times, options, jacobian, outputs);
 
-  InertialPrediction prediction = {state_, covariance_, mean.motion, {}, {}, {}, times.duration_s, 0};
+  InertialPrediction prediction = {state_, covariance_, mean.motion,      {},
+                                   {},     {},          times.duration_s, 0};
   prediction.state.pose = advance(mean.motion.pose, Vector6::Zero());
   prediction.state.velocity = mean.path.velocity;
   Eigen::MatrixXd joint(State::kSize, kOutputs);  // of the new state with the outputs
@@ -142,7 +150,8 @@ InertialPrediction InertialFilter::predict(const ImuSignal& signal, const SweepT
 
   Eigen::MatrixXd of_change = jacobian.middleRows<3>(State::kVelocity) / times.dt_s;
   of_change.middleCols<3>(State::kVelocity).setZero();
-  prediction.acceleration_sigma = std::sqrt((of_change * covariance_ * of_change.transpose()).trace());
+  prediction.acceleration_sigma =
+      std::sqrt((of_change * covariance_ * of_change.transpose()).trace());
 
   const Vector6 readings = signal.mean(-times.dt_s - offset_s, -offset_s);
   const double force_change =
@@ -151,7 +160,8 @@ InertialPrediction InertialFilter::predict(const ImuSignal& signal, const SweepT
   variances.segment<3>(State::kGyroBias) +=
       noise_scale_.angular * times.dt_s * std::pow(kOptions.gyro_bias_walk, 2);
   variances.segment<3>(State::kAccelerometerBias) +=
-      noise_scale_.linear * times.dt_s * std::pow(kOptions.accelerometer_bias_walk, 2) + kOptions.lasting_scale_error * std::pow(kOptions.accelerometer_scale * force_change, 2);
+      noise_scale_.linear * times.dt_s * std::pow(kOptions.accelerometer_bias_walk, 2) +
+      kOptions.lasting_scale_error * std::pow(kOptions.accelerometer_scale * force_change, 2);
   variances[State::kTimeOffset] += times.dt_s * std::pow(kOptions.time_offset_walk, 2);
 
   // The shape, and what stays unknown of it.
@@ -160,18 +170,19 @@ InertialPrediction InertialFilter::predict(const ImuSignal& signal, const SweepT
   const SweepShape shape = mean.shape();
   const LinearAngular power = shape.mean_squares();
   const Vector6 noise =
-      of_noise.per_axis() + share / 2 * (later.shape().minus(shape).mean_squares().per_axis() +
-                                         earlier.shape().minus(shape).mean_squares().per_axis());
+      of_noise.per_axis() + share / 2 *
+                                (later.shape().minus(shape).mean_squares().per_axis() +
+                                 earlier.shape().minus(shape).mean_squares().per_axis());
   LinearAngular weights = {options.use_force ? wiener_weight(power.linear, noise[0]) : 0,
                            wiener_weight(power.angular, noise[3])};
   if (!options.removes_shape || times.duration_s <= 0) weights = {};
   prediction.shape = shape.scaled(weights);
-  const Vector6 unknown =
-      (Vector6::Ones() - weights.per_axis()).cwiseProduct(power.per_axis());
+  const Vector6 unknown = (Vector6::Ones() - weights.per_axis()).cwiseProduct(power.per_axis());
   of_motion.diagonal().head<6>() += unknown;
-  add_sweep_noise(unknown + of_noise.per_axis() +
-                      noise_scale_.per_axis().cwiseProduct(kOptions.sweep_error.per_axis().cwiseAbs2()),
-                  span_s, of_motion);
+  add_sweep_noise(
+      unknown + of_noise.per_axis() +
+          noise_scale_.per_axis().cwiseProduct(kOptions.sweep_error.per_axis().cwiseAbs2()),
+      span_s, of_motion);
 
   // A scan that is stamped late seems to have gone too far.
   Vector18 slip;
@@ -269,9 +280,12 @@ void InertialFilter::take_speed_along(const Vector3& sensor_axis, const Vector6&
   const Vector3 kept = across * state_.velocity;
   state_.set_twist(twist);
   state_.velocity = kept + along * state_.velocity;
-  covariance_.middleRows<3>(State::kVelocity) = across * covariance_.middleRows<3>(State::kVelocity);
-  covariance_.middleCols<3>(State::kVelocity) = covariance_.middleCols<3>(State::kVelocity) * across;
-  covariance_.block<3, 3>(State::kVelocity, State::kVelocity) += std::pow(kOptions.guessed_sigma_m_per_s, 2) * along;
+  covariance_.middleRows<3>(State::kVelocity) =
+      across * covariance_.middleRows<3>(State::kVelocity);
+  covariance_.middleCols<3>(State::kVelocity) =
+      covariance_.middleCols<3>(State::kVelocity) * across;
+  covariance_.block<3, 3>(State::kVelocity, State::kVelocity) +=
+      std::pow(kOptions.guessed_sigma_m_per_s, 2) * along;
 }
 
 void InertialFilter::doubt_calibration(bool with_time_offset) {

@@ -37,7 +37,8 @@ SweepShape::SweepShape(const std::vector<Pose>& poses, const Motion& fitted, dou
     : span_s(over_s) {
   for (int node = 0; node <= kSweepSteps; ++node) {
     const double time_s = time_of(node, span_s);
-    const Pose smooth = fitted.pose * exp(time_s * (fitted.twist + time_s / 2 * fitted.acceleration));
+    const Pose smooth =
+        fitted.pose * exp(time_s * (fitted.twist + time_s / 2 * fitted.acceleration));
     offsets[node] = log(smooth.inverse() * pose_at(node, poses));
   }
 }
@@ -49,7 +50,8 @@ LinearAngular SweepShape::mean_squares() const {
 }
 
 bool SweepShape::is_negligible() const {
-  return (mean_squares().per_axis().array() < kOptions.negligible.per_axis().array().square()).all();
+  return (mean_squares().per_axis().array() < kOptions.negligible.per_axis().array().square())
+      .all();
 }
 
 Vector6 SweepShape::final_slope() const {
@@ -84,7 +86,8 @@ Scan SweepShape::removed_from(const Scan& scan, Cpu& cpu) const {
   cpu.pool.for_each(size / kOptions.points_in_chunk + 1, [&](std::size_t chunk) {
     const std::size_t end = std::min<std::size_t>((chunk + 1) * kOptions.points_in_chunk, size);
     for (std::size_t i = chunk * kOptions.points_in_chunk; i < end; ++i) {
-      const float place = std::clamp(kSweepSteps + nodes_per_s * from.t[i], 0.0F, 1.0F * kSweepSteps);
+      const float place =
+          std::clamp(kSweepSteps + nodes_per_s * from.t[i], 0.0F, 1.0F * kSweepSteps);
       const int node = static_cast<int>(place);
       const Vector6f offset =
           nodes[node] + (place - static_cast<float>(node)) * (nodes[node + 1] - nodes[node]);

@@ -1,4 +1,5 @@
-// The part of a sweep's path that no twist and acceleration describe, such as the rocking of a trot.
+// The part of a sweep's path that no twist and acceleration describe, such as the rocking of a
+// trot.
 //
 // Once it is taken out of the points, they look as if the sensor had moved as a `Motion` does. The
 // registration then solves for that motion, with or without an IMU.

@@ -151,15 +151,19 @@ void MotionPrior::replace(Part part, const Motion& expected, const Matrix18* cov
   if (covariance == nullptr) return;
   Matrix18 to_coordinates = Matrix18::Identity();
   to_coordinates.topLeftCorner<6, 6>() = displacement_by_pose_;
-  Matrix18 merged = taken.asDiagonal() * (to_coordinates * *covariance * to_coordinates.transpose()) * taken.asDiagonal();
-  if (part == Part::kRotation) merged += kept.asDiagonal() * inverse(information_) * kept.asDiagonal();
+  Matrix18 merged = taken.asDiagonal() *
+                    (to_coordinates * *covariance * to_coordinates.transpose()) *
+                    taken.asDiagonal();
+  if (part == Part::kRotation)
+    merged += kept.asDiagonal() * inverse(information_) * kept.asDiagonal();
   information_ = inverse(merged);
 }
 
 void MotionPrior::observe(const Observation& observation) {
   const auto& [rows, value, information] = observation;
   const Matrix18 added = rows.transpose() * information * rows;
-  observed_ = {observed_.hessian + added, observed_.gradient - rows.transpose() * (information * value)};
+  observed_ = {observed_.hessian + added,
+               observed_.gradient - rows.transpose() * (information * value)};
   information_ += added;
   mean_ += solve(information_, Vector18(rows.transpose() * (information * (value - rows * mean_))));
   update_expected();
@@ -183,7 +187,8 @@ NormalEquations MotionPrior::at(const Motion& motion) const {
 }
 
 NormalEquations MotionPrior::observed_at(const Motion& motion) const {
-  return by_motion({observed_.hessian, observed_.gradient + observed_.hessian * coordinates(motion)});
+  return by_motion(
+      {observed_.hessian, observed_.gradient + observed_.hessian * coordinates(motion)});
 }
 
 NormalEquations MotionPrior::by_motion(NormalEquations equations) const {

@@ -96,7 +96,8 @@ class MotionPrior {
 
  private:
   void update_expected();
-  [[nodiscard]] NormalEquations by_motion(NormalEquations equations) const;  // from those by the coordinates
+  [[nodiscard]] NormalEquations by_motion(
+      NormalEquations equations) const;  // from those by the coordinates
 
   Pose origin_;
   Vector18 mean_;

@@ -61,7 +61,8 @@ void Wheels::check(const Vector18& coordinates, const Matrix18& covariance, bool
   const Vector6 error = reading_->value - reading_->rows * coordinates;
   slip_ *= std::exp(-dt_s_ / kOptions.slip_memory_s);
   if (is_fixed) slip_ += std::min(dt_s_, kOptions.slip_memory_s) * error;
-  const bool wrong = fails_gate(*reading_, coordinates, covariance) || slips(slip_, *reading_, dt_s_);
+  const bool wrong =
+      fails_gate(*reading_, coordinates, covariance) || slips(slip_, *reading_, dt_s_);
   scans_until_open_ = wrong ? kOptions.gate_hysteresis_scans : std::max(scans_until_open_ - 1, 0);
   if (wrong) slip_.setZero();
 }

@@ -11,8 +11,8 @@ namespace {
 struct AidOptions {
   double least_gap_s = 0.2;
   double gap_sigmas = 3;
-  double rest_speed = 0.03;     // in m/s and rad/s
-  double known_up_rad = 0.04;   // its sigma
+  double rest_speed = 0.03;    // in m/s and rad/s
+  double known_up_rad = 0.04;  // its sigma
 };
 constexpr AidOptions kOptions;
 
@@ -20,9 +20,10 @@ constexpr AidOptions kOptions;
 // the pose as uncertain. The state is made to look so, and the search needs no more than that.
 void shorten_gap(const InertialPrediction& aid, const ScanInput& input, TrackingState& state) {
   const Vector6 sigma = aid.motion_covariance.diagonal().head<6>().cwiseSqrt();
-  const double gap_s = std::max(
-      std::sqrt(2 * kOptions.gap_sigmas * sigma.cwiseQuotient(kManoeuvreNoise.per_axis()).maxCoeff()),
-      kOptions.least_gap_s);
+  const double gap_s =
+      std::max(std::sqrt(2 * kOptions.gap_sigmas *
+                         sigma.cwiseQuotient(kManoeuvreNoise.per_axis()).maxCoeff()),
+               kOptions.least_gap_s);
   if (gap_s >= state.since_accepted_s) return;
   state.estimate.motion = {advance(aid.motion.pose, -gap_s * aid.motion.twist), aid.motion.twist};
   state.since_accepted_s = gap_s;
@@ -30,8 +31,8 @@ void shorten_gap(const InertialPrediction& aid, const ScanInput& input, Tracking
   state.wheels.read(input.dt_s <= gap_s ? input.wheels : std::nullopt, gap_s);
 }
 
-std::shared_ptr<const Scan> without(const SweepShape& shape, const std::shared_ptr<const Scan>& scan,
-                                    Cpu& cpu) {
+std::shared_ptr<const Scan> without(const SweepShape& shape,
+                                    const std::shared_ptr<const Scan>& scan, Cpu& cpu) {
   return shape.span_s > 0 ? std::make_shared<const Scan>(shape.removed_from(*scan, cpu)) : scan;
 }
 
@@ -66,13 +67,16 @@ void update_imu(const TrackedScan& tracked, const ImuBuffer& samples, TrackingSt
   const Registration& fit = tracked.registration;
   std::vector<Vector6> open;
   if (state.degenerate) open = fit.localizability.unconstrained;
-  if (const auto direction = tracked.open_direction(); direction && open.empty()) open = {*direction};
-  state.imu.accept({state.estimate, fit.evidence, fit.motion, tracked.imu_verdict, open, state.degenerate, state.wheels.accepted(),
-                    tracked.first_keyframe.has_value(), !tracked.low_confidence && !tracked.ambiguity},
+  if (const auto direction = tracked.open_direction(); direction && open.empty())
+    open = {*direction};
+  state.imu.accept({state.estimate, fit.evidence, fit.motion, tracked.imu_verdict, open,
+                    state.degenerate, state.wheels.accepted(), tracked.first_keyframe.has_value(),
+                    !tracked.low_confidence && !tracked.ambiguity},
                    samples);
 }
 
-void level(const std::optional<Upright>& upright, double dt_s, TrackingState& state, Estimate& estimate) {
+void level(const std::optional<Upright>& upright, double dt_s, TrackingState& state,
+           Estimate& estimate) {
   const Pose in_map = estimate.motion.pose;
   estimate.imu = state.imu.report();
   if (const auto gravity = state.imu.gravity(in_map)) {

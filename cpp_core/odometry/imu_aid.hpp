@@ -17,7 +17,8 @@ bool prefers(const TrackedScan& unaided, const std::optional<TrackedScan>& aided
 void update_imu(const TrackedScan& tracked, const ImuBuffer& samples, TrackingState& state);
 
 // Takes an estimate from the map's frame to the odometry's, and adds what the IMU knows.
-void level(const std::optional<Upright>& upright, double dt_s, TrackingState& state, Estimate& estimate);
+void level(const std::optional<Upright>& upright, double dt_s, TrackingState& state,
+           Estimate& estimate);
 
 // For the poses until the next scan.
 std::optional<Extrapolator::Origin> origin_after(const Estimate& estimate, std::int64_t end_ns,

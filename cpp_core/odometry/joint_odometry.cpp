@@ -19,8 +19,9 @@ struct JointOptions {
 constexpr JointOptions kOptions;
 
 Prediction predict(const Scan& scan, const TrackingState& state) {
-  const MotionPrior prior = state.imu.centred({state.estimate, state.since_accepted_s, scan.duration_s,
-                          state.process_noise.at_least(kManoeuvreNoise)});
+  const MotionPrior prior =
+      state.imu.centred({state.estimate, state.since_accepted_s, scan.duration_s,
+                         state.process_noise.at_least(kManoeuvreNoise)});
   return {state.estimate,         prior,           state.wheels.added_to(prior).expected(),
           state.since_accepted_s, scan.duration_s, state.process_noise,
           state.running};
@@ -56,8 +57,9 @@ Estimate JointOdometry::track(const ScanInput& input) {
 Estimate JointOdometry::track_sweep(const ScanInput& input) {
   {
     const auto timer = time_stage("imu");
-    state_.imu.predict(imu_samples_, imu_settings_, {input.end_ns, input.scan->duration_s, input.dt_s},
-                       state_.process_noise, state_.estimate.jitter_s);
+    state_.imu.predict(imu_samples_, imu_settings_,
+                       {input.end_ns, input.scan->duration_s, input.dt_s}, state_.process_noise,
+                       state_.estimate.jitter_s);
   }
   const bool is_on_trial = state_.mode == Mode::kInitializing && state_.imu.shape().span_s > 0;
   if (state_.imu.aid() == nullptr && !is_on_trial) {
@@ -65,7 +67,10 @@ Estimate JointOdometry::track_sweep(const ScanInput& input) {
     return commit(view, locate(view));
   }
   TrackingState other = state_;
-  const View view = look([&] { const auto timer = time_stage("imu"); return take_aid(input, builder_, cpu_, state_); }());
+  const View view = look([&] {
+    const auto timer = time_stage("imu");
+    return take_aid(input, builder_, cpu_, state_);
+  }());
   const auto aided = locate(view);
   if (!needs_second_opinion(view, aided, state_)) return commit(view, aided);
 
@@ -73,7 +78,8 @@ Estimate JointOdometry::track_sweep(const ScanInput& input) {
   state_.imu.set_aside();
   const View plain_view = look(input);
   const auto unaided = locate(plain_view);
-  if (unaided ? prefers(*unaided, aided) : is_on_trial && !aided) return commit(plain_view, unaided);
+  if (unaided ? prefers(*unaided, aided) : is_on_trial && !aided)
+    return commit(plain_view, unaided);
   state_ = other;
   return commit(view, aided);
 }

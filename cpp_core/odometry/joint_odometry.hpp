@@ -16,7 +16,9 @@ class JointOdometry final : public Estimator {
  private:
   Estimate track(const ScanInput& input) override;
   void roll_back() override { state_ = previous_state_; }
-  void restart() override { state_ = TrackingState(config_, odom_from_map() * state_.published.motion.pose); }
+  void restart() override {
+    state_ = TrackingState(config_, odom_from_map() * state_.published.motion.pose);
+  }
 
   Estimate track_sweep(const ScanInput& input);
 

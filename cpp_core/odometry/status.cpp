@@ -19,8 +19,9 @@ Estimate of_first_scan(const TrackingState& state) {
 Estimate by_dead_reckoning(const View& view, const TrackingState& state) {
   Estimate estimate;
   estimate.motion = state.reckoned;
-  estimate.mark_lost(view.is_obscured() ? "something close by hides the scene, such as dust or a cover"
-                                        : "the scan does not fit the map");
+  estimate.mark_lost(view.is_obscured()
+                         ? "something close by hides the scene, such as dust or a cover"
+                         : "the scan does not fit the map");
   const InertialFilter* filter = state.imu.filter();
   if (filter == nullptr || !state.imu.carries() || !state.imu.open_sigma_m()) return estimate;
   estimate.shape = state.imu.shape();
@@ -84,7 +85,9 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
     open = vague_direction(fit, *tracked->vote, state.filtered_twist.head<3>().norm());
   if (!open && !tracked->first_keyframe)
     open = implausible_direction(fit, state.published.motion, input.dt_s);
-  if (open) estimate.mark_degenerate(*open, tracked->open_direction() ? open_variance(state) : kUnknownVariance);
+  if (open)
+    estimate.mark_degenerate(*open,
+                             tracked->open_direction() ? open_variance(state) : kUnknownVariance);
   if (tracked->vote && tracked->vote->consensus.rival) {
     estimate.mark_degenerate(*tracked->vote->consensus.rival);
     estimate.reason = "things in view may be moving, and it is not clear which stand still";

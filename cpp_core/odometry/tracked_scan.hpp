@@ -17,7 +17,7 @@ struct TrackedScan {
   Registration registration;
   std::optional<Vector6> ambiguity;  // the direction to another place where it fits too
   RunningFitness running;            // with this scan
-  Wheels wheels;  // after their check against this scan
+  Wheels wheels;                     // after their check against this scan
   double unverified_weight = 0;      // see Weighting
   Anchors anchors;
   std::optional<Vote> vote = {};

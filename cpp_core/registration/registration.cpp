@@ -110,7 +110,8 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
     width = std::max(width / 2, schedule.last_width);
   }
   const NormalEquations observed = prior.observed_at(fit.motion);
-  fit.evidence = {fit.evidence.hessian + observed.hessian, fit.evidence.gradient + observed.gradient};
+  fit.evidence = {fit.evidence.hessian + observed.hessian,
+                  fit.evidence.gradient + observed.gradient};
   return fit;
 }
 

@@ -14,10 +14,11 @@ from ..common.transforms import USUAL_BASE_FRAMES, StaticTransforms, frame_name
 from ..parameters.settings import Settings, load_settings
 from ..recordings.recording import Recording, open_recording
 from ..recordings.sensor_guess import guess_preset
-from ..recordings.source import SeveralTopicsError
+from ..recordings.source import IMU_TYPE, SeveralTopicsError
 from ..sensors.cloud import Cloud
 from ..sensors.decoder import ANY_RANGE_M, decode
 from ..sensors.scan_reader import ScanReader
+from .inspect_imu import describe_imu
 
 Lines = Iterator[tuple[str, str]]  # a label, and its text
 
@@ -84,6 +85,8 @@ def _clouds(recording: Recording) -> Lines:
     if sample.cloud:
         yield from sample.lines()
         yield "preset", _preset(recording, sample.cloud)
+    for name in dict.fromkeys(topic.name for topic in recording.topics if topic.type == IMU_TYPE):
+        yield from describe_imu(recording, name, frame_name(cloud.frame_id))
 
 
 class _Sample:

@@ -228,6 +228,7 @@ class OfflineRun:
             "base_frame": last.base_frame,
             "sensor_frame": last.sensor_frame,
             "point_times": self._pipeline.time_description,
+            "imu": self._pipeline.imu.findings() if self._pipeline.imu else None,
             "warnings": ([_cause(self.failure)] if self.failure else []) + self._warnings.lines(),
             "files": list(dict.fromkeys(files)),
             "parameters": {

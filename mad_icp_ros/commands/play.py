@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("input", type=Path, metavar="INPUT", help="a bag, or a folder of scans")
     add("--topic", help="the cloud topic, if the bag has several")
-    add("--imu-topic", default="", metavar="TOPIC", help="also publish this IMU's gyro")
+    add("--imu-topic", default="", metavar="TOPIC", help="also publish this Imu topic")
     add("--wheel-topic", default="", metavar="TOPIC", help="also publish this odometry's twist")
     add("--rate", type=float, default=1.0, help="speed, as a multiple of real time (default: 1)")
     add("--loop", action="store_true", help="start again at the end, until Ctrl-C")

@@ -17,7 +17,7 @@ from .stop_signal import StopSignal
 _SHORTCUTS = {
     "base_frame": ("FRAME", "give this frame's pose; the bag's TF has the extrinsics"),
     "threads": ("N", "most threads to use"),
-    "imu_topic": ("TOPIC", "use the gyro of this Imu topic"),
+    "imu_topic": ("TOPIC", "fuse this Imu topic"),
     "wheel_topic": ("TOPIC", "use the twist of this Odometry topic"),
     "map_resolution": ("METRES", "spacing of the points of --map"),
 }

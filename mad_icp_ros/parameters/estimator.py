@@ -57,7 +57,8 @@ class Config(ParameterGroup):
         choices=("joint", "paper"),
     )
     gravity_aligned: bool = parameter(
-        False, "With an IMU, level the odometry frame: its z points up, however the first pose is tilted."
+        False,
+        "With an IMU, level the odometry frame: its z points up, however the first pose is tilted.",
     )
     imu_mount: tuple[float, ...] = parameter(
         (),

@@ -18,17 +18,16 @@ from . import bag_parts
 from .bag_contents import Entry, contents_of
 from .bag_file import BagFile, Unpacker
 from .faults import MachineError, library, raise_unless_damage
-from .source import Recording, Topic, choose_cloud_topic, find_topic
+from .source import IMU_TYPE, Recording, Topic, choose_cloud_topic, find_topic
 
 _CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
-_IMU_TYPE = "sensor_msgs/msg/Imu"
 _WHEEL_TYPE = "nav_msgs/msg/Odometry"
 _TF_TYPE = "tf2_msgs/msg/TFMessage"
 _EARLIEST_STAMP_NS = -86_400 * 10**9  # a clock that starts at zero may stamp a little before
 
 _CONVERTERS: dict[str, Callable[[Any], Any]] = {
     _CLOUD_TYPE: cloud_from_message,
-    _IMU_TYPE: imu_from_message,
+    IMU_TYPE: imu_from_message,
     _WHEEL_TYPE: wheels_from_message,
     _TF_TYPE: lambda message: list(message.transforms),
 }
@@ -80,7 +79,7 @@ class Bag(Recording):
         return list(latest.values())
 
     def _sensors(self, imu_topic: str, wheel_topic: str) -> list[Topic]:
-        imu, wheels = self._topics(imu_topic, _IMU_TYPE), self._topics(wheel_topic, _WHEEL_TYPE)
+        imu, wheels = self._topics(imu_topic, IMU_TYPE), self._topics(wheel_topic, _WHEEL_TYPE)
         return self._clouds + imu + wheels
 
     def _topics(self, asked: str, message_type: str) -> list[Topic]:

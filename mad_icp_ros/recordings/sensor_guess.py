@@ -32,6 +32,7 @@ _FIELDS_OF_VIEW = [
     ("robosense_helios", _View(-55, 15, 360)),
     ("robosense_helios", _View(-16, 15, 360)),
     ("robosense_m1", _View(-12.5, 12.5, 120)),
+    ("robosense_airy", _View(0, 90, 360)),
     ("livox_mid360", _View(-7, 52, 360)),
     ("livox_avia", _View(-38, 38, 70)),
     ("livox_hap", _View(-12.5, 12.5, 120)),

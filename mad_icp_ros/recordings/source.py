@@ -13,6 +13,7 @@ from ..common.errors import InputError
 from ..sensors.cloud import Cloud
 from ..sensors.samples import ImuSample, WheelSample
 
+IMU_TYPE = "sensor_msgs/msg/Imu"
 _MOST_WARNINGS = 20
 
 

@@ -38,10 +38,10 @@ def transform_message(stamp_ns: int, parent: str, child: str, parent_from_child:
     return message
 
 
-def odometry_message(estimate: Estimate, odom_frame: str, base_frame: str, config: NodeConfig) -> Any:
-    message = Odometry(
-        header=header(estimate.stamp_ns, odom_frame), child_frame_id=base_frame
-    )
+def odometry_message(
+    estimate: Estimate, odom_frame: str, base_frame: str, config: NodeConfig
+) -> Any:
+    message = Odometry(header=header(estimate.stamp_ns, odom_frame), child_frame_id=base_frame)
     fill_pose(message.pose.pose.position, message.pose.pose.orientation, estimate.pose)
     fill_vector(message.twist.twist.linear, estimate.twist[:3])
     fill_vector(message.twist.twist.angular, estimate.twist[3:])

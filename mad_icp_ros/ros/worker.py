@@ -136,7 +136,9 @@ class Worker:
             self.tf.restart()
         self._last_stamp_ns = estimate.stamp_ns
         self.tf.update(result)
-        self._odometry.publish(odometry_message(estimate, odom_frame, result.base_frame, self._settings.node))
+        self._odometry.publish(
+            odometry_message(estimate, odom_frame, result.base_frame, self._settings.node)
+        )
         if self._predicted:
             self._predicted.update(result)
         self._diagnostics.note_published(result, time.monotonic() - queued.arrived)

@@ -6,7 +6,6 @@ from typing import Any
 from ..common.transforms import frame_name
 from .cloud import header_stamp_ns
 
-
 ABSENT = (-1.0, *(0.0,) * 8)  # the covariance of what an IMU does not measure
 _UNKNOWN = (0.0,) * 9
 

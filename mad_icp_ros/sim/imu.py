@@ -59,6 +59,8 @@ class Imu:
     hole_s: float = 0.02
     in_degrees: bool = False
     in_g: bool = False
+    has_accelerometer: bool = True
+    stalls_after_s: float = np.inf  # from then on, it repeats one reading
 
     def measure(
         self, sensor_pose_at: Callable[[Array], Array], duration_s: float, rng: Generator
@@ -75,7 +77,7 @@ class Imu:
         forces = np.einsum("nji,nj->ni", now[:, :3, :3], accelerations)
 
         rates = self.gyro.read(turns / (2 * _DIFFERENCE_S), times_s, rng)
-        forces = self.accelerometer.read(forces, times_s, rng)
+        forces = self.accelerometer.read(forces, times_s, rng) * self.has_accelerometer
         samples = np.column_stack(
             [
                 self._stamps_s(times_s, rng),
@@ -83,6 +85,8 @@ class Imu:
                 forces / GRAVITY_M_PER_S2 if self.in_g else forces,
             ]
         )
+        stalled = np.flatnonzero(times_s > self.stalls_after_s)
+        samples[stalled, 1:] = samples[stalled[:1], 1:]
         holes_s = rng.uniform(0, duration_s, rng.poisson(self.holes_per_s * duration_s))
         since_s = times_s[:, None] - holes_s
         return samples[~((since_s >= 0) & (since_s < self.hole_s)).any(axis=1)]

@@ -9,8 +9,8 @@ from ..common.rigid import Array
 from ..sensors.cloud import Cloud, cloud_from_array
 from ..sensors.samples import ABSENT, ImuSample, WheelSample
 from ._raycast import World
-from .motion import rigid
 from .imu import GYRO
+from .motion import rigid
 from .scene import WHEEL_SCALE_ERROR, WHEEL_SIGMAS
 from .sensors import SpinningLidar
 from .shapes import Kind, Shapes
@@ -121,7 +121,9 @@ class WheeledRobot:
 
     def _gyro(self) -> ImuSample:
         rates = self._rng.normal(self.twist[3:] + GYRO.bias, GYRO.noise)
-        return ImuSample(self.stamp_ns, "base_link", tuple(rates), linear_acceleration_covariance=ABSENT)
+        return ImuSample(
+            self.stamp_ns, "base_link", tuple(rates), linear_acceleration_covariance=ABSENT
+        )
 
     def _wheels(self) -> WheelSample:
         noise = WHEEL_SIGMAS * (self.twist != 0)

@@ -1,5 +1,7 @@
 """`mad-icp inspect`, as a user runs it."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from bag_writers import write_bag, write_clouds
@@ -7,6 +9,9 @@ from driver_layouts import EPOCH_NS, PERIOD_NS, TIMED, make_cloud, sweep
 
 from mad_icp_ros.parameters.settings import preset_names
 from mad_icp_ros.recordings.sensor_guess import _FIELDS_OF_VIEW, guess_preset
+from mad_icp_ros.sim import bag as simulated
+from mad_icp_ros.sim.imu import Imu
+from mad_icp_ros.sim.scenes import make_scene
 
 
 def lines_of(result):
@@ -34,6 +39,36 @@ def test_a_bag(mad_icp, tmp_path):
     assert lines["sweep"].startswith("0.0984 s")
     assert lines["range"].startswith("3.01 to 40.0 m")
     assert "--lidar ouster_os0" in lines["preset"]
+
+
+@pytest.mark.parametrize(
+    ("model", "label", "words"),
+    [
+        (Imu(), "imu use", "--imu-topic /imu"),
+        (Imu(), "imu force", "m/s²"),
+        (Imu(), "imu mount", "the cloud's frame name"),
+        (Imu(in_g=True), "imu force", "in g"),
+        (Imu(has_accelerometer=False), "imu force", "only the gyro"),
+        (Imu(rate_hz=10), "imu rate", "10 Hz, with gaps of up to 100 ms: too slow"),
+    ],
+)
+def test_an_imu_is_described(mad_icp, tmp_path, model, label, words):
+    scene = dataclasses.replace(make_scene("warehouse", duration_s=0.3), imu_model=model)
+    assert (
+        words in lines_of(mad_icp("inspect", simulated.write_bag(scene, tmp_path, imu=True)))[label]
+    )
+
+
+def test_an_imu_on_another_clock_and_without_tf(mad_icp, tmp_path):
+    def build(messages):
+        for stamp_ns in range(EPOCH_NS, EPOCH_NS + 3 * PERIOD_NS, PERIOD_NS):
+            topic, _, imu = messages.imu(stamp_ns + 37 * 10**9, 0.1)
+            yield topic, stamp_ns - 1, imu
+            yield messages.cloud(TIMED["ouster"].cloud(*sweep(), stamp_ns))
+
+    lines = lines_of(mad_icp("inspect", write_bag(tmp_path / "run", "mcap", build)))
+    assert "37.0 s after the clouds" in lines["imu use"]
+    assert "no static transform places its frame 'imu'" in lines["imu mount"]
 
 
 def test_each_of_several_topics_is_described(mad_icp, tmp_path):

@@ -155,13 +155,15 @@ def test_a_second_run_repeats_the_first_with_any_thread_count(drive, full, tmp_p
     assert summary_of(out)["parameters"]["threads"] == 1
 
 
-def test_a_gyro_and_wheels_each_take_part(tmp_path, mad_icp):
+def test_an_imu_and_wheels_each_take_part(tmp_path, mad_icp):
     robot = record(make_scene("warehouse", duration_s=1.6), tmp_path)
     out, trajectories = tmp_path / "out", set()
     for options in ([], ["--imu-topic", "/imu"], ["--wheel-topic", "/wheels"]):
         assert mad_icp("run", robot.bag, "--out", out, *options).status == 0
         assert summary_of(out)["warnings"] == []
         np.testing.assert_allclose(poses_of(out), robot.bases, atol=0.05)
+        found = summary_of(out)["imu"]
+        assert found["imu_rate_hz"] == 200 if "/imu" in options else found is None
         trajectories.add((out / "trajectory.tum").read_text())
     assert len(trajectories) == 3
 

@@ -21,7 +21,7 @@ def play(run, scans=None, **changes):
     for scan in scans:
         wheels = run.scene.wheels_for(scan) if run.has_wheels else None
         estimates.append(tracker.register(scan.points, scan.stamp_ns, scan.offsets, wheels=wheels))
-        slips.append("wheels" in tracker.rejected_sensors)
+        slips.append(tracker.wheels_rejected)
     assert_sound(estimates)
     return estimates, scans, slips
 

@@ -1,12 +1,11 @@
 """Extrinsics, frames and auxiliary sensors, without ROS."""
 
 import dataclasses
-import heapq
 
 import drive
 import numpy as np
 import pytest
-from drive import BASE_FROM_LIDAR, Offline
+from drive import BASE_FROM_LIDAR, Offline, in_stamp_order
 
 from mad_icp_ros import Status
 from mad_icp_ros.estimation.pipeline import MissingExtrinsicsError
@@ -16,11 +15,6 @@ from mad_icp_ros.sim.scenes import make_scene
 from mad_icp_ros.sim.trust.runs import Choices, make_run
 
 EXTRINSICS = ("base_link", "lidar", BASE_FROM_LIDAR)
-
-
-def in_stamp_order(*streams):
-    """So each cloud comes before the samples of its sweep."""
-    return heapq.merge(*streams, key=lambda message: message.stamp_ns)
 
 
 def worst_error(estimates):
@@ -66,14 +60,14 @@ def test_clouds_of_a_second_lidar_are_refused_but_a_renamed_frame_is_followed():
     np.testing.assert_allclose(resumed[0].pose, mixed[-1].pose, atol=1e-9)
 
 
-def run_with_samples(gyro=(), wheels=(), links=(EXTRINSICS,)):
-    offline = Offline(*links, imu_topic="imu" * bool(gyro), wheel_topic="wheels" * bool(wheels))
-    return offline.estimates(in_stamp_order(drive.clouds(0, 25), gyro, wheels)), offline.warnings
+def run_with_samples(imu=(), wheels=(), links=(EXTRINSICS,)):
+    offline = Offline(*links, imu_topic="imu" * bool(imu), wheel_topic="wheels" * bool(wheels))
+    return offline.estimates(in_stamp_order(drive.clouds(0, 25), imu, wheels)), offline.warnings
 
 
 def test_sound_sensors_draw_no_warning():
     estimates, warnings = run_with_samples(
-        *(f(drive.scene()) for f in (drive.gyro_samples, drive.wheel_samples))
+        *(f(drive.scene()) for f in (drive.imu_samples, drive.wheel_samples))
     )
     assert (worst_error(estimates) < (0.05, 1.0)).all()
     assert warnings == []
@@ -82,12 +76,11 @@ def test_sound_sensors_draw_no_warning():
 @pytest.mark.parametrize(
     ("samples", "words"),
     [
-        (lambda s: {"gyro": drive.gyro_samples(s)[:200]}, "no samples"),
-        (lambda s: {"gyro": drive.gyro_samples(s, "imu")}, "no transform from 'imu' to 'lidar'"),
-        (lambda s: {"gyro": drive.gyro_samples(s, "lidar", 57.3 * np.eye(4))}, "contradicts"),
+        (lambda s: {"imu": drive.imu_samples(s)[:200]}, "no samples"),
+        (lambda s: {"imu": [drive.restamped(i, 37) for i in drive.imu_samples(s)]}, "no samples"),
         (lambda s: {"wheels": drive.wheel_samples(s, scale=-1.0)}, "contradicts"),
     ],
-    ids=["stops", "no extrinsics", "degrees", "backwards"],
+    ids=["stops", "another clock", "backwards"],
 )
 def test_a_sensor_that_stops_or_is_wrong_gets_one_warning_and_does_no_harm(samples, words):
     estimates, (warning,) = run_with_samples(**samples(drive.scene()))
@@ -104,14 +97,6 @@ def sensor_errors(scene, clouds, samples=(), **parameters):
     found, true = (np.linalg.inv(path[0]) @ path for path in (poses, truth))
     length = np.linalg.norm(np.diff(true[:, :3, 3], axis=0), axis=1).sum()
     return np.linalg.norm((found - true)[:, :3, 3], axis=1), length
-
-
-def test_the_gyro_lowers_the_error_of_a_swung_sensor():
-    scene = make_scene("swing", duration_s=6)
-    clouds = [drive.cloud_of(scan) for scan in scene.scans()]
-    alone, _ = sensor_errors(scene, clouds)
-    with_gyro, _ = sensor_errors(scene, clouds, drive.gyro_samples(scene), imu_topic="imu")
-    assert with_gyro.mean() < 0.9 * alone.mean()
 
 
 def test_wheels_carry_the_robot_through_the_tunnel():

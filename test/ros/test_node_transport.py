@@ -5,7 +5,7 @@ import signal
 
 import drive
 import pytest
-from robot import BEST_EFFORT, RELIABLE, stamp_ns  # skips without ROS
+from robot import BEST_EFFORT, RELIABLE, pose_of, stamp_ns  # skips without ROS
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -16,6 +16,7 @@ from std_srvs.srv import Trigger
 
 from mad_icp_ros.ros.messages import time_message
 from mad_icp_ros.ros.playback.player import imu_message, wheel_message
+from mad_icp_ros.sim.imu import Imu as SimulatedImu
 
 
 def around_register(statement):
@@ -76,20 +77,23 @@ def test_under_overload_the_oldest_scans_go_and_are_counted(robot):
     assert "map_resolution" in robot.call("save_map").message
 
 
-def test_gyro_and_wheels_are_used_live_and_missed_when_they_stop(robot):
-    imu_from_base = drive.rigid((0, 0.1, 0.2), (90, 0, 90))
+def test_an_imu_and_wheels_are_used_live_and_missed_when_they_stop(robot):
+    lidar_from_imu = drive.rigid((0, 0.1, 0.2), (90, 0, 90))
     robot.publish_static(
-        ("base_link", "lidar", drive.BASE_FROM_LIDAR), ("imu", "base_link", imu_from_base)
+        ("base_link", "lidar", drive.BASE_FROM_LIDAR), ("lidar", "imu", lidar_from_imu)
     )
     report = (
-        "print('given', options['gyro'] is not None, options['wheels'] is not None, flush=True)"
+        "print('given', getattr(args[0].imu_report, 'gyro', None) == 0, "
+        "options['wheels'] is not None, flush=True)"
     )
     robot.start(imu_topic="imu", wheel_topic="wheels", prelude=around_register(report)).connect()
     imu, wheels = robot.publisher(Imu, "imu", BEST_EFFORT), robot.publisher(Odometry, "wheels")
-    gyro = drive.gyro_samples(drive.scene(), "imu", imu_from_base @ drive.BASE_FROM_LIDAR)
+    samples = drive.imu_samples(
+        drive.with_imu(drive.scene(), SimulatedImu(sensor_from_imu=lidar_from_imu)), "imu"
+    )
     odometry = drive.wheel_samples(drive.scene())
     for index in range(16):
-        for sample in gyro[20 * index : 20 * index + 20]:
+        for sample in samples[20 * index : 20 * index + 20]:
             imu.publish(imu_message(sample))
         for sample in odometry[5 * index : 5 * index + 5]:
             wheels.publish(wheel_message(sample))
@@ -97,11 +101,43 @@ def test_gyro_and_wheels_are_used_live_and_missed_when_they_stop(robot):
             robot.feed([drive.cloud(index - 2)])
     assert robot.log.count("given True True") >= 12
     assert "tracking goes on without it" not in robot.log
+    assert "is turned by" not in robot.log
+    robot.wait_for_status(lambda _, values: values.get("imu_rate_hz") == "200")
 
     robot.feed(drive.clouds(14, 24))
     assert "imu (gyro) has no samples" in robot.log
     assert "wheels (wheels) has no samples" in robot.log
     robot.wait_for_status(lambda status, _: "gyro" in status.message)
+
+
+def test_the_imu_carries_the_pose_past_the_last_scan(robot):
+    robot.publish_static(("base_link", "lidar", drive.BASE_FROM_LIDAR))
+    robot.start(imu_topic="imu").connect()
+    imu = robot.publisher(Imu, "imu", BEST_EFFORT)
+    predicted = robot.listen(Odometry, "mad_icp/odom_predicted")
+    robot.synchronise()
+    samples = iter(drive.imu_samples(drive.scene()))
+
+    def play_imu(until_ns):
+        for sample in samples:
+            imu.publish(imu_message(sample))
+            if sample.stamp_ns > until_ns:
+                return
+
+    for cloud in drive.clouds(0, 15):
+        play_imu(cloud.stamp_ns + 110 * 10**6)
+        robot.feed([cloud])
+    first_ns, last_ns = stamp_ns(robot.odom[0]), stamp_ns(robot.odom[-1])
+    play_imu(last_ns + 200 * 10**6)
+    robot.wait(lambda: predicted and stamp_ns(predicted[-1]) > last_ns + 190 * 10**6)
+
+    stamps_ns = [stamp_ns(message) for message in predicted]
+    assert stamps_ns == sorted(set(stamps_ns))
+    assert sum(stamp > last_ns for stamp in stamps_ns) > 30
+    assert (predicted[-1].header.frame_id, predicted[-1].child_frame_id) == ("odom", "base_link")
+    truth = drive.true_base_pose(stamps_ns[-1], first_ns)
+    assert drive.error(pose_of(robot.odom[-1]), truth)[1] > 5
+    assert (drive.error(pose_of(predicted[-1]), truth) < (0.05, 1.0)).all()
 
 
 def test_an_exception_is_reported_and_survived_and_endless_ones_end_the_node(robot):

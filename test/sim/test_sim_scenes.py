@@ -115,15 +115,24 @@ def test_the_corridor_follows_its_options():
     np.testing.assert_allclose(2 * scene.shapes[6:, 5], 0.07)
 
 
-def test_gyro_and_wheels_measure_the_true_motion_with_small_errors():
+def test_the_imu_measures_the_true_motion_with_small_errors():
     scene = scene_named("city")
-    gyro_errors = scene.gyro[:, 1:] - scene.twist_at(scene.gyro[:, 0])[:, 3:]
+    times_s = scene.imu[:, 0]
+    gyro_errors = scene.imu[:, 1:4] - scene.twist_at(times_s)[:, 3:]
     assert 1e-3 < np.linalg.norm(gyro_errors.mean(axis=0)) < 0.02
-    np.testing.assert_allclose(gyro_errors.std(axis=0), 0.003, rtol=0.1)
+    np.testing.assert_allclose(gyro_errors.std(axis=0), np.hypot(0.003, 0.003), rtol=0.15)
 
+    # Over the drive, the force in the world's axes adds up to gravity and the change of velocity.
+    rotations = scene.pose_at(times_s)[:, :3, :3]
+    forces = np.einsum("nij,nj->ni", rotations, scene.imu[:, 4:])
+    first, last = np.einsum("nij,nj->ni", rotations, scene.twist_at(times_s)[:, :3])[[0, -1]]
+    mean = (last - first) / times_s[-1] + (0, 0, 9.81)
+    np.testing.assert_allclose(forces.mean(axis=0), mean, atol=0.15)
+
+
+def test_the_wheels_measure_the_true_motion_with_small_errors():
+    scene = scene_named("city")
     scan = scene.scan(int(10 * TIMES[np.abs(scene.twist_at(TIMES)[:, 5]).argmax()]))
-    offsets = scene.gyro_for(scan)[:, 0]
-    assert offsets[0] < 0 < scan.offsets.max() < offsets[-1]
     twist, information = scene.wheels_for(scan)
     error = twist - scene.twist_at(scan.end_s - 0.05)
     assert abs(twist[1]) > 0.3  # the lever arm's share
@@ -147,13 +156,13 @@ def test_a_bag_holds_the_scans_the_auxiliary_sensors_the_extrinsics_and_the_trut
     with open_recording(write_bag(scene, tmp_path, imu=True, wheels=True, extrinsics=True)) as bag:
         extrinsics = StaticTransforms(bag.static_transforms()).lookup("base_link", "lidar")
         messages = list(bag.messages("/imu", "/wheels"))
-    clouds, gyro, wheels = (
+    clouds, imu, wheels = (
         [message for message in messages if isinstance(message, kind)]
         for kind in (Cloud, ImuSample, WheelSample)
     )
     truth = read_trajectory(tmp_path / "truth.tum")
     np.testing.assert_allclose(extrinsics, scene.base_from_sensor)
-    np.testing.assert_array_equal([s.angular_velocity for s in gyro], scene.gyro[:, 1:])
+    np.testing.assert_array_equal([s.angular_velocity + s.force for s in imu], scene.imu[:, 1:])
     np.testing.assert_array_equal([s.twist for s in wheels], scene.wheels[:, 1:])
     for scan, cloud, pose in zip(scene.scans(), clouds, truth.poses, strict=True):
         table = np.frombuffer(cloud.data, np.float32).reshape(-1, 4)

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import heapq
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -65,9 +66,18 @@ def error(pose, expected):
     return np.array([np.linalg.norm(difference[:3, 3]), np.degrees(angle)])
 
 
-def gyro_samples(scene, frame="lidar", frame_from_lidar=None):
-    rotation = np.eye(3) if frame_from_lidar is None else frame_from_lidar[:3, :3]
-    return [ImuSample(stamp_of(row[0]), frame, tuple(rotation @ row[1:])) for row in scene.gyro]
+def with_imu(scene, model):
+    return dataclasses.replace(scene, imu_model=model)
+
+
+def imu_samples(scene, frame="lidar"):
+    rows = scene.imu.tolist()
+    return [ImuSample(stamp_of(row[0]), frame, tuple(row[1:4]), tuple(row[4:])) for row in rows]
+
+
+def in_stamp_order(*streams):
+    """So each cloud comes before the samples of its sweep."""
+    return heapq.merge(*streams, key=lambda message: message.stamp_ns)
 
 
 def wheel_samples(scene, scale=1.0):

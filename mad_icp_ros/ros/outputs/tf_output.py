@@ -36,7 +36,12 @@ class TfOutput:
     """Its stamps only increase, until time itself jumps back."""
 
     def __init__(
-        self, node: Any, settings: Settings, listener: TfListener, diagnostics: Diagnostics, extrapolate: Callable[[int], Estimate | None]
+        self,
+        node: Any,
+        settings: Settings,
+        listener: TfListener,
+        diagnostics: Diagnostics,
+        extrapolate: Callable[[int], Estimate | None],
     ) -> None:
         self._extrapolate = extrapolate
         self._config, self._odom_frame = settings.node, settings.frames.odom_frame

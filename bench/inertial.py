@@ -1,0 +1,178 @@
+"""What an IMU gains and costs, beside the LiDAR-inertial peers. Every IMU here is simulated."""
+
+import sys
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from mad_icp_ros import Estimate, Status
+from mad_icp_ros.common.rigid import Array
+from mad_icp_ros.results.metrics import drift_percent
+from mad_icp_ros.sim.imu_faults import FAULTY_IMUS
+from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES, make_inertial_scene
+from mad_icp_ros.sim.scene import Scene, SimScan
+from mad_icp_ros.sim.trust.runs import make_run
+
+from .cache import cached, fingerprint
+from .inertial_peers import INERTIAL_PEERS, rko_lio
+from .peers import Peer, Settings
+from .sequences import SIMULATED, scans_of, scene_of, setup_of
+from .speed import THREADS, race
+from .tables import Row, geometric_mean, print_table
+from .trial import Trial, poses, scene_tracker, track_scene
+from .trust import seeds_of, side_by_side, track_run
+from .verdicts import VERDICTS, verdict
+
+_WITH, _WITHOUT, _RATIO = "With the IMU", "LiDAR alone", "With / alone"
+_TRUST_RUNS = 100
+_LEAST_PATH_M = 1.0  # a shorter run has no drift to speak of
+_HARM = 1.1
+
+
+@dataclass(frozen=True)
+class _Case:
+    trial: Trial
+    scene: Scene
+    scans: list[SimScan]
+
+    def track(self, imu: bool) -> list[Estimate]:
+        return track_scene(self.trial.config(setup_of(self.scene)), self.scene, self.scans, imu)
+
+    def drift(self, imu: bool) -> float:
+        return drift_percent(poses(self.track(imu)), poses(self.scans))
+
+
+def _cases(trial: Trial, names: Iterable[str]) -> Iterator[tuple[str, _Case]]:
+    for name in trial.names(names):
+        print(f"{name} ...", file=sys.stderr)
+        scene = (scene_of if name in SIMULATED else make_inertial_scene)(name, trial.seed)
+        yield name, _Case(trial, scene, scans_of(scene, trial.scans))
+
+
+def _with_mean(rows: dict[str, dict[str, float]]) -> dict[str, Row]:
+    columns = next(iter(rows.values()), {})
+    mean = {key: geometric_mean([row[key] for row in rows.values()]) for key in columns}
+    return {**rows, "Geometric mean": mean}
+
+
+def imu_drift(trial: Trial) -> None:
+    """Drift with a MEMS IMU, beside RKO-LIO and GenZ-LIO."""
+    rows = {}
+    for name, case in _cases(trial, INERTIAL_SCENES):
+        peers = {
+            column: min(_peer_drift(peer, settings, case) for settings in choices)
+            for column, (peer, choices) in (INERTIAL_PEERS if trial.peers else {}).items()
+        }
+        row = rows[name] = {"Ours": case.drift(True), _WITHOUT: case.drift(False), **peers}
+        if peers:
+            row["Ours / better peer"] = row["Ours"] / min(peers.values())
+    print_table("Drift with an IMU, %", _with_mean(rows))
+
+
+def _peer_drift(peer: Peer, settings: Settings, case: _Case) -> float:
+    """Scans for which a peer has no pose, as while it starts, do not count against it."""
+
+    def run() -> Array:
+        register = peer.start(case.scene, threads=1, **settings)
+        return np.array([register(scan) for scan in case.scans])
+
+    samples = [scan.points[::100] for scan in case.scans]
+    key = fingerprint(*samples, case.scene.imu, peer.version(), sorted(settings.items()))
+    found = cached(f"peers/{case.scene.name}-{peer.package}-{key}", run)
+    placed = np.isfinite(found).all(axis=(1, 2))
+    return drift_percent(found[placed], poses(case.scans)[placed]) if placed.any() else np.inf
+
+
+def imu_speed(trial: Trial) -> None:
+    """The time for a scan with its samples, beside that without them and RKO-LIO's."""
+    rows = {}
+    for name, case in _cases(trial, ("trot", "swung", "drone", "car", "laps")):
+        config = trial.config(setup_of(case.scene), threads=THREADS)
+        ours = {
+            _WITH: scene_tracker(config, case.scene, True),
+            _WITHOUT: scene_tracker(config, case.scene),
+        }
+        peers = {"RKO-LIO": rko_lio(case.scene, THREADS)} if trial.peers else {}
+        row = {key: float(ms.mean()) for key, ms in race({**ours, **peers}, case.scans).items()}
+        rows[name] = row | {_RATIO: row[_WITH] / row[_WITHOUT]}
+        rows[name] |= {f"{peer} / ours": row[peer] / row[_WITH] for peer in peers}
+    print_table("Mean time for a scan with an IMU, ms", _with_mean(rows))
+
+
+def imu_harm(trial: Trial) -> None:
+    """The accuracy benchmark's scenes and the trust benchmark's runs, with a sound IMU and without."""
+    rows = {}
+    for name, case in _cases(trial, SIMULATED):
+        alone, aided = case.drift(False), case.drift(True)
+        rows[name] = {_WITHOUT: alone, _WITH: aided, _RATIO: aided / alone}
+    print_table("Drift without an IMU and with, %", _with_mean(rows))
+    if trial.only:
+        return
+    runs = list(side_by_side(partial(_both_ways, trial), seeds_of(trial, _TRUST_RUNS)))
+    counts: dict[str, Row] = {
+        label: dict.fromkeys(VERDICTS, 0) | Counter(run[label][0] for run in runs)
+        for label in (_WITHOUT, _WITH)
+    }
+    print_table("Trust without an IMU and with", counts, corner="Runs")
+    ratios = np.array([run[_WITH][1] / run[_WITHOUT][1] for run in runs])
+    ratios = ratios[np.isfinite(ratios)]
+    spread = {
+        "Runs": len(ratios),
+        "Geometric mean": geometric_mean(ratios),
+        f"Runs above {_HARM}": int((ratios > _HARM).sum()),
+        "Largest": float(ratios.max(initial=0.0)),
+    }
+    print_table("Drift in the runs that move", {_RATIO: spread}, corner="")
+
+
+def _both_ways(trial: Trial, seed: int) -> dict[str, tuple[str, float]]:
+    """The verdict and the drift of one run of the trust benchmark."""
+    run = make_run(seed)
+    scans = list(run.messages())
+    truth, twists = poses(scans), np.array([scan.twist for scan in scans])
+    moves = np.ptp(truth[:, :3, 3], axis=0).max() > _LEAST_PATH_M
+    found = {}
+    for label, imu in ((_WITHOUT, False), (_WITH, True)):
+        estimates = track_run(run, scans, trial, imu)
+        drift = drift_percent(poses(estimates), truth) if moves else np.nan
+        found[label] = verdict(estimates, truth, twists), drift
+    return found
+
+
+def imu_faults(trial: Trial) -> None:
+    """Drift with an IMU that is late, turned or broken, as a multiple of that without any."""
+    rows: dict[str, dict[str, float]] = {fault: {} for fault in FAULTY_IMUS}
+    for name, case in _cases(trial, ("trot", "swung", "car", "warehouse")):
+        alone = case.drift(False)
+        for fault, model in FAULTY_IMUS.items():
+            faulty = replace(case, scene=replace(case.scene, imu_model=model))
+            rows[fault][name] = faulty.drift(True) / alone
+    print_table("Drift with a faulty IMU / without any", rows, corner="IMU")
+
+
+def imu_blind(trial: Trial) -> None:
+    """The error that builds up in each stretch where the scans do not show the way."""
+    rows: dict[str, Row] = {}
+    for name, case in _cases(trial, ("covered", "speeding_up")):
+        for label, imu in ((_WITHOUT, False), (_WITH, True)):
+            rows[f"{name}, {label.lower()}"] = _worst_stretch(case.track(imu), poses(case.scans))
+    print_table("Flagged stretches", rows)
+
+
+def _worst_stretch(estimates: list[Estimate], truth: Array) -> Row:
+    """Each pose against the last one before it that was `TRACKING`."""
+    found, every = poses(estimates), np.arange(len(estimates))
+    tracking = np.array([estimate.status is Status.TRACKING for estimate in estimates])
+    anchors = np.maximum.accumulate(np.where(tracking, every, 0))
+    steps, true_steps = (np.linalg.solve(path[anchors], path) for path in (found, truth))
+    ends = [np.linalg.solve(path[0], path[-1])[:3, 3] for path in (found, truth)]
+    return {
+        "Longest, scans": int((every - anchors).max()),
+        "Largest error in one, m": float(
+            np.linalg.norm((steps - true_steps)[:, :3, 3], axis=1).max()
+        ),
+        "Error at the end of the run, m": float(np.linalg.norm(ends[0] - ends[1])),
+    }

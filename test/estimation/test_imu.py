@@ -1,0 +1,178 @@
+"""The IMU in the estimator, from its messages to the pose and the warnings. It is simulated."""
+
+import functools
+
+import drive
+import numpy as np
+import pytest
+from drive import Offline, in_stamp_order
+from tracking import assert_identical, assert_near, assert_sound, config_of, errors, feed, poses
+
+from mad_icp_ros import Odometry, Status
+from mad_icp_ros.common.rigid import pose_from_numbers
+from mad_icp_ros.sim.imu import Imu
+from mad_icp_ros.sim.imu_faults import FAULTY_IMUS
+from mad_icp_ros.sim.imu_replay import ImuReplay
+from mad_icp_ros.sim.inertial_scenes import make_inertial_scene
+from mad_icp_ros.sim.scene import stamp_of, time_of
+
+
+@functools.cache
+def stretch(name, first, end):
+    scene = make_inertial_scene(name)
+    return scene, [scene.scan(index) for index in range(first, end)]
+
+
+def run(name, first, end, model=Imu(), **parameters):  # noqa: B008
+    """The estimates of the LiDAR's pose, its scans, and the pipeline. No TF places the IMU."""
+    scene, scans = stretch(name, first, end)
+    offline = Offline(imu_topic="imu" if model else "", **parameters)
+    samples = drive.imu_samples(drive.with_imu(scene, model)) if model else []
+    estimates = offline.estimates(in_stamp_order([scan.cloud() for scan in scans], samples))
+    assert_sound(estimates)
+    return estimates, scans, offline
+
+
+def step_error_deg(estimates, scans):
+    """The mean error of the turn over half a second, in the second half of the run."""
+    starts = range(len(scans) // 2, len(scans) - 5)
+    return np.mean([errors(estimates[i : i + 6], scans[i : i + 6])[1][-1] for i in starts])
+
+
+TROT = ("trot", 20, 80)  # under way from the first scan
+
+
+@functools.cache
+def error_without_imu_deg():
+    return step_error_deg(*run(*TROT, None)[:2])
+
+
+def test_a_trot_is_tracked_far_better_and_nothing_is_said():
+    estimates, scans, offline = run(*TROT)
+    assert step_error_deg(estimates, scans) < error_without_imu_deg() / 5
+    assert offline.warnings == []
+    assert not any("imu" in note for note in offline.notes)
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("20 ms late", ["is stamped 20 ms late"]),
+        ("90 ms late", ["is stamped 90 ms late"]),
+        ("60 ms early", ["is stamped 60 ms early"]),
+        ("in bursts", []),
+        ("in g and degrees", ["in g", "in degrees a second"]),
+        ("upside down and turned", ["in g", "is turned by 180 degrees"]),
+        ("askew", ["is turned by"]),
+        ("biased", []),
+    ],
+)
+def test_an_imu_that_is_badly_set_up_is_corrected_and_the_findings_can_be_pasted(fault, words):
+    model = FAULTY_IMUS[fault]
+    estimates, scans, offline = run(*TROT, model)
+    assert step_error_deg(estimates, scans) < error_without_imu_deg() / 3
+    assert offline.warnings == []
+    assert all(any(word in note for note in offline.notes) for word in words), offline.notes
+    found = offline.pipeline.imu.findings()
+    assert drive.error(pose_from_numbers(found["imu_mount"]), model.sensor_from_imu)[1] < 1
+    if model.burst == 1:
+        assert found["imu_time_offset"] == pytest.approx(-model.delay_s, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("saturated", "(gyro) is saturated"),
+        ("10 Hz", "(gyro) is too slow, at 10 Hz"),
+        ("stalls", "(gyro) has stalled"),
+        ("no accelerometer", "(accelerometer) shows no gravity"),
+    ],
+)
+def test_a_broken_imu_does_no_harm_and_the_warning_names_the_cause(fault, words):
+    estimates, scans, offline = run(*TROT, FAULTY_IMUS[fault])
+    assert step_error_deg(estimates, scans) < 1.1 * error_without_imu_deg()
+    assert offline.warnings
+    assert all(words in warning for warning in offline.warnings), offline.warnings
+
+
+def test_without_an_accelerometer_the_gyro_still_helps():
+    estimates, scans, _ = run(*TROT, FAULTY_IMUS["no accelerometer"])
+    assert step_error_deg(estimates, scans) < error_without_imu_deg() / 2
+
+
+@pytest.mark.parametrize(
+    ("given", "words"),
+    [
+        ({"imu_mount": (0.0, 0.0, 0.0, 0.0, 0.0, 1.57)}, "is not mounted as imu_mount says"),
+        ({"imu_time_offset": 0.05}, "is not as late as imu_time_offset says"),
+    ],
+)
+def test_what_is_given_is_never_replaced_but_a_warning_says_if_it_is_wrong(given, words):
+    estimates, scans, offline = run(*TROT, **given)
+    assert step_error_deg(estimates, scans) < 1.1 * error_without_imu_deg()
+    assert any(words in warning for warning in offline.warnings), offline.warnings
+
+
+def test_a_covered_sensor_is_carried_on_and_rejoins_its_map():
+    estimates, scans, _ = run("covered", 0, 75)
+    blind = estimates[46:60]
+    assert {estimate.status for estimate in blind} == {Status.LOST}
+    assert np.linalg.norm((scans[60].pose - scans[45].pose)[:3, 3]) > 1.2
+    assert_near(estimates, scans, metres=0.1, degrees=1.0)
+    assert {estimate.status for estimate in estimates[65:]} == {Status.TRACKING}
+    spreads = [np.trace(estimate.pose_covariance[:3, :3]) for estimate in blind]
+    assert spreads == sorted(set(spreads))
+
+
+def test_a_change_of_speed_in_a_bare_tunnel_is_felt():
+    estimates, scans, _ = run("speeding_up", 60, 240)
+    assert sum(estimate.status is Status.DEGENERATE for estimate in estimates) > 30
+    assert scans[-1].twist[0] - scans[0].twist[0] > 2
+    assert errors(estimates, scans)[0].max() < 1.5
+
+
+def tilts_deg(estimates, scans):
+    """How far each pose's idea of up is from the truth."""
+    ups = np.einsum("ni,ni->n", poses(estimates)[:, 2, :3], poses(scans)[:, 2, :3])
+    return np.degrees(np.arccos(np.minimum(ups, 1)))
+
+
+@pytest.mark.parametrize("name", ["trot", "drone"], ids=["tilted", "upside down"])
+def test_gravity_aligned_puts_z_up(name):
+    estimates, scans, _ = run(name, 0, 100, gravity_aligned=True)
+    assert tilts_deg(estimates, scans)[60:].max() < 0.5
+    np.testing.assert_allclose(estimates[0].pose[:3, 3], 0, atol=1e-9)
+
+
+def test_without_gravity_aligned_the_first_pose_is_the_identity():
+    np.testing.assert_allclose(run("trot", 0, 3)[0][0].pose, np.eye(4), atol=1e-12)
+
+
+def test_the_pose_is_extrapolated_by_the_samples_after_the_last_scan():
+    estimates, scans, offline = run(*TROT)
+    scene, last = stretch(*TROT)[0], estimates[-1]
+    later = offline.pipeline.extrapolate(last.stamp_ns + 150 * 10**6)
+    true_step = np.linalg.solve(scans[-1].pose, scene.pose_at(time_of(later.stamp_ns)))
+    assert (drive.error(np.linalg.solve(last.pose, later.pose), true_step) < (0.005, 0.1)).all()
+
+
+def test_a_program_adds_samples():
+    scene, scans = stretch(*TROT)
+    odometry, replay, estimates = Odometry(config_of(scene)), ImuReplay(scene), []
+    for scan in scans:
+        replay.feed(odometry.add_imu, scan)
+        estimates += feed(odometry, [scan])
+    assert step_error_deg(estimates, scans) < error_without_imu_deg() / 5
+    with pytest.raises(ValueError, match=r"angular_velocity has the shape \(2,\)"):
+        odometry.add_imu(0, (1, 2), (0, 0, 9.8))
+
+
+@pytest.mark.parametrize(
+    ("shift_s", "rate"), [(100.0, 1.0), (0.0, np.nan)], ids=["another time", "no numbers"]
+)
+def test_useless_samples_change_nothing(shift_s, rate):
+    scene, scans = stretch(*TROT)
+    odometry = Odometry(config_of(scene))
+    for time_s in np.arange(2, 3, 0.005):
+        odometry.add_imu(stamp_of(time_s + shift_s), (rate, 0, 0), (0, 0, 9.8))
+    assert_identical(feed(odometry, scans[:5]), feed(Odometry(config_of(scene)), scans[:5]))
