@@ -19,7 +19,6 @@ struct FusionOptions {
   double realign_every_s = 0.25;
   double verify_every_s = 0.55;
   double seen_mount_rad = 0.15;   // its sigma
-  double trial_shape_rad = 1e-3;  // a smaller one is not worth a second start
   // It carries while the speed stays this well known for so long.
   double carrying_sigma_m_per_s = 1;
   double carrying_s = 2;
@@ -83,7 +82,8 @@ void ImuFusion::predict(const ImuBuffer& buffer, const ImuSettings& settings,
     is_seated_ = false;
   }
   since_alignment_s_ += times_.dt_s;
-  last_trial_shape_ = std::exchange(shape_, {});
+  shape_ = {};
+  first_sweeps_ = nullptr;
   prediction_ = nullptr;
   aids_ = carries_ = false;
 
@@ -99,7 +99,6 @@ void ImuFusion::predict(const ImuBuffer& buffer, const ImuSettings& settings,
   period_s_ = signal.period_s();
   if (!health_.can_integrate) return;
   felt_gravity_ = gravity_at_rest(signal, calibration());
-  if (!filter_) try_shape(signal);
   if (!filter_ || !is_seated_ || must_restart_) return;
 
   const bool has_force = health_.accelerometer != ImuFault::kNoGravity &&
@@ -118,16 +117,18 @@ void ImuFusion::predict(const ImuBuffer& buffer, const ImuSettings& settings,
              speed_variance < std::pow(kOptions.carrying_sigma_m_per_s, 2);
 }
 
-void ImuFusion::try_shape(const ImuSignal& signal) {
-  if (times_.duration_s <= 0) return;
-  const Path path = path_from_rest(signal, start_.mean, times_, in_g_.has_value());
-  const SweepShape shape(path.poses, fit_motion(path.poses, times_.span_s()), times_.span_s());
-  if (shape.mean_squares().angular > std::pow(kOptions.trial_shape_rad, 2)) shape_ = shape;
+void ImuFusion::feel_start(const ImuBuffer& buffer) {
+  if (filter_ ? !aids_ : !health_.can_integrate) return;
+  const auto felt = feel_first_sweeps(buffer, times_, calibration(), units(), uses_force());
+  if (!felt) return;
+  first_sweeps_ = std::make_shared<const FirstSweeps>(*felt);
+  if (!filter_) shape_ = felt->shapes[1];
 }
 
 void ImuFusion::set_aside() {
   aids_ = false;
-  shape_ = last_trial_shape_ = {};
+  shape_ = {};
+  first_sweeps_ = nullptr;
 }
 
 MotionPrior ImuFusion::centred(MotionPrior prior) const {
@@ -174,7 +175,7 @@ void ImuFusion::accept(const Fix& fix, const ImuBuffer& buffer) {
   if (fix.begins_map || !fix.is_reliable) window_.interrupt();
   if (health_.gyro == ImuFault::kNoSamples && !filter_) return;
   if (fix.is_reliable) window_.add(fix.at, times_, fix.open_directions.empty());
-  if (!filter_ && shape_.span_s > 0) start_.confirm_time_offset();
+  if (is_on_trial()) start_.confirm_time_offset();
 
   if (filter_) update(fix);
   if (prediction_ && !fix.begins_map) {

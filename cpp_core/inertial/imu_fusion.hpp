@@ -8,6 +8,7 @@
 #include <memory>
 
 #include "inertial/filter_start.hpp"
+#include "inertial/first_sweeps.hpp"
 #include "inertial/horizon.hpp"
 #include "inertial/imu_health.hpp"
 #include "motion/wheels.hpp"
@@ -39,6 +40,9 @@ class ImuFusion {
   // Each sweep begins with this, and ends with `accept` or `coast`.
   void predict(const ImuBuffer& buffer, const ImuSettings& settings, const SweepTimes& times,
                const ProcessNoise& process_noise, double jitter_s);
+  // After `predict`, if this sweep may begin a map with the last one. Before the filter has
+  // started, what is felt is on trial.
+  void feel_start(const ImuBuffer& buffer);
   // For a second opinion: this sweep is registered as if there were no IMU.
   void set_aside();
 
@@ -49,10 +53,10 @@ class ImuFusion {
   }
   // Whether its translation is sure enough to carry the pose where the scans do not.
   [[nodiscard]] bool carries() const { return aids_ && carries_; }
-  // To remove from this sweep. Before the filter starts it is on trial, with that of the last
-  // sweep.
+  // To remove from this sweep.
   [[nodiscard]] const SweepShape& shape() const { return shape_; }
-  [[nodiscard]] const SweepShape& last_trial_shape() const { return last_trial_shape_; }
+  [[nodiscard]] const FirstSweeps* first_sweeps() const { return first_sweeps_.get(); }
+  [[nodiscard]] bool is_on_trial() const { return first_sweeps_ && !filter_; }
 
   // The prior around the prediction, as vague as it was; and the prediction itself, as a prior.
   [[nodiscard]] MotionPrior centred(MotionPrior prior) const;
@@ -88,7 +92,6 @@ class ImuFusion {
   [[nodiscard]] const ImuCalibration& calibration() const;
   [[nodiscard]] ImuSignal read(const ImuBuffer& buffer) const;
   [[nodiscard]] NormalEquations rest_evidence() const;
-  void try_shape(const ImuSignal& signal);
   void update(const Fix& fix);
   void realign(const ImuBuffer& buffer, bool gyro_failed);
 
@@ -112,7 +115,8 @@ class ImuFusion {
   double period_s_ = 0;
   Vector3 felt_gravity_ = Vector3::Zero();
   std::shared_ptr<const InertialPrediction> prediction_;
-  SweepShape shape_, last_trial_shape_;
+  SweepShape shape_;
+  std::shared_ptr<const FirstSweeps> first_sweeps_;
   bool aids_ = false, carries_ = false;
 };
 

@@ -92,15 +92,6 @@ Eigen::Matrix<double, 6, 18> mean_pose_rows(double duration_s) {
   return rows;
 }
 
-Path path_from_rest(const ImuSignal& signal, const ImuCalibration& imu, const SweepTimes& times,
-                    bool use_force) {
-  const double from_s = -times.dt_s - imu.time_offset_s;
-  State state;
-  state.imu = imu;
-  state.gravity = -(imu.mount.linear() * signal.mean(from_s, from_s + times.dt_s).head<3>());
-  return integrate(state, steps_over(signal, times, imu.time_offset_s), use_force);
-}
-
 InertialFilter::InertialFilter(InertialState state, Eigen::MatrixXd covariance)
     : state_(std::move(state)), covariance_(std::move(covariance)) {}
 

@@ -84,8 +84,4 @@ class InertialFilter {
   LinearAngular noise_scale_ = {1, 1};  // raised while the scans correct it more than they should
 };
 
-// For a sweep that has no state yet. The shape hardly depends on the velocity or on gravity.
-Path path_from_rest(const ImuSignal& signal, const ImuCalibration& imu, const SweepTimes& times,
-                    bool use_force);
-
 }  // namespace mad_icp

@@ -5,6 +5,7 @@
 //   log(previous pose^-1 pose) = v dt + a dt^2 / 2 + noise,   twist = v + a dt + noise.
 #pragma once
 
+#include <array>
 #include <cstdint>
 
 #include "common/geometry.hpp"
@@ -26,6 +27,9 @@ struct Motion {
   [[nodiscard]] Motion moved(const Vector18& step) const;
   [[nodiscard]] Vector18 step_to(const Motion& other) const;
 };
+
+// Of two sweeps in a row: the twist less the steady one that joins their ends, and the acceleration.
+using Unrest = std::array<Motion, 2>;
 
 constexpr double kUnknownJitter_s = 0.003;
 

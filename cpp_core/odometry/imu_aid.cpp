@@ -43,9 +43,10 @@ ScanInput take_aid(const ScanInput& input, TreeBuilder& builder, Cpu& cpu, Track
   if (imu.carries() && state.since_accepted_s >= kLongGap_s) {
     shorten_gap(*imu.aid(), input, state);
   }
-  if (state.mode == Mode::kInitializing && state.bootstrap && imu.last_trial_shape().span_s > 0) {
-    state.bootstrap->scan = without(imu.last_trial_shape(), state.bootstrap->scan, cpu);
-    state.bootstrap->tree = builder.build(*state.bootstrap->scan, {});
+  if (const FirstSweeps* felt = imu.first_sweeps(); felt != nullptr && state.bootstrap) {
+    Candidate& first = *state.bootstrap;
+    if (imu.is_on_trial()) first.scan = without(felt->shapes[0], first.scan, cpu);
+    first.tree = builder.build(*first.scan, felt->unrest[0].sweep_motion());
   }
   ScanInput aided = input;
   aided.scan = without(imu.shape(), input.scan, cpu);

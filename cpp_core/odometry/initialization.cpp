@@ -58,11 +58,11 @@ Matrix18 information_at_start(const Registration& fit, double dt_s) {
 
 }  // namespace
 
-std::optional<Initialization> initialize(const Candidate& first, const Scan& second, double dt_s,
+std::optional<Initialization> initialize(const Candidate& first, const Scan& second, double dt_s, const Unrest& unrest,
                                          const Config& config, TreeBuilder& builder, Cpu& cpu) {
   const Pose& origin = first.motion.pose;
   Forest forest = {{first.tree, origin}};
-  auto tree = builder.build(second, {});
+  auto tree = builder.build(second, unrest[1].sweep_motion());
   const SourceLeaves sampled = sample_normal_space(*tree, kFineLeaves, {}, cpu);
   if (!shows_surfaces(sampled)) return std::nullopt;
   SourceLeaves source = sampled;
@@ -71,7 +71,7 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
   const Deadline never;
   Problem problem = {source, forest, config, never, cpu};
 
-  // Two sweeps in a row are skewed alike, so they fit each other as they are.
+  // But for their unrest, two sweeps in a row are skewed alike, so they fit each other as they are.
   const Motion guess = {advance(origin, std::min(dt_s, 1.0) * first.motion.twist)};
   Registration fit = settle(problem, guess, 1e-3);
   const SearchWindow window = initial_window(guess, dt_s);
@@ -103,19 +103,23 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
 
   // Their offset gives the mean twist. Deskewed by that, what still differs gives its change.
   Motion before = {origin};
-  const auto join = [&](const Vector6& acceleration) {
-    before.acceleration = fit.motion.acceleration = acceleration;
-    before.twist = log(origin.inverse() * fit.motion.pose) / dt_s - dt_s / 2 * acceleration;
-    fit.motion.twist = before.twist + dt_s * acceleration;
+  Vector6 acceleration = Vector6::Zero();
+  const auto join = [&] {
+    const Vector6 twist = log(origin.inverse() * fit.motion.pose) / dt_s - dt_s / 2 * acceleration;
+    before.twist = twist + unrest[0].twist;
+    before.acceleration = acceleration + unrest[0].acceleration;
+    fit.motion.twist = twist + dt_s * acceleration + unrest[1].twist;
+    fit.motion.acceleration = acceleration + unrest[1].acceleration;
   };
-  join(Vector6::Zero());
+  join();
   problem.timed = second.duration_s > 0;
   for (int round = 0; problem.timed && round < kOptions.deskewing_rounds; ++round) {
     forest[0].tree = builder.build(*first.scan, before.sweep_motion());
     tree = builder.build(second, fit.motion.sweep_motion());
     source = sample_normal_space(*tree, kFineLeaves, fit.motion.sweep_motion(), cpu);
     fit = settle(problem, fit.motion, 2 * dt_s);
-    join(fit.twist_change(before) / dt_s);
+    acceleration = fit.twist_change({origin, before.twist - unrest[0].twist + unrest[1].twist}) / dt_s;
+    join();
   }
 
   // The other way round, other leaves are paired, and the mean of both ways is the more exact.
@@ -125,7 +129,7 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
     const Pose back = settle({earlier, later, config, never, cpu}, {origin}, 1e-3).motion.pose;
     fit.motion.pose =
         origin * exp(log(back.inverse() * origin) / 2) * origin.inverse() * fit.motion.pose;
-    join(Vector6(fit.motion.acceleration));
+    join();
   }
   fit.information = information_at_start(fit, dt_s);
   return Initialization{{forest[0].tree, first.scan, before}, tree, fit, ambiguity};

@@ -60,8 +60,9 @@ Estimate JointOdometry::track_sweep(const ScanInput& input) {
     state_.imu.predict(imu_samples_, imu_settings_,
                        {input.end_ns, input.scan->duration_s, input.dt_s}, state_.process_noise,
                        state_.estimate.jitter_s);
+    if (state_.bootstrap) state_.imu.feel_start(imu_samples_);
   }
-  const bool is_on_trial = state_.mode == Mode::kInitializing && state_.imu.shape().span_s > 0;
+  const bool is_on_trial = state_.imu.is_on_trial();
   if (state_.imu.aid() == nullptr && !is_on_trial) {
     const View view = look(input);
     return commit(view, locate(view));
@@ -128,7 +129,8 @@ std::optional<TrackedScan> JointOdometry::track_on_bootstrap(const View& view) {
   const double dt_s = view.input.dt_s;
   const auto start = [&] {
     const auto timer = time_stage("initialize");
-    return initialize(bootstrap, *view.input.scan, dt_s, config_, builder_, cpu_);
+    const FirstSweeps* felt = state_.imu.first_sweeps();
+    return initialize(bootstrap, *view.input.scan, dt_s, felt != nullptr ? felt->unrest : Unrest{}, config_, builder_, cpu_);
   }();
   if (!start) return std::nullopt;
 
