@@ -38,6 +38,8 @@ CalibrationPrior::CalibrationPrior(const ImuSettings& settings)
       time_offset_sigma_s(settings.time_offset_s ? kOptions.given_time_offset_s
                                                  : kOptions.time_offset_s) {}
 
+bool is_clear(const Alignment& found) { return found.explained > kOptions.least_explained; }
+
 bool refutes(const Alignment& found, const Pose& mount) {
   const Vector3 apart = turn_of(found.rotation * mount.linear().transpose());
   const Matrix3 spread =
@@ -52,16 +54,16 @@ bool refutes(const Alignment& found, double time_offset_s) {
 ImuFault CalibrationPrior::adopt(const Alignment& found, const ImuSettings& settings) {
   *this = CalibrationPrior(settings);
   in_degrees = found.in_degrees;
-  const bool is_clear = found.explained > kOptions.least_explained;
   ImuFault refuted = ImuFault::kNone;
   if (!settings.time_offset_s) {
     mean.time_offset_s = found.time_offset_s;
     time_offset_sigma_s = found.time_offset_sigma_s;
-  } else if (is_clear && refutes(found, mean.time_offset_s)) {
+  } else if (is_clear(found) && refutes(found, mean.time_offset_s)) {
     refuted = ImuFault::kWrongTimeOffset;
   }
   if (!refutes(found, settings.mount)) return refuted;
-  if (settings.trust == ImuSettings::kGiven) return is_clear ? ImuFault::kWrongMount : refuted;
+  if (settings.trust == ImuSettings::kGiven)
+    return is_clear(found) ? ImuFault::kWrongMount : refuted;
   mean.mount.linear() = found.rotation;
   rotation_covariance +=
       (found.rotation_covariance.inverse() + isotropic(1 / kOptions.most_rotation_rad)).inverse();

@@ -22,6 +22,8 @@ struct CalibrationPrior {
   bool in_degrees = false;
 };
 
+// Whether the gyro, as it was found to be, explains the scans' turns.
+bool is_clear(const Alignment& found);
 // Whether what was found is plainly not this rotation of the mount, or this offset.
 bool refutes(const Alignment& found, const Pose& mount);
 bool refutes(const Alignment& found, double time_offset_s);

@@ -18,7 +18,7 @@ struct FusionOptions {
   int probation_scans = 5;
   double realign_every_s = 0.25;
   double verify_every_s = 0.55;
-  double seen_mount_rad = 0.15;   // its sigma
+  double seen_mount_rad = 0.15;  // its sigma
   // It carries while the speed stays this well known for so long.
   double carrying_sigma_m_per_s = 1;
   double carrying_s = 2;
@@ -74,6 +74,7 @@ void ImuFusion::predict(const ImuBuffer& buffer, const ImuSettings& settings,
   if (!is_same(settings, settings_)) {
     start_ = CalibrationPrior(settings_ = settings);
     is_mount_seen_ = false;
+    refuted_ = ImuFault::kNone;
     must_restart_ = true;
   }
   times_ = times;
@@ -179,11 +180,15 @@ void ImuFusion::accept(const Fix& fix, const ImuBuffer& buffer) {
 
   if (filter_) update(fix);
   if (prediction_ && !fix.begins_map) {
+    // A gyro that is stuck, or wrongly set up, agrees with every straight stretch.
+    const bool is_stuck =
+        health_.is_frozen && !(gyro_.is_open() && fix.verdict.rotation && fix.verdict.translation);
     const bool gyro_failed = gyro_.note(fix.verdict.rotation);
     const bool force_failed = fix.verdict.rotation && force_.note(fix.verdict.translation);
     // A gentle drive can hide a wrong mount from the gates, so it is sought until it has been seen.
     const bool is_due = !is_mount_seen_ && since_alignment_s_ > kOptions.verify_every_s;
     if (gyro_failed || force_failed || is_due) realign(buffer, gyro_failed);
+    if (is_stuck || refuted_ != ImuFault::kNone) gyro_.scans_until_open = kOptions.probation_scans;
   }
   if (must_restart_ && health_.can_integrate) {
     const Vector3 drift = filter_ ? filter_->state().gravity_drift : Vector3::Zero();
@@ -241,17 +246,18 @@ void ImuFusion::realign(const ImuBuffer& buffer, bool gyro_failed) {
   const ImuSignal signal(buffer, times_.end_ns, -1, 0, {});
   const bool same_unit = signal.empty() || find_whether_in_g(signal, -1, 0) == in_g_;
   CalibrationPrior adopted = start_;
-  refuted_ = adopted.adopt(*found, settings_);
-  refutation_ = found;
+  const ImuFault refuted = adopted.adopt(*found, settings_);
+  const bool shows_mount =
+      found->rotation_covariance.trace() < std::pow(kOptions.seen_mount_rad, 2);
+  if (refuted != ImuFault::kNone || (shows_mount && is_clear(*found))) {
+    refuted_ = refuted;
+    refutation_ = found;
+  }
+  const bool is_refuted = refuted_ != ImuFault::kNone;
   must_restart_ = !same_unit || adopted.in_degrees != start_.in_degrees ||
-                  (refuted_ == ImuFault::kNone && (refutes(*found, calibration().mount) ||
-                                                   refutes(*found, calibration().time_offset_s)));
-  is_mount_seen_ =
-      !must_restart_ && found->rotation_covariance.trace() < std::pow(kOptions.seen_mount_rad, 2);
-  if (refuted_ != ImuFault::kNone && !gyro_failed)
-    (refuted_ == ImuFault::kWrongMount ? force_ : gyro_).scans_until_open =
-        2 * kOptions.probation_scans;
-  if (refuted_ != ImuFault::kNone) is_mount_seen_ = false;
+                  (!is_refuted && (refutes(*found, calibration().mount) ||
+                                   refutes(*found, calibration().time_offset_s)));
+  is_mount_seen_ = shows_mount && !must_restart_ && !is_refuted;
   if (must_restart_) start_ = adopted;
   if (!same_unit) in_g_.reset();
   if (gyro_failed && filter_) filter_->doubt_calibration(!settings_.time_offset_s);

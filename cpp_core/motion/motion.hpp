@@ -28,7 +28,8 @@ struct Motion {
   [[nodiscard]] Vector18 step_to(const Motion& other) const;
 };
 
-// Of two sweeps in a row: the twist less the steady one that joins their ends, and the acceleration.
+// Of two sweeps in a row: the twist less the steady one that joins their ends, and the
+// acceleration.
 using Unrest = std::array<Motion, 2>;
 
 constexpr double kUnknownJitter_s = 0.003;

@@ -58,8 +58,9 @@ Matrix18 information_at_start(const Registration& fit, double dt_s) {
 
 }  // namespace
 
-std::optional<Initialization> initialize(const Candidate& first, const Scan& second, double dt_s, const Unrest& unrest,
-                                         const Config& config, TreeBuilder& builder, Cpu& cpu) {
+std::optional<Initialization> initialize(const Candidate& first, const Scan& second, double dt_s,
+                                         const Unrest& unrest, const Config& config,
+                                         TreeBuilder& builder, Cpu& cpu) {
   const Pose& origin = first.motion.pose;
   Forest forest = {{first.tree, origin}};
   auto tree = builder.build(second, unrest[1].sweep_motion());
@@ -118,7 +119,8 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
     tree = builder.build(second, fit.motion.sweep_motion());
     source = sample_normal_space(*tree, kFineLeaves, fit.motion.sweep_motion(), cpu);
     fit = settle(problem, fit.motion, 2 * dt_s);
-    acceleration = fit.twist_change({origin, before.twist - unrest[0].twist + unrest[1].twist}) / dt_s;
+    acceleration =
+        fit.twist_change({origin, before.twist - unrest[0].twist + unrest[1].twist}) / dt_s;
     join();
   }
 

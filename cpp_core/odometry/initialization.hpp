@@ -15,9 +15,10 @@ struct Initialization {
   std::optional<Vector6> ambiguity;  // see SearchResult
 };
 
-// `first` holds a tree that is deskewed only by its `unrest`, and a guess of the twist. Nothing if the two scans do
-// not fit each other.
-std::optional<Initialization> initialize(const Candidate& first, const Scan& second, double dt_s, const Unrest& unrest,
-                                         const Config& config, TreeBuilder& builder, Cpu& cpu);
+// `first` holds a tree that is deskewed only by its `unrest`, and a guess of the twist. Nothing if
+// the two scans do not fit each other.
+std::optional<Initialization> initialize(const Candidate& first, const Scan& second, double dt_s,
+                                         const Unrest& unrest, const Config& config,
+                                         TreeBuilder& builder, Cpu& cpu);
 
 }  // namespace mad_icp

@@ -130,7 +130,8 @@ std::optional<TrackedScan> JointOdometry::track_on_bootstrap(const View& view) {
   const auto start = [&] {
     const auto timer = time_stage("initialize");
     const FirstSweeps* felt = state_.imu.first_sweeps();
-    return initialize(bootstrap, *view.input.scan, dt_s, felt != nullptr ? felt->unrest : Unrest{}, config_, builder_, cpu_);
+    return initialize(bootstrap, *view.input.scan, dt_s, felt != nullptr ? felt->unrest : Unrest{},
+                      config_, builder_, cpu_);
   }();
   if (!start) return std::nullopt;
 
