@@ -7,7 +7,7 @@ import sys
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES
 
-from . import checks, inertial, size, speed
+from . import checks, inertial, mapping, size, speed
 from .accuracy import accuracy
 from .decode import decode
 from .sequences import RECORDED, REPORT_SEED, SIMULATED
@@ -34,6 +34,7 @@ _GROUPS = {
         inertial.imu_faults,
         inertial.imu_blind,
     ),
+    "all-mapping": (mapping.loops, mapping.closures, mapping.lookalikes, mapping.growth),
     "all-speed": (
         speed.speed,
         speed.threads,
@@ -59,7 +60,8 @@ def _parser() -> argparse.ArgumentParser:
         epilog="\n".join(lines),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    add, sequences = parser.add_argument, [*SIMULATED, *INERTIAL_SCENES, *RECORDED]
+    add = parser.add_argument
+    sequences = [*SIMULATED, *INERTIAL_SCENES, *RECORDED, *mapping.ROUTES, mapping.REAL]
     add("benchmarks", nargs="+", choices=_BENCHMARKS, metavar="NAME", help="from the list below")
     add(
         "--on",
@@ -80,9 +82,13 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE",
         help="change one of our parameters",
     )
-    add("--runs", type=int, help="take only this many runs of the trust benchmark")
+    add("--runs", type=int, help="take only this many runs of trust, closures or lookalikes")
     add("--no-peers", action="store_true", help="leave out the other packages")
-    add("--no-variants", action="store_true", help="leave out paper.yaml and the ablation")
+    add(
+        "--no-variants",
+        action="store_true",
+        help="leave out paper.yaml, the ablation and KISS-SLAM's fine settings",
+    )
     return parser
 
 

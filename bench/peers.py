@@ -18,7 +18,7 @@ Register = Callable[[AnyScan], Array]  # takes the next scan, and gives its pose
 Settings = dict[str, Any]
 
 
-def _sweep_fractions(scan: AnyScan) -> Array:
+def sweep_fractions(scan: AnyScan) -> Array:
     if scan.offsets is None:
         return np.empty(0)
     return np.asarray((scan.offsets - scan.offsets.min()) / np.ptp(scan.offsets), np.float64)
@@ -73,7 +73,7 @@ def genz_icp(setup: Setup, threads: int, deskew: bool, tuning: str) -> Register:
 
 def _frame_by_frame(odometry: Any) -> Register:
     def register(scan: AnyScan) -> Array:
-        odometry.register_frame(scan.points.astype(np.float64), _sweep_fractions(scan))
+        odometry.register_frame(scan.points.astype(np.float64), sweep_fractions(scan))
         return np.array(odometry.last_pose)
 
     return register

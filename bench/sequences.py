@@ -104,9 +104,9 @@ def simulated(name: str, seed: int, limit: int | None = None) -> Sequence:
     return Sequence(name, setup_of(scene, SIMULATED[name].place), list(scans), references)
 
 
-def recorded(name: str, limit: int | None = None) -> Sequence:
+def recorded(name: str, limit: int | None = None, setup: Setup | None = None) -> Sequence:
     """A recording whose reference, if it has one, has a pose for each scan."""
-    folder, setup = _folder_of(name), RECORDED[name]
+    folder, setup = _folder_of(name), setup or RECORDED[name]
     ranges = Config(min_range=setup.min_range, max_range=setup.max_range)
     reader = ScanReader(InputConfig(), ranges, warn=lambda _: None, info=lambda _: None)
     with open_recording(folder / "bag") as recording:

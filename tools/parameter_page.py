@@ -15,6 +15,7 @@ _TITLES = {
     "frames": "Frames",
     "auxiliary": "IMU and wheels",
     "node": "Node",
+    "mapping": "Mapping",
 }
 _INTRODUCTION = """\
 <!-- Generated: change the declarations, then run `python tools/parameter_page.py`. -->

@@ -22,10 +22,12 @@ class _Command(NamedTuple):
 
 _COMMANDS = {
     "run": _Command("offline", "estimate the trajectory of a recording"),
+    "map": _Command("offline", "build a map from a recording, and close its loops"),
     "inspect": _Command("offline", "say what a recording holds"),
     "eval": _Command("offline", "score a trajectory against a reference"),
     "play": _Command("offline", "publish a recording to ROS 2"),
     "node": _Command("ros", "start the ROS 2 node; takes --ros-args"),
+    "mapping_node": _Command("ros", ""),  # started by mapping.launch.py, and not listed
 }
 
 
@@ -59,10 +61,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _dispatch(argv: list[str]) -> int:
-    name = _top_parser().parse_args(argv[:1]).command
+    name = argv[0] if argv and argv[0] in _COMMANDS else _top_parser().parse_args(argv[:1]).command
     command = _COMMANDS[name]
     module = require(f"{__package__}.{name}", command.extra)
-    if name == "node":  # ROS parses its own arguments
+    if name.endswith("node"):  # ROS parses its own arguments
         return int(module.main(argv[1:]))
     parser = _Parser(f"mad-icp {name}", command.help)
     module.add_arguments(parser)
@@ -70,13 +72,14 @@ def _dispatch(argv: list[str]) -> int:
 
 
 def _top_parser() -> argparse.ArgumentParser:
-    parser = _Parser("mad-icp", "LiDAR odometry for ROS 2 and for recordings.")
+    parser = _Parser("mad-icp", "LiDAR odometry and mapping for ROS 2 and for recordings.")
     parser.add_argument("--version", action="version", version=f"mad-icp {_version()}")
     choices = parser.add_subparsers(
         dest="command", metavar="COMMAND", required=True, parser_class=argparse.ArgumentParser
     )
     for name, command in _COMMANDS.items():
-        choices.add_parser(name, help=command.help)
+        if command.help:
+            choices.add_parser(name, help=command.help)
     return parser
 
 

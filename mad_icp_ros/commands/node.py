@@ -4,6 +4,7 @@ import argparse
 import threading
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 from ..common.extras import require
 from ..ros.session import ros_session
@@ -13,17 +14,20 @@ _EXAMPLE = "example: %(prog)s --ros-args -p lidar:=ouster_os1 -r points:=/ouster
 
 
 def main(argv: Sequence[str]) -> int:
-    """Run the node until a signal ends it. A failure on any of its threads is raised here."""
     own = argv[: argv.index("--ros-args")] if "--ros-args" in argv else argv
     argparse.ArgumentParser("mad-icp node", _USAGE, "The odometry node.", _EXAMPLE).parse_args(own)
+    return run_node(argv, "node", "OdometryNode")
+
+
+def run_node(argv: Sequence[str], module: str, name: str) -> int:
+    """Run a node of `ros/` until a signal ends it. A failure on any thread is raised here."""
     with ros_session(argv) as stopping:
-        _spin(stopping)
+        # Imported only now, so that a signal during these slow imports ends the node cleanly too.
+        _spin(getattr(require(f"mad_icp_ros.ros.{module}", "ros"), name)(), stopping)
     return 0
 
 
-def _spin(stopping: threading.Event) -> None:
-    # Imported only now, so that a signal during these slow imports ends the node cleanly too.
-    node = require("mad_icp_ros.ros.node", "ros").OdometryNode()
+def _spin(node: Any, stopping: threading.Event) -> None:
     executor = require("rclpy.executors", "ros").SingleThreadedExecutor()
     executor.add_node(node)
     with ThreadPoolExecutor(len(node.loops), "mad_icp") as threads:

@@ -50,7 +50,7 @@ def run(args: argparse.Namespace, extension: RunExtension | None = None) -> int:
     given = read_given(ParameterFile(args.params), args.namespace) if args.params else Given()
     if given.warning:
         complain("warning", given.warning)
-    overrides = given.values | _overrides(args)
+    overrides = given.values | given_values(args)
     preset = args.lidar or str(overrides.get(PRESET.name, "")) or None
     load_settings(preset, None, overrides)  # likewise, before a large bag is opened
     with open_recording(args.input, args.topic) as recording:
@@ -76,7 +76,7 @@ def run(args: argparse.Namespace, extension: RunExtension | None = None) -> int:
     return 128 + stop.number if stop.number else 0
 
 
-def _overrides(args: argparse.Namespace) -> dict[str, object]:
+def given_values(args: argparse.Namespace) -> dict[str, object]:
     overrides: dict[str, object] = {}
     for assignment in args.set:
         name, equals, value = assignment.replace(":=", "=", 1).partition("=")

@@ -66,6 +66,13 @@ class Odometry:
             self._last_end_ns = estimate.stamp_ns
         return estimate
 
+    def deskewed(self, intensities: ArrayLike | None = None) -> NDArray[np.float32]:
+        """The usable points of the last scan that was not skipped, as seen at its estimate's time.
+
+        They are N x 3, or N x 4 if given an intensity for each of the points of that scan.
+        """
+        return self._tracker.deskewed(intensities)
+
     def keyframe_map(self) -> NDArray[np.float64]:
         """The map that scans are matched against: N x 3, in the frame of the poses."""
         return self._tracker.keyframe_map()

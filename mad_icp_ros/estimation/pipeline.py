@@ -13,6 +13,7 @@ from ..common.rigid import Array
 from ..common.transforms import USUAL_BASE_FRAMES, Lookup, frame_name
 from ..parameters.settings import Settings
 from ..sensors.cloud import Cloud
+from ..sensors.intensity import intensities
 from ..sensors.samples import ImuSample, WheelSample
 from ..sensors.scan_reader import Scan, ScanReader
 from ..sensors.wheel_stream import WheelStream, interval_of
@@ -64,6 +65,7 @@ class Pipeline:
         self._frames = settings.frames
         self._body_boxes = settings.input.self_filter_boxes
         self._told_of_body = False
+        self._range_m = settings.config.min_range, settings.config.max_range
         self._lookup, self._warn, self._info = lookup, warn, info
         self._reader = ScanReader(settings.input, settings.config, warn, info)
         self._tracker = Tracker(settings.config)
@@ -94,6 +96,7 @@ class Pipeline:
         self._sensor_frame = ""
         self._foreign_clouds = 0
         self._latest: tuple[Estimate, Array, Array] | None = None
+        self._cloud: Cloud | None = None
 
     def add(self, sample: ImuSample | WheelSample) -> None:
         if isinstance(sample, ImuSample) and self.imu:
@@ -137,7 +140,7 @@ class Pipeline:
 
         estimate = base_estimate(of_sensor, self._odom_from_start, base_from_sensor)
         if estimate.status is not Status.SKIPPED:
-            self._sensor_frame = sensor_frame
+            self._sensor_frame, self._cloud = sensor_frame, cloud
             self._last_pose, self._last_stamp_ns = estimate.pose, estimate.stamp_ns
             self._latest = (of_sensor, self._odom_from_start, base_from_sensor)
         if self._frames.planar:
@@ -179,6 +182,12 @@ class Pipeline:
     def deskewed(self) -> NDArray[np.float32]:
         """The last scan, in the sensor's frame at the estimate's stamp."""
         return self._tracker.deskewed()
+
+    def deskewed_with_intensity(self) -> NDArray[np.float32]:
+        """N x 4. The intensities are zero if the cloud has none."""
+        values = intensities(self._cloud, *self._range_m) if self._cloud else None
+        points = self._tracker.deskewed(values)
+        return np.pad(points, ((0, 0), (0, 4 - points.shape[1])))
 
     def keyframe_map(self) -> Array:
         """The points that scans are matched against, in odom."""

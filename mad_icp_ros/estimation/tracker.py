@@ -13,6 +13,7 @@ from ..common.rigid import invert, pose_from_numbers
 from ..parameters.estimator import Config
 from . import _core
 from .estimate import Estimate, Status, name_direction
+from .point_values import with_values
 
 _Floats = NDArray[np.float64]
 _UNKNOWN = _core.UNKNOWN_VARIANCE * np.eye(6)
@@ -38,6 +39,7 @@ class Tracker:
         with self._lock:
             self._core = estimator(core_config(self._config))
             self._cloud: tuple[NDArray[np.float32], NDArray[np.float32] | None] | None = None
+            self._body = np.empty((0, 6), np.float32), np.eye(4)
             self._pose: _Floats = np.eye(4)
             self._twist: _Floats = np.zeros(6)
             self.wheels_rejected = False
@@ -80,6 +82,7 @@ class Tracker:
         """Until the next reset, drop the points in these boxes, which are in the base frame."""
         rows = np.reshape(np.asarray(boxes, np.float32), (-1, 6))
         with self._lock:
+            self._body = rows, base_from_sensor
             self._core.set_body(rows, base_from_sensor.astype(np.float32))
 
     def register(
@@ -128,12 +131,18 @@ class Tracker:
             reason=reason,
         )
 
-    def deskewed(self) -> NDArray[np.float32]:
-        """The last scan that was used, in the sensor's frame at its estimate's time."""
+    def deskewed(self, intensities: ArrayLike | None = None) -> NDArray[np.float32]:
+        """The last scan that was used, in the sensor's frame at its estimate's time.
+
+        Given a value for each point that was registered, it has a fourth column of them.
+        """
         with self._lock:
             if self._cloud is None:
-                return np.empty((0, 3), np.float32)
-            return self._core.deskewed(*self._cloud)
+                return np.empty((0, 3 if intensities is None else 4), np.float32)
+            points = self._core.deskewed(*self._cloud)
+            if intensities is None:
+                return points
+            return with_values(points, intensities, *self._cloud, self._config, self._body)
 
     def keyframe_map(self) -> _Floats:
         """The leaves of all keyframes, N x 3, in the frame of the poses."""

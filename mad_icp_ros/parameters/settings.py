@@ -13,6 +13,7 @@ from .declaration import Parameter, Value, describe, unknown_parameter
 from .estimator import Config
 from .frames import FrameConfig
 from .input import InputConfig
+from .mapping import MappingConfig
 from .names import full_name, misspelt
 from .node import NodeConfig
 from .parameter_file import Entry, ParameterFile
@@ -27,10 +28,12 @@ class Settings:
     frames: FrameConfig = field(default_factory=FrameConfig)
     auxiliary: AuxiliaryConfig = field(default_factory=AuxiliaryConfig)
     node: NodeConfig = field(default_factory=NodeConfig)
+    mapping: MappingConfig = field(default_factory=MappingConfig)
 
 
 GROUPS: dict[str, Any] = {name: type(group) for name, group in vars(Settings()).items()}
 PARAMETERS = {declared.name: declared for group in GROUPS.values() for declared in describe(group)}
+ODOMETRY_PARAMETERS = PARAMETERS.keys() - {declared.name for declared in describe(MappingConfig)}
 
 # These two choose how the node starts, and belong to no group.
 PRESET = Parameter("lidar", "", "A preset whose values are the defaults of the other parameters.")

@@ -4,9 +4,9 @@ import base64
 import html
 import json
 import string
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..common.console import one_line
 from .history import Step
@@ -16,9 +16,26 @@ from .report_figures import Overview, map_figure, timeline_figure
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_PICTURE = (
+    '<h2>{0}</h2>\n<figure>\n<img src="{1}" alt="{0}">\n<figcaption>{2}</figcaption>\n</figure>'
+)
+_DRIFT_SHOWS = "Tall structure is dark. Drift shows as double walls; mad-icp map closes loops."
 
-def report_page(summary: Mapping[str, Any], overview: Overview, steps: list[Step]) -> str:
-    """The page for a run's summary."""
+
+class Picture(NamedTuple):
+    title: str
+    figure: "Figure"
+    caption: str
+
+
+def report_page(
+    summary: Mapping[str, Any],
+    overview: Overview,
+    steps: list[Step],
+    pictures: Sequence[Picture] = (),
+) -> str:
+    """The page for a run's summary. `pictures` take the place of the odometry's map."""
+    pictures = pictures or [Picture("Map from above", map_figure(overview, steps), _DRIFT_SHOWS)]
     times_ms = summary["time_per_scan_ms"]
     figures = {
         "scans": f"{summary['scans']:,}",
@@ -27,11 +44,13 @@ def report_page(summary: Mapping[str, Any], overview: Overview, steps: list[Step
         "duration": f"{summary['duration_s']:,.1f} s",
         "median time per scan": f"{times_ms['median']:g} ms",
     }
+    if "closures" in summary:
+        figures["loop closures"] = f"{summary['closures']:,}"
     facts = {
         "input": summary["input"],
         "topic": summary["topic"] or "none",
         "preset": summary["preset"] or "none",
-        "pose": f"{summary['base_frame']} in {summary['odom_frame']}",
+        "pose": f"{summary['base_frame']} in {summary.get('map_frame', summary['odom_frame'])}",
         "point times": summary["point_times"],
         "scans": ", ".join(f"{count} {name}" for name, count in summary["statuses"].items()),
         "time per scan": ", ".join(f"{name} {ms:g} ms" for name, ms in times_ms.items()),
@@ -45,7 +64,7 @@ def report_page(summary: Mapping[str, Any], overview: Overview, steps: list[Step
         name=_text(summary["name"]),
         figures=_each("<div><dt>{}</dt><dd>{}</dd></div>", figures.items()),
         warnings=f'<ul class="warnings">{warnings}</ul>' if warnings else "<p>None.</p>",
-        map=_png(map_figure(overview, steps)),
+        pictures=_each(_PICTURE, [(p.title, _png(p.figure), p.caption) for p in pictures]),
         timeline=_png(timeline_figure(overview, steps)),
         facts=_each(row, facts.items()),
         parameters=_each(row, parameters.items()),

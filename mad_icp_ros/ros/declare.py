@@ -1,5 +1,6 @@
 """The settings as ROS parameters."""
 
+from collections.abc import Collection
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -8,13 +9,20 @@ from rclpy.parameter import Parameter as RosParameter
 from ..common.console import one_line
 from ..common.errors import InputError
 from ..parameters.declaration import Parameter, Value, describe
-from ..parameters.settings import PRESET, SIM_TIME, Given, Settings, load_settings
+from ..parameters.settings import (
+    ODOMETRY_PARAMETERS,
+    PRESET,
+    SIM_TIME,
+    Given,
+    Settings,
+    load_settings,
+)
 
 _DECLARED_BY_ROS = (SIM_TIME.name, "start_type_description_service")
 
 
-def declare_settings(node: Any) -> Settings:
-    """Check the values that the node was started with, and declare every parameter.
+def declare_settings(node: Any, names: Collection[str] = ODOMETRY_PARAMETERS) -> Settings:
+    """Check the values that the node was started with, and declare the parameters `names`.
 
     The node must have declared its overrides automatically: that is how a misspelt one is seen.
     """
@@ -30,7 +38,8 @@ def declare_settings(node: Any) -> Settings:
     _declare(node, PRESET, given.values.get(PRESET.name, ""))
     for group in vars(settings).values():
         for parameter in describe(group):
-            _declare(node, parameter, getattr(group, parameter.name))
+            if parameter.name in names:
+                _declare(node, parameter, getattr(group, parameter.name))
     return settings
 
 
@@ -58,7 +67,7 @@ def _declare(node: Any, parameter: Parameter, value: Value) -> None:
     descriptor = ParameterDescriptor(
         description=parameter.help,
         additional_constraints=parameter.allowed,
-        read_only=name != "map_file",
+        read_only=name not in ("map_file", "map_folder"),
     )
     if not isinstance(value, tuple):
         node.declare_parameter(name, value, descriptor, ignore_override=True)

@@ -19,6 +19,7 @@ from .inputs.scan_queue import QueuedCloud, ScanQueue
 from .inputs.tf_listener import TfListener
 from .messages import odometry_message
 from .outputs.map_accumulator import MapAccumulator
+from .outputs.mapper_feed import MapperFeed
 from .outputs.predicted_odometry import PredictedOdometry
 from .outputs.tf_output import TfOutput
 from .outputs.visualization import VisualizationPublishers
@@ -53,6 +54,7 @@ class Worker:
             node, self.pipeline, settings.frames.odom_frame
         )
         self._accumulator = MapAccumulator(self.pipeline, settings.node.map_resolution)
+        self._mapper_feed = MapperFeed(node, self.pipeline)
         self._busy = threading.Lock()
         self._waited_for_extrinsics = False
         self._frames = ("", "")
@@ -152,6 +154,7 @@ class Worker:
         self._check_clock(estimate.stamp_ns, time.monotonic() - queued.arrived)
         self._check_prediction(estimate.stamp_ns)
         self._visualization.update(result)
+        self._mapper_feed.update(result)
 
     def _check_clock(self, stamp_ns: int, delay_s: float) -> None:
         age_s = (self._clock.now().nanoseconds - stamp_ns) * 1e-9 - delay_s

@@ -35,11 +35,11 @@ def city(rng: Generator, times: Array) -> Layout:
         corners = np.array([(west, south, 0), (east, south, 0), (east, north, 0), (west, north, 0)])
         for side, corner in enumerate(corners):
             length = float(np.linalg.norm(corners[(side + 1) % 4] - corner))
-            _street_side(shapes, rng, corner, side * np.pi / 2, length)
+            street_side(shapes, rng, corner, side * np.pi / 2, length)
     return Layout(HDL64, shapes, track, ROOF)
 
 
-def _street_side(shapes: Shapes, rng: Generator, start: Array, yaw: float, length: float) -> None:
+def street_side(shapes: Shapes, rng: Generator, start: Array, yaw: float, length: float) -> None:
     """What lines a kerb that has the pavement on its left, and the traffic beside it."""
 
     def at(along: float, inward: float) -> Array:
@@ -67,8 +67,8 @@ def _street_side(shapes: Shapes, rng: Generator, start: Array, yaw: float, lengt
 
 def street(shapes: Shapes, rng: Generator, start: float, length: float) -> None:
     """A straight street whose right lane is the x axis. Nothing in `shapes` moves afterwards."""
-    _street_side(shapes, rng, np.array([start, _LANE_M + _KERB_M, 0]), 0.0, length)
-    _street_side(shapes, rng, np.array([start + length, _LANE_M - _KERB_M, 0]), np.pi, length)
+    street_side(shapes, rng, np.array([start, _LANE_M + _KERB_M, 0]), 0.0, length)
+    street_side(shapes, rng, np.array([start + length, _LANE_M - _KERB_M, 0]), np.pi, length)
     shapes.remove_moving()
 
 

@@ -1,4 +1,4 @@
-"""The actions that the two launch files share."""
+"""The actions that the launch files share."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -61,20 +61,7 @@ def odometry_actions(
     environment: Mapping[str, str] | None = None,
 ) -> list[Any]:
     """The node, and the bag and RViz if they were asked for."""
-    shared = {
-        "namespace": arguments["namespace"],
-        "remappings": plan.remappings(arguments),
-        "output": "screen",
-    }
-    node = Node(
-        package="mad_icp_ros",
-        executable="odometry_node",
-        parameters=[{name: _typed(value) for name, value in parameters.items()}],
-        additional_env=environment,
-        on_exit=end_launch,
-        **shared,
-    )
-    actions = [node]
+    actions = [our_node("odometry_node", arguments, parameters, additional_env=environment)]
     if arguments["bag"]:
         command = play_command(arguments, parameters)
         actions.append(ExecuteProcess(cmd=command, name="play", output="screen"))
@@ -84,10 +71,26 @@ def odometry_actions(
             executable="rviz2",
             arguments=plan.rviz_arguments(parameters, view),
             parameters=[{SIM_TIME.name: parameters.get(SIM_TIME.name, False)}],
-            **shared,
+            **_placement(arguments),
         )
         actions.insert(0, rviz)  # if it is not installed, launch fails and orphans what it started
     return actions
+
+
+def our_node(executable: str, arguments: Arguments, parameters: Parameters, **options: Any) -> Any:
+    return Node(
+        package="mad_icp_ros",
+        executable=executable,
+        parameters=[{name: _typed(value) for name, value in parameters.items()}],
+        on_exit=end_launch,
+        **_placement(arguments),
+        **options,
+    )
+
+
+def _placement(arguments: Arguments) -> dict[str, Any]:
+    remappings = plan.remappings(arguments)
+    return {"namespace": arguments["namespace"], "remappings": remappings, "output": "screen"}
 
 
 def end_launch(event: Any, context: Any) -> Any:

@@ -9,6 +9,7 @@ from ...parameters.declaration import Parameter, Value, unknown_parameter
 from ...parameters.names import full_name, misspelt
 from ...parameters.parameter_file import ParameterFile
 from ...parameters.settings import (
+    ODOMETRY_PARAMETERS,
     PARAMETERS,
     PRESET,
     SIM_TIME,
@@ -31,7 +32,11 @@ ARGUMENTS = {  # name: default, description
     "use_sim_time": ("", "Follow /clock. If empty: true with a bag, else as the parameters say."),
     "bag": ("", "A recording to play into the node."),
     "rviz": ("false", "Start RViz."),
-} | {name: ("", declared.help) for name, declared in PARAMETERS.items()}
+} | {name: ("", PARAMETERS[name].help) for name in PARAMETERS if name in ODOMETRY_PARAMETERS}
+
+MAPPING_ARGUMENTS = {
+    name: ("", PARAMETERS[name].help) for name in PARAMETERS if name not in ARGUMENTS
+}
 
 NAV2_ARGUMENTS = {
     "navigation": ("true", "Start Nav2's navigation servers too."),
@@ -63,7 +68,7 @@ def check_names(
     unknown = [name for name in given if name not in declared and name not in _OF_OTHERS]
     is_included = any(name not in typed for name in unknown)
     for name in unknown:
-        if misspelt(name, PARAMETERS):
+        if misspelt(name, PARAMETERS.keys() & declared):
             raise unknown_parameter(name, PARAMETERS)
         if meant := misspelt(name, declared):
             warn(f"the argument {name} has no effect on the odometry: did you mean {meant}?")
@@ -100,7 +105,7 @@ def node_parameters(arguments: Arguments, defaults: Parameters, warn: Warn) -> d
     if arguments["bag"]:
         values[SIM_TIME.name] = True
     names = (PRESET.name, SIM_TIME.name, *PARAMETERS)
-    values |= {name: check_value(name, arguments[name]) for name in names if arguments[name]}
+    values |= {name: check_value(name, arguments[name]) for name in names if arguments.get(name)}
     load_settings(overrides=values)
     return values
 
@@ -137,6 +142,7 @@ def simulator_command(arguments: Arguments) -> list[str]:
 
 
 def rviz_arguments(parameters: Parameters, view: str) -> list[str]:
-    file, frame = config_folder() / "rviz" / f"{view}.rviz", value_of(parameters, "odom_frame")
+    file = config_folder() / "rviz" / f"{view}.rviz"
+    frame = value_of(parameters, "map_frame" if view == "mapping" else "odom_frame")
     remap = f"odom:={value_of(parameters, 'odom_topic')}"
     return ["-d", str(file), "-f", frame, "--ros-args", "-r", remap]

@@ -1,0 +1,131 @@
+// mad_icp_ros.mapping._mapping: the mapper's inner loops. _mapping.pyi describes the arguments.
+#include <pybind11/eigen.h>
+#include <pybind11/numpy.h>
+#include <pybind11/pybind11.h>
+#include <pybind11/stl.h>
+
+#include <algorithm>
+#include <tuple>
+#include <utility>
+#include <vector>
+
+#include "mapping/alignment.hpp"
+#include "mapping/floor.hpp"
+#include "mapping/free_rays.hpp"
+#include "mapping/pose_voting.hpp"
+#include "mapping/range_image.hpp"
+
+namespace py = pybind11;
+
+namespace mad_icp::mapping {
+namespace {
+
+using Released = py::call_guard<py::gil_scoped_release>;
+using Matrix4 = Eigen::Matrix4d;
+
+void require(bool condition, const char* message) {
+  if (!condition) throw py::value_error(message);
+}
+
+Eigen::VectorXi as_array(const Indices& indices) {
+  return Eigen::Map<const Eigen::VectorXi>(indices.data(), indices.size());
+}
+
+Eigen::Matrix<std::int8_t, Eigen::Dynamic, 1> look_at(const RangeImage& image,
+                                                      const PointsRef& points,
+                                                      const Matrix4& sensor_from_points) {
+  const std::vector<Sight> sights = image.look_at(points, Pose(sensor_from_points));
+  Eigen::Matrix<std::int8_t, Eigen::Dynamic, 1> values(sights.size());
+  std::transform(sights.begin(), sights.end(), values.data(),
+                 [](Sight sight) { return static_cast<std::int8_t>(sight); });
+  return values;
+}
+
+std::pair<PointRows, PointRows> surfels_of(const PointsRef& points, const PointsRef& origins,
+                                           float voxel_m) {
+  require(points.rows() == origins.rows(), "each point needs an origin");
+  Surfels surfels = extract_surfels(points, origins, voxel_m);
+  return {std::move(surfels.means), std::move(surfels.normals)};
+}
+
+SurfelTree make_tree(const PointsRef& means, const PointsRef& normals) {
+  require(means.rows() == normals.rows(), "each mean needs a normal");
+  const Indices order = balanced_order(normals);
+  Surfels sorted = {PointRows(means.rows(), 3), PointRows(means.rows(), 3)};
+  for (Eigen::Index i = 0; i < means.rows(); ++i) {
+    sorted.means.row(i) = means.row(order[i]);
+    sorted.normals.row(i) = normals.row(order[i]);
+  }
+  return SurfelTree(std::move(sorted));
+}
+
+Eigen::VectorXi nearest(const SurfelTree& tree, const PointsRef& points, float within_m) {
+  Eigen::VectorXi found(points.rows());
+  for (Eigen::Index i = 0; i < points.rows(); ++i) found[i] = tree.nearest(points.row(i), within_m);
+  return found;
+}
+
+std::tuple<Matrix4, Matrix6, double, double> align_trees(const SurfelTree& source,
+                                                         const SurfelTree& target,
+                                                         const Matrix4& guess, int samples,
+                                                         double voxel_m, double first_error_m,
+                                                         double last_error_m) {
+  const Alignment found =
+      align(source.surfels(), target, Pose(guess), {samples, voxel_m, first_error_m, last_error_m});
+  return {found.target_from_source.matrix(), found.hessian, found.overlap, found.rms_m};
+}
+
+std::vector<Matrix4> propose(const SurfelTree& source, const SurfelTree& target, float cell_m,
+                             float yaw_rad, float yaw_reach_rad, int proposals) {
+  const VotingOptions options = {cell_m, yaw_rad, yaw_reach_rad, proposals};
+  std::vector<Matrix4> matrices;
+  for (const Pose& pose : propose_poses(source.surfels(), target.surfels(), options))
+    matrices.push_back(pose.matrix());
+  return matrices;
+}
+
+std::pair<Eigen::VectorXf, Eigen::VectorXf> floor_of(const PointsRef& points,
+                                                     const PointsRef& footprints, float cell_m,
+                                                     float steepest_slope) {
+  require(footprints.rows() > 0, "the floor needs a footprint");
+  const std::vector<FloorUnder> floors = find_floor(points, footprints, {cell_m, steepest_slope});
+  Eigen::VectorXf heights(points.rows());
+  Eigen::VectorXf sure_heights(points.rows());
+  for (Eigen::Index i = 0; i < points.rows(); ++i) {
+    heights[i] = floors[i].height_m;
+    sure_heights[i] = floors[i].sure_height_m;
+  }
+  return {heights, sure_heights};
+}
+
+void bind(py::module_& module) {
+  using py::arg;
+  module.def(
+      "first_in_each_voxel",
+      [](const PointsRef& points, float voxel_m) {
+        return as_array(first_in_each_voxel(points, voxel_m));
+      },
+      Released());
+  py::class_<RangeImage>(module, "RangeImage")
+      .def(py::init<const PointsRef&>())
+      .def("look_at", look_at, Released());
+  module.def("extract_surfels", surfels_of, Released());
+  py::class_<SurfelTree>(module, "SurfelTree")
+      .def(py::init(&make_tree))
+      .def_property_readonly(
+          "means", [](const SurfelTree& tree) -> const PointRows& { return tree.surfels().means; })
+      .def_property_readonly(
+          "normals",
+          [](const SurfelTree& tree) -> const PointRows& { return tree.surfels().normals; })
+      .def("nearest", nearest, Released());
+  module.def("align", align_trees, arg("source"), arg("target"), arg("guess"), arg("samples"),
+             arg("voxel_m"), arg("first_error_m"), arg("last_error_m"), Released());
+  module.def("propose_poses", propose, Released());
+  module.def("find_floor", floor_of, Released());
+  module.def("trace_free_rays", trace_free_rays, Released());
+}
+
+}  // namespace
+}  // namespace mad_icp::mapping
+
+PYBIND11_MODULE(_mapping, module) { mad_icp::mapping::bind(module); }

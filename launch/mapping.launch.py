@@ -1,0 +1,21 @@
+"""LiDAR odometry, and a mapper that closes loops and publishes `map` and its TF.
+
+ros2 launch mad_icp_ros mapping.launch.py lidar:=ouster_os1 topic:=/ouster/points map_folder:=site
+"""
+
+from typing import Any
+
+from mad_icp_ros.ros.launching import plan
+from mad_icp_ros.ros.launching.actions import describe_launch, odometry_actions, our_node, warn
+
+_LAST_SAVE_S = "300"  # launch would kill the mapper 10 s after Ctrl-C
+
+
+def generate_launch_description() -> Any:
+    return describe_launch(plan.ARGUMENTS | plan.MAPPING_ARGUMENTS, _actions)
+
+
+def _actions(arguments: plan.Arguments, inherited: plan.Parameters) -> list[Any]:
+    parameters = plan.node_parameters(arguments, inherited, warn)
+    mapper = our_node("mapping_node", arguments, parameters, sigterm_timeout=_LAST_SAVE_S)
+    return [*odometry_actions(arguments, parameters, "mapping"), mapper]

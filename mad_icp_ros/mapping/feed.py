@@ -1,0 +1,70 @@
+"""What the pipeline tells the mapper, directly or from another process."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.errors import InputError
+from ..common.rigid import Array, invert
+from ..estimation._core import FIRST_SCAN
+from ..estimation.estimate import Estimate, Status, is_first
+from ..estimation.pipeline import Pipeline, Result
+from .geometry import Points
+
+_HEAD = np.dtype(
+    [
+        ("stamp_ns", "<i8"),
+        ("status", "u1"),
+        ("is_first", "?"),
+        ("pose", "<f8", (4, 4)),
+        ("twist", "<f8", 6),
+        ("pose_covariance", "<f8", (6, 6)),
+        ("up", "<f8", 3),
+        ("base_from_sensor", "<f8", (4, 4)),
+        ("base_frame", "S256"),
+    ]
+)
+
+
+class Feed(NamedTuple):
+    estimate: Estimate  # of the base, and never planar
+    base_from_sensor: Array
+    base_frame: str
+
+
+def feed_of(result: Result, pipeline: Pipeline) -> Feed:
+    _, base_from_sensor = pipeline.find_base(result.sensor_frame) or ("", np.eye(4))
+    pose = result.odom_from_sensor @ invert(base_from_sensor)
+    return Feed(
+        dataclasses.replace(result.estimate, pose=pose), base_from_sensor, result.base_frame
+    )
+
+
+def encode(feed: Feed, points: Points) -> bytes:
+    """`points` is N x 4. Both ends must be of one release."""
+    estimate, head = feed.estimate, np.zeros((), _HEAD)
+    for name in ("stamp_ns", "pose", "twist", "pose_covariance"):
+        head[name] = getattr(estimate, name)
+    head["status"], head["is_first"] = estimate.status.value, is_first(estimate)
+    if (up := getattr(estimate, "up", None)) is not None:
+        head["up"] = up
+    head["base_from_sensor"], head["base_frame"] = feed.base_from_sensor, feed.base_frame.encode()
+    return head.tobytes() + points.astype("<f4", copy=False).tobytes()
+
+
+def decode(data: memoryview) -> tuple[Feed, Points]:
+    if len(data) < _HEAD.itemsize or (len(data) - _HEAD.itemsize) % 16:
+        raise InputError("the odometry's scans cannot be read: run both nodes from one release")
+    head = np.frombuffer(data, _HEAD, 1).copy()[0]
+    estimate = Estimate(
+        stamp_ns=int(head["stamp_ns"]),
+        pose=head["pose"],
+        twist=head["twist"],
+        pose_covariance=head["pose_covariance"],
+        twist_covariance=np.zeros((6, 6)),
+        status=Status(head["status"]),
+        reason=FIRST_SCAN if head["is_first"] else "",
+    )
+    feed = Feed(estimate, head["base_from_sensor"], head["base_frame"].decode(errors="replace"))
+    return feed, np.frombuffer(data, "<f4", offset=_HEAD.itemsize).reshape(-1, 4)

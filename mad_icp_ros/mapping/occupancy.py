@@ -1,0 +1,135 @@
+"""The occupancy grid, and its files for map_server."""
+
+import weakref
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.files import whole_file, write_text
+from ..common.rigid import Array, invert
+from ..parameters.mapping import MappingConfig
+from ._mapping import trace_free_rays
+from .contents import Progress, quietly
+from .floor_plan import FloorPlan, floor_plan
+from .geometry import Points, moved
+from .keyframe import Keyframe, PlacedKeyframe
+
+FREE, OCCUPIED, UNKNOWN = 0, 100, -1
+GRID_FILE, GRID_IMAGE = "map.yaml", "map.pgm"
+_MOST_CELLS = 50_000_000
+_MARGIN_M = 1.0
+_OBSTACLE_VOTES, _MOST_VOTES = 2, 100  # against one for a keyframe that saw open floor there
+_SPREAD = 0.3  # of a voxel, to each side
+_FOOTPRINT_M = 0.15  # nothing stands this near to where the sensor has been
+
+_Cells = NDArray[np.int8]
+
+
+class Grid(NamedTuple):
+    cells: _Cells  # a row for each y, from the smallest
+    corner_m: Array  # x and y in the map, of the outer corner of the first cell
+    resolution_m: float
+
+
+class GridBuilder:
+    """Remembers what it derived from each keyframe, so a growing map is cheap to draw again."""
+
+    def __init__(self, config: MappingConfig) -> None:
+        self._config = config
+        self._plans: weakref.WeakKeyDictionary[Keyframe, FloorPlan] = weakref.WeakKeyDictionary()
+
+    def grid(self, keyframes: Sequence[PlacedKeyframe], progress: Progress = quietly) -> Grid:
+        """A large map gets coarser cells than were asked for."""
+        for keyframe, _ in progress(keyframes, "floor"):
+            if keyframe not in self._plans:
+                self._plans[keyframe] = floor_plan(keyframe, self._config)
+        plans = [(self._plans[keyframe], pose) for keyframe, pose in keyframes]
+        grid = _empty_grid(plans, self._config.grid_resolution)
+        shift = np.eye(4)
+        shift[:2, 3] = -grid.corner_m
+        plans = [(plan, shift @ pose) for plan, pose in plans]
+        _mark_obstacles(grid, plans)
+        for plan, pose in progress(plans, "grid"):
+            starts = moved(pose, plan.footprints)[plan.ray_starts, :2]
+            rays = np.hstack([starts, moved(pose, plan.ray_ends)[:, :2]])
+            trace_free_rays(rays / np.float32(grid.resolution_m), grid.cells)
+        _join_rays(grid.cells)
+        return grid
+
+
+def write_grid(grid: Grid, folder: Path) -> None:
+    shades = np.full(256, 205, np.uint8)
+    shades[[FREE, OCCUPIED]] = 254, 0
+    with whole_file(folder / GRID_IMAGE) as stream:
+        stream.write(b"P5\n%d %d\n255\n" % grid.cells.shape[::-1])
+        for row in grid.cells[::-1]:
+            stream.write(shades[row].tobytes())
+    x, y = grid.corner_m
+    write_text(
+        folder / GRID_FILE,
+        f"image: {GRID_IMAGE}\nmode: trinary\nresolution: {grid.resolution_m!r}\n"
+        f"origin: [{x:.6f}, {y:.6f}, 0.0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n",
+    )
+
+
+def _extent_m(plan: FloorPlan, pose: Array) -> Array:
+    x, y, _ = moved(pose, np.concatenate([plan.footprints, plan.ray_ends, plan.obstacles])).T
+    return np.array([[x.min(), y.min()], [x.max(), y.max()]], float)
+
+
+def _empty_grid(plans: Sequence[tuple[FloorPlan, Array]], resolution_m: float) -> Grid:
+    corners_m = np.concatenate([_extent_m(*placed) for placed in plans])
+    low_m, high_m = corners_m.min(axis=0) - _MARGIN_M, corners_m.max(axis=0) + _MARGIN_M
+    while np.prod((high_m - low_m) / resolution_m + 2) > _MOST_CELLS:
+        resolution_m *= 2
+    low, high = np.floor(low_m / resolution_m), np.ceil(high_m / resolution_m)
+    cells = np.zeros((high - low).astype(int)[::-1], np.int8)
+    return Grid(cells, low * resolution_m, resolution_m)
+
+
+def _rows_and_columns(grid: Grid, points: Points) -> tuple[NDArray[np.intp], ...]:
+    return tuple(
+        (points[:, 1 - axis] / grid.resolution_m).astype(np.intp).clip(0, size - 1)
+        for axis, size in enumerate(grid.cells.shape)
+    )
+
+
+def _patch(reach: int, resolution_m: float) -> Points:
+    """The offsets to the cells of a square."""
+    steps = np.mgrid[-reach : reach + 1, -reach : reach + 1, :1].reshape(3, -1).T
+    return np.asarray(steps * resolution_m, np.float32)
+
+
+def _mark_obstacles(grid: Grid, plans: Sequence[tuple[FloorPlan, Array]]) -> None:
+    """Rays pass over low obstacles, so only floor that was seen speaks against one."""
+    votes = grid.cells
+    for plan, pose in plans:
+        # A point stands for its voxel, or a wall of coarse points would have holes.
+        patch = _patch(int(_SPREAD * plan.voxel_m / grid.resolution_m), grid.resolution_m)
+        obstacles = moved(pose, plan.obstacles)[:, None] + patch
+        cells = _rows_and_columns(grid, obstacles.reshape(-1, 3))
+        votes[cells] = np.minimum(votes[cells] + _OBSTACLE_VOTES, _MOST_VOTES)
+    around = _patch(round(_FOOTPRINT_M / grid.resolution_m), grid.resolution_m)
+    for plan, pose in plans:
+        (left, bottom), (right, top) = (_extent_m(plan, pose) / grid.resolution_m).astype(int)
+        rows, columns = np.nonzero(votes[bottom:top, left:right] > 0)
+        rows, columns = rows + bottom, columns + left
+        places = (np.column_stack([columns, rows, rows]) + 0.5) * grid.resolution_m
+        places[:, 2] = pose[2, 3]
+        votes[rows, columns] -= plan.is_open(moved(invert(pose), places))
+    for plan, pose in plans:
+        stood = moved(pose, plan.footprints)[:, None] + around
+        votes[_rows_and_columns(grid, stood.reshape(-1, 3))] = 0
+    is_occupied = votes > 0
+    grid.cells[:] = UNKNOWN
+    grid.cells[is_occupied] = OCCUPIED
+
+
+def _join_rays(cells: _Cells) -> None:
+    """Frees each unknown cell between two free ones, as rays fan out."""
+    for view in (cells, cells.T):
+        is_free = view == FREE
+        view[1:-1][is_free[:-2] & is_free[2:] & (view[1:-1] == UNKNOWN)] = FREE

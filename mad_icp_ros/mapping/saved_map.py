@@ -1,0 +1,193 @@
+"""The saved map on disk. docs/mapping.md describes the format.
+
+A file is named after its content and never changes, and the index is written last. So a map that
+is being saved again is at all times either the old one or the new one.
+"""
+
+import hashlib
+import io
+import json
+import re
+import weakref
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.spatial.transform import Rotation
+
+from ..common.errors import InputError
+from ..common.files import whole_file, write_text, writing
+from ..common.rigid import Array
+from .contents import Contents, Progress, quietly
+from .keyframe import Keyframe, PlacedKeyframe
+
+FORMAT_VERSION = 1
+KEYFRAMES = "keyframes"
+CHECKPOINT = "checkpoint"  # in a map's folder: the map of an offline run that has not ended
+_INDEX = "index.json"
+_FILE_NAME = re.compile(r"[0-9a-f]{32}\.npy")
+_POINT = np.dtype([("position", "<f4", 3), ("intensity", "<f4"), ("origin", "u1")])
+_POSE = np.dtype([("stamp_ns", "<i8"), ("pose", "<f8", 7)])
+_FARTHEST_POINT_M, _FARTHEST_POSE_M = 1e3, 1e7
+_VOXEL_LIMITS_M = (1e-3, 1e2)
+
+_file_names: "weakref.WeakKeyDictionary[Keyframe, str]" = weakref.WeakKeyDictionary()
+
+
+def holds_a_map(folder: Path) -> bool:
+    """Whether one was saved there, whatever its state is now."""
+    return any(
+        (store / _INDEX).exists() or any(map(_is_ours, store.glob("*.npy")))
+        for store in (folder / KEYFRAMES, folder / CHECKPOINT / KEYFRAMES)
+    )
+
+
+def is_of_a_map(path: Path) -> bool:
+    is_hidden = any(part.startswith(".") for part in path.parts[-2:])  # as a draft is
+    return _is_ours(path) or path.name in (_INDEX, KEYFRAMES) or is_hidden
+
+
+def write_saved_map(contents: Contents, folder: Path, progress: Progress = quietly) -> None:
+    """Writes only the keyframes that are not there yet."""
+    store = folder / KEYFRAMES
+    with writing(store):
+        entries = [_write_keyframe(each, store) for each in progress(contents.keyframes, "saving")]
+        trajectory = np.empty(len(contents.poses), _POSE)
+        trajectory["stamp_ns"], trajectory["pose"] = contents.stamps_ns, _rows_of(contents.poses)
+        index = {
+            "format_version": FORMAT_VERSION,
+            "trajectory": _write_table(trajectory, store),
+            "closures": contents.closures,
+            "keyframes": entries,
+        }
+        write_text(store / _INDEX, json.dumps(index) + "\n")
+        in_use = {index["trajectory"], *(entry["points"] for entry in entries)}
+        for file in list(store.iterdir()):
+            if _is_ours(file) and file.name not in in_use:
+                file.unlink()
+
+
+def read_saved_map(folder: Path, progress: Progress = quietly) -> Contents:
+    """The finished map in a folder, or else its checkpoint."""
+    store = folder / KEYFRAMES
+    if not store.exists() and (folder / CHECKPOINT / KEYFRAMES).exists():
+        store = folder / CHECKPOINT / KEYFRAMES
+    if not store.is_dir():
+        raise InputError(f"{folder} holds no saved map: give a folder that the mapper wrote")
+    try:
+        index = _read_index(store)
+        keyframes = [
+            _read_keyframe(each, store) for each in progress(index["keyframes"], "loading")
+        ]
+        trajectory = _read_table(store, index["trajectory"], _POSE)
+        closures = [(int(earlier), int(later)) for earlier, later in index["closures"]]
+        _require(bool(keyframes) and len(trajectory) > 0, "it is empty")
+        stamps_ns = trajectory["stamp_ns"].astype(np.int64)
+        return Contents(keyframes, stamps_ns, _poses_of(trajectory["pose"]), closures)
+    except InputError:
+        raise
+    except OSError as error:
+        cause = f"{Path(error.filename or store).name}: {error.strerror}"
+    except KeyError as error:
+        cause = f"{_INDEX} lacks {error}"
+    except (ArithmeticError, EOFError, RecursionError, TypeError, ValueError) as error:
+        cause = str(error)
+    raise InputError(f"the map {folder} is damaged ({cause}): restore it from a copy, or map again")
+
+
+def _is_ours(file: Path) -> bool:
+    return bool(_FILE_NAME.fullmatch(file.name))
+
+
+def _name_of(content: bytes) -> str:
+    return f"{hashlib.sha256(content).hexdigest()[:32]}.npy"
+
+
+def _write_table(table: NDArray[Any], store: Path) -> str:
+    stream = io.BytesIO()
+    np.save(stream, table, allow_pickle=False)
+    name = _name_of(content := stream.getvalue())
+    if not ((store / name).exists() and (store / name).read_bytes() == content):
+        with whole_file(store / name) as file:
+            file.write(content)
+    return name
+
+
+def _write_keyframe(placed: PlacedKeyframe, store: Path) -> dict[str, Any]:
+    keyframe = placed.keyframe
+    if keyframe not in _file_names or not (store / _file_names[keyframe]).exists():
+        still = keyframe.still()
+        table = np.empty(len(still.points), _POINT)
+        table["position"], table["intensity"] = still.points, still.intensities
+        table["origin"] = still.origin_indices
+        _file_names[keyframe] = _write_table(table, store)
+    return {
+        "points": _file_names[keyframe],
+        "pose": _rows_of(placed.map_from_keyframe[None])[0].tolist(),
+        "origins": keyframe.origins.astype(float).round(4).tolist(),
+        "voxel_m": keyframe.voxel_m,
+        "sensor_height_m": keyframe.sensor_height_m,
+    }
+
+
+def _read_index(store: Path) -> Any:
+    try:
+        index = json.loads((store / _INDEX).read_bytes())
+    except ValueError:
+        raise ValueError(f"{_INDEX} is not valid JSON") from None
+    _require(isinstance(index, dict), f"{_INDEX} is no index")
+    version = index["format_version"]
+    _require(type(version) is int and version > 0, "its format_version is no version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"the map {store.parent} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}: update mad_icp_ros"
+        )
+    return index
+
+
+def _read_table(store: Path, name: str, dtype: "np.dtype[Any]") -> NDArray[Any]:
+    _require(bool(_FILE_NAME.fullmatch(name)), f"{_INDEX} names a file that is not the map's")
+    content = (store / name).read_bytes()
+    _require(_name_of(content) == name, f"{name} is not as it was written")
+    table: NDArray[Any] = np.load(io.BytesIO(content), allow_pickle=False)
+    _require(getattr(table, "dtype", 0) == dtype and table.ndim == 1, f"{name} has other fields")
+    return table
+
+
+def _read_keyframe(entry: Any, store: Path) -> PlacedKeyframe:
+    table = _read_table(store, entry["points"], _POINT)
+    points, origins = table["position"].copy(), np.array(entry["origins"], np.float32)
+    voxel_m, height_m = float(entry["voxel_m"]), float(entry["sensor_height_m"])
+    _require(
+        origins.shape[1:] == (3,)
+        and table["origin"].max(initial=0) < len(origins)
+        and all((np.abs(part) < _FARTHEST_POINT_M).all() for part in (points, origins, height_m))
+        and _VOXEL_LIMITS_M[0] < voxel_m < _VOXEL_LIMITS_M[1],
+        f"the keyframe {entry['points']} has impossible values",
+    )
+    intensities, indices = table["intensity"].copy(), table["origin"].copy()
+    keyframe = Keyframe(points, intensities, origins, indices, voxel_m, height_m)
+    return PlacedKeyframe(keyframe, _poses_of(np.array([entry["pose"]], float))[0])
+
+
+def _rows_of(poses: Array) -> Array:
+    return np.hstack([poses[:, :3, 3], Rotation.from_matrix(poses[:, :3, :3]).as_quat()])
+
+
+def _poses_of(rows: Array) -> Array:
+    _require(
+        rows.shape[1:] == (7,)
+        and bool((np.abs(rows) < _FARTHEST_POSE_M).all())
+        and np.allclose(np.linalg.norm(rows[:, 3:], axis=1), 1, atol=1e-3),
+        "a pose is no position and unit quaternion",
+    )
+    poses = np.tile(np.eye(4), (len(rows), 1, 1))
+    poses[:, :3, 3], poses[:, :3, :3] = rows[:, :3], Rotation.from_quat(rows[:, 3:]).as_matrix()
+    return poses
+
+
+def _require(condition: object, otherwise: str) -> None:
+    if not condition:
+        raise ValueError(otherwise)

@@ -1,0 +1,169 @@
+"""Collects scans along the route until they make a keyframe."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..common.rigid import Array, invert
+from ._mapping import RangeImage, SurfelTree, extract_surfels, first_in_each_voxel
+from .drift import Drift
+from .geometry import Z_AXIS, Points, angle_of, lengths, levelling, moved
+from .keyframe import Keyframe, View
+from .place import Place, surfel_size_m
+
+
+@dataclass(frozen=True)
+class StretchOptions:
+    """Lengths are in scales: the usual distance of the surfaces, from a desk to a street."""
+
+    scale_limits_m: tuple[float, float] = (2.0, 30.0)
+    length: float = 0.6
+    reach: float = 3.0  # farther points are too sparse, and too unsure
+    least_reach_m: float = 20.0
+    # Scans of `dense_points` are taken this far apart, and thinner ones more often.
+    step: float = 0.08
+    step_rad: float = math.radians(20)
+    dense_points: int = 20_000
+    unsure_steps: float = 3.0
+    first_scans: int = 3  # these are also taken at rest,
+    first_scans_apart_s: float = 0.5  # so far apart
+    most_dense_scans: int = 16
+    most_scans: int = 48
+    most_scan_points: int = 30_000
+    most_points: int = 45_000
+
+
+_OPTIONS = StretchOptions()
+
+
+class Moment(NamedTuple):
+    """What the odometry says at one scan."""
+
+    stamp_ns: int
+    odom_from_sensor: Array
+    drift: Drift  # since the start, in odom's axes
+    up: Array | None  # in odom
+
+
+class _Scan(NamedTuple):
+    moment: Moment
+    points: Points
+    intensities: NDArray[np.float32]
+    image: RangeImage
+    density: float
+
+
+class Built(NamedTuple):
+    moment: Moment  # in the middle of the stretch
+    odom_from_keyframe: Array
+    keyframe: Keyframe
+    place: Place
+
+
+class Stretch:
+    def __init__(self) -> None:
+        self._scans: list[_Scan] = []
+        self._scale_m = 0.0
+
+    def __len__(self) -> int:
+        return len(self._scans)
+
+    def wants(self, moment: Moment, is_sure: bool) -> bool:
+        """Whether a scan from here would show anything new. One whose pose is unsure may blur."""
+        if not self._scans:
+            return True
+        last = self._scans[-1]
+        motion = invert(last.moment.odom_from_sensor) @ moment.odom_from_sensor
+        steps = math.hypot(*motion[:3, 3]) / (_OPTIONS.step * self._scale_m)
+        least_steps = last.density * (1 if is_sure else _OPTIONS.unsure_steps)
+        waited_s = (moment.stamp_ns - last.moment.stamp_ns) * 1e-9
+        return max(steps, angle_of(motion) / _OPTIONS.step_rad) >= least_steps or (
+            len(self) < _OPTIONS.first_scans and waited_s >= _OPTIONS.first_scans_apart_s
+        )
+
+    def is_over_at(self, moment: Moment) -> bool:
+        if not self._scans:
+            return False
+        way = moment.odom_from_sensor[:3, 3] - self._scans[0].moment.odom_from_sensor[:3, 3]
+        return (
+            math.hypot(*way) > _OPTIONS.length * self._scale_m
+            or sum(scan.density for scan in self._scans) >= _OPTIONS.most_dense_scans
+            or len(self) >= _OPTIONS.most_scans
+        )
+
+    def add(self, moment: Moment, points: Points, intensities: NDArray[np.float32]) -> None:
+        """A scan of at least one finite point, in the sensor's frame."""
+        ranges_m = lengths(points)
+        self._scale_m += (_scale_m(ranges_m) - self._scale_m) / (len(self) + 1)
+        reach_m = max(_OPTIONS.reach * self._scale_m, _OPTIONS.least_reach_m)
+        # Near surfaces have many points in each voxel, so they are thinned first.
+        share = _OPTIONS.most_scan_points / len(points)
+        luck = np.random.default_rng(len(self)).random(len(points), np.float32)
+        is_lucky = luck < share * (0.5 + (ranges_m / self._scale_m) ** 2)
+        kept = np.flatnonzero(is_lucky & (ranges_m < reach_m))
+        density = min(len(points) / _OPTIONS.dense_points, 1.0)
+        taken = points.take(kept, axis=0), intensities[kept]
+        self._scans.append(_Scan(moment, *taken, RangeImage(points), density))
+
+    def build(self, up: Array) -> Built:
+        """`up` is a guess in odom, for when gravity is not known."""
+        middle = self._scans[len(self) // 2].moment
+        ups = [scan.moment.up for scan in self._scans if scan.moment.up is not None]
+        if ups:
+            up = np.sum(ups, axis=0) / np.linalg.norm(np.sum(ups, axis=0))
+            middle = middle._replace(up=up)
+        odom_from_keyframe = invert(levelling(up))
+        odom_from_keyframe[:3, 3] = middle.odom_from_sensor[:3, 3]
+
+        poses = invert(odom_from_keyframe) @ [scan.moment.odom_from_sensor for scan in self._scans]
+        views = [View(s.image, invert(pose)) for s, pose in zip(self._scans, poses, strict=True)]
+        keyframe = self._merged(poses).seen_by(views, np.eye(4))
+        still, size_m = keyframe.still(), surfel_size_m(self._scale_m, keyframe.voxel_m)
+        origins = still.origins.take(still.origin_indices, axis=0)
+        means, normals = extract_surfels(still.points, origins, size_m)
+
+        turn = np.eye(4) if ups else levelling(_up_by_surfaces(normals))
+        surfels = SurfelTree(moved(turn, means), moved(turn, normals))
+        views = [View(image, pose @ turn.T) for image, pose in views]
+        points, origins = moved(turn, keyframe.points), moved(turn, keyframe.origins)
+        keyframe = replace(keyframe, points=points, origins=origins)
+        place = Place(surfels, size_m, self._scale_m, views)
+        return Built(middle, odom_from_keyframe @ turn.T, keyframe, place)
+
+    def _merged(self, poses: Array) -> Keyframe:
+        clouds = [moved(pose, scan.points) for pose, scan in zip(poses, self._scans, strict=True)]
+        points, voxel_m = np.concatenate(clouds), surfel_size_m(self._scale_m) / 3
+        kept = first_in_each_voxel(points, voxel_m)
+        while len(kept) > _OPTIONS.most_points:
+            voxel_m *= 1.1 * math.sqrt(len(kept) / _OPTIONS.most_points)
+            kept = first_in_each_voxel(points, voxel_m)
+        indices = np.arange(len(self), dtype=np.uint8).repeat([len(cloud) for cloud in clouds])
+        intensities = np.concatenate([scan.intensities for scan in self._scans])
+        origins = poses[:, :3, 3].astype(np.float32)
+        points = points.take(kept, axis=0)
+        return Keyframe(points, intensities[kept], origins, indices[kept], voxel_m, math.nan)
+
+
+def _scale_m(ranges_m: NDArray[np.float32]) -> float:
+    """The median range by weight of range, as a far point stands for more of the scene."""
+    sample = np.sort(ranges_m[:: len(ranges_m) // 1000 | 1])
+    total = np.cumsum(sample)
+    return float(np.clip(sample[np.searchsorted(total, total[-1] / 2)], *_OPTIONS.scale_limits_m))
+
+
+def _up_by_surfaces(normals: Points) -> Array:
+    """The direction near z that most surfaces are at right angles to, or face."""
+    up, sample = Z_AXIS, normals[:: len(normals) // 1500 + 1].astype(float)
+    for tolerance in (0.5, 0.3, 0.2, 0.1, 0.05):
+        along = np.einsum("ni,i->n", sample, up)
+        is_level = along**2 > 0.5
+        off = np.where(is_level, 1 - along**2, along**2)
+        weights = np.exp(-off / tolerance**2) * np.where(is_level, 1.0, -1.0)
+        scatter = np.einsum("ni,nj->ij", weights[:, None] * sample, sample)
+        # The last guess settles what the surfaces leave open.
+        best = np.linalg.eigh(scatter + (1 + 0.02 * len(sample)) * np.outer(up, up))[1][:, -1]
+        up = best * np.sign(best @ up)
+    return up

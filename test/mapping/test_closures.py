@@ -1,0 +1,85 @@
+"""Loops are closed after a large drift, and look-alikes are not."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from loops import THIN
+from scipy.spatial.transform import Rotation
+
+from mad_icp_ros import Mapper
+from mad_icp_ros.mapping.geometry import tilt_of
+from mad_icp_ros.mapping.site_map import contents_of
+from mad_icp_ros.results.metrics import ate_rmse_m
+from mad_icp_ros.sim.drifting import displacing, drifting_odometry, map_with_drift, true_poses
+from mad_icp_ros.sim.loops import make_loop
+from mad_icp_ros.sim.sensors import AVIA
+
+
+@pytest.mark.parametrize(
+    ("site", "options"),
+    [
+        ("racks", {"sensor": THIN}),
+        ("blocks", {"sensor": AVIA}),
+        ("blocks", {"sensor": THIN, "turn_back": True}),
+    ],
+    ids=["indoors", "narrow view", "opposite direction"],
+)
+def test_a_loop_closes_after_20_metres_and_20_degrees(site, options):
+    scene = make_loop(site, 1, 1.35, **options)
+    run = map_with_drift(scene, *displacing(scene, share=0.75))
+    before_m, after_m = run.end_errors_m()
+    assert before_m > 5
+    assert after_m < 0.15
+    assert run.closure_errors_m().max() < 0.3
+
+
+def test_a_lost_stretch_takes_the_correction():
+    run = map_with_drift(make_loop("blocks", 2, 1.2, THIN), lost_s=(3.0, 3.8))
+    tracked = np.r_[:30, 40 : len(run.truth)]
+    assert np.linalg.norm((run.odometry - run.truth)[-1, :3, 3]) > 5
+    assert np.abs(run.site.poses - run.truth)[tracked, :3, 3].max() < 0.1
+
+
+def test_like_storeys_stay_apart():
+    run = map_with_drift(make_loop("storeys", 1, 0.62, THIN), (0, 0, 1e-3, 1e-4, 0, 0))
+    assert run.truth[-1, 2, 3] > 3
+    assert np.abs(run.site.poses - run.truth)[:, 2, 3].max() < 0.5
+
+
+def test_like_doors_do_not_close_a_loop_one_door_off():
+    run = map_with_drift(make_loop("doors", 0, 1.3, THIN), (0, 0, 0, 0.002, 0, 0))
+    assert run.site.closures
+    assert run.closure_errors_m().max() < 0.2
+
+
+def test_further_laps_halve_the_error_and_add_little():
+    scene, mapper, sizes, odometry = make_loop("blocks", 4, 3.0, THIN), Mapper(), [], []
+    for index, (estimate, scan) in enumerate(drifting_odometry(scene, (0, 0, 2e-3, 5e-5, 0, 0))):
+        mapper.add(estimate, scan, scene.base_from_sensor)
+        odometry.append(estimate.pose)
+        if index == 2 * len(scene) // 3:
+            sizes.append(len(contents_of(mapper.map()).keyframes))
+    site, truth = mapper.finish(), true_poses(scene)
+    assert len(contents_of(site).keyframes) <= 1.05 * sizes[0]
+    assert ate_rmse_m(site.poses, truth) < 0.2 * ate_rmse_m(np.array(odometry), truth)
+    assert mapper.map_from_odom @ odometry[-1] == pytest.approx(site.poses[-1], abs=1e-6)
+
+
+def test_gravity_levels_the_map_and_keeps_it_level():
+    """The base starts 10 degrees from upright, and the odometry rolls by 3 more."""
+    scene, mapper, rng = make_loop("racks", 2, 0.5, THIN), Mapper(), np.random.default_rng(0)
+    tilt = np.eye(4)
+    tilt[:3, :3] = Rotation.from_euler("y", 10, degrees=True).as_matrix()
+    truth = true_poses(scene) @ tilt
+    for index, (estimate, scan) in enumerate(drifting_odometry(scene, (0, 0, 0, 0, 0, 0))):
+        drift = np.eye(4)
+        drift[:3, :3] = Rotation.from_euler("x", 3 * index / len(scene), degrees=True).as_matrix()
+        up = truth[index, 2, :3] + rng.normal(0, 0.005, 3)
+        pose = tilt.T @ drift @ estimate.pose @ tilt
+        known = up / np.linalg.norm(up) if index > 8 else None
+        estimate = dataclasses.replace(estimate, pose=pose, up=known)
+        mapper.add(estimate, scan, tilt.T @ scene.base_from_sensor)
+    poses = mapper.finish().poses
+    assert np.degrees([tilt_of(pose) for pose in poses @ np.linalg.inv(truth)]).max() < 1.0
+    assert poses[0, :3, 3] == pytest.approx(0, abs=1e-9)
