@@ -8,27 +8,35 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from tqdm import tqdm
 
 from ..common.console import complain, one_line
 from ..common.errors import InputError
+from ..common.files import write_text
+from ..common.rigid import invert
+from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
 from ..mapping.feed import feed_of
+from ..mapping.geometry import flattened
 from ..mapping.map_folder import SAVE_PERIOD_S, require_keyframes, require_own_store
 from ..mapping.mapper import Mapper
 from ..mapping.occupancy import Grid, GridBuilder
 from ..mapping.saved_map import CHECKPOINT, holds_a_map, read_saved_map, write_saved_map
 from ..mapping.site_map import contents_of
 from ..parameters.settings import Settings, load_settings
+from ..recordings.recording import open_recording
 from ..results.history import Step
 from ..results.map_files import write_map_files
 from ..results.report import report_page
 from ..results.report_figures import Overview
 from ..results.report_map import map_pictures
+from ..results.trajectory import kitti_line
 from . import run as run_command
 from .run_extension import RunExtension
 
 add_arguments = run_command.add_arguments
+_KITTI = "trajectory.kitti"
 
 
 def run(args: argparse.Namespace) -> int:
@@ -36,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     if holds_a_map(args.input):
         return _derive_again(args)
     # The run's own cloud would have the odometry's drift.
-    mapping = _Mapping(args.out / CHECKPOINT, ply=args.map == "ply")
+    mapping = _Mapping(args)
     status = run_command.run(argparse.Namespace(**vars(args) | {"map": None}), mapping)
     mapping.remove_checkpoint()
     entries = mapping.summary_entries()
@@ -45,9 +53,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 class _Mapping(RunExtension):
-    def __init__(self, checkpoint: Path, ply: bool) -> None:
-        self._checkpoint, self._ply = checkpoint, ply
+    def __init__(self, args: argparse.Namespace) -> None:
+        self._args, self._checkpoint = args, args.out / CHECKPOINT
         self._mapper = Mapper()
+        self._has_pose: list[bool] = []  # for each scan
         self._saved_s, self._has_checkpoint = time.monotonic(), False
 
     def start(self, pipeline: Pipeline, settings: Settings, warn: Callable[[str], None]) -> None:
@@ -57,6 +66,8 @@ class _Mapping(RunExtension):
         feed = feed_of(result, self._pipeline)
         points = self._pipeline.deskewed_with_intensity
         self._mapper.add(feed.estimate, points, feed.base_from_sensor)
+        self._has_pose.append(result.estimate.status is not Status.SKIPPED)
+        self._base_from_sensor = feed.base_from_sensor
         if time.monotonic() - self._saved_s > SAVE_PERIOD_S:
             self._save_checkpoint()
             self._saved_s = time.monotonic()
@@ -67,8 +78,11 @@ class _Mapping(RunExtension):
         self._grid = GridBuilder(self._settings.mapping).grid(contents.keyframes, _progress)
         if self._grid.resolution_m > self._settings.mapping.grid_resolution:
             self._warn(_coarser(self._grid))
+        if (folder / _KITTI).exists():
+            self._correct_kitti_file(folder / _KITTI)
+        ply = self._args.map == "ply"
         return write_map_files(
-            contents, self._grid, folder, self._settings, ply=self._ply, progress=_progress
+            contents, self._grid, folder, self._settings, ply=ply, progress=_progress
         )
 
     def summary_entries(self) -> dict[str, Any]:
@@ -87,6 +101,17 @@ class _Mapping(RunExtension):
     def remove_checkpoint(self) -> None:
         if self._has_checkpoint:
             shutil.rmtree(self._checkpoint, ignore_errors=True)
+
+    def _correct_kitti_file(self, path: Path) -> None:
+        with open_recording(self._args.input, self._args.topic) as recording:
+            camera_from_lidar = recording.camera_from_lidar
+        # A skipped scan repeats the last pose.
+        poses = self._contents.poses[np.maximum(np.cumsum(self._has_pose) - 1, 0)]
+        if camera_from_lidar is not None:
+            poses = poses @ self._base_from_sensor @ invert(camera_from_lidar)
+        elif self._settings.frames.planar:
+            poses = np.array([flattened(pose) for pose in poses])
+        write_text(path, "".join(map(kitti_line, invert(poses[0]) @ poses)))
 
     def _save_checkpoint(self) -> None:
         contents = contents_of(self._mapper.map())

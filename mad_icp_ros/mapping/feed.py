@@ -47,8 +47,8 @@ def encode(feed: Feed, points: Points) -> bytes:
     for name in ("stamp_ns", "pose", "twist", "pose_covariance"):
         head[name] = getattr(estimate, name)
     head["status"], head["is_first"] = estimate.status.value, is_first(estimate)
-    if (up := getattr(estimate, "up", None)) is not None:
-        head["up"] = up
+    if estimate.up is not None:
+        head["up"] = estimate.up
     head["base_from_sensor"], head["base_frame"] = feed.base_from_sensor, feed.base_frame.encode()
     return head.tobytes() + points.astype("<f4", copy=False).tobytes()
 
@@ -65,6 +65,7 @@ def decode(data: memoryview) -> tuple[Feed, Points]:
         twist_covariance=np.zeros((6, 6)),
         status=Status(head["status"]),
         reason=FIRST_SCAN if head["is_first"] else "",
+        up=head["up"] if head["up"].any() else None,
     )
     feed = Feed(estimate, head["base_from_sensor"], head["base_frame"].decode(errors="replace"))
     return feed, np.frombuffer(data, "<f4", offset=_HEAD.itemsize).reshape(-1, 4)

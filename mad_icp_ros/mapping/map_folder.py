@@ -1,12 +1,11 @@
 """A map's folder: the saved map, and the files that are derived from it."""
 
 import itertools
-import shutil
 from collections.abc import Callable, Mapping
 from pathlib import Path
 
 from ..common.errors import InputError
-from ..common.files import draft_folder, replaceable, writing
+from ..common.files import draft_folder, replace_all, replaceable, writing
 from .cloud_file import write_cloud
 from .contents import Contents, Progress, quietly
 from .occupancy import GRID_FILE, GRID_IMAGE, Grid, write_grid
@@ -45,10 +44,11 @@ def write_map_folder(
         write_grid(grid, draft)
         for name, write in further.items():
             write(draft / name)
-        moves = [(file, replaceable(folder / file.name)) for file in draft.iterdir()]
+        targets = {file.name: replaceable(folder / file.name) for file in draft.iterdir()}
+        if taken := [target for target in targets.values() if target.is_dir()]:
+            raise InputError(f"cannot write {taken[0]}: a folder has that name; move it")
         write_saved_map(contents, folder, progress)
-        for file, target in moves:
-            shutil.move(file, target)
+        replace_all(draft, targets)
 
 
 def set_aside(folder: Path) -> Path | None:

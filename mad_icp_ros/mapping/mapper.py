@@ -122,9 +122,9 @@ class Mapper:
 
     def _up_in_odom(self, estimate: Estimate, odom_from_base: Array) -> Array | None:
         """The first that is known levels the map."""
-        if (up_in_base := getattr(estimate, "up", None)) is None:
+        if estimate.up is None:
             return None
-        up: Array = odom_from_base[:3, :3] @ up_in_base
+        up: Array = odom_from_base[:3, :3] @ estimate.up
         if not self._is_level:
             self._atlas.graph.level(self._atlas.map_from_odom[:3, :3] @ up)
             self._is_level = True

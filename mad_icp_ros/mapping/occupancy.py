@@ -22,7 +22,7 @@ GRID_FILE, GRID_IMAGE = "map.yaml", "map.pgm"
 _MOST_CELLS = 50_000_000
 _MARGIN_M = 1.0
 _OBSTACLE_VOTES, _MOST_VOTES = 2, 100  # against one for a keyframe that saw open floor there
-_SPREAD = 0.3  # of a voxel, to each side
+_SPREAD, _MOST_SPREAD_CELLS = 0.3, 8  # of a voxel, to each side
 _FOOTPRINT_M = 0.15  # nothing stands this near to where the sensor has been
 
 _Cells = NDArray[np.int8]
@@ -108,8 +108,8 @@ def _mark_obstacles(grid: Grid, plans: Sequence[tuple[FloorPlan, Array]]) -> Non
     votes = grid.cells
     for plan, pose in plans:
         # A point stands for its voxel, or a wall of coarse points would have holes.
-        patch = _patch(int(_SPREAD * plan.voxel_m / grid.resolution_m), grid.resolution_m)
-        obstacles = moved(pose, plan.obstacles)[:, None] + patch
+        reach = min(int(_SPREAD * plan.voxel_m / grid.resolution_m), _MOST_SPREAD_CELLS)
+        obstacles = moved(pose, plan.obstacles)[:, None] + _patch(reach, grid.resolution_m)
         cells = _rows_and_columns(grid, obstacles.reshape(-1, 3))
         votes[cells] = np.minimum(votes[cells] + _OBSTACLE_VOTES, _MOST_VOTES)
     around = _patch(round(_FOOTPRINT_M / grid.resolution_m), grid.resolution_m)

@@ -29,8 +29,9 @@ _INDEX = "index.json"
 _FILE_NAME = re.compile(r"[0-9a-f]{32}\.npy")
 _POINT = np.dtype([("position", "<f4", 3), ("intensity", "<f4"), ("origin", "u1")])
 _POSE = np.dtype([("stamp_ns", "<i8"), ("pose", "<f8", 7)])
-_FARTHEST_POINT_M, _FARTHEST_POSE_M = 1e3, 1e7
-_VOXEL_LIMITS_M = (1e-3, 1e2)
+_FARTHEST_ORIGIN_M, _FARTHEST_POINT_M, _FARTHEST_POSE_M = 1e2, 1e3, 1e7
+_VOXEL_LIMITS_M = (1e-3, 1e1)
+_NPY_PREAMBLE_BYTES = 10  # before the header's text
 
 _file_names: "weakref.WeakKeyDictionary[Keyframe, str]" = weakref.WeakKeyDictionary()
 
@@ -61,7 +62,7 @@ def write_saved_map(contents: Contents, folder: Path, progress: Progress = quiet
             "closures": contents.closures,
             "keyframes": entries,
         }
-        write_text(store / _INDEX, json.dumps(index) + "\n")
+        write_text(store / _INDEX, json.dumps(_with_checksum(index)) + "\n")
         in_use = {index["trajectory"], *(entry["points"] for entry in entries)}
         for file in list(store.iterdir()):
             if _is_ours(file) and file.name not in in_use:
@@ -104,6 +105,13 @@ def _name_of(content: bytes) -> str:
     return f"{hashlib.sha256(content).hexdigest()[:32]}.npy"
 
 
+def _with_checksum(index: dict[str, Any]) -> dict[str, Any]:
+    """It is of the values, so the text's layout and line ends may change."""
+    values = {key: value for key, value in index.items() if key != "sha256"}
+    text = json.dumps(values, sort_keys=True)
+    return values | {"sha256": hashlib.sha256(text.encode()).hexdigest()}
+
+
 def _write_table(table: NDArray[Any], store: Path) -> str:
     stream = io.BytesIO()
     np.save(stream, table, allow_pickle=False)
@@ -144,6 +152,8 @@ def _read_index(store: Path) -> Any:
             f"the map {store.parent} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}: update mad_icp_ros"
         )
+    is_intact = index["sha256"] == _with_checksum(index)["sha256"]
+    _require(is_intact, f"{_INDEX} is not as it was written")
     return index
 
 
@@ -151,24 +161,31 @@ def _read_table(store: Path, name: str, dtype: "np.dtype[Any]") -> NDArray[Any]:
     _require(bool(_FILE_NAME.fullmatch(name)), f"{_INDEX} names a file that is not the map's")
     content = (store / name).read_bytes()
     _require(_name_of(content) == name, f"{name} is not as it was written")
-    table: NDArray[Any] = np.load(io.BytesIO(content), allow_pickle=False)
-    _require(getattr(table, "dtype", 0) == dtype and table.ndim == 1, f"{name} has other fields")
-    return table
+    # Not `np.load`, which parses the header as Python, and allocates whatever that asks for.
+    start = content.find(b"\n", _NPY_PREAMBLE_BYTES) + 1
+    count = (len(content) - start) // dtype.itemsize
+    described = f"{{'descr': {dtype.descr}, 'fortran_order': False, 'shape': ({count},), }}"
+    _require(
+        content[_NPY_PREAMBLE_BYTES:start].rstrip() == described.encode(),
+        f"{name} is not the table that it should be",
+    )
+    return np.frombuffer(content, dtype, count, start)
 
 
 def _read_keyframe(entry: Any, store: Path) -> PlacedKeyframe:
     table = _read_table(store, entry["points"], _POINT)
-    points, origins = table["position"].copy(), np.array(entry["origins"], np.float32)
+    points, origins = table["position"].copy(), np.array(entry["origins"], float)
     voxel_m, height_m = float(entry["voxel_m"]), float(entry["sensor_height_m"])
     _require(
         origins.shape[1:] == (3,)
         and table["origin"].max(initial=0) < len(origins)
-        and all((np.abs(part) < _FARTHEST_POINT_M).all() for part in (points, origins, height_m))
+        and (np.abs(points) < _FARTHEST_POINT_M).all()
+        and (np.abs(np.append(origins, height_m)) < _FARTHEST_ORIGIN_M).all()
         and _VOXEL_LIMITS_M[0] < voxel_m < _VOXEL_LIMITS_M[1],
         f"the keyframe {entry['points']} has impossible values",
     )
     intensities, indices = table["intensity"].copy(), table["origin"].copy()
-    keyframe = Keyframe(points, intensities, origins, indices, voxel_m, height_m)
+    keyframe = Keyframe(points, intensities, origins.astype(np.float32), indices, voxel_m, height_m)
     return PlacedKeyframe(keyframe, _poses_of(np.array([entry["pose"]], float))[0])
 
 

@@ -50,7 +50,12 @@ def edit_index(folder, change):
     path = folder / "keyframes" / "index.json"
     index = json.loads(path.read_text())
     change(index)
-    path.write_text(json.dumps(index))
+    path.write_text(json.dumps(saved_map._with_checksum(index)))
+
+
+def replace_in_index(folder, old, new):
+    path = folder / "keyframes" / "index.json"
+    path.write_bytes(path.read_bytes().replace(old, new))
 
 
 def first_table(folder):
@@ -61,6 +66,7 @@ DAMAGES = {
     "no index": lambda f: (f / "keyframes/index.json").unlink(),
     "half an index": lambda f: (f / "keyframes/index.json").write_text('{"format_version": 1, "k'),
     "a list as index": lambda f: (f / "keyframes/index.json").write_text("[]"),
+    "changed digit": lambda f: replace_in_index(f, b"[1.2", b"[7.2"),
     "no table": lambda f: first_table(f).unlink(),
     "short table": lambda f: first_table(f).write_bytes(first_table(f).read_bytes()[:-9]),
     "changed table": lambda f: first_table(f).write_bytes(first_table(f).read_bytes()[:-1] + b"x"),
@@ -78,6 +84,11 @@ def test_a_damaged_map_is_refused(folder, damage):
     DAMAGES[damage](folder)
     with pytest.raises(ValueError, match=r"the map .*site is damaged \(.+\): restore"):
         Map.load(folder)
+
+
+def test_the_layout_of_the_index_may_change(folder):
+    replace_in_index(folder, b", ", b",\r\n")
+    assert (Map.load(folder).points() == Map.load(VERSION_1).points()).all()
 
 
 def test_a_later_version_is_refused(folder):
@@ -98,6 +109,14 @@ def test_a_save_that_fails_leaves_the_earlier_map(folder, monkeypatch):
         aisle()[1].save(folder)
     assert files_in(folder).items() >= before.items()
     assert (Map.load(folder).points() == points).all()
+
+
+def test_a_folder_in_the_way_is_refused_before_anything_changes(folder):
+    (folder / "map.pgm").mkdir()
+    before = files_in(folder)
+    with pytest.raises(ValueError, match=r"map\.pgm: a folder has that name"):
+        aisle()[1].save(folder)
+    assert files_in(folder) == before
 
 
 def test_saving_again_leaves_nothing_of_the_earlier_map(folder, tmp_path):
