@@ -90,8 +90,8 @@ def test_a_stalled_mapper_does_not_hold_the_odometry_and_a_crash_keeps_the_map(r
 
 
 def test_the_tf_is_composed_with_whoever_owns_odom(robot):
-    start(robot, publish_tf=False)
     wheels, offset = robot.node.create_publisher(TFMessage, "tf", 100), drive.rigid((5, 2, 0))
+    start(robot, publish_tf=False)
     first_ns = stamp_ns(robot.feed(drive.clouds(0, 1))[0])
     for cloud in drive.clouds(1, 25):
         for at_ns in cloud.stamp_ns + np.array([20, 45, 70, 95]) * 10**6:

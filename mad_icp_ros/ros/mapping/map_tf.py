@@ -1,7 +1,7 @@
 """`map` to `odom` on TF, whoever owns `odom`."""
 
 import itertools
-from collections import deque
+from collections import defaultdict, deque
 from typing import Any
 
 from scipy.spatial.transform import Rotation
@@ -60,24 +60,17 @@ class _OthersOdometry:
 
     def __init__(self, node: Any) -> None:
         self._static = StaticTransforms()
-        self._root = ""
-        self._history: deque[tuple[int, str, Array]] = deque(maxlen=500)
+        # By child frame, the newest first. Which is the robot's root shows only with a scan.
+        self._history: dict[str, deque[Any]] = defaultdict(lambda: deque(maxlen=500))
         node.create_subscription(TFMessage, "/tf", self._on_moving, 100)
         node.create_subscription(TFMessage, "/tf_static", self._on_static, STATIC_QOS)
 
     def at(self, base_frame: str, stamp_ns: int) -> tuple[str, Array] | None:
         """The name of its fixed frame, and the base's pose in that."""
         root, root_from_base = self._static.ancestors(base_frame).popitem()
-        if root != self._root:
-            self._root = root
-            self._history.clear()
-        for (late_ns, frame, late), (early_ns, _, early) in itertools.pairwise(self._history):
-            if early_ns <= stamp_ns <= late_ns and early_ns < late_ns:
-                share, motion = (stamp_ns - early_ns) / (late_ns - early_ns), invert(early) @ late
-                turn = share * Rotation.from_matrix(motion[:3, :3]).as_rotvec()
-                motion[:3, :3] = Rotation.from_rotvec(turn).as_matrix()
-                motion[:3, 3] *= share
-                return frame, early @ motion @ root_from_base
+        for late, early in itertools.pairwise(self._history[root]):
+            if (pose := _between(early, late, stamp_ns)) is not None:
+                return frame_name(late.header.frame_id), pose @ root_from_base
         return None
 
     def _on_static(self, message: Any) -> None:
@@ -86,9 +79,22 @@ class _OthersOdometry:
 
     def _on_moving(self, message: Any) -> None:
         for each in message.transforms:
-            if frame_name(each.child_frame_id) != self._root:
-                continue
-            pose = pose_from_parts(each.transform.translation, each.transform.rotation)
-            if pose is not None:
-                frame = frame_name(each.header.frame_id)
-                self._history.appendleft((header_stamp_ns(each), frame, pose))
+            self._history[frame_name(each.child_frame_id)].appendleft(each)
+
+
+def _between(early: Any, late: Any, stamp_ns: int) -> Array | None:
+    """The pose at a time, if two sound `TransformStamped` enclose it."""
+    early_ns, late_ns = header_stamp_ns(early), header_stamp_ns(late)
+    if not early_ns <= stamp_ns <= late_ns or early_ns == late_ns:
+        return None
+    first, last = (
+        pose_from_parts(each.transform.translation, each.transform.rotation)
+        for each in (early, late)
+    )
+    if first is None or last is None:
+        return None
+    share, motion = (stamp_ns - early_ns) / (late_ns - early_ns), invert(first) @ last
+    turn = share * Rotation.from_matrix(motion[:3, :3]).as_rotvec()
+    motion[:3, :3] = Rotation.from_rotvec(turn).as_matrix()
+    motion[:3, 3] *= share
+    return first @ motion
