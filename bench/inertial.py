@@ -103,7 +103,7 @@ def imu_speed(trial: Trial) -> None:
 
 
 def imu_harm(trial: Trial) -> None:
-    """The accuracy benchmark's scenes and the trust benchmark's runs, with a sound IMU and without."""
+    """The scenes of `accuracy` and the runs of `trust`, with a sound IMU and without."""
     rows = {}
     for name, case in _cases(trial, SIMULATED):
         alone, aided = case.drift(False), case.drift(True)

@@ -181,8 +181,9 @@ void ImuFusion::accept(const Fix& fix, const ImuBuffer& buffer) {
   if (filter_) update(fix);
   if (prediction_ && !fix.begins_map) {
     // A gyro that is stuck, or wrongly set up, agrees with every straight stretch.
-    const bool is_stuck =
-        health_.is_frozen && !(gyro_.is_open() && fix.verdict.rotation && fix.verdict.translation);
+    const bool agrees = gyro_.is_open() && fix.verdict.rotation && fix.verdict.translation;
+    const bool is_stuck = health_.suspicion != ImuFault::kNone && !agrees;
+    if (is_stuck || agrees) stuck_as_ = is_stuck ? health_.suspicion : ImuFault::kNone;
     const bool gyro_failed = gyro_.note(fix.verdict.rotation);
     const bool force_failed = fix.verdict.rotation && force_.note(fix.verdict.translation);
     // A gentle drive can hide a wrong mount from the gates, so it is sought until it has been seen.
@@ -312,7 +313,7 @@ ImuReport ImuFusion::report() const {
   const auto blame = [&](const Gate& gate, ImuFault& fault) {
     if (gate.is_open() || (fault != ImuFault::kNone && fault != ImuFault::kNoisy)) return;
     if (fault == ImuFault::kNone) fault = ImuFault::kContradicts;
-    if (health_.is_frozen) fault = ImuFault::kFrozen;
+    if (stuck_as_ != ImuFault::kNone) fault = stuck_as_;
     if (refuted_ == ImuFault::kNone || !refutation_) return;
     fault = refuted_;
     report.calibration.mount.linear() = refutation_->rotation;

@@ -107,6 +107,8 @@ class ImuFusion {
   double since_alignment_s_ = INFINITY;
   std::optional<Alignment> refutation_;  // of what was given
   ImuFault refuted_ = ImuFault::kNone;
+  ImuFault stuck_as_ =
+      ImuFault::kNone;  // what the gyro was suspected of when a scan contradicted it
   double open_sigma_m_ = INFINITY;
 
   // Of this sweep.

@@ -10,10 +10,14 @@ struct HealthOptions {
   double longest_period_s = 0.07;
   double longest_hole_s = 0.25;
   double compared_s = 0.1;  // the time over which the samples and the motion prior are compared
+  double least_gain = 3;    // the prior is as wide as on its worst axis, so a near tie is a loss
   double calm_rad_per_s = 0.03;
   // The specific force that a sensor can keep up, in g.
   double least_g = 0.6;
   double most_g = 4;
+  // No IMU has a smaller range than 2 g and 125 degrees a second, though a driver may clip it.
+  LinearAngular least_full_scale = {18, 2};
+  double least_clipped_rad_per_s = 0.1;
 };
 constexpr HealthOptions kOptions;
 
@@ -25,23 +29,25 @@ ImuHealth::ImuHealth(const ImuSignal& signal, double from_s, double to_s,
   const double hole_s = signal.longest_hole_s(from_s, to_s);
   const double turning = signal.spread().angular;
   is_calm = turning < kOptions.calm_rad_per_s;
-  is_frozen = turning == 0;
+  const double clipped_rad_per_s = signal.clipped_at(3, from_s, to_s);
+  if (clipped_rad_per_s > kOptions.least_clipped_rad_per_s) suspicion = ImuFault::kSaturated;
+  if (turning == 0) suspicion = ImuFault::kFrozen;
   if (signal.period_s() > kOptions.longest_period_s) {
     gyro = ImuFault::kTooSlow;
   } else if (hole_s > kOptions.longest_hole_s) {
     gyro = ImuFault::kHoles;
-  } else if (signal.is_clipped(3, from_s, to_s)) {
+  } else if (clipped_rad_per_s >= kOptions.least_full_scale.angular) {
     gyro = ImuFault::kSaturated;
   } else {
     can_integrate = true;
     const double seconds = kOptions.compared_s;
     const LinearAngular variance = signal.integral_variance(to_s - seconds, to_s);
     const auto judge = [&](double of_samples, double prior_sigma) {
-      if (of_samples < prior_sigma * prior_sigma) return ImuFault::kNone;
+      if (kOptions.least_gain * std::sqrt(of_samples) < prior_sigma) return ImuFault::kNone;
       return hole_s > 2 * signal.period_s() ? ImuFault::kHoles : ImuFault::kNoisy;
     };
     gyro = judge(variance.angular, process_noise.angular * seconds * seconds / 2);
-    accelerometer = signal.is_clipped(0, from_s, to_s)
+    accelerometer = signal.clipped_at(0, from_s, to_s) >= kOptions.least_full_scale.linear
                         ? ImuFault::kSaturated
                         : judge(variance.linear, process_noise.linear * seconds);
     if (signal.mean(from_s, to_s).head<3>().isZero(0)) accelerometer = ImuFault::kNoGravity;

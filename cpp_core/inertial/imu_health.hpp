@@ -16,7 +16,8 @@ struct ImuHealth {
   ImuFault accelerometer = ImuFault::kNone;
   bool can_integrate = false;  // if only vaguely
   bool is_calm = false;        // as when the sensor rests
-  bool is_frozen = false;
+  // A gyro that repeats a value may also be a noiseless one in a steady turn. Only a scan can tell.
+  ImuFault suspicion = ImuFault::kNone;
 };
 
 // Whether a signal, which was read as SI, is in g. Nothing if it holds no gravity in either unit.

@@ -18,8 +18,6 @@ struct SignalOptions {
   double third_difference_gain = 10;  // of white noise that was interpolated; 20 if it was not
   LinearAngular least_density = {1e-5, 2e-8};  // in (m/s)^2 and rad^2, for each second
   LinearAngular unseen_change = {4, 2};        // in m/s^3 and rad/s^2
-  // No IMU has a smaller range than 2 g and 125 degrees a second.
-  LinearAngular least_full_scale = {18, 2};
   int clipped_samples = 3;
 };
 constexpr SignalOptions kOptions;
@@ -196,11 +194,11 @@ LinearAngular ImuSignal::integral_variance(double from_s, double to_s) const {
 }
 
 // Noise makes the largest value of a signal unique, unless it is the largest that can be sent.
-bool ImuSignal::is_clipped(Eigen::Index first, double from_s, double to_s) const {
+double ImuSignal::clipped_at(Eigen::Index first, double from_s, double to_s) const {
+  double level = 0;
   for (Eigen::Index axis = first; axis < first + 3; ++axis) {
     double largest = 0;
     for (const Vector6& value : values_) largest = std::max(largest, std::abs(value[axis]));
-    if (largest < kOptions.least_full_scale.per_axis()[axis]) continue;
     int count = 0;
     bool is_inside = false;
     for (std::size_t i = 0; i < values_.size(); ++i) {
@@ -208,9 +206,9 @@ bool ImuSignal::is_clipped(Eigen::Index first, double from_s, double to_s) const
       ++count;
       is_inside |= times_s_[i] >= from_s && times_s_[i] <= to_s;
     }
-    if (is_inside && count >= kOptions.clipped_samples) return true;
+    if (is_inside && count >= kOptions.clipped_samples) level = std::max(level, largest);
   }
-  return false;
+  return level;
 }
 
 }  // namespace mad_icp

@@ -48,8 +48,9 @@ class ImuSignal {
   // The variance of the integral on each axis, from the noise and the holes that the samples show.
   [[nodiscard]] LinearAngular integral_variance(double from_s, double to_s) const;
   [[nodiscard]] double longest_hole_s(double from_s, double to_s) const;
-  // Whether one of three axes, from the `first`, rests at its full scale.
-  [[nodiscard]] bool is_clipped(Eigen::Index first, double from_s, double to_s) const;
+  // The largest value at which one of three axes, from the `first`, rests as at its full scale.
+  // Zero if none does.
+  [[nodiscard]] double clipped_at(Eigen::Index first, double from_s, double to_s) const;
 
  private:
   [[nodiscard]] Vector6 integral_to(double time_s) const;

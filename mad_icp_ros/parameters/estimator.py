@@ -74,7 +74,7 @@ class Config(ParameterGroup):
     )
     imu_time_offset: float | str = parameter(
         "auto",
-        "Seconds to add to the IMU's stamps, to put them on the LiDAR's clock; `auto` estimates it.",
+        "Seconds to add to the IMU's stamps for the LiDAR's time; `auto` estimates it.",
         (-1.0, 1.0),
     )
 
