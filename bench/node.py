@@ -8,6 +8,7 @@ It uses the tests' robot, so it needs what they need.
 import argparse
 import dataclasses
 import importlib
+import itertools
 import os
 import sys
 import tempfile
@@ -19,6 +20,9 @@ import numpy as np
 
 from mad_icp_ros.ros.playback.dds_profile import use_large_cloud_profile
 from mad_icp_ros.sensors.cloud import Cloud, cloud_from_array, cloud_from_message
+from mad_icp_ros.sensors.samples import ImuSample
+from mad_icp_ros.sim.imu import Imu
+from mad_icp_ros.sim.motion import rigid
 from mad_icp_ros.sim.scenes import make_scene
 
 from .ouster import BEAMS, COLUMNS, OUSTER_POINT
@@ -26,11 +30,15 @@ from .ouster import BEAMS, COLUMNS, OUSTER_POINT
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "ros"))
 robots, nav2_client = map(importlib.import_module, ("robot", "nav2_client"))
 
-# What rclpy costs by itself: a node that takes each cloud and publishes an empty message.
+_DISTINCT_CLOUDS = 150
+
+# The floor: a node that keeps its memory as ours does, and only answers each cloud.
 BARE_NODE = """
 import rclpy
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import PointCloud2
+from mad_icp_ros.ros.allocator import keep_freed_memory
+keep_freed_memory()
 rclpy.init()
 node = rclpy.create_node("bare")
 odom = node.create_publisher(Odometry, "odom", 50)
@@ -88,7 +96,40 @@ def cpu_seconds(pid: int) -> float:
     return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
 
 
-def measure_live(name: str, clouds: list[Cloud], rate_hz: int, **parameters: object) -> None:
+def resident_mb(pid: int) -> float:
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGESIZE") / 1e6
+
+
+class FastSensors:
+    """An IMU at 1 kHz, and a wheel's joint on TF at 200 Hz."""
+
+    def __init__(self, robot: Any) -> None:
+        from sensor_msgs.msg import Imu as ImuMessage
+        from tf2_msgs.msg import TFMessage
+
+        scene = dataclasses.replace(make_scene("stairwell"), imu_model=Imu(rate_hz=1000))
+        self._robot, self._rows, self._sent = robot, scene.imu.tolist(), 0
+        self._imu = robot.publisher(ImuMessage, "imu", 1000)
+        self._tf, self._tf_type = robot.publisher(TFMessage, "tf"), TFMessage
+
+    def send_until(self, start_ns: int, end_ns: int) -> None:
+        from mad_icp_ros.ros.messages import transform_message
+        from mad_icp_ros.ros.playback.player import imu_message
+
+        while (stamp_ns := start_ns + round(self._rows[self._sent][0] * 1e9)) < end_ns:
+            row, self._sent = self._rows[self._sent], self._sent + 1
+            self._robot.spin((stamp_ns - time.time_ns()) * 1e-9)
+            self._imu.publish(imu_message(ImuSample(stamp_ns, "os_lidar", row[1:4], row[4:])))
+            if self._sent % 5 == 0:
+                joint = transform_message(
+                    stamp_ns, "axle", "wheel", rigid((0, 0, 0), (0, row[0], 0))
+                )
+                self._tf.publish(self._tf_type(transforms=[joint]))
+
+
+def measure_live(
+    name: str, clouds: list[Cloud], count: int, rate_hz: int, **parameters: object
+) -> None:
     """Send clouds as a driver does: each at the end of its sweep, stamped with its start."""
     from nav_msgs.msg import Odometry
     from sensor_msgs.msg import PointCloud2
@@ -98,7 +139,9 @@ def measure_live(name: str, clouds: list[Cloud], rate_hz: int, **parameters: obj
     from mad_icp_ros.ros.playback.player import cloud_message
 
     period_ns = 10**9 // rate_hz
-    messages = [cloud_message(_with_period(cloud, period_ns)) for cloud in clouds]
+    there = [cloud_message(_with_period(cloud, period_ns)) for cloud in clouds]
+    back = (cloud_message(_with_period(cloud, period_ns, True)) for cloud in reversed(clouds))
+    messages = list(itertools.islice(itertools.cycle(itertools.chain(there, back)), count))
     with tempfile.TemporaryDirectory() as folder, robots.Robot(Path(folder)) as robot:
         if name == "rclpy alone":
             robot.process = robot.spawn([sys.executable, "-c", BARE_NODE, *robot.ros_args])
@@ -108,20 +151,27 @@ def measure_live(name: str, clouds: list[Cloud], rate_hz: int, **parameters: obj
         transforms: list[tuple[Any, int]] = []
         subscribe = robot.node.create_subscription
         subscribe(Odometry, "odom", lambda m: odometry.append((m, time.time_ns())), 100)
-        subscribe(
-            TFMessage, "tf", lambda m: transforms.append((m.transforms[0], time.time_ns())), 100
-        )
+        if name == "for Nav2":
+            subscribe(
+                TFMessage, "tf", lambda m: transforms.append((m.transforms[0], time.time_ns())), 100
+            )
+        fast = FastSensors(robot) if "imu_topic" in parameters else None
         driver = robot.publisher(PointCloud2, "points", 10)
         robot.spin(2.0)
 
         scans, start_ns, cpu_before = [], time.time_ns(), cpu_seconds(robot.process.pid)
         for index, message in enumerate(messages):
             message.header.stamp = time_message(stamp_ns := start_ns + index * period_ns)
+            if fast:
+                fast.send_until(start_ns, stamp_ns + period_ns)
             robot.spin((stamp_ns + period_ns - time.time_ns()) * 1e-9)
+            if index == count // 3:
+                early_mb = resident_mb(robot.process.pid)
             scans.append((stamp_ns, time.time_ns()))
             driver.publish(message)
         robot.spin(1 / rate_hz)
         cpu = (cpu_seconds(robot.process.pid) - cpu_before) * rate_hz / len(messages)
+        growth_mb = resident_mb(robot.process.pid) - early_mb
         robot.spin(0.5)
 
     sent_ns = [scans[(robots.stamp_ns(odom) - start_ns) // period_ns][1] for odom, _ in odometry]
@@ -132,31 +182,37 @@ def measure_live(name: str, clouds: list[Cloud], rate_hz: int, **parameters: obj
         failed = f"{failures.total()} of {attempts.total()} {dict(failures) or ''}"
     print(
         f"| {name} | {rate_hz} | {len(odometry)} of {len(messages)} | {np.median(delays_ms):.1f} | "
-        f"{np.percentile(delays_ms, 99):.1f} | {100 * cpu:.0f} | {failed} |"
+        f"{np.percentile(delays_ms, 99):.1f} | {100 * cpu:.0f} | {growth_mb:.0f} | {failed} |"
     )
 
 
-def _with_period(cloud: Cloud, period_ns: int) -> Cloud:
+def _with_period(cloud: Cloud, period_ns: int, is_reversed: bool = False) -> Cloud:
+    """With time reversed, the sensor goes back the way that it came."""
     data = np.array(cloud.data)
-    data.view(OUSTER_POINT)["t"] //= 10**8 // period_ns
+    times_ns = data.view(OUSTER_POINT)["t"]
+    times_ns //= 10**8 // period_ns
+    if is_reversed:
+        times_ns[:] = times_ns.max() - times_ns
     return dataclasses.replace(cloud, data=data.data)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scans", type=int, default=150, help="clouds in each run")
+    parser.add_argument("--scans", type=int, default=150, help="clouds in each run at 20 Hz")
     parser.add_argument("--no-profile", action="store_true", help="leave Fast DDS at its defaults")
     args = parser.parse_args()
     if not args.no_profile:
         use_large_cloud_profile()
-    clouds = ouster_clouds(args.scans)
+    clouds = ouster_clouds(min(args.scans, _DISTINCT_CLOUDS))
     measure_overhead(clouds)
-    print("| Node | Hz | Published | Delay, ms | 99th percentile | CPU, % | Failed look-ups |")
-    print("|---|---|---|---|---|---|---|")
-    for rate_hz in (10, 20):
-        measure_live("rclpy alone", clouds, rate_hz)
-        measure_live("default", clouds, rate_hz)
-    measure_live("for Nav2", clouds, 10, planar=True, tf_rate=50)
+    print("| Node | Hz | Published | Delay, ms | 99th | CPU, % | Growth, MB | Failed look-ups |")
+    print("|---" * 8 + "|")
+    for name in ("rclpy alone", "default"):
+        measure_live(name, clouds, args.scans, 20)
+    for name in ("rclpy alone", "default"):
+        measure_live(name, clouds, len(clouds), 10)
+    measure_live("for Nav2", clouds, len(clouds), 10, planar=True, tf_rate=50)
+    measure_live("1 kHz IMU, 200 Hz TF", clouds, len(clouds), 10, imu_topic="imu", tf_rate=200)
 
 
 if __name__ == "__main__":

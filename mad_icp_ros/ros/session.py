@@ -10,6 +10,7 @@ from pathlib import Path
 
 from ..common.errors import InputError
 from ..common.extras import require
+from .allocator import keep_freed_memory
 from .arguments import readable_by_ros
 
 _SIGNALS = (signal.SIGINT, signal.SIGTERM)
@@ -30,6 +31,7 @@ def ros_session(ros_args: Sequence[str]) -> Iterator[threading.Event]:
 
     rclpy's own handlers would shut the context down under threads that still publish.
     """
+    keep_freed_memory()
     stopping = _Stopping()
     handlers = {number: signal.signal(number, stopping.on_signal) for number in _SIGNALS}
     try:
