@@ -7,7 +7,7 @@ import sys
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES
 
-from . import checks, inertial, mapping, size, speed
+from . import checks, inertial, mapping, rigs, size, speed
 from .accuracy import accuracy
 from .decode import decode
 from .sequences import RECORDED, REPORT_SEED, SIMULATED
@@ -25,6 +25,7 @@ _GROUPS = {
         checks.seconds,
         checks.calibration,
         checks.aids,
+        rigs.lidars,
     ),
     "all-trust": (trust,),
     "all-inertial": (
@@ -61,7 +62,14 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    sequences = [*SIMULATED, *INERTIAL_SCENES, *RECORDED, *mapping.ROUTES, mapping.REAL]
+    sequences = [
+        *SIMULATED,
+        *INERTIAL_SCENES,
+        *RECORDED,
+        *mapping.ROUTES,
+        mapping.REAL,
+        "bare_hall",
+    ]
     add("benchmarks", nargs="+", choices=_BENCHMARKS, metavar="NAME", help="from the list below")
     add(
         "--on",

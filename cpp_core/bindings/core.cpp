@@ -29,16 +29,31 @@ RawCloud view(const FloatArray& points, const std::optional<FloatArray>& offsets
           static_cast<std::size_t>(points.shape(0))};
 }
 
-Estimate register_scan(Estimator& odometry, const FloatArray& points, std::int64_t stamp_ns,
-                       const std::optional<FloatArray>& offsets,
+// As `Part` of tracker.py.
+using Part = std::tuple<FloatArray, std::optional<FloatArray>, std::uint8_t,
+                        std::vector<Eigen::Matrix4f>, std::pair<double, double>>;
+
+Clouds view(const std::vector<Part>& parts) {
+  Clouds clouds;
+  for (const auto& [points, offsets, sensor, mounts, span_s] : parts) {
+    if (sensor >= kMaxSensors || (mounts.empty() && parts.size() > 1))
+      throw py::value_error("each of several clouds needs a sensor's number and a mount");
+    clouds.push_back({view(points, offsets), sensor, {}, span_s.first, span_s.second});
+    for (const Eigen::Matrix4f& mount : mounts) clouds.back().mounts.emplace_back(mount);
+  }
+  if (clouds.empty()) throw py::value_error("there is no cloud");
+  return clouds;
+}
+
+Estimate register_scan(Estimator& odometry, const std::vector<Part>& parts, std::int64_t stamp_ns,
                        const std::optional<std::pair<Vector6, Matrix6>>& wheels,
                        double deadline_s) {
-  const RawCloud cloud = view(points, offsets);
+  const Clouds clouds = view(parts);
   const py::gil_scoped_release released;
   std::optional<WheelTwist> twist;
   if (wheels && wheels->first.allFinite() && wheels->second.allFinite())
     twist = {wheels->first, wheels->second};
-  return odometry.register_scan(cloud, stamp_ns, twist, deadline_s);
+  return odometry.register_scan(clouds, stamp_ns, twist, deadline_s);
 }
 
 void add_imu(Estimator& odometry, std::int64_t stamp_ns, const std::array<float, 3>& rate,
@@ -63,15 +78,17 @@ std::optional<std::pair<Eigen::Matrix4d, Vector6>> extrapolate(const Estimator& 
   return {{motion->pose.matrix(), motion->twist}};
 }
 
-Rows<float> deskewed(Estimator& odometry, const FloatArray& points,
-                     const std::optional<FloatArray>& offsets) {
-  const RawCloud cloud = view(points, offsets);
+using Indices = Eigen::Matrix<std::uint32_t, Eigen::Dynamic, 1>;
+
+std::pair<Rows<float>, Indices> deskewed(Estimator& odometry, const std::vector<Part>& parts) {
+  const Clouds clouds = view(parts);
   const py::gil_scoped_release released;
-  const Points moved = odometry.deskewed(cloud);
+  Buffer<std::uint32_t> indices;
+  const Points moved = odometry.deskewed(clouds, indices);
   const Columns from = moved.columns();
   Rows<float> rows(moved.size(), 3);
   for (Eigen::Index i = 0; i < rows.rows(); ++i) rows.row(i) << from.x[i], from.y[i], from.z[i];
-  return rows;
+  return {std::move(rows), Eigen::Map<const Indices>(indices.data(), moved.size())};
 }
 
 // One row a box: its least x, y and z, then its greatest.

@@ -54,12 +54,6 @@ float reach2_of(const Body& body) {
   return reach2;
 }
 
-bool is_on(const Body& body, const float* xyz) {
-  const Eigen::Vector3f point = body.base_from_sensor * Eigen::Vector3f(xyz[0], xyz[1], xyz[2]);
-  return std::any_of(body.boxes.begin(), body.boxes.end(),
-                     [&](const Eigen::AlignedBox3f& box) { return box.contains(point); });
-}
-
 Tally rank_points(const RawCloud& cloud, const PointFilter& filter, Span span,
                   std::uint16_t* ranks) {
   // Drivers mark a missing return with zeros, so those go even if no least range is set.
@@ -73,7 +67,7 @@ Tally rank_points(const RawCloud& cloud, const PointFilter& filter, Span span,
     const float time = cloud.offsets_s != nullptr ? cloud.offsets_s[i] : 0;
     std::uint32_t rank = kRanks - 1;
     if (range2 >= min2 && range2 <= max2 && std::isfinite(time) &&
-        (range2 > body2 || !is_on(filter.body, p))) {
+        (range2 > body2 || !filter.body.contains(Eigen::Vector3f(p)))) {
       rank = rank_of(p, range2);
       tally.earliest_s = std::min(tally.earliest_s, time);
       tally.latest_s = std::max(tally.latest_s, time);
@@ -100,7 +94,14 @@ void copy_points(const RawCloud& cloud, const std::uint16_t* ranks, std::uint32_
 
 }  // namespace
 
-Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu) {
+bool Body::contains(const Eigen::Vector3f& in_sensor) const {
+  const Eigen::Vector3f point = base_from_sensor * in_sensor;
+  return std::any_of(boxes.begin(), boxes.end(),
+                     [&](const Eigen::AlignedBox3f& box) { return box.contains(point); });
+}
+
+Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu,
+                   Buffer<std::uint32_t>* indices) {
   Buffer<std::uint16_t> ranks(cloud.size);
   std::vector<Tally> tallies(kChunks);
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
@@ -124,6 +125,9 @@ Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu) {
     earliest_s = std::min(earliest_s, tallies[chunk].earliest_s);
     latest_s = std::max(latest_s, tallies[chunk].latest_s);
   }
+  for (std::uint32_t i = 0; indices != nullptr && i < cloud.size; ++i) {
+    if (ranks[i] < cut) indices->push_back(i);
+  }
   Scan scan;
   if (starts.back() == 0) return scan;
   scan.points.resize(starts.back());
@@ -144,14 +148,16 @@ Points gather(const Points& points, const Buffer<std::uint32_t>& indices) {
   for (const auto column : {&Columns::x, &Columns::y, &Columns::z, &Columns::t}) {
     for (std::size_t i = 0; i < indices.size(); ++i) (to.*column)[i] = (from.*column)[indices[i]];
   }
+  chosen.rig = points.rig;
+  for (std::size_t i = 0; points.rig && i < indices.size(); ++i)
+    chosen.sensors.push_back(points.sensors[indices[i]]);
   return chosen;
 }
 
 Points in_range(const Points& points, double from_m, double to_m) {
-  const Columns at = points.columns();
   Buffer<std::uint32_t> kept;
   for (std::uint32_t i = 0; i < points.size(); ++i) {
-    const float range2 = at.x[i] * at.x[i] + at.y[i] * at.y[i] + at.z[i] * at.z[i];
+    const float range2 = points.as_measured(i).squaredNorm();
     if (range2 >= from_m * from_m && range2 <= to_m * to_m) kept.push_back(i);
   }
   return gather(points, kept);

@@ -2,8 +2,11 @@
 #pragma once
 
 #include <Eigen/Geometry>
+#include <array>
+#include <bitset>
 #include <cstddef>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 #include "common/buffer.hpp"
@@ -11,8 +14,23 @@
 
 namespace mad_icp {
 
+constexpr unsigned kMaxSensors = 8;  // a power of two, so that a few bits hold a sensor's number
+using SensorSet = std::bitset<kMaxSensors>;
+
+// The LiDARs that measured a scan, and where each was in the scan's frame.
+struct Rig {
+  SensorSet sensors;
+  std::array<Eigen::Isometry3f, kMaxSensors> mounts;
+
+  Rig() { mounts.fill(Eigen::Isometry3f::Identity()); }
+};
+
 class Points {
  public:
+  // Without a rig, sensor 0 measured all from the origin, and `sensors` is empty.
+  std::optional<Rig> rig;
+  Buffer<std::uint8_t> sensors;  // of each point
+
   [[nodiscard]] std::uint32_t size() const { return size_; }
 
   // The contents are undefined afterwards.
@@ -27,6 +45,14 @@ class Points {
   [[nodiscard]] Columns columns() const {
     auto* x = const_cast<float*>(values_.data());
     return {x, x + stride_, x + 2 * stride_, x + 3 * stride_};
+  }
+
+  // The point in the frame of the sensor that measured it.
+  [[nodiscard]] Eigen::Vector3f as_measured(std::size_t i) const {
+    const Eigen::Vector3f point(values_[i], values_[stride_ + i], values_[2 * stride_ + i]);
+    if (!rig) return point;
+    const Eigen::Isometry3f& mount = rig->mounts[sensors[i]];
+    return mount.linear().transpose() * (point - mount.translation());
   }
 
  private:
@@ -46,6 +72,8 @@ struct RawCloud {
 struct Body {
   std::vector<Eigen::AlignedBox3f> boxes;
   Eigen::Isometry3f base_from_sensor = Eigen::Isometry3f::Identity();
+
+  [[nodiscard]] bool contains(const Eigen::Vector3f& in_sensor) const;
 };
 
 struct PointFilter {
@@ -64,11 +92,13 @@ struct Scan {
 
 // Drops points that are not finite, out of range or on the body. Over the budget, it thins where
 // the sensor samples most densely, near itself. The choice depends on no point's place in the
-// cloud.
-Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu);
+// cloud. `indices` gets the place of each point that is kept.
+Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu,
+                   Buffer<std::uint32_t>* indices = nullptr);
 
 Points gather(const Points& points, const Buffer<std::uint32_t>& indices);
 
+// By the range from the sensor that measured each.
 Points in_range(const Points& points, double from_m, double to_m);
 
 // Writes the points as seen from the sensor at the sweep's end.

@@ -81,6 +81,8 @@ Scan SweepShape::removed_from(const Scan& scan, Cpu& cpu) const {
   Scan smooth = {{}, scan.end_s, scan.duration_s};
   const std::uint32_t size = scan.points.size();
   smooth.points.resize(size);
+  smooth.points.rig = scan.points.rig;
+  smooth.points.sensors = scan.points.sensors;
   const Columns from = scan.points.columns();
   const Columns to = smooth.points.columns();
   cpu.pool.for_each(size / kOptions.points_in_chunk + 1, [&](std::size_t chunk) {

@@ -88,7 +88,9 @@ std::vector<Return> protruding(const Points& measured, const Motion& motion,
         hash = (hash + static_cast<std::uint32_t>(cells)) * 0x9E3779B1U;
       if (taken[hash >> (32 - kHashBits)]) continue;
       taken[hash >> (32 - kHashBits)] = true;
-      returns.push_back({point, range_m, Point(raw.x[i], raw.y[i], raw.z[i]), cell_of(point)});
+      const Point ray = measured.as_measured(i);
+      returns.push_back({point, range_m, Point(raw.x[i], raw.y[i], raw.z[i]), ray.z() / ray.norm(),
+                         cell_of(point)});
     }
   }
   return returns;

@@ -12,7 +12,8 @@ struct Return {
   Point point;  // deskewed
   float range_m;
   Point measured;
-  int cell;  // of the grid that they were grouped on
+  float elevation_sine;  // in the frame of its sensor
+  int cell;              // of the grid that they were grouped on
 };
 
 using Group = std::vector<Return>;  // nearest first

@@ -38,9 +38,8 @@ bool is_object(const Group& group) {
   float lowest = 1;  // sines of the elevation
   float highest = -1;
   for (const Return& one : group) {
-    const float sine = one.measured.z() / one.measured.norm();
-    lowest = std::min(lowest, sine);
-    highest = std::max(highest, sine);
+    lowest = std::min(lowest, one.elevation_sine);
+    highest = std::max(highest, one.elevation_sine);
   }
   return group.size() >= kOptions.least_points && highest - lowest > kOptions.one_scan_line_rad;
 }

@@ -21,16 +21,23 @@ constexpr double kHalfCell_rad = 1.0 / kCellsPerFaceSide;
 }  // namespace
 
 RangeImage::RangeImage(const Tree& tree, double margin_m, Cpu& cpu)
-    : free_m_(kDirectionCells),
-      points_(points_of(sample_uniformly(tree, kOptions.counted_leaves, {}, cpu))),
+    : points_(points_of(sample_uniformly(tree, kOptions.counted_leaves, {}, cpu))),
       margin_m_(margin_m) {
+  for (unsigned sensor = 0; sensor < kMaxSensors; ++sensor) {
+    if (tree.sensors()[sensor]) sights_.push_back(sight_of(tree, sensor));
+  }
+}
+
+RangeImage::Sight RangeImage::sight_of(const Tree& tree, unsigned sensor) const {
+  std::vector<float> free_m(kDirectionCells);
   // A leaf also shortens the cells around it, so that an edge or a slant does not pass for space.
   std::vector<float> nearest_m(kDirectionCells, std::numeric_limits<float>::infinity());
   for (const Leaf& leaf : tree.leaves) {
-    const Vector3 point = as_vector(leaf.mean).cast<double>();
+    if (tree.sensor_of(leaf) != sensor) continue;
+    const Vector3 point = tree.ray_to(leaf).cast<double>();
     const auto range_m = static_cast<float>(point.norm());
-    free_m_[direction_cell(point)] = range_m;
-    const double aside_m = std::max(margin_m / 2, kHalfCell_rad * range_m);
+    free_m[direction_cell(point)] = range_m;
+    const double aside_m = std::max(margin_m_ / 2, kHalfCell_rad * range_m);
     const auto shorten = [&](const Vector3& near) {
       float& nearest = nearest_m[direction_cell(near)];
       nearest = std::min(nearest, range_m);
@@ -41,17 +48,20 @@ RangeImage::RangeImage(const Tree& tree, double margin_m, Cpu& cpu)
       shorten(point - aside_m * Vector3::Unit(axis));
     }
   }
-  for (std::size_t i = 0; i < kDirectionCells; ++i) free_m_[i] = std::min(free_m_[i], nearest_m[i]);
+  for (std::size_t i = 0; i < kDirectionCells; ++i) free_m[i] = std::min(free_m[i], nearest_m[i]);
+  return {tree.rig.value_or(Rig()).mounts[sensor].translation().cast<double>(), free_m};
 }
 
 void RangeImage::count(const RangeImage& other, const Pose& pose, Count& count) const {
-  for (const Vector3& seen : other.points_) {
-    const Vector3 point = pose * seen;
-    const double free_m = free_m_[direction_cell(point)];
-    const double slack_m = margin_m_ + kOptions.margin_ratio * free_m;
-    if (free_m == 0 || point.norm() > free_m + slack_m) continue;
-    ++count.in_view;
-    if (point.norm() < free_m - slack_m) ++count.violations;
+  for (const Sight& sight : sights_) {
+    for (const Vector3& seen : other.points_) {
+      const Vector3 ray = pose * seen - sight.origin;
+      const double free_m = sight.free_m[direction_cell(ray)];
+      const double slack_m = margin_m_ + kOptions.margin_ratio * free_m;
+      if (free_m == 0 || ray.norm() > free_m + slack_m) continue;
+      ++count.in_view;
+      if (ray.norm() < free_m - slack_m) ++count.violations;
+    }
   }
 }
 

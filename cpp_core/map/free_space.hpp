@@ -8,7 +8,7 @@
 
 namespace mad_icp {
 
-// What one scan saw, and how far it saw in each direction.
+// What one scan saw, and how far each of its sensors saw in each direction.
 class RangeImage {
  public:
   struct Count {
@@ -22,7 +22,14 @@ class RangeImage {
   void count(const RangeImage& other, const Pose& pose, Count& count) const;
 
  private:
-  std::vector<float> free_m_;  // by direction; zero where nothing was seen
+  struct Sight {
+    Vector3 origin;
+    std::vector<float> free_m;  // by direction; zero where nothing was seen
+  };
+
+  [[nodiscard]] Sight sight_of(const Tree& tree, unsigned sensor) const;
+
+  std::vector<Sight> sights_;
   std::vector<Vector3> points_;
   double margin_m_;
 };

@@ -14,6 +14,12 @@ constexpr LocalMapOptions kOptions;
 
 }  // namespace
 
+SensorSet LocalMap::sensors() const {
+  SensorSet sensors;
+  for (const Keyframe& keyframe : keyframes_) sensors |= keyframe.tree->sensors();
+  return sensors;
+}
+
 bool LocalMap::has_keyframe_near(const Pose& pose, double metres, double radians) const {
   return std::any_of(keyframes_.begin(), keyframes_.end(), [&](const Keyframe& keyframe) {
     const Pose apart = keyframe.pose.inverse() * pose;

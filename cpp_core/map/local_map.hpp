@@ -26,6 +26,7 @@ class LocalMap {
   [[nodiscard]] const Forest& keyframes() const { return keyframes_; }
   void clear() { keyframes_.clear(); }
 
+  [[nodiscard]] SensorSet sensors() const;  // those that any keyframe has points of
   [[nodiscard]] bool has_keyframe_near(const Pose& pose, double metres, double radians) const;
 
   // A full map loses the keyframe with the least share, and of equals the oldest.

@@ -31,6 +31,33 @@ const Motion& expected_motion(const Prediction& prediction, const Registration& 
   return prediction.dt_s < kOptions.sure_prediction_s ? prediction.prior.expected() : coarse.motion;
 }
 
+// The leaves of a LiDAR that has just joined have no partners yet, and would pass for a misfit.
+std::optional<Tree> without_new_sensors(const Tree& tree, const SensorSet& mapped) {
+  if ((tree.sensors() & ~mapped).none() || (tree.sensors() & mapped).none()) return std::nullopt;
+  Tree known = {{}, {}, tree.rig};
+  for (const Leaf& leaf : tree.leaves) {
+    if (mapped[tree.sensor_of(leaf)]) known.leaves.push_back(leaf);
+  }
+  return known.leaves.empty() ? std::nullopt : std::optional(known);
+}
+
+// A LiDAR that is left out of a map's second scan may be wrongly mounted, so it leaves the first
+// too.
+void keep_sensors_of(const Scan& second, Candidate& first, TreeBuilder& builder) {
+  const Points& points = first.scan->points;
+  const SensorSet kept = second.points.rig ? second.points.rig->sensors : SensorSet(1);
+  if (!points.rig || (points.rig->sensors & ~kept).none()) return;
+  Buffer<std::uint32_t> indices;
+  for (std::uint32_t i = 0; i < points.size(); ++i) {
+    if (kept[points.sensors[i]]) indices.push_back(i);
+  }
+  if (indices.size() < kLeastPoints) return;
+  Scan scan = {gather(points, indices), first.scan->end_s, first.scan->duration_s};
+  if (scan.points.rig) scan.points.rig->sensors &= kept;
+  first.scan = std::make_shared<const Scan>(std::move(scan));
+  first.tree = builder.build(*first.scan, {});
+}
+
 }  // namespace
 
 JointOdometry::JointOdometry(const Config& config)
@@ -44,6 +71,7 @@ Estimate JointOdometry::track(const ScanInput& input) {
   Estimate estimate;
   if (sweep) {
     begin_scan(*sweep, state_);
+    if (state_.bootstrap) keep_sensors_of(*sweep->scan, *state_.bootstrap, builder_);
     estimate = track_sweep({sweep->scan, sweep->dt_s, input.end_ns, sweep->wheels, input.deadline});
   } else {
     estimate = report_part(state_);
@@ -162,8 +190,9 @@ std::optional<TrackedScan> JointOdometry::track_on_bootstrap(const View& view) {
 
 SourceLeaves JointOdometry::sample(const Tree& tree, const Prediction& prediction) {
   const auto timer = time_stage("sample");
-  return sample_normal_space(tree, kFineLeaves, prediction.predicted.sweep_motion(), cpu_,
-                             state_.unverified_weight);
+  const std::optional<Tree> known = without_new_sensors(tree, state_.map.sensors());
+  return sample_normal_space(known ? *known : tree, kFineLeaves,
+                             prediction.predicted.sweep_motion(), cpu_, state_.unverified_weight);
 }
 
 // By the LiDAR alone.

@@ -29,8 +29,9 @@ bool update_local_map(const ScanInput& input, const TrackedScan& tracked, const 
   const double spacing_m = kOptions.corridor_spacing_ranges * mean_range_m(*tracked.tree);
   const bool moved_on = !map.has_keyframe_near(pose, spacing_m, M_PI);
   const bool weak_hold = fit.balanced_fitness < kOptions.weak_hold_below * fit.fitness;
+  const bool has_new_sensor = (tracked.tree->sensors() & ~map.sensors()).any();
   const bool features_changed =
-      state.degenerate ? weak_hold : !fit.weak.directions.empty() && moved_on;
+      has_new_sensor || (state.degenerate ? weak_hold : !fit.weak.directions.empty() && moved_on);
   if (features_changed || share < kOptions.latest_below_p_th * config.p_th ||
       fit.motion.turns_fast())
     state.candidates.clear();

@@ -48,15 +48,15 @@ Estimator::Estimator(const Config& config, std::size_t point_budget, bool valida
           cpu_),
       filter_{config.min_range, config.max_range, point_budget, config.deskew} {}
 
-Estimate Estimator::register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
+Estimate Estimator::register_scan(const Clouds& clouds, std::int64_t stamp_ns,
                                   const std::optional<WheelTwist>& wheels, double deadline_s) {
   const Deadline deadline(deadline_s);
   cpu_.pool.wake();
   for (auto& [name, seconds] : stage_seconds_) seconds = 0;
 
-  const auto scan = preprocess(cloud);
-  if (std::string fault = fault_of(*scan, cloud.size, !filter_.body.boxes.empty()); !fault.empty())
-    return skipped(fault);
+  const auto scan = preprocess(clouds);
+  const std::string fault = fault_of(*scan, count_points(clouds), !filter_.body.boxes.empty());
+  if (!fault.empty()) return skipped(fault);
 
   const std::int64_t end_ns = stamp_ns + std::llround(scan->end_s * 1e9);
   const TimestampResult time = timestamps_.check({stamp_ns, end_ns});
@@ -72,19 +72,19 @@ Estimate Estimator::register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
   return estimate;
 }
 
-Points Estimator::deskewed(const RawCloud& cloud) {
+Points Estimator::deskewed(const Clouds& clouds, Buffer<std::uint32_t>& indices) {
   PointFilter all = filter_;
   all.budget = std::numeric_limits<std::size_t>::max();
-  Scan scan = select_points(cloud, all, cpu_);
+  Scan scan = merge(clouds, all, cpu_, &indices);
   if (last_.shape.span_s > 0) scan = last_.shape.removed_from(scan, cpu_);
   Points points;
   deskew(scan.points, last_.motion.sweep_motion(), cpu_, points);
   return points;
 }
 
-std::shared_ptr<const Scan> Estimator::preprocess(const RawCloud& cloud) {
+std::shared_ptr<const Scan> Estimator::preprocess(const Clouds& clouds) {
   const auto timer = time_stage("filter");
-  return std::make_shared<const Scan>(select_points(cloud, filter_, cpu_));
+  return std::make_shared<const Scan>(merge(clouds, filter_, cpu_));
 }
 
 }  // namespace mad_icp

@@ -4,6 +4,7 @@
 #include <cstdint>
 #include <memory>
 
+#include "cloud/merge.hpp"
 #include "common/clock.hpp"
 #include "common/config.hpp"
 #include "inertial/extrapolator.hpp"
@@ -33,7 +34,7 @@ class Estimator {
   Estimator(const Estimator&) = delete;
   Estimator& operator=(const Estimator&) = delete;
 
-  Estimate register_scan(const RawCloud& cloud, std::int64_t stamp_ns,
+  Estimate register_scan(const Clouds& clouds, std::int64_t stamp_ns,
                          const std::optional<WheelTwist>& wheels = {}, double deadline_s = 0);
 
   // Points on it are dropped from now on.
@@ -49,8 +50,8 @@ class Estimator {
   // For an odometry frame that gravity levels.
   void set_upright(const Upright& upright) { upright_ = upright; }
 
-  // All the usable points of the cloud that was registered last, at the time of its estimate.
-  Points deskewed(const RawCloud& cloud);
+  // All the usable points of the clouds that were registered last, at the time of their estimate.
+  Points deskewed(const Clouds& clouds, Buffer<std::uint32_t>& indices);
 
   [[nodiscard]] virtual const Forest& keyframes() const = 0;  // in the map's frame
   [[nodiscard]] virtual Pose odom_from_map() const { return Pose::Identity(); }
@@ -74,7 +75,7 @@ class Estimator {
   Extrapolator extrapolator_;
 
  private:
-  std::shared_ptr<const Scan> preprocess(const RawCloud& cloud);
+  std::shared_ptr<const Scan> preprocess(const Clouds& clouds);
 
   PointFilter filter_;
   TimestampCheck timestamps_;

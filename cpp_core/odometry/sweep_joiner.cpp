@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "cloud/merge.hpp"
+
 namespace mad_icp {
 namespace {
 
@@ -29,26 +31,14 @@ std::bitset<kDirectionCells> directions_of(const Points& points) {
 Sweep joined(const std::vector<Sweep>& parts) {
   if (parts.size() == 1) return parts.front();
   double dt_s = 0;
-  std::size_t count = 0;
-  for (const Sweep& part : parts) {
-    dt_s += part.dt_s;
-    count += part.scan->points.size();
-  }
-  const Sweep& first = parts.front();
-  Scan scan = {{}, parts.back().scan->end_s, dt_s - first.dt_s + first.scan->duration_s};
-  scan.points.resize(count);
+  for (const Sweep& part : parts) dt_s += part.dt_s;
   std::optional<WheelTwist> wheels = parts.back().wheels;
   Vector6 wheel_travel = Vector6::Zero();
-  Columns to = scan.points.columns();
+  std::vector<ScanPart> points;
   double before_s = dt_s;
   for (const Sweep& part : parts) {
     before_s -= part.dt_s;
-    const Columns from = part.scan->points.columns();
-    const std::size_t size = part.scan->points.size();
-    to = {std::copy_n(from.x, size, to.x), std::copy_n(from.y, size, to.y),
-          std::copy_n(from.z, size, to.z),
-          std::transform(from.t, from.t + size, to.t,
-                         [&](float time_s) { return time_s - static_cast<float>(before_s); })};
+    points.push_back({part.scan->points, before_s});
     if (part.wheels) {
       wheel_travel += part.dt_s * part.wheels->twist;
     } else {
@@ -56,6 +46,9 @@ Sweep joined(const std::vector<Sweep>& parts) {
     }
   }
   if (wheels) wheels->twist = wheel_travel / dt_s;
+  const Sweep& first = parts.front();
+  Scan scan = {concatenate(points), parts.back().scan->end_s,
+               dt_s - first.dt_s + first.scan->duration_s};
   const bool is_first = first.dt_s == 0;
   return {std::make_shared<const Scan>(std::move(scan)), is_first ? 0 : dt_s, wheels,
           is_first ? dt_s : 0};

@@ -33,7 +33,7 @@ Visibility Visibility::of(const Tree& tree) {
   for (int shell = 0; shell < kShells; ++shell) outer_m2[shell] = std::pow(outer_range_m(shell), 2);
   Visibility seen;
   for (const Leaf& leaf : tree.leaves) {
-    const double range_m2 = as_vector(leaf.mean).squaredNorm();
+    const double range_m2 = tree.ray_to(leaf).squaredNorm();
     if (leaf.weight >= kVerifiedWeight) ++seen.solid_leaves;
     if (range_m2 >= outer_m2[kShells - 1]) continue;
     ++(leaf.weight < kVerifiedWeight ? seen.scattered : seen.solid)[(outer_m2 <= range_m2).count()];

@@ -6,6 +6,7 @@
 #include <random>
 #include <vector>
 
+#include "cloud/merge.hpp"
 #include "common/cpu.hpp"
 #include "common/geometry.hpp"
 #include "motion/motion.hpp"
@@ -117,6 +118,7 @@ struct Cloud {
     offsets_s.push_back(static_cast<float>(offset_s));
   }
   [[nodiscard]] RawCloud raw() const { return {xyz.data(), offsets_s.data(), offsets_s.size()}; }
+  [[nodiscard]] Clouds alone() const { return {{raw()}}; }
 };
 
 }  // namespace mad_icp

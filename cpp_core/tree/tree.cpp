@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <utility>
 
 #include "tree/surface.hpp"
@@ -28,32 +29,64 @@ Node shifted(Node node, std::size_t nodes_before, std::size_t leaves_before) {
   return node;
 }
 
+// The lowest bits of a time hold the number of the sensor, which so travels through the splits at
+// no cost. A time of zero would become a slow denormal.
+float tagged(float time_s, unsigned sensor) {
+  time_s = std::min(time_s, -1e-7F);
+  std::uint32_t bits = 0;
+  std::memcpy(&bits, &time_s, sizeof bits);
+  bits = (bits & ~(kMaxSensors - 1)) | sensor;
+  std::memcpy(&time_s, &bits, sizeof bits);
+  return time_s;
+}
+
+unsigned tag_of(float time_s) {
+  std::uint32_t bits = 0;
+  std::memcpy(&bits, &time_s, sizeof bits);
+  return bits & (kMaxSensors - 1);
+}
+
 }  // namespace
 
+unsigned Tree::sensor_of(const Leaf& leaf) const { return rig ? tag_of(leaf.time) : 0; }
+
+// A surface is judged along the rays that met it. If several sensors saw a node, any of them does.
+const Buffer<NodePca>& TreeBuilder::as_seen(Level& level, const float* times) const {
+  if (rig_ == nullptr) return level.pcas;
+  level.seen = level.pcas;
+  for (std::size_t i = 0; i < level.spans.size(); ++i) {
+    const unsigned sensor = tag_of(times[level.spans[i].begin]);
+    Eigen::Map<Eigen::Vector3f>(level.seen[i].mean) -= rig_->mounts[sensor].translation();
+    level.seen[i].time = tagged(level.seen[i].time, sensor);
+  }
+  return level.seen;
+}
+
 // Gives each node of the level its surface, in place of its parent's. Siblings are neighbours.
-void TreeBuilder::propagate_normals(Level& level) const {
+void TreeBuilder::propagate_normals(Level& level, const Buffer<NodePca>& pcas) const {
   const auto count = [&](std::size_t i) { return level.spans[i].end - level.spans[i].begin; };
   for (std::size_t first = 0; first < level.spans.size(); first += 2) {
     const std::size_t end = std::min(first + 2, level.spans.size());  // a root has no sibling
     Plane planes[2];
     for (std::size_t i = first; i < end && options_.validate_planes; ++i)
-      planes[i - first] = validate_plane(level.pcas[i], count(i), options_);
-    const bool confirmed = confirm_each_other(planes, &level.pcas[first]);
+      planes[i - first] = validate_plane(pcas[i], count(i), options_);
+    const bool confirmed = confirm_each_other(planes, &pcas[first]);
     for (std::size_t i = first; i < end; ++i) {
       Surface& surface = level.surfaces[i];
       surface = options_.validate_planes
-                    ? inherit_validated(surface, level.pcas[i], count(i), planes[i - first],
-                                        confirmed, options_)
-                    : inherit_as_published(surface, level.pcas[i], count(i), options_);
+                    ? inherit_validated(surface, pcas[i], count(i), planes[i - first], confirmed,
+                                        options_)
+                    : inherit_as_published(surface, pcas[i], count(i), options_);
     }
   }
 }
 
 // Turns the level's shapes into nodes and leaves, and makes their children the level.
 // Nodes are stored level by level, so siblings are neighbours.
-void TreeBuilder::settle(Branch& branch) const {
+void TreeBuilder::settle(Branch& branch, const float* times) const {
   auto& [tree, level, next] = branch;
-  propagate_normals(level);
+  const Buffer<NodePca>& seen = as_seen(level, times);
+  propagate_normals(level, seen);
   next.spans.clear();
   next.surfaces.clear();
   const std::size_t first_child = tree.nodes.size() + level.spans.size();
@@ -64,7 +97,8 @@ void TreeBuilder::settle(Branch& branch) const {
     Node node{};
     if (pca.length < options_.b_max || pca.middle == begin || pca.middle == end) {
       node.child = ~static_cast<std::int32_t>(tree.leaves.size());
-      tree.leaves.push_back(make_leaf(surface, pca, options_));
+      tree.leaves.push_back(make_leaf(surface, seen[i], options_));
+      std::copy_n(pca.mean, 3, tree.leaves.back().mean);
     } else {
       node.child = static_cast<std::int32_t>(first_child + next.spans.size());
       const std::array<Span, 2> sides = {{{begin, pca.middle}, {pca.middle, end}}};
@@ -84,7 +118,7 @@ void TreeBuilder::grow(Branch& branch, Columns from, Columns to) const {
   for (Level& level = branch.level; !level.spans.empty(); std::swap(from, to)) {
     cpu_.simd.split(from, to, level.spans.data(), static_cast<int>(level.spans.size()),
                     level.pcas.data());
-    settle(branch);
+    settle(branch, to.t);
   }
 }
 
@@ -101,7 +135,8 @@ Tree TreeBuilder::join() {
   tree.nodes.resize(node_starts.back());
   tree.leaves.resize(leaf_starts.back());
   cpu_.pool.for_each(count, [&](std::size_t i) {
-    const auto& [nodes, leaves] = branches_[i].tree;
+    const Buffer<Node>& nodes = branches_[i].tree.nodes;
+    const Buffer<Leaf>& leaves = branches_[i].tree.leaves;
     const auto shift = [&](const Node& node) {
       return shifted(node, node_starts[i] - 1, leaf_starts[i]);
     };
@@ -121,8 +156,13 @@ Tree TreeBuilder::build(const Points& points, const SweepMotion* sweep) {
     branch.level.pcas.resize(1);
   };
   for (Points& buffer : work_) buffer.resize(points.size());
-  if (sweep != nullptr) deskew(points, *sweep, cpu_, work_[1]);
-  Columns from = (sweep != nullptr ? work_[1] : points).columns();
+  rig_ = points.rig ? &*points.rig : nullptr;
+  const bool is_copied = sweep != nullptr || rig_ != nullptr;
+  if (is_copied) deskew(points, sweep != nullptr ? *sweep : SweepMotion{}, cpu_, work_[1]);
+  Columns from = (is_copied ? work_[1] : points).columns();
+  for (std::size_t i = 0; i < points.sensors.size(); ++i)
+    from.t[i] = tagged(from.t[i], points.sensors[i]);
+  trunk_.tree.rig = points.rig;
 
   plant(trunk_, {0, points.size()}, {});
   Level& level = trunk_.level;
@@ -131,7 +171,7 @@ Tree TreeBuilder::build(const Points& points, const SweepMotion* sweep) {
     cpu_.pool.for_each(level.spans.size(), [&](std::size_t i) {
       cpu_.simd.split(from, to, &level.spans[i], 1, &level.pcas[i]);
     });
-    settle(trunk_);
+    settle(trunk_, to.t);
     from = to;
   }
 
@@ -152,7 +192,7 @@ double mean_range_m(const Tree& tree) {
   double total = 0;
   int count = 0;
   for (std::size_t i = 0; i < tree.leaves.size(); i += stride, ++count)
-    total += as_vector(tree.leaves[i].mean).norm();
+    total += tree.ray_to(tree.leaves[i]).norm();
   return total / count;
 }
 

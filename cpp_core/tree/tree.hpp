@@ -13,7 +13,7 @@ namespace mad_icp {
 struct TreeOptions {
   float b_max;
   float b_min;
-  // Whether flat nodes must also look like something that a sensor at the origin can have seen.
+  // Whether flat nodes must also look like something that their sensor can have seen.
   bool validate_planes;
 };
 
@@ -30,6 +30,15 @@ struct Surface {
 struct Tree {
   Buffer<Node> nodes;  // the root is first
   Buffer<Leaf> leaves;
+  std::optional<Rig> rig = {};  // as of its points
+
+  [[nodiscard]] SensorSet sensors() const { return rig ? rig->sensors : SensorSet(1); }
+  [[nodiscard]] unsigned sensor_of(const Leaf& leaf) const;
+  // From the sensor that saw it.
+  [[nodiscard]] Eigen::Vector3f ray_to(const Leaf& leaf) const {
+    if (!rig) return as_vector(leaf.mean);
+    return as_vector(leaf.mean) - rig->mounts[sensor_of(leaf)].translation();
+  }
 };
 
 double mean_range_m(const Tree& tree);
@@ -53,6 +62,7 @@ class TreeBuilder {
     Buffer<Span> spans;
     Buffer<Surface> surfaces;
     Buffer<NodePca> pcas;
+    Buffer<NodePca> seen;  // with a rig: the same, with each mean taken from the node's sensor
   };
   struct Branch {
     Tree tree;
@@ -60,12 +70,14 @@ class TreeBuilder {
   };
 
   void grow(Branch& branch, Columns from, Columns to) const;
-  void propagate_normals(Level& level) const;
-  void settle(Branch& branch) const;
+  const Buffer<NodePca>& as_seen(Level& level, const float* times) const;
+  void propagate_normals(Level& level, const Buffer<NodePca>& pcas) const;
+  void settle(Branch& branch, const float* times) const;
   Tree join();
 
   TreeOptions options_;
   Cpu& cpu_;
+  const Rig* rig_ = nullptr;  // of the points that are being built from
   std::array<Points, 2> work_;
   Branch trunk_;
   std::vector<Branch> branches_;

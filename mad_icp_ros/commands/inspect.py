@@ -1,8 +1,9 @@
 """`mad-icp inspect`: what a recording holds, and how it will be read."""
 
 import argparse
+import shlex
 from array import array
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from ..common.console import complain, one_line
 from ..common.errors import InputError
 from ..common.transforms import USUAL_BASE_FRAMES, StaticTransforms, frame_name
+from ..parameters.input import MAX_LIDARS
 from ..parameters.settings import Settings, load_settings
 from ..recordings.recording import Recording, open_recording
 from ..recordings.sensor_guess import guess_preset
@@ -37,8 +39,18 @@ def run(args: argparse.Namespace) -> int:
     except SeveralTopicsError as several:
         for index, topic in enumerate(several.names):
             _describe(args.input, topic, with_contents=index == 0)
-        print("\nChoose one of these cloud topics with --topic.")
+        print(
+            f"\nChoose one of these cloud topics with --topic. {_advice(args.input, several.names)}"
+        )
     return 0
+
+
+def _advice(path: Path, topics: Sequence[str]) -> str:
+    words = ["mad-icp", "run", str(path), *(w for topic in topics for w in ("--topic", topic))]
+    return (
+        "If they are different LiDARs whose mounts are on TF, use them all at once:\n"
+        f"  {one_line(shlex.join([*words, '--out', 'out']))}"
+    )
 
 
 def _describe(path: Path, topic: str | None, with_contents: bool) -> None:
@@ -66,33 +78,42 @@ def _contents(recording: Recording) -> Lines:
 def _clouds(recording: Recording) -> Lines:
     """Stamps come from every cloud, and all else from the first few that have points."""
     settings = load_settings(suggested=recording.suggested_settings)
-    sample = _Sample(settings)
-    stamps_ns = array("q")
-    yield "clouds", recording.topic
+    samples: dict[str, _Sample] = {}
     for cloud in recording.messages():
         assert isinstance(cloud, Cloud)
-        stamps_ns.append(cloud.stamp_ns)
-        sample.add(cloud)
-    if not stamps_ns:
+        frame = frame_name(cloud.frame_id)
+        if frame not in samples and len(samples) < MAX_LIDARS:
+            samples[frame] = _Sample(settings, cloud)
+        if frame in samples:
+            samples[frame].add(cloud)
+    yield "clouds", recording.topic
+    if not samples:
         faults = "; ".join(recording.warnings[:2])
         raise InputError(f"no cloud on {recording.topic} can be read: {faults}")
-    assert isinstance(cloud, Cloud)
-    yield from _stamps(np.asarray(stamps_ns))
-    yield from _layout(sample.cloud or cloud)
-    yield "mount", _extrinsics(recording, frame_name(cloud.frame_id))
+    if len(samples) > 1:
+        yield "lidars", f"{len(samples)} frames share this topic, and are used at once"
+    for frame, sample in samples.items():
+        yield from _lidar(recording, frame, sample)
+    for name in dict.fromkeys(topic.name for topic in recording.topics if topic.type == IMU_TYPE):
+        yield from describe_imu(recording, name, next(iter(samples)))
+
+
+def _lidar(recording: Recording, frame: str, sample: "_Sample") -> Lines:
+    yield from _stamps(np.asarray(sample.stamps_ns))
+    yield from _layout(sample.cloud or sample.first_cloud)
+    yield "mount", _extrinsics(recording, frame)
     if sample.fault:
         yield "skipped", sample.fault
     if sample.cloud:
         yield from sample.lines()
         yield "preset", _preset(recording, sample.cloud)
-    for name in dict.fromkeys(topic.name for topic in recording.topics if topic.type == IMU_TYPE):
-        yield from describe_imu(recording, name, frame_name(cloud.frame_id))
 
 
 class _Sample:
     """Reads the first scans as a run would."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, first_cloud: Cloud) -> None:
+        self.first_cloud, self.stamps_ns = first_cloud, array("q")
         self._reader = ScanReader(settings.input, settings.config, lambda _: None, lambda _: None)
         self._scans = 0
         self._sweep = ""
@@ -100,6 +121,7 @@ class _Sample:
         self.fault = ""
 
     def add(self, cloud: Cloud) -> None:
+        self.stamps_ns.append(cloud.stamp_ns)
         if self._scans == _SAMPLED_SCANS:
             return
         try:

@@ -63,7 +63,7 @@ class _Mapping(RunExtension):
         self._pipeline, self._settings, self._warn = pipeline, settings, warn
 
     def add(self, result: Result) -> None:
-        feed = feed_of(result, self._pipeline)
+        feed = feed_of(result)
         points = self._pipeline.deskewed_with_intensity
         self._mapper.add(feed.estimate, points, feed.base_from_sensor)
         self._has_pose.append(result.estimate.status is not Status.SKIPPED)

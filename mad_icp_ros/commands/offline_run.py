@@ -73,8 +73,13 @@ class OfflineRun:
         self._warnings = Warnings(lambda message: _tell("warning", message))
         self._history = History()
         self._extrinsics = RecordedExtrinsics(recording, settings.frames)
-        lookup = self._extrinsics.lookup
-        self._pipeline = Pipeline(settings, lookup, self._warnings.add, lambda m: _tell("info", m))
+        self._pipeline = Pipeline(
+            settings,
+            self._extrinsics.transforms,
+            self._warnings.add,
+            lambda message: _tell("info", message),
+            [recording.topic, *recording.extra_topics],
+        )
         self._overview = Overview(self._pipeline)
         self._is_complete = True
         self._last_reason = ""
@@ -228,6 +233,7 @@ class OfflineRun:
             "base_frame": last.base_frame,
             "sensor_frame": last.sensor_frame,
             "point_times": self._pipeline.time_description,
+            "lidars": self._pipeline.lidar_counts(),
             "imu": self._pipeline.imu.findings() if self._pipeline.imu else None,
             "warnings": ([_cause(self.failure)] if self.failure else []) + self._warnings.lines(),
             "files": list(dict.fromkeys(files)),

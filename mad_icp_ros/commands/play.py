@@ -17,7 +17,8 @@ from ..ros.session import ros_session
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("input", type=Path, metavar="INPUT", help="a bag, or a folder of scans")
-    add("--topic", help="the cloud topic, if the bag has several")
+    add("--topic", action="append", default=[], help="the cloud topic; repeat it for several")
+    add("--extra-topic", action="append", default=[], help=argparse.SUPPRESS)  # from launch
     add("--imu-topic", default="", metavar="TOPIC", help="also publish this Imu topic")
     add("--wheel-topic", default="", metavar="TOPIC", help="also publish this odometry's twist")
     add("--rate", type=float, default=1.0, help="speed, as a multiple of real time (default: 1)")
@@ -45,7 +46,8 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _play(args: argparse.Namespace, stopping: threading.Event) -> None:
-    with open_recording(args.input, args.topic) as recording:
+    topic, *extra_topics = args.topic or [None]
+    with open_recording(args.input, topic, [*extra_topics, *args.extra_topic]) as recording:
         messages = recording.messages(args.imu_topic, args.wheel_topic)
         first = list(itertools.islice(messages, 1))  # a wrong topic is refused before the wait
         player = require("mad_icp_ros.ros.playback.player", "ros").Player(recording, args, stopping)

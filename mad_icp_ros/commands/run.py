@@ -26,7 +26,12 @@ _SHORTCUTS = {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT", help="a bag, or a folder of scans")
     parser.add_argument("--out", type=Path, metavar="DIR", required=True, help="for the results")
-    parser.add_argument("--topic", help="the cloud topic, if there are several")
+    parser.add_argument(
+        "--topic",
+        action="append",
+        default=[],
+        help="the cloud topic, if there are several; repeat it for several LiDARs",
+    )
 
     files = parser.add_argument_group("results besides trajectory.tum, summary.json, report.html")
     files.add_argument("--kitti", action="store_true", help="the trajectory in KITTI format")
@@ -52,8 +57,9 @@ def run(args: argparse.Namespace, extension: RunExtension | None = None) -> int:
         complain("warning", given.warning)
     overrides = given.values | given_values(args)
     preset = args.lidar or str(overrides.get(PRESET.name, "")) or None
-    load_settings(preset, None, overrides)  # likewise, before a large bag is opened
-    with open_recording(args.input, args.topic) as recording:
+    settings = load_settings(preset, None, overrides)  # likewise, before a large bag is opened
+    topic = args.topic[0] if args.topic else None
+    with open_recording(args.input, topic, settings.input.extra_topics) as recording:
         settings = load_settings(preset, None, overrides, suggested=recording.suggested_settings)
         if args.map and settings.node.map_resolution < 0.001:
             raise InputError("--map needs a resolution: give --map-resolution 0.001 or more")
@@ -83,5 +89,7 @@ def given_values(args: argparse.Namespace) -> dict[str, object]:
         if not equals:
             raise InputError(f"--set {assignment} has no value: write --set NAME=VALUE")
         overrides[name.strip()] = value.strip()
+    if len(args.topic) > 1:
+        overrides["extra_topics"] = args.topic[1:]
     shortcuts = {name: getattr(args, name) for name in _SHORTCUTS}
     return overrides | {name: value for name, value in shortcuts.items() if value is not None}

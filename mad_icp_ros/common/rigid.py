@@ -85,6 +85,13 @@ def adjoint(target_from_source: Array) -> Array:
     return matrix
 
 
+def small_step(first: Array, second: Array) -> Array:
+    """The twist that takes a frame from one pose to another that is near it, in a second."""
+    step = invert(first) @ second
+    turn = (step[:3, :3] - step[:3, :3].T)[(2, 0, 1), (1, 2, 0)] / 2
+    return np.concatenate([step[:3, 3] - np.cross(turn, step[:3, 3]) / 2, turn])
+
+
 def advance(pose: Array, twist: Array, seconds: float) -> Array:
     """Where a frame is after `seconds` at a constant twist in its own axes."""
     if seconds == 0:

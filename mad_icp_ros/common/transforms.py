@@ -48,7 +48,10 @@ class StaticTransforms:
         """The pose of `frame` in itself and in each frame above it, the root last."""
         frame = frame_name(frame)
         poses = {frame: np.eye(4)}
-        while (link := self._links.get(frame)) and link[0] not in poses:
+        while (link := self._link_of(frame)) and link[0] not in poses:
             poses[link[0]] = link[1] @ poses[frame]
             frame = link[0]
         return poses
+
+    def _link_of(self, child: str) -> tuple[str, Array] | None:
+        return self._links.get(child)

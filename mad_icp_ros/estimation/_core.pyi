@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 _Singles = NDArray[np.float32]
 _Doubles = NDArray[np.float64]
+_Part = tuple[_Singles, _Singles | None, int, Sequence[_Doubles], tuple[float, float]]
 
 FIRST_SCAN: str
 UNKNOWN_VARIANCE: float
@@ -65,9 +66,8 @@ class Estimate:
 class Estimator:
     def register(
         self,
-        points: _Singles,
+        parts: Sequence[_Part],
         stamp_ns: int,
-        offsets: _Singles | None,
         wheels: tuple[_Doubles, _Doubles] | None,
         deadline_s: float,
         /,
@@ -77,7 +77,7 @@ class Estimator:
     def set_upright(self, rows: _Doubles, /) -> None: ...
     def extrapolate(self, stamp_ns: int, /) -> tuple[_Doubles, _Doubles] | None: ...
     def set_body(self, boxes: _Singles, base_from_sensor: _Singles, /) -> None: ...
-    def deskewed(self, points: _Singles, offsets: _Singles | None, /) -> _Singles: ...
+    def deskewed(self, parts: Sequence[_Part], /) -> tuple[_Singles, NDArray[np.uint32]]: ...
     def keyframe_map(self) -> _Doubles: ...
     def keyframe_poses(self) -> list[_Doubles]: ...
     def stage_seconds(self) -> dict[str, float]: ...

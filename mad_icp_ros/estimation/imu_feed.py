@@ -1,6 +1,7 @@
 """An IMU's topic on its way to the tracker: its mount, the wait for it, and what is said of it."""
 
 import threading
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ from .imu_findings import Fault, corrections, fault_text, findings
 from .tracker import Tracker
 
 _SCANS_TO_CALIBRATE = 20  # until then, a contradiction may still be explained
+_SCANS_TO_SETTLE = 30  # before a value is offered for pasting
 _OTHER_CLOCK_S = 0.5
 _LONGEST_WAIT_S = 0.15
 
@@ -34,17 +36,17 @@ class ImuFeed:
         self._latest_ns: int | None = None
         self._awaited_ns: int | None = None
         self._latest_at_last_scan_ns: int | None = None
-        self._frame = ""
+        self.frame = ""  # of its messages
         self._is_silent = False
         self._report: ImuReport | None = None
-        self._told: set[str] = set()
+        self._scans_corrected: Counter[str] = Counter()
 
     def add(self, sample: ImuSample) -> None:
         if not sample.has_gyro:
             return
         self._tracker.add_imu(sample.stamp_ns, sample.angular_velocity, sample.force)
         with self._arrival:
-            self._latest_ns, self._frame = sample.stamp_ns, sample.frame_id
+            self._latest_ns, self.frame = sample.stamp_ns, sample.frame_id
             if self._awaited_ns is not None and sample.stamp_ns >= self._awaited_ns:
                 self._arrival.notify()
 
@@ -56,7 +58,7 @@ class ImuFeed:
                 awaited_ns = self._awaited_ns = end_ns - self.time_offset_ns
                 self._arrival.wait_for(lambda: (self._latest_ns or 0) >= awaited_ns, wait_s)
                 self._awaited_ns = None
-        frame = self._frame or base_frame
+        frame = self.frame or base_frame
         is_built_in = frame == sensor_frame
         by_tf = None if is_built_in else self._lookup(sensor_frame, frame)
         self._tracker.place_imu(by_tf, is_built_in)
@@ -72,8 +74,8 @@ class ImuFeed:
         self._note(self.notices[1], faults[1], report, end_ns)
         self._report, self.time_offset_ns = report, round(report.time_offset_s * 1e9)
         for kind, text in corrections(report, self._tracker.assumed_imu_mount).items():
-            if kind not in self._told:
-                self._told.add(kind)
+            self._scans_corrected[kind] += 1
+            if self._scans_corrected[kind] == _SCANS_TO_SETTLE:
                 self._info(f"{self._topic} {text}")
 
     def findings(self) -> dict[str, Any]:

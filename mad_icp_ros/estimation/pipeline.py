@@ -2,31 +2,37 @@
 
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..common.errors import InputError
-from ..common.rigid import Array
-from ..common.transforms import USUAL_BASE_FRAMES, Lookup, frame_name
+from ..common.rigid import Array, advance, invert
+from ..common.transform_history import TransformHistory
+from ..common.transforms import USUAL_BASE_FRAMES
 from ..parameters.settings import Settings
 from ..sensors.cloud import Cloud
-from ..sensors.intensity import intensities
+from ..sensors.collator import Sweep
+from ..sensors.fault_notice import FaultNotice
+from ..sensors.lidar_stream import Share
 from ..sensors.samples import ImuSample, WheelSample
-from ..sensors.scan_reader import Scan, ScanReader
 from ..sensors.wheel_stream import WheelStream, interval_of
 from . import self_filter
 from .base_frame import base_estimate, planar_estimate
 from .estimate import Estimate, Status
 from .imu_feed import ImuFeed
-from .tracker import Tracker
+from .rig import Rig
+from .tracked_frame import TrackedFrame
+from .tracker import Part, Tracker
 
-# Other clouds are refused until this many in a row show that the frame was renamed.
+# Clouds that TF does not link to the others are refused, until so many show a renamed frame.
 _CLOUDS_TO_CHANGE_FRAME = 10
-# A recording may hold a scan's samples after its cloud, so it is read ahead.
+# A recording may hold a scan's samples and joints after its cloud, so it is read ahead.
 _AHEAD_NS, _MOST_CLOUDS_AHEAD = 250_000_000, 30
+_CHASSIS = "base_link"
 
 
 class MissingExtrinsicsError(InputError):
@@ -37,8 +43,9 @@ class MissingExtrinsicsError(InputError):
 class Result:
     estimate: Estimate  # of the base, in odom
     odom_from_sensor: Array  # never planar, so that maps keep their shape
+    base_from_sensor: Array
     base_frame: str
-    sensor_frame: str
+    sensor_frame: str  # the first LiDAR's
     seconds: float  # spent in the estimator
 
     @property
@@ -47,9 +54,19 @@ class Result:
         return self.estimate.status in (Status.TRACKING, Status.DEGENERATE)
 
 
-def cloud_frame(cloud: Cloud) -> str:
-    """The cloud's frame. TF needs a name, so a cloud without one is in `lidar`."""
-    return frame_name(cloud.frame_id) or "lidar"
+class _Placed(NamedTuple):
+    """An estimate of the tracked frame, and what makes it the base's."""
+
+    estimate: Estimate
+    odom_from_start: Array
+    base_from_tracked: Array
+    joint_twist: Array | None = None  # of the base against the tracked frame, if it moves
+
+    def of_base(self) -> Estimate:
+        found = base_estimate(self.estimate, self.odom_from_start, self.base_from_tracked)
+        if self.joint_twist is None:
+            return found
+        return replace(found, twist=found.twist + self.joint_twist)
 
 
 class Pipeline:
@@ -58,16 +75,19 @@ class Pipeline:
     def __init__(
         self,
         settings: Settings,
-        lookup: Lookup,
+        transforms: TransformHistory,
         warn: Callable[[str], None],
         info: Callable[[str], None],
+        topics: Sequence[str] = (),
     ) -> None:
+        """`topics` are those of the clouds, as `Cloud.topic` names them, in their order of rank."""
         self._frames = settings.frames
         self._body_boxes = settings.input.self_filter_boxes
         self._told_of_body = False
         self._range_m = settings.config.min_range, settings.config.max_range
-        self._lookup, self._warn, self._info = lookup, warn, info
-        self._reader = ScanReader(settings.input, settings.config, warn, info)
+        self._transforms, self._warn, lookup = transforms, warn, self._in_tracked_frame
+        topics = topics or ("points", *settings.input.extra_topics)
+        self._rig = Rig(settings, list(dict.fromkeys(topics)), transforms, warn, info)
         self._tracker = Tracker(settings.config)
         topic, auxiliary = settings.auxiliary.imu_topic, settings.auxiliary
         if settings.config.gravity_aligned and not topic:
@@ -77,10 +97,6 @@ class Pipeline:
             topic = ""
         self.imu = ImuFeed(topic, self._tracker, lookup, warn, info) if topic else None
         self._wheels = WheelStream(auxiliary, lookup, warn, info) if auxiliary.wheel_topic else None
-        self.notices = [
-            *(self.imu.notices if self.imu else []),
-            *([self._wheels.notice] if self._wheels else []),
-        ]
         self.time_jumps = 0
         self._base_frame = ""
         self.reset()
@@ -88,15 +104,15 @@ class Pipeline:
     def reset(self, odom_from_base: Array | None = None) -> None:
         """Forget the map, the speed and the time. The next scan is at the origin, or as given."""
         self._tracker.reset()
-        self._reader.reset()
+        self._rig.reset()
         self._first_pose = np.eye(4) if odom_from_base is None else odom_from_base
         self._last_pose = self._first_pose
         self._odom_from_start = self._first_pose
         self._last_stamp_ns: int | None = None
-        self._sensor_frame = ""
         self._foreign_clouds = 0
-        self._latest: tuple[Estimate, Array, Array] | None = None
-        self._cloud: Cloud | None = None
+        self._latest: _Placed | None = None
+        self._scan: list[tuple[Share, Part]] = []
+        self._sensor_from_tracked: Array | None = None  # if they are not the same
 
     def add(self, sample: ImuSample | WheelSample) -> None:
         if isinstance(sample, ImuSample) and self.imu:
@@ -112,82 +128,98 @@ class Pipeline:
                 self.add(message)
                 continue
             held.append(message)
-            while len(held) > (_MOST_CLOUDS_AHEAD if self.notices else 0) or (
+            reads_ahead = self.imu or self._wheels or self._transforms.has_joints
+            while len(held) > (_MOST_CLOUDS_AHEAD if reads_ahead else 0) or (
                 len(held) > 2 and abs(message.stamp_ns - held[0].stamp_ns) > _AHEAD_NS
             ):
-                yield self.process(held.popleft())
-        yield from map(self.process, held)
+                yield from self.process(held.popleft())
+        for cloud in held:
+            yield from self.process(cloud)
+        yield from self.finish()
 
-    def process(self, cloud: Cloud, deadline_s: float | None = None, wait_s: float = 0.0) -> Result:
-        """Register a cloud, waiting up to `wait_s` for the IMU and the wheels to cover it.
+    def process(
+        self, cloud: Cloud, deadline_s: float | None = None, wait_s: float = 0.0
+    ) -> Iterator[Result]:
+        """Register the sweeps that the cloud completes: with one LiDAR, just its own.
 
-        A cloud that cannot be used gives a SKIPPED estimate. Raises `MissingExtrinsicsError`.
+        Each waits up to `wait_s` for the IMU, the wheels and the joints to cover it. One that
+        cannot be used gives a SKIPPED estimate. Raises `MissingExtrinsicsError`.
         """
-        refusal = self._check_frame(cloud_frame(cloud))
-        sensor_frame = self._sensor_frame or cloud_frame(cloud)
-        base_from_sensor = self._extrinsics(sensor_frame)
-        try:
-            if refusal:
-                raise InputError(refusal)
-            scan = self._reader.read(cloud)
-        except InputError as error:
-            of_sensor, seconds = self._tracker.skip(cloud.stamp_ns, str(error)), 0.0
-        else:
-            if self._body_boxes:
-                self._tracker.set_self_filter(self._body_boxes, base_from_sensor)
-            of_sensor, seconds = self._register(scan, sensor_frame, deadline_s, wait_s)
-            self._tell_of_body(base_from_sensor)
+        self._rig.add(cloud)
+        while sweep := self._rig.take(is_last=False):
+            yield self._track(sweep, deadline_s, wait_s)
 
-        estimate = base_estimate(of_sensor, self._odom_from_start, base_from_sensor)
-        if estimate.status is not Status.SKIPPED:
-            self._sensor_frame, self._cloud = sensor_frame, cloud
-            self._last_pose, self._last_stamp_ns = estimate.pose, estimate.stamp_ns
-            self._latest = (of_sensor, self._odom_from_start, base_from_sensor)
-        if self._frames.planar:
-            estimate = planar_estimate(estimate)
-        odom_from_sensor = self._odom_from_start @ of_sensor.pose
-        return Result(estimate, odom_from_sensor, self._base_frame, sensor_frame, seconds)
+    def finish(self, deadline_s: float | None = None) -> Iterator[Result]:
+        """Register the sweeps that still wait for a LiDAR, when no more clouds come."""
+        while sweep := self._rig.take(is_last=True):
+            yield self._track(sweep, deadline_s, 0.0)
 
     def extrapolate(self, stamp_ns: int) -> Estimate | None:
-        """The base's last estimate, carried on to a later time by the IMU, if that shows the way."""
+        """The base's last estimate, carried on to a later time if the IMU shows the way."""
         latest, motion = self._latest, self._tracker.extrapolate(stamp_ns)
         if latest is None or motion is None:
             return None
-        last, odom_from_start, base_from_sensor = latest
+        last = latest.estimate
         age_s = (stamp_ns - last.stamp_ns) * 1e-9
         spread = age_s**2 * np.repeat(last.twist_covariance.diagonal().reshape(2, 3).max(axis=1), 3)
-        of_sensor = replace(
+        later = replace(
             last,
             stamp_ns=stamp_ns,
             pose=motion[0],
             twist=motion[1],
             pose_covariance=last.pose_covariance + np.diag(spread),
         )
-        estimate = base_estimate(of_sensor, odom_from_start, base_from_sensor)
+        estimate = latest._replace(estimate=later).of_base()
+        if latest.joint_twist is not None:
+            estimate = replace(estimate, pose=advance(estimate.pose, latest.joint_twist, age_s))
         return planar_estimate(estimate) if self._frames.planar else estimate
 
     def find_base(self, sensor_frame: str) -> tuple[str, Array] | None:
         """The robot's base frame and `base_from_sensor`, if the extrinsics are known by now."""
         asked = self._frames.base_frame
         for frame in (asked,) if asked else USUAL_BASE_FRAMES:
-            extrinsics = np.eye(4) if frame == sensor_frame else self._lookup(frame, sensor_frame)
+            extrinsics = self._transforms.lookup(frame, sensor_frame)
             if extrinsics is not None and frame != self._frames.odom_frame:
                 return frame, extrinsics
         return None
 
     @property
+    def notices(self) -> list[FaultNotice]:
+        return [
+            *(lidar.notice for lidar in self._rig.lidars),
+            *(self.imu.notices if self.imu else []),
+            *([self._wheels.notice] if self._wheels else []),
+        ]
+
+    @property
     def time_description(self) -> str:
-        return self._reader.time_description
+        """Of the first LiDAR that has sent a cloud."""
+        lidars = self._rig.lidars
+        return next((lidar for lidar in lidars if lidar.frame), lidars[0]).reader.time_description
+
+    def lidar_counts(self) -> list[dict[str, Any]]:
+        return self._rig.counts()
 
     def deskewed(self) -> NDArray[np.float32]:
-        """The last scan, in the sensor's frame at the estimate's stamp."""
-        return self._tracker.deskewed()
+        """The last scan of all LiDARs, in the first one's frame at the estimate's stamp."""
+        return self._in_sensor_frame(self._tracker.deskew([part for _, part in self._scan])[0])
 
     def deskewed_with_intensity(self) -> NDArray[np.float32]:
         """N x 4. The intensities are zero if the cloud has none."""
-        values = intensities(self._cloud, *self._range_m) if self._cloud else None
-        points = self._tracker.deskewed(values)
-        return np.pad(points, ((0, 0), (0, 4 - points.shape[1])))
+        return np.concatenate([np.empty((0, 4), np.float32), *(p for _, p in self.views())])
+
+    def views(self) -> list[tuple[NDArray[np.float32], NDArray[np.float32]]]:
+        """The same for each LiDAR, after the place in that frame from which it saw them."""
+        points, indices = self._tracker.deskew([part for _, part in self._scan])
+        points, views, first = self._in_sensor_frame(points), [], 0
+        for share, part in self._scan:
+            own = slice(*np.searchsorted(indices, [first, first + len(part.points)]))
+            values = share.intensities(*self._range_m)[indices[own] - first]
+            mount = part.mounts[len(part.mounts) // 2] if part.mounts else np.eye(4)
+            origin = self._in_sensor_frame(mount[None, :3, 3].astype(np.float32))[0]
+            views.append((origin, np.column_stack([points[own], values])))
+            first += len(part.points)
+        return views
 
     def keyframe_map(self) -> Array:
         """The points that scans are matched against, in odom."""
@@ -200,23 +232,61 @@ class Pipeline:
         """The sensor's pose at each keyframe, in odom."""
         return self._odom_from_start @ self._tracker.keyframe_poses()
 
-    def _check_frame(self, frame: str) -> str:
-        """Why a cloud in this frame is refused, or nothing."""
-        if self._sensor_frame in ("", frame):
-            self._foreign_clouds = 0
-            return ""
-        self._foreign_clouds += 1
-        if self._foreign_clouds < _CLOUDS_TO_CHANGE_FRAME:
-            return (
-                f"the cloud is in frame {frame!r}, not {self._sensor_frame!r} as those before: "
-                "merge several LiDARs into one cloud in one frame"
-            )
-        self._warn(f"clouds are now in frame {frame!r}: tracking restarts from the current pose")
-        self.reset(self._last_pose)
-        return ""
+    def _track(self, sweep: Sweep, deadline_s: float | None, wait_s: float) -> Result:
+        self._follow_renaming(sweep)
+        frame = self._rig.frame or TrackedFrame(sweep.lead, self._transforms)
+        base_frame, base_from_tracked = self._choose_base(frame.sensor_frame)
+        if self._transforms.has_joints:
+            base_from_tracked = self._follow_joints(sweep, frame, base_frame, wait_s)
+        self._place_base(base_frame, base_from_tracked)
 
-    def _extrinsics(self, sensor_frame: str) -> Array:
-        """Choose the base frame, and give `base_from_sensor`."""
+        seconds = 0.0
+        if sweep.refusal:
+            tracked = self._tracker.skip(sweep.stamp_ns, sweep.refusal)
+        else:
+            if self._body_boxes:
+                self._tracker.set_self_filter(self._body_boxes, base_from_tracked)
+            tracked, seconds = self._register(sweep, frame, deadline_s, wait_s)
+            self._tell_of_body(base_from_tracked)
+
+        placed = _Placed(tracked, self._odom_from_start, base_from_tracked)
+        if tracked.status is not Status.SKIPPED:
+            self._last_stamp_ns = tracked.stamp_ns
+            placed = self._latest = self._with_joints(placed, frame)
+            self._last_pose = (
+                self._odom_from_start @ tracked.pose @ invert(placed.base_from_tracked)
+            )
+        elif self._latest is None:
+            self._rig.frame = None
+        else:
+            placed = self._latest._replace(estimate=tracked)
+        return self._result(placed, frame, seconds)
+
+    def _result(self, placed: _Placed, frame: TrackedFrame, seconds: float) -> Result:
+        estimate = placed.of_base()
+        moved = self._sensor_from_tracked
+        tracked_from_sensor = np.eye(4) if moved is None else invert(moved)
+        return Result(
+            planar_estimate(estimate) if self._frames.planar else estimate,
+            placed.odom_from_start @ placed.estimate.pose @ tracked_from_sensor,
+            placed.base_from_tracked @ tracked_from_sensor,
+            self._base_frame,
+            frame.sensor_frame,
+            seconds,
+        )
+
+    def _follow_renaming(self, sweep: Sweep) -> None:
+        frame = self._rig.frame
+        is_foreign = frame is not None and not self._rig.is_linked(sweep.lead, frame)
+        self._foreign_clouds = self._foreign_clouds + 1 if is_foreign else 0
+        if self._foreign_clouds == _CLOUDS_TO_CHANGE_FRAME:
+            self._warn(
+                f"clouds are now in frame {sweep.lead.frame!r}: "
+                "tracking restarts from the current pose"
+            )
+            self.reset(self._last_pose)
+
+    def _choose_base(self, sensor_frame: str) -> tuple[str, Array]:
         found = self.find_base(sensor_frame)
         if found is None and self._frames.base_frame:
             raise MissingExtrinsicsError(
@@ -224,7 +294,9 @@ class Pipeline:
                 f"{sensor_frame!r}, so there is no pose: publish the extrinsics on "
                 "/tf_static, or correct base_frame"
             )
-        base_frame, base_from_sensor = found or (sensor_frame, np.eye(4))
+        return found or (sensor_frame, np.eye(4))
+
+    def _place_base(self, base_frame: str, base_from_tracked: Array) -> None:
         started = self._last_stamp_ns is not None
         if base_frame != self._base_frame and started:
             self._warn(
@@ -232,38 +304,80 @@ class Pipeline:
                 f"{self._base_frame!r}; set base_frame to wait for it instead"
             )
         if base_frame != self._base_frame or not started:
-            self._odom_from_start = self._first_pose @ base_from_sensor
-            self._tracker.place_odom(self._odom_from_start, base_from_sensor)
+            self._odom_from_start = self._first_pose @ base_from_tracked
+            self._tracker.place_odom(self._odom_from_start, base_from_tracked)
         self._base_frame = base_frame
-        return base_from_sensor
+
+    def _follow_joints(
+        self, sweep: Sweep, frame: TrackedFrame, base_frame: str, wait_s: float
+    ) -> Array:
+        """Gives `base_from_tracked` at the end of the sweep."""
+        end_ns = sweep.end_ns if sweep.shares else sweep.stamp_ns
+        for moving in (base_frame, *(share.lidar.frame for share in sweep.shares)):
+            self._transforms.wait_for(base_frame, moving, end_ns, wait_s)
+        carrier = (self.imu.frame or base_frame) if self.imu else _CHASSIS
+        if not self.imu and self._transforms.lookup(carrier, frame.sensor_frame) is None:
+            carrier = base_frame
+        frame.stay_with(carrier, self._last_stamp_ns or end_ns)
+        tracked_from_base = frame.pose_of(base_frame, end_ns)
+        return np.eye(4) if tracked_from_base is None else invert(tracked_from_base)
+
+    def _with_joints(self, placed: _Placed, frame: TrackedFrame) -> _Placed:
+        """With the joints as they are at the estimate's own stamp."""
+        stamp_ns = placed.estimate.stamp_ns
+        if (
+            not frame.is_the_sensors
+            and (pose := frame.pose_of(frame.sensor_frame, stamp_ns)) is not None
+        ):
+            self._sensor_from_tracked = invert(pose)
+        if (
+            frame.moves(self._base_frame)
+            and (pose := frame.pose_of(self._base_frame, stamp_ns)) is not None
+        ):
+            twist = frame.twist_of(self._base_frame, stamp_ns)
+            return placed._replace(base_from_tracked=invert(pose), joint_twist=twist)
+        return placed
+
+    def _in_tracked_frame(self, _: str, source: str) -> Array | None:
+        """The look-up of the IMU and the wheels, which know that frame by the sensor's name."""
+        frame = self._rig.frame
+        return frame.pose_of(source, self._last_stamp_ns or 0) if frame else None
+
+    def _in_sensor_frame(self, points: NDArray[np.float32]) -> NDArray[np.float32]:
+        if self._sensor_from_tracked is None:
+            return points
+        pose = self._sensor_from_tracked.astype(np.float32)
+        moved: NDArray[np.float32] = np.einsum("ij,nj->ni", pose[:3, :3], points) + pose[:3, 3]
+        return moved
 
     def _register(
-        self, scan: Scan, sensor_frame: str, deadline_s: float | None, wait_s: float
+        self, sweep: Sweep, frame: TrackedFrame, deadline_s: float | None, wait_s: float
     ) -> tuple[Estimate, float]:
-        frames = sensor_frame, self._base_frame
-        offsets = scan.offsets if self._wheels or (self.imu and wait_s) else None
-        interval = interval_of(scan.stamp_ns, offsets, self._last_stamp_ns, frames)
+        self._rig.frame, frames = frame, (frame.sensor_frame, self._base_frame)
+        offsets = sweep.shares[0].offsets if self._wheels or (self.imu and wait_s) else None
+        interval = interval_of(sweep.stamp_ns, offsets, self._last_stamp_ns, frames)
         if self.imu:
             self.imu.prepare(interval.end_ns, *frames, wait_s)
         wheels = self._wheels.prior(interval, wait_s) if self._wheels else None
         jumps = self._tracker.time_jumps
         began = time.perf_counter()
-        estimate = self._tracker.register(
-            scan.points,
-            scan.stamp_ns,
-            scan.offsets,
-            wheels=wheels,
-            deadline_s=deadline_s,
+        scan, parts = self._rig.choose(
+            sweep, frame, self._latest.estimate if self._latest else None
         )
+        if not scan:
+            return self._tracker.skip(sweep.stamp_ns, "TF no longer links the cloud's frame"), 0.0
+        estimate = self._tracker.register_parts(parts, sweep.stamp_ns, wheels, deadline_s)
         seconds = time.perf_counter() - began
         if self._tracker.time_jumps > jumps:
             self.time_jumps += 1
-            self._reader.reset()
+            for lidar in self._rig.lidars:
+                lidar.reader.reset()
             self._warn(
                 "time jumped and stayed there, as when a bag loops: "
                 "tracking restarts from the current pose"
             )
         if estimate.status is not Status.SKIPPED:
+            self._scan = scan
             if self.imu and self._tracker.imu_report:
                 self.imu.conclude(estimate.stamp_ns, self._tracker.imu_report)
             if self._wheels:

@@ -3,6 +3,8 @@
 import operator
 import threading
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -12,13 +14,23 @@ from ..common.errors import InputError
 from ..common.rigid import invert, pose_from_numbers
 from ..parameters.estimator import Config
 from . import _core
-from .estimate import Estimate, Status, name_direction
-from .point_values import with_values
+from .estimate import Estimate, Status, is_first, name_direction
+from .single_ring import SINGLE_RING, is_single_ring
 
 _Floats = NDArray[np.float64]
 _UNKNOWN = _core.UNKNOWN_VARIANCE * np.eye(6)
 _UNKNOWN_MOUNT, _ASSUMED, _GIVEN = range(3)  # how far the core trusts an IMU's mount
 _LATEST_STAMP_NS = 2**62  # so that the difference of two stamps fits the core's integers
+
+
+class Part(NamedTuple):
+    """What one LiDAR gives to a scan, in its own frame."""
+
+    points: NDArray[np.float32]
+    offsets: NDArray[np.float32] | None
+    sensor: int = 0  # 0 is the one whose frame is tracked
+    mounts: Sequence[_Floats] = ()  # its poses in that frame: none if it is alone and is that
+    span_s: tuple[float, float] = (0.0, 0.0)  # over which several poses are spread evenly
 
 
 class Tracker:
@@ -38,8 +50,7 @@ class Tracker:
         )
         with self._lock:
             self._core = estimator(core_config(self._config))
-            self._cloud: tuple[NDArray[np.float32], NDArray[np.float32] | None] | None = None
-            self._body = np.empty((0, 6), np.float32), np.eye(4)
+            self._parts: Sequence[Part] = ()
             self._pose: _Floats = np.eye(4)
             self._twist: _Floats = np.zeros(6)
             self.wheels_rejected = False
@@ -82,7 +93,6 @@ class Tracker:
         """Until the next reset, drop the points in these boxes, which are in the base frame."""
         rows = np.reshape(np.asarray(boxes, np.float32), (-1, 6))
         with self._lock:
-            self._body = rows, base_from_sensor
             self._core.set_body(rows, base_from_sensor.astype(np.float32))
 
     def register(
@@ -96,7 +106,7 @@ class Tracker:
     ) -> Estimate:
         """As `Odometry.register`, with wheels and a deadline for this scan.
 
-        `wheels` is the mean twist since the previous scan and its information, in the sensor's frame.
+        `wheels` is the sensor's mean twist since the previous scan, and its information.
         """
         stamp_ns = checked_stamp(stamp_ns)
         xyz = as_points(points)
@@ -105,16 +115,27 @@ class Tracker:
             raise InputError(f"offsets has the shape {times.shape}: it must be ({len(xyz)},)")
         if len(xyz) > MAX_POINTS:
             return self.skip(stamp_ns, f"it has {len(xyz):,} points; the limit is {MAX_POINTS:,}")
-        cloud = for_core(xyz), None if times is None else for_core(times)
-        deadline_s = self._config.deadline if deadline_s is None else deadline_s
+        part = Part(for_core(xyz), None if times is None else for_core(times))
+        return self.register_parts([part], stamp_ns, wheels, deadline_s)
 
+    def register_parts(
+        self,
+        parts: Sequence[Part],
+        stamp_ns: int,
+        wheels: tuple[_Floats, _Floats] | None = None,
+        deadline_s: float | None = None,
+    ) -> Estimate:
+        """The same for a scan that several LiDARs may have made."""
+        deadline_s = self._config.deadline if deadline_s is None else deadline_s
         with self._lock:
-            found = self._core.register(cloud[0], stamp_ns, cloud[1], wheels, deadline_s)
+            found = self._core.register(parts, checked_stamp(stamp_ns), wheels, deadline_s)
             if found.status == Status.SKIPPED.value:
                 return self.skip(stamp_ns, found.reason)
             self.time_jumps += found.time_jumped
             estimate = _estimate_from(found)
-            self._cloud, self._pose, self._twist = cloud, estimate.pose, estimate.twist
+            if not is_first(estimate) and all(is_single_ring(part.points) for part in parts):
+                estimate = _lost(estimate, SINGLE_RING)
+            self._parts, self._pose, self._twist = parts, estimate.pose, estimate.twist
             self.body_boxes = found.body_boxes
             self.wheels_rejected, self.imu_report = found.wheels_rejected, found.imu
             return estimate
@@ -137,12 +158,23 @@ class Tracker:
         Given a value for each point that was registered, it has a fourth column of them.
         """
         with self._lock:
-            if self._cloud is None:
-                return np.empty((0, 3 if intensities is None else 4), np.float32)
-            points = self._core.deskewed(*self._cloud)
-            if intensities is None:
-                return points
-            return with_values(points, intensities, *self._cloud, self._config, self._body)
+            points, indices = self.deskew(self._parts)
+            count = sum(len(part.points) for part in self._parts)
+        if intensities is None:
+            return points
+        if not count:
+            return np.empty((0, 4), np.float32)
+        column = for_core(as_numbers(intensities, "intensities"))
+        if column.shape != (count,):
+            raise InputError(f"intensities has the shape {column.shape}: it must be ({count},)")
+        return np.column_stack([points, column[indices]])
+
+    def deskew(self, parts: Sequence[Part]) -> tuple[NDArray[np.float32], NDArray[np.uint32]]:
+        """Parts of the last sweep, and each point's place among all of theirs, in rising order."""
+        if not parts:
+            return np.empty((0, 3), np.float32), np.empty(0, np.uint32)
+        with self._lock:
+            return self._core.deskewed(parts)
 
     def keyframe_map(self) -> _Floats:
         """The leaves of all keyframes, N x 3, in the frame of the poses."""
@@ -202,6 +234,17 @@ def _estimate_from(found: _core.Estimate) -> Estimate:
         matched_share=found.matched_share,
         new_keyframe=found.new_keyframe,
         up=found.up,
+    )
+
+
+def _lost(estimate: Estimate, reason: str) -> Estimate:
+    return replace(
+        estimate,
+        status=Status.LOST,
+        reason=reason,
+        weak_direction=None,
+        pose_covariance=_UNKNOWN,
+        twist_covariance=_UNKNOWN,
     )
 
 

@@ -9,7 +9,7 @@ from ..common.errors import InputError
 from ..common.rigid import Array, invert
 from ..estimation._core import FIRST_SCAN
 from ..estimation.estimate import Estimate, Status, is_first
-from ..estimation.pipeline import Pipeline, Result
+from ..estimation.pipeline import Result
 from .geometry import Points
 
 _HEAD = np.dtype(
@@ -33,11 +33,10 @@ class Feed(NamedTuple):
     base_frame: str
 
 
-def feed_of(result: Result, pipeline: Pipeline) -> Feed:
-    _, base_from_sensor = pipeline.find_base(result.sensor_frame) or ("", np.eye(4))
-    pose = result.odom_from_sensor @ invert(base_from_sensor)
+def feed_of(result: Result) -> Feed:
+    pose = result.odom_from_sensor @ invert(result.base_from_sensor)
     return Feed(
-        dataclasses.replace(result.estimate, pose=pose), base_from_sensor, result.base_frame
+        dataclasses.replace(result.estimate, pose=pose), result.base_from_sensor, result.base_frame
     )
 
 

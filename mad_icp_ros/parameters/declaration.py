@@ -17,15 +17,16 @@ import numpy as np
 
 from ..common.errors import InputError
 
-Value = bool | int | float | str | tuple[float, ...]
-_T = TypeVar("_T", bool, int, float, str, tuple[float, ...])
+Value = bool | int | float | str | tuple[float, ...] | tuple[str, ...]
+_T = TypeVar("_T", bool, int, float, str, tuple[float, ...], tuple[str, ...])
 
 
 @dataclasses.dataclass(frozen=True)
 class Parameter:
     """What is known about one parameter. Its type is that of its default.
 
-    One with limits and a word as its default takes that word or a number.
+    One with limits and a word as its default takes that word or a number. A list without limits
+    is one of names.
     """
 
     name: str
@@ -48,6 +49,8 @@ class Parameter:
             kind = "a list of numbers" if self.is_list else kind
             kind = f"{self.default}, or {kind}" if isinstance(self.default, str) else kind
             return f"{kind} from {self.limits[0]:.10g} to {self.limits[1]:.10g}"
+        if self.is_list:
+            return "a list of names"
         return "one of " + ", ".join(self.choices) if self.choices else "text"
 
     def check(self, value: object) -> Value:
@@ -62,6 +65,8 @@ class Parameter:
             if isinstance(value, str):
                 return {"true": True, "false": False}.get(value.lower())
             return bool(value) if isinstance(value, bool | np.bool_) else None
+        if self.limits is None and self.is_list:
+            return _names(value)
         if self.limits is None:
             fits = isinstance(value, str) and (not self.choices or value in self.choices)
             return str(value) if fits else None
@@ -95,6 +100,18 @@ def _numbers(value: object, limits: tuple[float, float]) -> tuple[float, ...] | 
         return () if value is None else None
     items = tuple(_number(item, limits) for item in value)
     return None if None in items else cast(tuple[float, ...], items)
+
+
+def _names(value: object) -> tuple[str, ...] | None:
+    """From a sequence, or from text such as `[/a, "/b"]`, `/a,/b` or `/a /b`."""
+    if isinstance(value, str):
+        words = re.split(r"[\s,]+", value.strip().removeprefix("[").removesuffix("]"))
+        value = [word.strip("'\"") for word in words]
+    if not isinstance(value, list | tuple):
+        return () if value is None else None
+    if not all(isinstance(item, str) for item in value):
+        return None
+    return tuple(filter(None, value))
 
 
 def parameter(

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from ..common.errors import InputError
 from .declaration import ParameterGroup, parameter
 
+MAX_LIDARS = 8  # as in the core
 _MAX_BOXES = 16
 
 
@@ -12,6 +13,11 @@ _MAX_BOXES = 16
 class InputConfig(ParameterGroup):
     """How clouds and their point times are read. The defaults find it out from the clouds."""
 
+    extra_topics: tuple[str, ...] = parameter(
+        (),
+        "The cloud topics of further LiDARs, whose mounts are on TF. "
+        f"At most {MAX_LIDARS} LiDARs are taken in all.",
+    )
     time_field: str = parameter(
         "", "The field that holds the point times. Empty looks for the names that drivers use."
     )
@@ -57,6 +63,11 @@ class InputConfig(ParameterGroup):
     def __post_init__(self) -> None:
         super().__post_init__()
         _check_boxes(self.self_filter_boxes)
+        if len(self.extra_topics) >= MAX_LIDARS:
+            raise InputError(
+                f"parameter extra_topics has {len(self.extra_topics)} topics: "
+                f"give at most {MAX_LIDARS - 1}"
+            )
 
 
 def _check_boxes(numbers: tuple[float, ...]) -> None:

@@ -37,7 +37,12 @@ class Bag(Recording):
     """The files say what they hold, so metadata.yaml serves only to notice a missing one."""
 
     def __init__(
-        self, path: Path, files: list[Path], topic: str | None, cleanup: contextlib.ExitStack
+        self,
+        path: Path,
+        files: list[Path],
+        topic: str | None,
+        extra_topics: Collection[str],
+        cleanup: contextlib.ExitStack,
     ) -> None:
         super().__init__(path)
         for module in ("rosbags", "rosbags.typesys"):  # now, or each message would get the blame
@@ -54,10 +59,15 @@ class Bag(Recording):
         clouds = [found for found in self.topics if _is_cloud(found) and found.messages]
         if not clouds:
             raise self._no_clouds()
-        self.topic = choose_cloud_topic(self.name, topic, sorted({found.name for found in clouds}))
-        self._clouds = [found for found in clouds if found.name == self.topic]
-        self.scan_count = sum(found.messages for found in self._clouds)
-        bag_parts.check_no_overlap(self._files, self.topic)
+        names = sorted({found.name for found in clouds})
+        extra = [find_topic(self.name, asked, names, "clouds") for asked in extra_topics]
+        rest = [name for name in names if name not in extra] or extra[:1]
+        self.topic = choose_cloud_topic(self.name, topic, names if topic else rest)
+        self.extra_topics = [name for name in dict.fromkeys(extra) if name != self.topic]
+        self._clouds = [found for found in clouds if found.name in (self.topic, *extra)]
+        self.scan_count = sum(found.messages for found in clouds if found.name == self.topic)
+        for name in (self.topic, *self.extra_topics):
+            bag_parts.check_no_overlap(self._files, name)
         bag_parts.check_no_pause(self._files, self.topic, self.warn)
 
     def messages(
@@ -105,6 +115,8 @@ class Bag(Recording):
             except InputError as error:
                 self.warn(f"messages on {topic.name} are left out, as {error}")
             else:
+                if isinstance(message, Cloud):
+                    message = dataclasses.replace(message, topic=topic.name)
                 yield message if isinstance(message, list) else _unwrapped(message)
 
     def _warn_of_missing(self, files: list[Path]) -> None:

@@ -3,29 +3,30 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from ..common.transforms import StaticTransforms, frame_name
-from ..estimation.pipeline import cloud_frame
+from ..common.transform_history import TransformHistory
+from ..common.transforms import frame_name
 from ..parameters.frames import FrameConfig
 from ..sensors.cloud import Cloud
+from ..sensors.collator import cloud_frame
 from .source import Recording
 
 _MOST_HELD_CLOUDS = 20
 
 
 class RecordedExtrinsics:
-    """Those of /tf_static; and if a base frame was asked for, the newest of /tf too."""
+    """Those of /tf_static; and those of /tf too, for a given base frame or several topics."""
 
     def __init__(self, recording: Recording, frames: FrameConfig) -> None:
         self._recording, self._frames = recording, frames
         static = list(recording.static_transforms())
         self._static_children = {frame_name(link.child_frame_id) for link in static}
-        self._tree = StaticTransforms(static)
-        self.lookup = self._tree.lookup
+        self.transforms = TransformHistory(static)
 
     def source(self, imu_topic: str, wheel_topic: str) -> Iterator[Any]:
         """The recording's messages, for `follow`."""
         recording = self._recording
-        read = recording.messages_with_tf if self._frames.base_frame else recording.messages
+        needs_tf = self._frames.base_frame or recording.extra_topics
+        read = recording.messages_with_tf if needs_tf else recording.messages
         return read(imu_topic, wheel_topic)
 
     def follow(self, messages: Iterable[Any]) -> Iterator[Any]:
@@ -52,7 +53,7 @@ class RecordedExtrinsics:
                 self._frames.odom_frame not in (parent, child)
                 and child not in self._static_children
             ):
-                self._tree.add(link)
+                self.transforms.add_moving(link)
 
     def _is_linked(self, cloud: Cloud) -> bool:
-        return self.lookup(self._frames.base_frame, cloud_frame(cloud)) is not None
+        return self.transforms.lookup(self._frames.base_frame, cloud_frame(cloud)) is not None

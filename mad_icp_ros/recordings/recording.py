@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ..common.errors import InputError
@@ -22,16 +22,20 @@ _SEARCH_DEPTH, _SEARCH_FOLDERS = 3, 500
 
 
 @contextlib.contextmanager
-def open_recording(path: Path | str, topic: str | None = None) -> Iterator[Recording]:
+def open_recording(
+    path: Path | str, topic: str | None = None, extra_topics: Sequence[str] = ()
+) -> Iterator[Recording]:
     """Open a bag, one file of a bag, a folder of scans, or the folder around one of those."""
     path = Path(path)
     with contextlib.ExitStack() as cleanup:
         try:
             files = _recording_files(path)
+            if is_scan_file(files[0]) and extra_topics:
+                raise InputError(f"{path} holds one LiDAR's scans: several topics need a bag")
             if is_scan_file(files[0]):
                 recording: Recording = ScanFolder(path, files, topic)
             else:
-                recording = Bag(path, files, topic, cleanup)
+                recording = Bag(path, files, topic, extra_topics, cleanup)
         except OSError as error:
             raise InputError(
                 f"cannot read {error.filename or path}: {error.strerror}; check the path"

@@ -32,7 +32,8 @@ class Recording(ABC):
         self.kind = ""
         self.topics: list[Topic] = []
         self.topic = ""
-        self.scan_count = 0
+        self.extra_topics: list[str] = []  # of further LiDARs
+        self.scan_count = 0  # on the first
         self.warnings: list[str] = []
         self.preset = ""  # the one that the format calls for
         self.suggested_settings: Mapping[str, object] = {}
@@ -64,7 +65,8 @@ class SeveralTopicsError(InputError):
 
     def __init__(self, recording: str, names: Sequence[str]) -> None:
         super().__init__(
-            f"{recording} has several cloud topics: choose one of {', '.join(names)} with --topic"
+            f"{recording} has several cloud topics: choose one of {', '.join(names)} with --topic, "
+            "or repeat that option to use several LiDARs at once"
         )
         self.names = names
 

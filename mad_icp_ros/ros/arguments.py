@@ -21,7 +21,7 @@ _LIST_IN_FILE = re.compile(
 
 
 def readable_by_ros(arguments: Sequence[str], folder: Path) -> list[str]:
-    """Parameter files become plain UTF-8 copies in `folder`, and lists of numbers become text."""
+    """Parameter files become plain UTF-8 copies in `folder`, and lists become text."""
     cleaned = list(arguments)
     for index, (option, argument) in enumerate(pairwise(arguments), 1):
         if option == "--params-file":

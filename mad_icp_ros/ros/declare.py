@@ -54,6 +54,8 @@ def _check_topics(node: Any, settings: Settings) -> None:
             ) from None
 
     output, auxiliary = resolved("odom_topic", settings.node.odom_topic), settings.auxiliary
+    for topic in settings.input.extra_topics:
+        resolved("extra_topics", topic)
     for name, topic in [("imu_topic", auxiliary.imu_topic), ("wheel_topic", auxiliary.wheel_topic)]:
         if topic and resolved(name, topic) == output:
             raise InputError(
@@ -73,7 +75,7 @@ def _declare(node: Any, parameter: Parameter, value: Value) -> None:
         node.declare_parameter(name, value, descriptor, ignore_override=True)
         return
     # By its type, since rclpy takes an empty list for one of bytes.
-    kind = RosParameter.Type.DOUBLE_ARRAY
+    kind = RosParameter.Type.DOUBLE_ARRAY if parameter.limits else RosParameter.Type.STRING_ARRAY
     node.declare_parameter(name, kind, ignore_override=True)
     node.set_parameters([RosParameter(name, kind, list(value))])
     descriptor.type = kind.value

@@ -8,34 +8,7 @@ import sys
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import TransformStamped
 from sensor_msgs.msg import PointCloud2, PointField
-
-from ..common.transforms import StaticTransforms
-from .messages import fill_pose
-
-
-class TransformException(Exception):  # noqa: N818 (tf2's name)
-    """Nothing links the two frames."""
-
-
-class Buffer:
-    """Static transforms only, so the time of a look-up does not matter."""
-
-    def __init__(self) -> None:
-        self._tree = StaticTransforms()
-
-    def set_transform_static(self, transform: Any, authority: str) -> None:
-        self._tree.add(transform)
-
-    def lookup_transform(self, target_frame: str, source_frame: str, time: Any) -> Any:
-        pose = self._tree.lookup(target_frame, source_frame)
-        if pose is None:
-            raise TransformException(f"nothing links {target_frame} and {source_frame}")
-        found = TransformStamped(child_frame_id=source_frame)
-        found.header.frame_id = target_frame
-        fill_pose(found.transform.translation, found.transform.rotation, pose)
-        return found
 
 
 class TransformBroadcaster:

@@ -27,6 +27,7 @@ from .worker import Worker
 
 # Best effort matches any publisher.
 _SAMPLE_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
+_LIDAR = "{topic} ({frame}): {received} clouds received, used in {used} scans"
 
 
 class OdometryNode(Node):  # type: ignore[misc]
@@ -50,15 +51,23 @@ class OdometryNode(Node):  # type: ignore[misc]
         self.create_service(Trigger, "~/reset", self._reset)
         saving = MutuallyExclusiveCallbackGroup()  # the other callbacks go on meanwhile
         self.create_service(Trigger, "~/save_map", self._on_save_map, callback_group=saving)
-        # Last, since senders take this subscription as the sign that the node is ready.
-        self._input = CloudInput(
-            self, settings.node.reliability, self._worker.queue.put, self._diagnostics
-        )
+        # Last, since senders take the first topic's subscription to mean that the node is ready.
+        names = {
+            self.resolve_topic_name(n): n
+            for n in reversed(("points", *settings.input.extra_topics))
+        }
+        self._inputs = [
+            CloudInput(
+                self, name, settings.node.reliability, self._worker.queue.put, self._diagnostics
+            )
+            for name in names.values()
+        ][::-1]
         self._missed = {"lost": 0, "dropped": 0}
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # simulated time may stand still
-        self.create_timer(0.2, self._input.follow, clock=steady)
+        self.create_timer(0.2, self._follow_publishers, clock=steady)
         self.create_timer(1.0, self._diagnose, clock=steady)
-        self._diagnostics.info(f"waiting for clouds on {self._input.topic}")
+        topics = ", ".join(each.topic for each in self._inputs)
+        self._diagnostics.info(f"waiting for clouds on {topics}")
 
     def destroy_node(self) -> None:
         if self._saving:
@@ -81,6 +90,11 @@ class OdometryNode(Node):  # type: ignore[misc]
                 lambda odom: add(wheels_from_message(odom)),
                 _SAMPLE_QOS,
             )
+
+    def _follow_publishers(self) -> None:
+        are_all_silent = all(each.is_silent for each in self._inputs)
+        for each in self._inputs:
+            each.follow(is_vital=are_all_silent)
 
     def _reset(self, _: Any, response: Any) -> Any:
         self._worker.reset()
@@ -129,12 +143,12 @@ class OdometryNode(Node):  # type: ignore[misc]
         queue, pipeline = self._worker.queue, self._worker.pipeline
         report = self._diagnostics.report
         # The key "lost" counts missing scans, and has nothing to do with the status LOST.
-        missed = {"lost": queue.rate.missing, "dropped": queue.dropped}
+        missed = {"lost": sum(rate.missing for rate in queue.rates), "dropped": queue.dropped}
         if missed["lost"] > self._missed["lost"]:
             cause = (
                 "they go missing again and again; for large clouds, give the driver the DDS "
                 "profile of docs/robots.md"
-                if queue.rate.has_frequent_gaps
+                if any(rate.has_frequent_gaps for rate in queue.rates)
                 else "the driver or the link to it has paused"
             )
             report("lost", f"{missed['lost']} scans never reached this node: {cause}")
@@ -147,7 +161,7 @@ class OdometryNode(Node):  # type: ignore[misc]
         self._missed = missed
         for notice in pipeline.notices:
             if notice.problem:
-                report(notice.name, notice.problem, log=False)
+                report(notice.subject, notice.problem, log=False)
         found = pipeline.imu.findings() if pipeline.imu else {}
         odom_topic = self.resolve_topic_name(self._settings.node.odom_topic)
         if self.count_publishers(odom_topic) > 1:
@@ -156,11 +170,15 @@ class OdometryNode(Node):  # type: ignore[misc]
             )
         self._diagnostics.publish(
             {
-                "received": queue.rate.received,
+                "received": sum(rate.received for rate in queue.rates),
                 **missed,
                 "time_jumps": pipeline.time_jumps,
                 "deskewing": pipeline.time_description,
-                "reliability": self._input.reliability,
+                "reliability": self._inputs[0].reliability,
+                **{
+                    f"lidar_{index}": _LIDAR.format_map(counts)
+                    for index, counts in enumerate(pipeline.lidar_counts())
+                },
                 **{key: "unknown" if value is None else value for key, value in found.items()},
             }
         )

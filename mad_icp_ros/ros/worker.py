@@ -11,8 +11,9 @@ from nav_msgs.msg import Odometry
 
 from ..common.rigid import Array
 from ..estimation.estimate import Status
-from ..estimation.pipeline import MissingExtrinsicsError, Pipeline, Result, cloud_frame
+from ..estimation.pipeline import MissingExtrinsicsError, Pipeline, Result
 from ..parameters.settings import Settings
+from ..sensors.collator import cloud_frame
 from ..sensors.samples import ImuSample
 from .diagnostics import Diagnostics
 from .inputs.scan_queue import QueuedCloud, ScanQueue
@@ -43,7 +44,10 @@ class Worker:
         self, node: Any, settings: Settings, listener: TfListener, diagnostics: Diagnostics
     ) -> None:
         self.queue = ScanQueue(settings.node.max_delay)
-        self.pipeline = Pipeline(settings, listener.lookup, diagnostics.warn, diagnostics.info)
+        topics = map(node.resolve_topic_name, ("points", *settings.input.extra_topics))
+        self.pipeline = Pipeline(
+            settings, listener.extrinsics, diagnostics.warn, diagnostics.info, list(topics)
+        )
         self.tf = TfOutput(node, settings, listener, diagnostics, self.pipeline.extrapolate)
         has_imu = self.pipeline.imu is not None
         self._predicted = PredictedOdometry(node, settings, self.pipeline) if has_imu else None
@@ -58,7 +62,8 @@ class Worker:
         self._busy = threading.Lock()
         self._waited_for_extrinsics = False
         self._frames = ("", "")
-        self._last_stamp_ns = 0
+        self._last_queued: QueuedCloud | None = None
+        self._last_stamp_ns = self._time_jumps = 0
         self._unpredicted_scans = 0
 
     def work_until(self, stopping: threading.Event) -> None:
@@ -73,6 +78,8 @@ class Worker:
                     if queued:
                         self._process(queued)
                         failures = 0
+                    elif self._last_queued:
+                        self._process(self._last_queued, is_done=True)
                     self._visualization.refresh()
             except Exception as error:
                 failures += 1
@@ -110,16 +117,24 @@ class Worker:
                 break
         self.queue.excuse_wait(time.monotonic())
 
-    def _process(self, queued: QueuedCloud) -> None:
-        jumps = self.pipeline.time_jumps
+    def _process(self, queued: QueuedCloud, is_done: bool = False) -> None:
+        """With `is_done`, no cloud has followed this one, and what it left waiting is finished."""
+        self._last_queued = None if is_done else queued
         deadline_s = self._settings.config.deadline or queued.deadline_s
         try:
-            result = self.pipeline.process(queued.cloud, deadline_s, _AUXILIARY_WAIT_S)
+            for result in (
+                self.pipeline.finish(deadline_s)
+                if is_done
+                else self.pipeline.process(queued.cloud, deadline_s, _AUXILIARY_WAIT_S)
+            ):
+                self._hand_on(result, queued)
         except MissingExtrinsicsError as error:
             self._diagnostics.counts["without_mount"] += 1
             self._diagnostics.report("extrinsics", str(error), is_error=True)
-            return
-        if self.pipeline.time_jumps > jumps:
+
+    def _hand_on(self, result: Result, queued: QueuedCloud) -> None:
+        if self.pipeline.time_jumps > self._time_jumps:
+            self._time_jumps = self.pipeline.time_jumps
             self.tf.restart()
         if result.estimate.status is Status.SKIPPED:
             self._diagnostics.counts["skipped"] += 1
@@ -173,7 +188,7 @@ class Worker:
         if not (config.tf_rate and config.publish_tf):
             return
         age_s = (self._clock.now().nanoseconds - stamp_ns) * 1e-9
-        reach_s = max(-age_s, age_s + (self.queue.rate.period_s or 0.0))
+        reach_s = max(-age_s, age_s + (self.queue.period_s or 0.0))
         is_covered = reach_s <= config.max_prediction
         self._unpredicted_scans = 0 if is_covered else self._unpredicted_scans + 1
         if self._unpredicted_scans >= _UNPREDICTED_SCANS:

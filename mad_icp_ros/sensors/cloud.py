@@ -45,6 +45,7 @@ class Cloud:
     point_step: int
     row_step: int
     data: memoryview
+    topic: str = ""  # where it came from
 
 
 def header_stamp_ns(message: Any) -> int:

@@ -10,9 +10,9 @@ class FaultNotice:
     def __init__(
         self, topic: str, name: str, warn: Callable[[str], None], info: Callable[[str], None]
     ) -> None:
-        self.name = name
+        self.subject = f"{topic} ({name})"
         self.problem = ""  # why the sensor has not been used lately
-        self._subject, self._warn, self._info = f"{topic} ({name})", warn, info
+        self._warn, self._info = warn, info
         self._counts: dict[str, int] = {}  # of each kind of fault, since the last all-clear
         self._sound_scans = 0
 
@@ -22,10 +22,10 @@ class FaultNotice:
         if fault:
             count = self._counts[kind or fault] = self._counts.get(kind or fault, 0) + 1
             if count == patience:
-                self.problem = f"{self._subject} {fault}"
+                self.problem = f"{self.subject} {fault}"
                 self._warn(f"{self.problem}; tracking goes on without it")
         elif self._sound_scans == _SCANS_BEFORE_ALL_CLEAR:
             self._counts.clear()
             if self.problem:
                 self.problem = ""
-                self._info(f"{self._subject} is in use again")
+                self._info(f"{self.subject} is in use again")

@@ -30,7 +30,7 @@ class Scan(NamedTuple):
 
 
 class ScanReader:
-    """Reads the clouds of one topic, in order. `time_description` is about the latest one."""
+    """Reads the clouds of one sensor, in order. `time_description` is about the latest one."""
 
     def __init__(
         self,
@@ -50,6 +50,7 @@ class ScanReader:
         self._time_detector.reset()
         self._last_stamp_ns: int | None = None
         self._gaps_s: deque[float] = deque(maxlen=_GAPS_KEPT)
+        self.period_s = _FIRST_SWEEP_S
         self._stamp_to_middle_ns = 0
         self.time_description = "no cloud yet"
 
@@ -75,7 +76,7 @@ class ScanReader:
         if self._last_stamp_ns is not None and stamp_ns > self._last_stamp_ns:
             self._gaps_s.append((stamp_ns - self._last_stamp_ns) / 1e9)
         self._last_stamp_ns = stamp_ns
-        gap_s = statistics.median_low(self._gaps_s) if self._gaps_s else _FIRST_SWEEP_S
+        gap_s = self.period_s = statistics.median_low(self._gaps_s or [_FIRST_SWEEP_S])
         period_s = gap_s if len(self._gaps_s) >= _GAPS_TRUSTED else None
         return Timing(stamp_ns, period_s, self._input.sweep_duration or min(gap_s, 1.0))
 

@@ -39,7 +39,7 @@ def write_bag(
             bag.write("/tf_static", stamp_of(0), link)
         auxiliary: list[Iterator[_Record]] = []
         if imu:
-            auxiliary.append((stamp_of(row[0]), "/imu", _imu(bag, row)) for row in scene.imu)
+            auxiliary.append((stamp_of(row[0]), "/imu", imu_message(bag, row)) for row in scene.imu)
         if wheels:
             auxiliary.append(
                 (stamp_of(row[0]), "/wheels", _wheels(bag, row)) for row in scene.wheels
@@ -65,7 +65,7 @@ def cloud_message(bag: BagWriter, cloud: Cloud) -> Any:
     )
 
 
-def _imu(bag: BagWriter, sample: Array) -> Any:
+def imu_message(bag: BagWriter, sample: Array) -> Any:
     absent = np.r_[-1.0, np.zeros(8)]  # the covariance that marks a missing measurement
     return bag.message(
         "sensor_msgs/Imu",

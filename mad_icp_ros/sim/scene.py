@@ -57,13 +57,13 @@ class SimScan:
     pose: Array
     twist: Array
 
-    def cloud(self) -> Cloud:
+    def cloud(self, frame: str = SENSOR_FRAME) -> Cloud:
         """The scan as a driver would publish it, with point times in a field named `time`."""
         table = (
             self.points if self.offsets is None else np.column_stack([self.points, self.offsets])
         )
         layout = [(name, np.float32) for name in ("x", "y", "z", "time")[: table.shape[1]]]
-        return cloud_from_array(table.view(layout).ravel(), self.stamp_ns, SENSOR_FRAME)
+        return cloud_from_array(table.view(layout).ravel(), self.stamp_ns, frame)
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,7 @@ class Scene:
     obscurant: Obscurant | None = None
     wheel_track: Trajectory | None = None  # where the wheels would take the base, if they slip
     imu_model: Imu = field(default_factory=Imu)
+    phase_s: float = 0.0  # when the first sweep starts
 
     def __len__(self) -> int:
         return round(self.duration_s * self.sensor.rate)
@@ -111,7 +112,7 @@ class Scene:
     def scan(self, index: int) -> SimScan:
         """Cast one scan, each ray from the pose at its own time. Rays that miss are left out."""
         sensor, rng = self.sensor, self._noise(_SCANS, index)
-        start_s = index / sensor.rate
+        start_s = self.phase_s + index / sensor.rate
         firings, directions = sensor.rays(start_s, rng)
         ranges = self._ranges(start_s + firings, directions, int(rng.integers(2**63)))
         if self.obscurant:

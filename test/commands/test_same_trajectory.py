@@ -8,6 +8,7 @@ import pytest
 from driver_layouts import EPOCH_NS, PERIOD_NS, TIMED, UNTIMED, make_cloud, restamped
 
 from mad_icp_ros import Status
+from mad_icp_ros.common.transform_history import TransformHistory
 from mad_icp_ros.estimation.pipeline import Pipeline
 from mad_icp_ros.parameters.settings import load_settings
 from mad_icp_ros.sim.scenes import make_scene
@@ -29,7 +30,7 @@ def clouds_of(driver, scans):
 
 def track(clouds, **parameters):
     settings = load_settings(overrides={"threads": 1, **parameters})
-    pipeline = Pipeline(settings, lambda *_: None, print, print)
+    pipeline = Pipeline(settings, TransformHistory(), print, print)
     return [result.estimate for result in pipeline.run(clouds)]
 
 

@@ -1,13 +1,10 @@
 """Extrinsics, frames and auxiliary sensors, without ROS."""
 
-import dataclasses
-
 import drive
 import numpy as np
 import pytest
 from drive import BASE_FROM_LIDAR, Offline, in_stamp_order
 
-from mad_icp_ros import Status
 from mad_icp_ros.estimation.pipeline import MissingExtrinsicsError
 from mad_icp_ros.sensors.samples import WheelSample
 from mad_icp_ros.sim.scene import WHEEL_SIGMAS, stamp_of, time_of
@@ -36,7 +33,7 @@ def test_a_robot_that_turns_on_the_spot_stays_in_place_and_the_map_is_level():
 def test_a_base_without_extrinsics_is_an_error_and_odom_starts_when_they_come():
     offline = Offline(base_frame="base_link")
     with pytest.raises(MissingExtrinsicsError, match=r"'base_link'.*'lidar'"):
-        offline.pipeline.process(drive.cloud(0))
+        offline.estimates([drive.cloud(0)])
     offline.tree.link(*EXTRINSICS)
     np.testing.assert_allclose(offline.estimates([drive.cloud(1)])[0].pose, np.eye(4), atol=1e-12)
 
@@ -48,16 +45,6 @@ def test_late_extrinsics_that_nobody_asked_for_are_taken_up_with_a_warning():
     assert (worst_error([first, *offline.estimates(drive.clouds(3, 14))]) < (0.05, 1.0)).all()
     (warning,) = offline.warnings
     assert "'base_link'" in warning
-
-
-def test_clouds_of_a_second_lidar_are_refused_but_a_renamed_frame_is_followed():
-    offline = Offline(EXTRINSICS, ("base_link", "other", BASE_FROM_LIDAR))
-    other = [dataclasses.replace(cloud, frame_id="/other") for cloud in drive.clouds(0, 25)]
-    mixed = offline.estimates(in_stamp_order(drive.clouds(0, 12), other[:12]))
-    assert [e.status is Status.SKIPPED for e in mixed] == [False, True] * 12
-    assert "'other'" in mixed[1].reason
-    resumed = [e for e in offline.estimates(other[12:]) if e.status is not Status.SKIPPED]
-    np.testing.assert_allclose(resumed[0].pose, mixed[-1].pose, atol=1e-9)
 
 
 def run_with_samples(imu=(), wheels=(), links=(EXTRINSICS,)):

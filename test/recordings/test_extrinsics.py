@@ -1,5 +1,6 @@
 """`mad-icp run --base-frame` with a joint that is on /tf."""
 
+import dataclasses
 import json
 
 import drive
@@ -8,9 +9,11 @@ import pytest
 
 pytest.importorskip("rosbags", reason="needs the `offline` extra")
 
-from mad_icp_ros.common.rigid import invert
 from mad_icp_ros.recordings.bag_writer import bag_writer
-from mad_icp_ros.sim.bag import cloud_message
+from mad_icp_ros.results.trajectory import read_trajectory
+from mad_icp_ros.sim.bag import cloud_message, imu_message
+from mad_icp_ros.sim.rigs import on_joint
+from mad_icp_ros.sim.scene import START_NS, stamp_of
 
 SCANS = 16
 
@@ -26,21 +29,44 @@ def run(mad_icp, folder, links_at, *options):
     return mad_icp("run", folder / "bag", "--out", folder / "out", "--threads", 1, *options)
 
 
-def test_a_base_that_stands_under_a_turning_lidar_is_seen_to_stand(mad_icp, tmp_path):
-    def links_at(index):
-        # The recorded motion, as that of an arm on a base that stays where the arm began.
-        first, now = (drive.scene().scan(k).pose for k in (0, index + 1))
-        return [
-            ("odom", "base", drive.rigid((index, 0, 0))),
-            ("base", "lidar", invert(first) @ now),
-        ]
+JOINTS = {
+    "spins": lambda times_s: (4.0 * times_s, 0.2, 0.0),
+    "nods": lambda times_s: (0.0, 0.5 * np.sin(2 * np.pi * times_s), 0.0),
+}
 
-    assert run(mad_icp, tmp_path, links_at, "--base-frame", "base").status == 0
-    poses = np.loadtxt(tmp_path / "out" / "trajectory.tum")
-    turned = drive.error(*(drive.scene().scan(k).pose for k in (1, SCANS - 1)))[1]
-    assert len(poses) == SCANS
-    assert turned > 20
-    assert np.degrees(2 * np.linalg.norm(poses[-1, 4:7] - poses[1, 4:7])) < 1
+
+@pytest.mark.parametrize(("joint", "with_imu"), [("spins", False), ("nods", False), ("nods", True)])
+def test_the_base_under_a_moving_lidar_has_its_own_pose_and_twist(
+    mad_icp, tmp_path, joint, with_imu
+):
+    upright = dataclasses.replace(drive.scene(), base_from_sensor=drive.rigid((0.3, 0, 0.9)))
+    scene = on_joint(upright, JOINTS[joint])
+    with bag_writer(tmp_path / "bag") as bag:
+        for index in range(30):
+            for time_s in index / 10 + np.arange(5) * 0.02:
+                header = bag.header(stamp_of(time_s), "base")
+                bag.write("/tf", stamp_of(time_s), bag.tf(header, "lidar", scene.mount_at(time_s)))
+            scan = scene.scan(index)
+            bag.write("/points", stamp_of(scan.end_s), cloud_message(bag, scan.cloud()))
+        for sample in scene.imu[:620] if with_imu else ():  # it is in the LiDAR
+            bag.write("/imu", stamp_of(sample[0]), imu_message(bag, sample))
+    options = ("--base-frame", "base", "--threads", 1, *(["--imu-topic", "/imu"] * with_imu))
+    result = mad_icp("run", tmp_path / "bag", "--out", tmp_path / "out", *options)
+    assert (result.status, "goes on without it" in result.err) == (0, False), result.err
+
+    found = read_trajectory(tmp_path / "out" / "trajectory.tum")
+    rows = np.loadtxt(
+        tmp_path / "out" / "scans.csv", delimiter=",", skiprows=1, usecols=(0, *range(3, 9))
+    )
+    times_s = rows[:, 0] - START_NS * 1e-9
+    truth = scene.base.pose_at(times_s)
+    errors = [
+        drive.error(*pair)
+        for pair in zip(found.poses, np.linalg.solve(truth[0], truth), strict=True)
+    ]
+    assert drive.error(truth[0], truth[-1])[1] > 90
+    assert (np.max(errors, axis=0) < (0.04, 1.0)).all()
+    assert np.median(np.abs(rows[:, 1:] - scene.base.twist_at(times_s)), axis=0).max() < 0.04
 
 
 def test_tf_is_left_alone_unless_a_base_frame_is_asked_for(mad_icp, tmp_path):

@@ -7,7 +7,7 @@ import heapq
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from mad_icp_ros.common.transforms import StaticTransforms
+from mad_icp_ros.common.transform_history import TransformHistory
 from mad_icp_ros.estimation.pipeline import Pipeline
 from mad_icp_ros.parameters.settings import load_settings
 from mad_icp_ros.sensors.cloud import cloud_from_array
@@ -89,11 +89,11 @@ def wheel_samples(scene, scale=1.0):
 class Offline:
     """A pipeline, with the extrinsics that it is told and the warnings that it gives."""
 
-    def __init__(self, *links, **parameters):
-        self.tree, self.warnings, self.notes = StaticTransforms(), [], []
+    def __init__(self, *links, topics=(), **parameters):
+        self.tree, self.warnings, self.notes = TransformHistory(), [], []
         settings = load_settings(None, None, {"threads": 1, **parameters})
         self.pipeline = Pipeline(
-            settings, self.tree.lookup, self.warnings.append, self.notes.append
+            settings, self.tree, self.warnings.append, self.notes.append, topics
         )
         for link in links:
             self.tree.link(*link)

@@ -48,7 +48,7 @@ std::vector<Estimate> run(const std::vector<Cloud>& scans, int threads = 2) {
   std::vector<Estimate> estimates;
   for (const Cloud& scan : scans) {
     const auto stamp_ns = static_cast<std::int64_t>(estimates.size()) * kPeriod_ns;
-    estimates.push_back(odometry.register_scan(scan.raw(), stamp_ns));
+    estimates.push_back(odometry.register_scan(scan.alone(), stamp_ns));
   }
   return estimates;
 }
@@ -112,9 +112,9 @@ TYPED_TEST(EachEstimator, AScanThatIsRolledBackLeavesNoTrace) {
     TypeParam plain(config_with(2));
     TypeParam disturbed(config_with(2));
     for (std::int64_t i = 0; i < 8; ++i) {
-      if (i == outlier) disturbed.register_scan(scans[7].raw(), (i + 50) * kPeriod_ns);
-      const Estimate expected = plain.register_scan(scans[i].raw(), i * kPeriod_ns);
-      const Estimate found = disturbed.register_scan(scans[i].raw(), i * kPeriod_ns);
+      if (i == outlier) disturbed.register_scan(scans[7].alone(), (i + 50) * kPeriod_ns);
+      const Estimate expected = plain.register_scan(scans[i].alone(), i * kPeriod_ns);
+      const Estimate found = disturbed.register_scan(scans[i].alone(), i * kPeriod_ns);
       ASSERT_EQ(apart(found.motion.pose.matrix(), expected.motion.pose.matrix()), 0);
       ASSERT_EQ(apart(found.pose_covariance, expected.pose_covariance), 0);
     }
@@ -133,7 +133,7 @@ TEST(JointEstimator, FindsThePoseAfterALongGap) {
   JointOdometry odometry(config_with(2));
   for (const int scan : {0, 1, 2, 20, 21}) {
     const Cloud cloud = hall_scan(walked(scan), 0.1, random);
-    const Estimate estimate = odometry.register_scan(cloud.raw(), scan * kPeriod_ns);
+    const Estimate estimate = odometry.register_scan(cloud.alone(), scan * kPeriod_ns);
     EXPECT_NE(estimate.status, Status::kLost);
     EXPECT_LT(log(walked(scan).inverse() * estimate.motion.pose).norm(), 0.03);
   }

@@ -1,5 +1,6 @@
-"""The cloud subscription, which follows the publisher's reliability and message type."""
+"""A cloud subscription, which follows the publisher's reliability and message type."""
 
+import dataclasses
 import importlib
 import time
 from collections import deque
@@ -32,11 +33,13 @@ class CloudInput:
     def __init__(
         self,
         node: Any,
+        name: str,
         reliability: str,
         deliver: Callable[[Cloud], None],
         diagnostics: Diagnostics,
     ) -> None:
-        self.topic: str = node.resolve_topic_name("points")
+        self.topic: str = node.resolve_topic_name(name)
+        self._name = name
         self._node, self._choice, self._deliver, self._diagnostics = (
             node,
             reliability,
@@ -45,16 +48,20 @@ class CloudInput:
         )
         self._type = PointCloud2
         self._subscriptions: dict[str, Any] = {}
-        self._recent: deque[tuple[int, str]] = deque(maxlen=2 * _DEPTH)  # stamp, and its reader
+        self._recent: deque[tuple[int, str, str]] = deque(maxlen=2 * _DEPTH)  # stamp, frame, reader
         self._reliable_works = False
         self._last_received = time.monotonic()
-        self.follow()
+        self.follow(is_vital=False)
 
     @property
     def reliability(self) -> str:
         return " and ".join(self._subscriptions)
 
-    def follow(self) -> None:
+    @property
+    def is_silent(self) -> bool:
+        return time.monotonic() - self._last_received > _SILENCE_S
+
+    def follow(self, is_vital: bool) -> None:
         """Match the present publishers, and complain of silence. Call it a few times a second."""
         publishers = self._node.get_publishers_info_by_topic(self.topic)
         message_type = self._message_type({publisher.topic_type for publisher in publishers})
@@ -68,8 +75,9 @@ class CloudInput:
         for name in wanted:
             if name not in self._subscriptions:
                 self._subscriptions[name] = self._subscribe(name)
-        if time.monotonic() - self._last_received > _SILENCE_S:
-            self._diagnostics.report("silence", self._explain_silence(publishers), is_error=True)
+        if self.is_silent:
+            silence = self._explain_silence(publishers)
+            self._diagnostics.report(f"silence on {self.topic}", silence, is_error=is_vital)
 
     def _wanted(self, publishers: list[Any]) -> tuple[str, ...]:
         if self._choice != "auto":
@@ -84,7 +92,7 @@ class CloudInput:
     def _subscribe(self, name: str) -> Any:
         return self._node.create_subscription(
             self._type,
-            "points",
+            self._name,
             lambda message: self._on_cloud(message, name),
             QoSProfile(depth=_DEPTH, reliability=_POLICIES[name]),
             # A mismatch is expected here; `_explain_silence` reports one that matters.
@@ -94,7 +102,7 @@ class CloudInput:
 
     def _on_cloud(self, message: Any, reader: str) -> None:
         self._last_received = time.monotonic()
-        self._diagnostics.clear("silence")
+        self._diagnostics.clear(f"silence on {self.topic}")
         read = cloud_from_livox_bytes if isinstance(message, bytes) else cloud_from_message
         try:
             cloud = read(message)
@@ -102,13 +110,17 @@ class CloudInput:
             self._diagnostics.report("type", str(error), is_error=True)
             return
         self._reliable_works |= reader == "reliable"
-        twin = (cloud.stamp_ns, "best_effort" if reader == "reliable" else "reliable")
+        twin = (
+            cloud.stamp_ns,
+            cloud.frame_id,
+            "best_effort" if reader == "reliable" else "reliable",
+        )
         if twin in self._recent:
             self._recent.remove(twin)
             return
         if len(self._subscriptions) > 1:
-            self._recent.append((cloud.stamp_ns, reader))
-        self._deliver(cloud)
+            self._recent.append((cloud.stamp_ns, cloud.frame_id, reader))
+        self._deliver(dataclasses.replace(cloud, topic=self.topic))
 
     def _message_type(self, offered: set[str]) -> Any:
         if _POINT_CLOUD in offered:
@@ -137,7 +149,12 @@ class CloudInput:
         ]
         offered = {publisher.topic_type for publisher in publishers}
         if not publishers:
-            cause = "nothing publishes it; start the driver, or remap `points` (launch: topic:=)"
+            remedy = (
+                "remap `points` (launch: topic:=)"
+                if self._name == "points"
+                else "correct extra_topics"
+            )
+            cause = f"nothing publishes it; start the driver, or {remedy}"
         elif not any(map(_is_cloud_type, offered)):
             cause = f"it carries {', '.join(sorted(offered))}, and 3-D clouds are needed"
         elif self._choice == "reliable" and _any_best_effort(publishers):

@@ -5,6 +5,7 @@ import time
 from collections import deque
 from dataclasses import dataclass
 
+from ...parameters.input import MAX_LIDARS
 from ...sensors.cloud import Cloud
 from .scan_rate import ScanRateMonitor
 
@@ -23,16 +24,29 @@ class ScanQueue:
     """Bounds the delay: first a scan that is behind gets a deadline, then the oldest scans go."""
 
     def __init__(self, max_delay_s: float) -> None:
-        self.rate = ScanRateMonitor()
+        self._rates: dict[tuple[str, str], ScanRateMonitor] = {}  # by topic and frame
         self.dropped = 0
         self._max_delay_s = max_delay_s
         self._clouds: deque[tuple[Cloud, float]] = deque(maxlen=_MAX_CLOUDS)
         self._arrival = threading.Condition()
         self._excused_until = 0.0
 
+    @property
+    def rates(self) -> list[ScanRateMonitor]:
+        """One for each LiDAR."""
+        return list(self._rates.values())
+
+    @property
+    def period_s(self) -> float | None:
+        """The longest of any LiDAR."""
+        return max((rate.period_s for rate in self.rates if rate.period_s), default=None)
+
     def put(self, cloud: Cloud) -> None:
         with self._arrival:
-            self.rate.add(cloud.stamp_ns)
+            lidar = cloud.topic, cloud.frame_id
+            if lidar not in self._rates and len(self._rates) <= MAX_LIDARS:
+                self._rates[lidar] = ScanRateMonitor()
+            self._rates.get(lidar, self.rates[-1]).add(cloud.stamp_ns)
             self.dropped += len(self._clouds) == _MAX_CLOUDS
             self._clouds.append((cloud, time.monotonic()))
             self._drop_late()
@@ -54,7 +68,7 @@ class ScanQueue:
 
     def _deadline_s(self, waited_s: float) -> float:
         """A scan that is on time may take longer than a period, as a recovery does."""
-        period_s = self.rate.period_s
+        period_s = self.period_s
         if period_s and (self._clouds or waited_s > (1 - _SHARE_OF_PERIOD) * period_s):
             return _SHARE_OF_PERIOD * period_s
         return self._max_delay_s

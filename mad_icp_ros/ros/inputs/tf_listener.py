@@ -1,18 +1,13 @@
 """What the rest of the robot says on TF: the extrinsics, and which frames have a parent."""
 
+import math
 import time
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from rclpy.time import Time
 
-from ...common.rigid import Array, pose_from_parts
+from ...common.transform_history import TransformHistory
 from ...common.transforms import StaticTransforms, frame_name
-
-try:
-    from tf2_ros import Buffer, TransformException
-except ImportError:
-    from ..fallbacks import Buffer, TransformException
 
 try:
     from tf2_msgs.msg import TFMessage
@@ -38,20 +33,13 @@ class TfListener:
         self.available = TFMessage is not None
         self.static = StaticTransforms()
         self._node, self._odom_frame = node, odom_frame
-        self._extrinsics = Buffer()
+        self.extrinsics = TransformHistory()
         self._parents: dict[str, tuple[str, float]] = {}  # with the time until which each holds
         self._own: dict[tuple[str, str, int, int], None] = {}  # an ordered set, safe across threads
         self._born = time.monotonic()
         if self.available:
             node.create_subscription(TFMessage, "/tf", self._on_moving, 100)
             node.create_subscription(TFMessage, "/tf_static", self._on_static, STATIC_QOS)
-
-    def lookup(self, target: str, source: str) -> Array | None:
-        try:
-            found = self._extrinsics.lookup_transform(target, source, Time()).transform
-        except TransformException:
-            return None
-        return pose_from_parts(found.translation, found.rotation)
 
     def may_receive_more(self) -> bool:
         """Whether static transforms could be on their way."""
@@ -77,7 +65,7 @@ class TfListener:
     def _on_static(self, message: Any) -> None:
         for transform in message.transforms:
             self.static.add(transform)
-            self._receive(transform, until=float("inf"))
+            self._receive(transform, until=math.inf)
 
     def _on_moving(self, message: Any) -> None:
         for transform in message.transforms:
@@ -88,8 +76,8 @@ class TfListener:
             return
         parent, child = identity[:2]
         if self._odom_frame not in (parent, child):  # extrinsics never pass through odom
-            # Stored as static: the newest always wins, also after time has jumped back.
-            self._extrinsics.set_transform_static(transform, "tf")
+            is_static = until == math.inf
+            (self.extrinsics.add if is_static else self.extrinsics.add_moving)(transform)
         self._parents[child] = (parent, until)
 
 

@@ -26,5 +26,5 @@ class MapperFeed:
             # Odd, so that it takes from every beam, whose count is even.
             points = points[:: len(points) // _MOST_POINTS | 1]
             message = UInt8MultiArray()
-            message.data = array.array("B", encode(feed_of(result, self._pipeline), points))
+            message.data = array.array("B", encode(feed_of(result), points))
             self._publisher.publish(message)

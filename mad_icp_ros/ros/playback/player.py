@@ -47,7 +47,7 @@ class _Pace:
 
 
 class Player:
-    """Clouds go out reliably under their recorded name, and on `points`, where the node listens."""
+    """Clouds go out reliably under their recorded name, and the first topic's on `points` too."""
 
     def __init__(self, recording: Any, args: argparse.Namespace, stopping: threading.Event) -> None:
         self.clouds = 0
@@ -57,11 +57,16 @@ class Player:
         self._clock = node.create_publisher(Clock, "/clock", 1) if args.clock else None
         self._imu = args.imu_topic and node.create_publisher(Imu, args.imu_topic, 400)
         self._wheels = args.wheel_topic and node.create_publisher(Odometry, args.wheel_topic, 400)
+        self._topic = recording.topic
+        self._clouds = {name: self._advertise(name) for name in recording.extra_topics}
+        self._outputs = self._clouds[self._topic] = self._advertise("points", self._topic)
+
+    def _advertise(self, *names: str) -> list[Any]:
         topics = {}
-        for name in ("points", recording.topic):
+        for name in names:
             with contextlib.suppress(RuntimeError, ValueError):  # no name, or one of ROS 1 only
-                topics[node.resolve_topic_name(name)] = name
-        self._outputs = [node.create_publisher(PointCloud2, name, 30) for name in topics.values()]
+                topics[self._node.resolve_topic_name(name)] = name
+        return [self._node.create_publisher(PointCloud2, name, 30) for name in topics.values()]
 
     def wait_for_subscriber(self, timeout_s: float) -> None:
         names = " or ".join(output.topic_name for output in self._outputs)
@@ -76,12 +81,18 @@ class Player:
         self._stopping.wait(_SETTLE_S)
 
     def play(self, messages: Iterable[Cloud | ImuSample | WheelSample]) -> None:
-        paces: dict[type, _Pace] = {}
+        paces: dict[object, _Pace] = {}
+        first_lidar: _Pace | None = None
         self._played_s, self._played_at = 0.0, time.monotonic()
         for message in messages:
-            pace = paces.setdefault(type(message), _Pace(message.stamp_ns, self._played_s))
+            source = (message.topic, message.frame_id) if isinstance(message, Cloud) else None
+            pace = paces.setdefault(
+                source or type(message), _Pace(message.stamp_ns, self._played_s)
+            )
+            if source and source[0] in ("", self._topic):
+                first_lidar = first_lidar or pace
             pace.advance(message.stamp_ns)
-            self._wait_until(pace.due_s, paces.get(Cloud))
+            self._wait_until(pace.due_s, first_lidar)
             if self._stopping.is_set():
                 return
             self._publish(message)
@@ -93,7 +104,7 @@ class Player:
         self._node.destroy_node()
 
     def _wait_for_delivery(self) -> None:
-        for output in self._outputs:
+        for output in (output for outputs in self._clouds.values() for output in outputs):
             output.wait_for_all_acked(Duration(seconds=_DELIVERY_S))
 
     def _wait_until(self, due_s: float, clouds: _Pace | None) -> None:
@@ -114,7 +125,7 @@ class Player:
             self._wheels.publish(wheel_message(message))
         else:
             cloud = cloud_message(message)
-            for output in self._outputs:
+            for output in self._clouds.get(message.topic, self._outputs):
                 if output.get_subscription_count():
                     output.publish(cloud)
             self.clouds += 1
