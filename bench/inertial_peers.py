@@ -61,7 +61,7 @@ def genz_lio(scene: Scene, threads: int, tuning: str = "velodyne") -> Register:
             timestamps=scan.offsets.astype(np.float64),
             timing_prepared=True,
         )
-        return np.array(found.lidar_pose) if found.valid else np.full((4, 4), np.nan)
+        return np.array(lio.lidar_pose) if found.valid else np.full((4, 4), np.nan)
 
     return register
 

@@ -14,7 +14,7 @@ class InputConfig(ParameterGroup):
     """How clouds and their point times are read. The defaults find it out from the clouds."""
 
     extra_topics: tuple[str, ...] = parameter(
-        (),
+        tuple[str, ...](),
         "The cloud topics of further LiDARs, whose mounts are on TF. "
         f"At most {MAX_LIDARS} LiDARs are taken in all.",
     )
