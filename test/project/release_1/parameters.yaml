@@ -1,0 +1,43 @@
+# Every parameter of the release, with its default.
+/**:
+  ros__parameters:
+    min_range: 0.5
+    max_range: 120.0
+    deskew: true
+    threads: 0
+    deadline: 0.0
+    b_max: 0.2
+    b_min: 0.1
+    b_ratio: 0.02
+    p_th: 0.8
+    rho_ker: 0.1
+    keyframes: 8
+    keyframe_choice: information
+    estimator: joint
+    time_field: ''
+    time_unit: auto
+    time_origin: auto
+    azimuth_times: none
+    azimuth_start: -1.0
+    sweep_duration: 0.0
+    elevation_correction: 0.0
+    odom_frame: odom
+    base_frame: ''
+    planar: false
+    imu_topic: ''
+    wheel_topic: ''
+    wheel_speed_sigma: 0.03
+    wheel_turn_sigma: 0.1
+    odom_topic: odom
+    publish_tf: true
+    invert_tf: false
+    tf_rate: 0.0
+    max_prediction: 0.5
+    reliability: auto
+    max_delay: 0.3
+    position_variance: 0.0
+    orientation_variance: 0.0
+    linear_velocity_variance: 0.0
+    angular_velocity_variance: 0.0
+    map_file: mad_icp_map.pcd
+    map_resolution: 0.2
