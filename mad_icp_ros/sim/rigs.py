@@ -3,15 +3,18 @@
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import islice
+from pathlib import Path
 
 import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
 from ..common.rigid import Array
+from ..recordings.bag_writer import bag_writer
 from ..sensors.cloud import Cloud
+from .bag import cloud_message
 from .motion import from_rest, on_castors, rigid, wobble
-from .scene import Layout, Scene
+from .scene import BASE_FRAME, Layout, Scene, stamp_of
 from .sensors import AVIA, VLP16, flawed
 from .shapes import Shapes
 
@@ -70,3 +73,14 @@ def clouds_of(lidars: Lidars, seconds: float) -> list[tuple[float, Cloud]]:
 
     arrivals = [arrival for lidar in lidars.items() for arrival in stream(*lidar)]
     return sorted(arrivals, key=lambda arrival: arrival[0])
+
+
+def write_rig_bag(lidars: Lidars, seconds: float, path: Path, topic: str = "") -> Path:
+    """A ROS 2 bag with the mounts on /tf_static. With `topic`, all clouds share that one."""
+    with bag_writer(path) as bag:
+        for frame, scene in lidars.items():
+            link = bag.tf(bag.header(stamp_of(0), BASE_FRAME), frame, scene.base_from_sensor)
+            bag.write("/tf_static", stamp_of(0), link)
+        for arrival_s, cloud in clouds_of(lidars, seconds):
+            bag.write(topic or f"/{cloud.topic}", stamp_of(arrival_s), cloud_message(bag, cloud))
+    return path

@@ -4,7 +4,7 @@ import dataclasses
 
 import drive
 import numpy as np
-from robot import pose_of, stamp_ns  # skips without ROS
+from robot import COMMAND, pose_of, stamp_ns  # skips without ROS
 
 # isort: split
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -13,7 +13,7 @@ from tf2_msgs.msg import TFMessage
 
 from mad_icp_ros.ros.messages import transform_message
 from mad_icp_ros.ros.playback.player import cloud_message
-from mad_icp_ros.sim.rigs import bare_hall, clouds_of, on_corners, on_joint
+from mad_icp_ros.sim.rigs import bare_hall, clouds_of, on_corners, on_joint, write_rig_bag
 from mad_icp_ros.sim.scene import stamp_of, time_of
 from mad_icp_ros.sim.scenes import build_scene
 
@@ -67,3 +67,13 @@ def test_a_lidar_on_a_motor_gives_the_pose_and_twist_of_the_base(robot):
     assert (error_of(robot.odom, scene) < (0.04, 1.0)).all()
     true_rate = scene.base.twist_at(time_of(stamp_ns(robot.odom[-1])))[5]
     assert abs(robot.odom[-1].twist.twist.angular.z - true_rate) < 0.1
+
+
+def test_a_bag_of_two_lidars_is_played(robot, tmp_path):
+    bag = write_rig_bag(on_corners(build_scene(bare_hall, 0, 1.5)), 1.5, tmp_path / "bag")
+    robot.start(extra_topics="[rear]")
+    options = ["--topic", "/front", "--topic", "/rear", *robot.ros_args, "-r", "/rear:=rear"]
+    robot.spawn([*COMMAND, "play", bag, *options])
+    robot.wait_for_status(lambda _, values: "15 clouds received" in values["lidar_1"])
+    robot.wait(lambda: len(robot.odom) == 15)
+    assert robot.odom[-1].pose.covariance[0] < 0.01
