@@ -18,7 +18,7 @@ from .estimate import Estimate, Status, is_first
 from .tracker import Part, Tracker
 
 _POINTS = 8000  # of each LiDAR
-_COMPARED_SCANS = 5
+_COMPARED_SCANS, _BEARABLE_SCANS = 5, 3
 _LEAST_M_PER_S, _LEAST_RAD_PER_S = 0.1, 0.15
 _SCANS_TO_VERIFY, _SCANS_TO_ACQUIT, _RECHECK_NS = 10, 20, 30 * 10**9
 # What two sound LiDARs may differ by, besides their covariances. The share is a degree and a half.
@@ -98,7 +98,8 @@ class MountCheck:
         self._config = replace(config, threads=1, estimator=Config().estimator)
         self._records: dict[int, _Record] = {}
         self._witnesses: dict[int, _Witness] = {}
-        self._sufficient: int | None = None  # the first LiDAR, if it was last seen to track alone
+        self._sufficient: int | None = None  # the first LiDAR, if it has lately tracked alone
+        self._flagged_scans = 0  # since then
         self._checked_ns = 0
 
     def is_wrong(self, sensor: int) -> bool:
@@ -116,9 +117,15 @@ class MountCheck:
             self._hear([first, *due], stamp_ns)
         else:
             self._witnesses = {}
-            if last and last.status is not Status.TRACKING:
-                self._sufficient = None
+            is_tracking = last is not None and last.status is Status.TRACKING
+            self._note_first(self._sufficient, is_tracking)
         return [Verdict.SOUND, *(self._verdict(part, kind, first) for part in others)]
+
+    def _note_first(self, sensor: int | None, is_tracking: bool) -> None:
+        """A flagged scan or two are not worth the risk of a wrong LiDAR in the map."""
+        self._flagged_scans = 0 if is_tracking else self._flagged_scans + 1
+        if is_tracking or self._flagged_scans > _BEARABLE_SCANS:
+            self._sufficient = sensor if is_tracking else None
 
     def _verdict(self, part: Part, kind: int | None, first: Part) -> Verdict:
         record = self._records[part.sensor]
@@ -152,7 +159,7 @@ class MountCheck:
             self._witnesses[part.sensor].register(part, stamp_ns)
         first = self._witnesses[parts[0].sensor]
         if not (first.estimates and is_first(first.estimates[-1])):
-            self._sufficient = parts[0].sensor if first.is_tracking else None
+            self._note_first(parts[0].sensor, first.is_tracking)
         kind = _kind_of(first.estimates[-1].twist) if first.estimates else _STRAIGHT
         if kind is None:
             return

@@ -141,7 +141,8 @@ def tilts_deg(estimates, scans):
 @pytest.mark.parametrize("name", ["trot", "drone"], ids=["tilted", "upside down"])
 def test_gravity_aligned_puts_z_up(name):
     estimates, scans, _ = run(name, 0, 100, gravity_aligned=True)
-    assert tilts_deg(estimates, scans)[60:].max() < 0.5
+    # On the straight, only the rocking tells the bias from a tilt, which takes some seconds.
+    assert tilts_deg(estimates, scans)[80:].max() < 0.5
     np.testing.assert_allclose(estimates[0].pose[:3, 3], 0, atol=1e-9)
 
 

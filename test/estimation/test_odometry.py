@@ -188,7 +188,7 @@ def test_python_runs_on_while_a_scan_is_registered():
     finally:
         sys.setswitchinterval(interval)
         worker.join()
-    assert Tracker.register.__code__ in callers
+    assert Tracker.register_parts.__code__ in callers
 
 
 def test_idle_threads_use_no_cpu_and_end_with_their_odometry(rigid):

@@ -236,7 +236,7 @@ def test_a_bad_parameter_is_refused_with_its_name_and_range(name, value, allowed
 
 
 LIMITS = [
-    (field.name, limit)
+    (field.name, (limit,) * 6 if field.default == () else limit)
     for field in dataclasses.fields(Config)
     for limit in field.metadata["limits"] or ()
 ]

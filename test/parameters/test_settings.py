@@ -68,7 +68,10 @@ def test_a_preset_holds_only_what_differs_in_the_types_that_ros_needs(name):
         "ros__parameters"
     ].items():
         assert value != PARAMETERS[key].default
-        assert type(value) is type(PARAMETERS[key].default)
+        if PARAMETERS[key].is_list:  # ROS refuses one that mixes 0 with 0.5
+            assert {type(item) for item in value} == {float}
+        else:
+            assert type(value) is type(PARAMETERS[key].default)
 
 
 @pytest.mark.parametrize("name", ["ouster_0s1", "../config/ouster_os1"])

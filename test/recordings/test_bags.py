@@ -36,7 +36,7 @@ CLOUDS = [
 
 
 def contents(clouds):
-    return [{**vars(cloud), "data": bytes(cloud.data)} for cloud in clouds]
+    return [{**vars(cloud), "data": bytes(cloud.data), "topic": ""} for cloud in clouds]
 
 
 def read(path, topic=None):
