@@ -58,8 +58,10 @@ class Collator:
         self.reset()
 
     def reset(self) -> None:
+        """Forget the clouds, and which frames there were."""
+        self.lidars = [lidar for lidar in self.lidars if lidar.slot < len(self._topics)]
         for lidar in self.lidars:
-            lidar.reset()
+            lidar.rename("")
         self._lead: LidarStream | None = None
         self._last: Piece | None = None  # that ended a sweep
         self._arrived: tuple[LidarStream, int] | None = None

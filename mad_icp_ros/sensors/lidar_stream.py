@@ -87,11 +87,9 @@ class LidarStream:
         self.rename("")
 
     def rename(self, frame: str) -> None:
+        """Start afresh, for the clouds of this frame."""
         self.frame = frame
         self.notice = FaultNotice(self.topic, frame or "LiDAR", self._warn, self._info)
-        self.reset()
-
-    def reset(self) -> None:
         self.reader.reset()
         self.pieces: deque[Piece] = deque(maxlen=_MOST_PIECES)
         self.latest: Piece | None = None

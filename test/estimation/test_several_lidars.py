@@ -170,7 +170,7 @@ def test_an_unlinked_frame_is_followed_once_it_is_the_only_one():
     estimates = offline.estimates([*drive.clouds(0, 5), *other])
     assert "no transform from 'other' to 'lidar'" in estimates[5].reason
     assert estimates[-1].status is Status.TRACKING
-    assert "tracking restarts from the current pose" in offline.warnings[-2]
+    assert "tracking restarts from the current pose" in offline.warnings[-1]
 
 
 @pytest.mark.parametrize("elevation_rad", [0.0, -0.1])

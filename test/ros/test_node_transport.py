@@ -24,12 +24,12 @@ def around_register(statement):
     return f"""
 import itertools, time
 from mad_icp_ros.estimation.tracker import Tracker
-register, calls = Tracker.register, itertools.count()
+register, calls = Tracker.register_parts, itertools.count()
 def changed(*args, **options):
     call = next(calls)
     {statement}
     return register(*args, **options)
-Tracker.register = changed
+Tracker.register_parts = changed
 """
 
 
@@ -63,7 +63,7 @@ def test_the_subscription_follows_a_driver_that_starts_late_and_restarts(robot):
 
 def test_under_overload_the_oldest_scans_go_and_are_counted(robot):
     # Nothing watches the clouds here, so building one would be a fault.
-    prelude = around_register("time.sleep(0.25)") + "Tracker.deskewed = Tracker.keyframe_map = None"
+    prelude = around_register("time.sleep(0.25)") + "Tracker.deskew = Tracker.keyframe_map = None"
     robot.start(max_delay=0.1, deadline=0, map_resolution=0, prelude=prelude).connect()
     robot.feed(drive.clouds(0, 1))
     for cloud in drive.clouds(1, 12):
@@ -84,7 +84,7 @@ def test_an_imu_and_wheels_are_used_live_and_missed_when_they_stop(robot):
     )
     report = (
         "print('given', getattr(args[0].imu_report, 'gyro', None) == 0, "
-        "options['wheels'] is not None, flush=True)"
+        "args[3] is not None, flush=True)"
     )
     robot.start(imu_topic="imu", wheel_topic="wheels", prelude=around_register(report)).connect()
     imu, wheels = robot.publisher(Imu, "imu", BEST_EFFORT), robot.publisher(Odometry, "wheels")
