@@ -17,6 +17,7 @@ Register = Callable[[SimScan], Array]  # gives the LiDAR's pose, or NaN while th
 def rko_lio(scene: Scene, threads: int, voxel_size: float = 1.0) -> Register:
     from rko_lio.config import LIOConfig
     from rko_lio.lio import LIO
+    from rko_lio.rko_lio_pybind import InputError, RegistrationError
 
     sensor, replay = scene.sensor, ImuReplay(scene)
     config = LIOConfig(
@@ -32,7 +33,10 @@ def rko_lio(scene: Scene, threads: int, voxel_size: float = 1.0) -> Register:
         for row in replay.until(scan.end_s):
             lio.add_imu_measurement(row[4:], row[1:4], stamp_of(row[0]), sensor_from_imu)
         times_ns = scan.stamp_ns + (1e9 * scan.offsets.astype(np.float64)).astype(np.int64)
-        lio.register_scan(scan.points.astype(np.float64), times_ns)
+        try:
+            lio.register_scan(scan.points.astype(np.float64), times_ns)
+        except (InputError, RegistrationError):  # as under a cover
+            return np.full((4, 4), np.nan)
         return np.array(lio.pose())
 
     return register
