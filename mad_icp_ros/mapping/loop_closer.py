@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..common.rigid import Array, invert
 from .drift import LARGEST_TRACKED_TURN_RAD, Drift
 from .geometry import angle_of, lengths
-from .place import Match, Place, is_same_pose, rough_pose, search, symmetries, verify
+from .place import Match, Place, contradicts, is_same_pose, rough_pose, search, symmetries, verify
 from .pose_graph import Edge, PoseGraph, Routes
 
 
@@ -33,6 +33,8 @@ class ClosureOptions:
     most_leap_conflict: float = 0.025  # for a correction that only unseen motion explains
     rival_conflict_ratio: float = 2.0
     rival_conflict_margin: float = 0.01
+    rival_evidence_ratio: float = 3.0
+    proven_chain: int = 6  # a shorter one falls if the keyframe before or after it contradicts it
 
 
 _OPTIONS = ClosureOptions()
@@ -45,26 +47,42 @@ class LoopCloser:
     def __init__(self, graph: PoseGraph, places: Mapping[int, Place]) -> None:
         self._graph, self._places = graph, places
         self._route_m = [0.0]  # the odometry's looseness up to each node
+        self._unproven: list[Edge] = []  # the closures of the last correction, while they are few
 
     def close(self, node: int, drift: Drift) -> None:
         """Add the closures of the newest node to the graph, with those that confirm them."""
         self._route_m.append(drift.looseness_m)
-        chain = self._chain_of(node)
+        chain = self._followed(node) or self._found(node)
         edges = [_edge(old, new, match) for new, old, match in chain if match.fixes_the_pose]
-        if edges:
-            is_confirmed = len(edges) > 1 or node - chain[0][1] <= _OPTIONS.longest_bridge
-            if is_confirmed or self._is_expected(*chain[0]):
-                self._graph.close(edges, is_confirmed=is_confirmed)
+        if not edges:
+            return
+        is_confirmed = len(edges) > 1 or node - chain[0][1] <= _OPTIONS.longest_bridge
+        if self._is_expected(*chain[0]):
+            unproven = self._unproven and self._unproven + edges
+        elif is_confirmed:
+            unproven = edges
+        else:
+            return
+        self._graph.close(edges, is_confirmed=is_confirmed)
+        self._unproven = unproven if len(unproven) < _OPTIONS.proven_chain else []
 
-    def _chain_of(self, node: int) -> _Chain:
-        place, routes = self._places[node], Routes(self._graph, node)
-        nearest = self._nearest(node, self._graph.poses[node])
-        if nearest is not None:
-            is_local = routes.looseness_m[nearest] < _OPTIONS.longest_local_route * place.scale_m
-            match = self._match(node, nearest, self._predicted(node, nearest)) if is_local else None
-            if match and self._is_expected(node, nearest, match):
-                return [(node, nearest, match)]
+    def _followed(self, node: int) -> _Chain:
+        """The match that the last closure predicts. If the map contradicts that, it was wrong."""
+        place, nearest = self._places[node], self._nearest(node, self._graph.poses[node])
+        if nearest is None or not self._is_local(node, nearest):
+            return []
+        predicted = self._predicted(node, nearest)
+        match = self._match(node, nearest, predicted)
+        if match and self._is_expected(node, nearest, match):
+            return [(node, nearest, match)]
+        if self._unproven and not match and contradicts(place, self._places[nearest], predicted):
+            self._graph.withdraw(self._unproven)
+            self._unproven = []
+        return []
 
+    def _found(self, node: int) -> _Chain:
+        """By a search among all the places to which the node can have drifted."""
+        routes, nearest = Routes(self._graph, node), self._nearest(node, self._graph.poses[node])
         recognised = self._recognised(node, routes)
         first = [] if nearest is None else [nearest]
         targets = list(dict.fromkeys(first + recognised[: _OPTIONS.recognised]))
@@ -76,7 +94,8 @@ class LoopCloser:
         if not self._is_expected(*winner[0]):  # rare, and worth a wider search for rivals
             _, target, match = winner[0]
             is_leap = not routes.leeway_from(target).if_tracked().allows(match.target_from_source)
-            if is_leap and _conflict(winner) > _OPTIONS.most_leap_conflict:
+            conflict = max(link.conflict for _, _, link in winner[:2])
+            if is_leap and conflict > _OPTIONS.most_leap_conflict:
                 return []
             others = [old for old in recognised[: _OPTIONS.rivals] if old not in targets]
             if _clear_winner(chains + self._chains(node, others, routes, tried)) is not winner:
@@ -182,8 +201,11 @@ class LoopCloser:
             later, target, match = chain[-1]
             pose = poses[target] @ match.target_from_source @ self._predicted(earlier, later)
             partner = self._nearest(earlier, pose)
-            found = partner and self._match(earlier, partner, invert(poses[partner]) @ pose)
+            guess = invert(poses[partner or 0]) @ pose
+            found = partner and self._match(earlier, partner, guess)
             if not (partner and found):
+                if partner and self._refutes(earlier, partner, guess, chain):
+                    return []
                 if (misses := misses + 1) >= _OPTIONS.most_misses:
                     break
                 continue
@@ -196,15 +218,42 @@ class LoopCloser:
                 break
         return chain
 
+    def _refutes(self, node: int, partner: int, guess: Array, chain: _Chain) -> bool:
+        """Whether a short chain would put an earlier node where it cannot be."""
+        later, target, _ = chain[-1]
+        return (
+            len(chain) < _OPTIONS.proven_chain
+            and self._is_local(node, later)
+            and self._is_local(partner, target)
+            and contradicts(self._places[node], self._places[partner], guess)
+        )
+
+    def _is_local(self, node: int, other: int) -> bool:
+        """Whether the graph ties two nodes so closely that drift does not matter."""
+        looseness_m = Routes(self._graph, node).looseness_m[other]
+        return bool(looseness_m < _OPTIONS.longest_local_route * self._places[node].scale_m)
+
 
 def _clear_winner(chains: list[_Chain]) -> _Chain:
-    """The chain with the least conflict, unless another has nearly as little."""
-    ranked = sorted(chains, key=_conflict)
-    if len(ranked) > 1:
-        bound = _OPTIONS.rival_conflict_ratio * _conflict(ranked[0])
-        if _conflict(ranked[1]) < bound + _OPTIONS.rival_conflict_margin:
-            return []
-    return ranked[0] if ranked else []
+    """The chain that beats every other, if there is one."""
+    winners = (one for one in chains if all(one is other or _beats(one, other) for other in chains))
+    return next(winners, [])
+
+
+def _beats(one: _Chain, other: _Chain) -> bool:
+    """By far less conflict or by far more evidence, unless the other wins by the other measure."""
+    return any(_leads(one, other)) and not any(_leads(other, one))
+
+
+def _leads(one: _Chain, other: _Chain) -> tuple[bool, bool]:
+    bound = _OPTIONS.rival_conflict_ratio * _conflict(one) + _OPTIONS.rival_conflict_margin
+    ratio = _OPTIONS.rival_evidence_ratio
+    return _conflict(other) >= bound, _evidence(one) >= ratio * _evidence(other)
+
+
+def _evidence(chain: _Chain) -> float:
+    """Squared, as a small overlap is easily had by chance."""
+    return sum(match.overlap**2 for _, _, match in chain)
 
 
 def _conflict(chain: _Chain) -> float:

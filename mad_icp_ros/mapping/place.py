@@ -30,6 +30,9 @@ class PlaceOptions:
     least_overlap: float = 0.3
     least_support: float = 10.0  # inliers that face along the weakest direction
     most_conflict: float = 0.06
+    # More than people, traffic or a small error in the pose cause.
+    contradicting_conflict: float = 0.15
+    fewest_sights: int = 200
     # Neighbouring surfels share their errors, so each counts for less than one measurement.
     independent_share: float = 0.03
 
@@ -112,8 +115,14 @@ def verify(source: Place, target: Place, rough: Array) -> Match:
     levers = np.repeat([1.0, 2 / source.scale_m], 3)
     support = np.linalg.eigvalsh(hessian * np.outer(levers, levers))[0]
     information = _OPTIONS.independent_share * hessian / max(rms_m, 0.01 * surfel_m) ** 2
-    conflict = max(_conflict(source, target, pose), _conflict(target, source, invert(pose)))
+    conflict = _mutual_conflict(source, target, pose)
     return Match(pose, information + 1e-6 * np.eye(6), overlap, float(support), conflict)
+
+
+def contradicts(source: Place, target: Place, pose: Array) -> bool:
+    """Whether they cannot lie so, even roughly. Places that see nothing of each other can."""
+    conflict = _mutual_conflict(source, target, pose, _OPTIONS.fewest_sights)
+    return conflict > _OPTIONS.contradicting_conflict
 
 
 def symmetries(place: Place, yaw_reach_rad: float) -> Iterator[Array]:
@@ -144,7 +153,12 @@ def novelty(place: Place, others: Sequence[tuple[Place, Array]]) -> float:
     return len(unseen) / max(len(near), 1)
 
 
-def _conflict(seen: Place, seer: Place, seer_from_seen: Array) -> float:
+def _mutual_conflict(source: Place, target: Place, pose: Array, fewest_sights: int = 1) -> float:
+    ways = (source, target, pose), (target, source, invert(pose))
+    return max(_conflict(*way, fewest_sights) for way in ways)
+
+
+def _conflict(seen: Place, seer: Place, seer_from_seen: Array, fewest_sights: int) -> float:
     means = seen.surfels.means[: _OPTIONS.fine_samples]
     sights = np.zeros(len(means), np.int16)
     for image, sensor_from_seer in seer.views:
@@ -153,4 +167,4 @@ def _conflict(seen: Place, seer: Place, seer_from_seen: Array) -> float:
     sights[np.abs(seen.surfels.normals[: len(means), 2]) > _UPRIGHT_SINE] = 0
     # Rays pass through foliage and fences, which both places have nevertheless.
     partners = seer.surfels.nearest(moved(seer_from_seen, means[sights < 0]), seer.surfel_m)
-    return int(np.count_nonzero(partners < 0)) / max(int(np.count_nonzero(sights)), 1)
+    return int(np.count_nonzero(partners < 0)) / max(int(np.count_nonzero(sights)), fewest_sights)

@@ -103,6 +103,15 @@ class PoseGraph:
             self._solve(trusted=closures)
         self._relax(max(map(self.error_m, closures)) > _OPTIONS.urgent_m)
 
+    def withdraw(self, closures: Sequence[Edge]) -> None:
+        """Take closures back, and with them all that they have bent."""
+        gone = {(closure.earlier, closure.later, True) for closure in closures}
+        kept = [edge for key, edge in self._edges.items() if key not in gone]
+        self._edges, self.tightest, self._looseness_m = {}, {}, {}
+        for edge in kept:
+            self._add(edge)
+        self._solve()
+
     def settle(self) -> None:
         """Do the work that was put off."""
         if self._is_strained:

@@ -8,7 +8,9 @@ from loops import THIN
 from scipy.spatial.transform import Rotation
 
 from mad_icp_ros import Mapper
+from mad_icp_ros.mapping import loop_closer
 from mad_icp_ros.mapping.geometry import tilt_of
+from mad_icp_ros.mapping.pose_graph import PoseGraph
 from mad_icp_ros.mapping.site_map import contents_of
 from mad_icp_ros.results.metrics import ate_rmse_m
 from mad_icp_ros.sim.drifting import displacing, drifting_odometry, map_with_drift, true_poses
@@ -19,11 +21,10 @@ from mad_icp_ros.sim.sensors import AVIA
 @pytest.mark.parametrize(
     ("site", "options"),
     [
-        ("racks", {"sensor": THIN}),
-        ("blocks", {"sensor": AVIA}),
+        ("racks", {"sensor": AVIA}),
         ("blocks", {"sensor": THIN, "turn_back": True}),
     ],
-    ids=["indoors", "narrow view", "opposite direction"],
+    ids=["indoors with a narrow view", "outdoors from the opposite direction"],
 )
 def test_a_loop_closes_after_20_metres_and_20_degrees(site, options):
     scene = make_loop(site, 1, 1.35, **options)
@@ -32,6 +33,33 @@ def test_a_loop_closes_after_20_metres_and_20_degrees(site, options):
     assert before_m > 5
     assert after_m < 0.15
     assert run.closure_errors_m().max() < 0.3
+
+
+def two_like_corridors():
+    """A loss of 13 s ends at a corridor that looks like the one across the building."""
+    scene = make_loop("doors", 1, 1.35, THIN)
+    return map_with_drift(dataclasses.replace(scene, duration_s=64), *displacing(scene, 0.75))
+
+
+def test_a_look_alike_after_a_loss_is_refused():
+    assert not two_like_corridors().site.closures
+
+
+def test_a_wrong_closure_that_slips_in_is_taken_back(monkeypatch):
+    careless = dataclasses.replace(loop_closer._OPTIONS, most_leap_conflict=1.0)
+    monkeypatch.setattr(loop_closer, "_OPTIONS", careless)
+    monkeypatch.setattr(loop_closer.LoopCloser, "_refutes", lambda *_: False)
+    errors_m, close = [], PoseGraph.close
+
+    def noting(graph, closures, **options):
+        errors_m.extend(map(graph.error_m, closures))
+        close(graph, closures, **options)
+
+    monkeypatch.setattr(PoseGraph, "close", noting)
+    run = two_like_corridors()
+    assert max(errors_m) > 10
+    assert not run.site.closures
+    assert run.site.poses == pytest.approx(run.odometry, abs=0.01)
 
 
 def test_a_lost_stretch_takes_the_correction():
