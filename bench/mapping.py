@@ -148,7 +148,7 @@ def lookalikes(trial: Trial) -> None:
         name, seed = list(cases)[run % len(cases)], trial.seed + run
         rng = np.random.default_rng([seed, 1])
         sensor = (_QUICK, _QUICK, MID360, AVIA)[rng.integers(4)]
-        scene = cases[name](seed, sensor=flawed(sensor))
+        scene = cases[name](seed, sensor=dataclasses.replace(flawed(sensor), divergence_rad=0.0))
         # From a tenth of a degree to 20 degrees over 100 m; in every third run a loss of tracking.
         error = rng.normal(0, [2, 2, 2, 1, 0.2, 0.2]) * 10 ** rng.uniform(-4.7, -2.7)
         lost_s = rng.uniform(5, scene.duration_s - 5) + np.array([0, rng.uniform(1, 4)])

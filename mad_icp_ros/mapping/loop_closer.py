@@ -19,6 +19,7 @@ class ClosureOptions:
     # Lengths in scales.
     shortest_loop: float = 2.5
     longest_local_route: float = 4.0  # over which the prediction needs no search
+    longest_refuting_route: float = 2.0  # and is sure enough to speak against a match
     farthest_partner: float = 1.0
     # Places are recognised within this share of the route between them, as far as the next two go.
     search_share: float = 0.5
@@ -69,7 +70,7 @@ class LoopCloser:
     def _followed(self, node: int) -> _Chain:
         """The match that the last closure predicts. If the map contradicts that, it was wrong."""
         place, nearest = self._places[node], self._nearest(node, self._graph.poses[node])
-        if nearest is None or not self._is_local(node, nearest):
+        if nearest is None or self._scales_apart(node, nearest) >= _OPTIONS.longest_local_route:
             return []
         predicted = self._predicted(node, nearest)
         match = self._match(node, nearest, predicted)
@@ -223,15 +224,14 @@ class LoopCloser:
         later, target, _ = chain[-1]
         return (
             len(chain) < _OPTIONS.proven_chain
-            and self._is_local(node, later)
-            and self._is_local(partner, target)
+            and max(self._scales_apart(node, later), self._scales_apart(partner, target))
+            < _OPTIONS.longest_refuting_route
             and contradicts(self._places[node], self._places[partner], guess)
         )
 
-    def _is_local(self, node: int, other: int) -> bool:
-        """Whether the graph ties two nodes so closely that drift does not matter."""
-        looseness_m = Routes(self._graph, node).looseness_m[other]
-        return bool(looseness_m < _OPTIONS.longest_local_route * self._places[node].scale_m)
+    def _scales_apart(self, node: int, other: int) -> float:
+        """Along the tightest route of the graph."""
+        return float(Routes(self._graph, node).looseness_m[other] / self._places[node].scale_m)
 
 
 def _clear_winner(chains: list[_Chain]) -> _Chain:

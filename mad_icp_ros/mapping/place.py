@@ -30,8 +30,8 @@ class PlaceOptions:
     least_overlap: float = 0.3
     least_support: float = 10.0  # inliers that face along the weakest direction
     most_conflict: float = 0.06
-    # More than people, traffic or a small error in the pose cause.
-    contradicting_conflict: float = 0.15
+    # At the guess and also after a rough fit, as an error of a few surfels causes as much.
+    contradicting_conflict: float = 0.08
     fewest_sights: int = 200
     # Neighbouring surfels share their errors, so each counts for less than one measurement.
     independent_share: float = 0.03
@@ -98,11 +98,7 @@ def search(
 
 def rough_pose(source: Place, target: Place, guess: Array) -> Array | None:
     """From a guess within a few surfels, the pose to within one; or None if little overlaps."""
-    surfel_m = max(source.surfel_m, target.surfel_m)
-    errors_m = _OPTIONS.voting_cell * surfel_m, _OPTIONS.rough_error * surfel_m
-    pose, _, overlap, _ = align(
-        source.surfels, target.surfels, guess, _OPTIONS.rough_samples, surfel_m, *errors_m
-    )
+    pose, overlap = _roughly_aligned(source, target, guess)
     return pose if overlap >= _OPTIONS.least_overlap else None
 
 
@@ -119,10 +115,13 @@ def verify(source: Place, target: Place, rough: Array) -> Match:
     return Match(pose, information + 1e-6 * np.eye(6), overlap, float(support), conflict)
 
 
-def contradicts(source: Place, target: Place, pose: Array) -> bool:
+def contradicts(source: Place, target: Place, guess: Array) -> bool:
     """Whether they cannot lie so, even roughly. Places that see nothing of each other can."""
-    conflict = _mutual_conflict(source, target, pose, _OPTIONS.fewest_sights)
-    return conflict > _OPTIONS.contradicting_conflict
+    return all(
+        _mutual_conflict(source, target, pose, _OPTIONS.fewest_sights)
+        > _OPTIONS.contradicting_conflict
+        for pose in (guess, _roughly_aligned(source, target, guess)[0])
+    )
 
 
 def symmetries(place: Place, yaw_reach_rad: float) -> Iterator[Array]:
@@ -151,6 +150,15 @@ def novelty(place: Place, others: Sequence[tuple[Place, Array]]) -> float:
         within_m = 1.5 * max(place.surfel_m, other.surfel_m)
         unseen = unseen[other.surfels.nearest(moved(other_from_place, unseen), within_m) < 0]
     return len(unseen) / max(len(near), 1)
+
+
+def _roughly_aligned(source: Place, target: Place, guess: Array) -> tuple[Array, float]:
+    surfel_m = max(source.surfel_m, target.surfel_m)
+    errors_m = _OPTIONS.voting_cell * surfel_m, _OPTIONS.rough_error * surfel_m
+    pose, _, overlap, _ = align(
+        source.surfels, target.surfels, guess, _OPTIONS.rough_samples, surfel_m, *errors_m
+    )
+    return pose, overlap
 
 
 def _mutual_conflict(source: Place, target: Place, pose: Array, fewest_sights: int = 1) -> float:

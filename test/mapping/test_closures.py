@@ -38,7 +38,7 @@ def test_a_loop_closes_after_20_metres_and_20_degrees(site, options):
 def two_like_corridors():
     """A loss of 13 s ends at a corridor that looks like the one across the building."""
     scene = make_loop("doors", 1, 1.35, THIN)
-    return map_with_drift(dataclasses.replace(scene, duration_s=64), *displacing(scene, 0.75))
+    return map_with_drift(dataclasses.replace(scene, duration_s=71), *displacing(scene, 0.75))
 
 
 def test_a_look_alike_after_a_loss_is_refused():

@@ -21,14 +21,27 @@ _START = (
     "import sys; from mad_icp_ros.mapping import map_folder; map_folder.SAVE_PERIOD_S = 0.3;"
     "from mad_icp_ros.commands.cli import main; sys.exit(main(sys.argv[1:]))"
 )
+# The odometry may find the mapper seconds after this process has, and sends nothing until then.
+_TELL_OF_THE_MAPPER = """
+from mad_icp_ros.ros.outputs.mapper_feed import MapperFeed
+def init(feed, node, *others, original=MapperFeed.__init__):
+    original(feed, node, *others)
+    def tell():
+        if feed._publisher.get_subscription_count():
+            print("found the mapper", flush=True)
+            timer.cancel()
+    timer = node.create_timer(0.1, tell)
+MapperFeed.__init__ = init
+"""
 
 
 def start(robot, **parameters):
     robot.publish_static(("base_link", "lidar", drive.BASE_FROM_LIDAR))
-    robot.start(base_frame="base_link", **parameters)
+    robot.start(prelude=_TELL_OF_THE_MAPPER, base_frame="base_link", **parameters)
     given = [word for item in parameters.items() for word in ("-p", "{}:={}".format(*item))]
     mapper = robot.spawn([sys.executable, "-c", _START, "mapping_node", *robot.ros_args, *given])
     connect(robot)
+    robot.wait_for_log("found the mapper")
     return mapper
 
 
@@ -107,7 +120,9 @@ def test_the_launch_file_maps_and_saves_on_ctrl_c(robot):
     given = {"namespace": robot.namespace, "map_folder": robot.folder / "site", "threads": 1}
     robot.process = robot.spawn(launch("mad_icp_ros", "mapping.launch.py", max_delay=60, **given))
     connect(robot)
-    robot.feed(drive.clouds(0, 10))
-    robot.wait(lambda: corrections(robot))
+    clouds = iter(drive.clouds(0, 50))
+    while len(corrections(robot)) < 5:
+        robot.feed([next(clouds)])
+        robot.spin(0.3)
     assert robot.stop() == 0
     assert (robot.folder / "site" / "map.yaml").exists()
