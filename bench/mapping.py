@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from mad_icp_ros import Mapper, Odometry
+from mad_icp_ros import Map, Mapper, Odometry
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.results.metrics import ate_rmse_m, path_length_m
 from mad_icp_ros.sim.drifting import displacing, drifting_odometry, map_with_drift
@@ -37,6 +37,7 @@ ROUTES = {  # the site, the laps, the sensor, and the kind of place
 REAL = "livox_loop1"
 _FALSE_M = 1.0  # look-alikes are 2.6 m apart or more
 _CLOSED_M = 0.3
+_SLIGHT_DRIFT = (0, 0, 1e-4, 2e-6, 0, 0)  # for each metre: x, y, z, yaw, pitch and roll
 _QUICK = dataclasses.replace(VLP16, columns=900)
 
 
@@ -148,7 +149,8 @@ def lookalikes(trial: Trial) -> None:
         name, seed = list(cases)[run % len(cases)], trial.seed + run
         rng = np.random.default_rng([seed, 1])
         sensor = (_QUICK, _QUICK, MID360, AVIA)[rng.integers(4)]
-        scene = cases[name](seed, sensor=dataclasses.replace(flawed(sensor), divergence_rad=0.0))
+        sensor = dataclasses.replace(flawed(sensor), divergence_rad=0.0)  # half the rays
+        scene = cases[name](seed, sensor=sensor)
         # From a tenth of a degree to 20 degrees over 100 m; in every third run a loss of tracking.
         error = rng.normal(0, [2, 2, 2, 1, 0.2, 0.2]) * 10 ** rng.uniform(-4.7, -2.7)
         lost_s = rng.uniform(5, scene.duration_s - 5) + np.array([0, rng.uniform(1, 4)])
@@ -163,18 +165,32 @@ def lookalikes(trial: Trial) -> None:
 
 def growth(trial: Trial) -> None:
     """The size of the map over ten laps, and its cost over 1 km and 10 km of street."""
-    routes = {
-        "9 laps of racks": partial(make_loop, "racks", trial.seed, 9, _QUICK),
-        "10 laps of racks": partial(make_loop, "racks", trial.seed, 10, _QUICK),
+    streets = {
         "1 km of street": partial(make_loop, "blocks", trial.seed, 1.05, count=5),
         "10 km of street": partial(make_loop, "blocks", trial.seed, 1.005, count=58),
     }
     rows = {}
-    for name, build in routes.items():
+    for name, build in streets.items():
         with multiprocessing.get_context("spawn").Pool(1) as pool:  # for its own peak of memory
             rows[name] = pool.apply(_cost, (build,))
         print(name, rows[name], file=sys.stderr)
     print_table("The mapper alone, with the writing of its files", rows, "Route")
+    print_table("Laps of a warehouse", dict(_lap_sizes(trial.seed)), "Laps")
+
+
+def _lap_sizes(seed: int) -> Iterator[tuple[str, Row]]:
+    scene, mapper = make_loop("racks", seed, 10, _QUICK), Mapper()
+    laps_at = {laps * len(scene) // 10: laps for laps in (1, 9, 10)}
+    for count, (estimate, scan) in enumerate(drifting_odometry(scene, _SLIGHT_DRIFT), 1):
+        mapper.add(estimate, scan, scene.base_from_sensor)
+        if count in laps_at:
+            yield str(laps_at[count]), {"on disk, MB": _saved_size_mb(mapper.map())}
+
+
+def _saved_size_mb(site: Map) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        site.save(folder)
+        return sum(file.stat().st_size for file in Path(folder).rglob("*")) / 1e6
 
 
 def _cost(build: Callable[[], Scene]) -> Row:
@@ -187,16 +203,13 @@ def _cost(build: Callable[[], Scene]) -> Row:
         return points
 
     began_s = time.process_time()
-    for estimate, scan in drifting_odometry(scene, np.array([0, 0, 1e-4, 2e-6, 0, 0])):
+    for estimate, scan in drifting_odometry(scene, _SLIGHT_DRIFT):
         mapper.add(estimate, partial(cast, scan), scene.base_from_sensor)
     site = mapper.finish()
-    with tempfile.TemporaryDirectory() as folder:
-        site.save(folder)
-        size = sum(file.stat().st_size for file in Path(folder).rglob("*"))
     return {
         "length, m": path_length_m(site.poses),
         "closures": len(site.closures),
-        "on disk, MB": size / 1e6,
+        "on disk, MB": _saved_size_mb(site),
         "peak memory, MB": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3,
         "CPU, s": time.process_time() - began_s - casting_s[0],
     }

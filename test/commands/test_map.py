@@ -10,18 +10,23 @@ import pytest
 import yaml
 from loops import THIN, read_pcd
 from plyfile import PlyData
+from rosbags.highlevel import AnyReader
 
 from mad_icp_ros import Map
 from mad_icp_ros.commands import map as map_command
+from mad_icp_ros.common.rigid import pose_from_parts
+from mad_icp_ros.mapping.geometry import tilt_of
 from mad_icp_ros.results.metrics import ate_rmse_m
 from mad_icp_ros.results.trajectory import read_trajectory
 from mad_icp_ros.sim.bag import write_bag
 from mad_icp_ros.sim.loops import flawed, make_loop
+from mad_icp_ros.sim.motion import rigid
 
 
 @pytest.fixture(scope="module")
 def loop(tmp_path_factory):
-    scene = make_loop("blocks", 5, 1.25, flawed(THIN))
+    sensor = dataclasses.replace(flawed(THIN), divergence_rad=0.0)
+    scene = make_loop("blocks", 5, 1.2, sensor)
     return write_bag(scene, tmp_path_factory.mktemp("loop"))
 
 
@@ -35,8 +40,18 @@ def scans(tmp_path_factory):
     return folder
 
 
+def odometry_in(bag):
+    with AnyReader([bag]) as reader:
+        poses = [
+            reader.deserialize(raw, connection.msgtype).pose.pose
+            for connection, _, raw in reader.messages()
+            if connection.topic == "/odom"
+        ]
+    return np.array([pose_from_parts(pose.position, pose.orientation) for pose in poses])
+
+
 def test_a_loop_is_closed_and_every_file_is_written(mad_icp, loop, tmp_path):
-    assert mad_icp("map", loop, "--out", tmp_path, "--threads", 1, "--kitti").status == 0
+    assert mad_icp("map", loop, "--out", tmp_path, "--threads", 1, "--kitti", "--bag").status == 0
     summary = json.loads((tmp_path / "summary.json").read_text())
     assert sorted(summary["files"]) == sorted(file.name for file in tmp_path.iterdir())
     assert summary["closures"] == len(Map.load(tmp_path).closures) > 0
@@ -49,8 +64,9 @@ def test_a_loop_is_closed_and_every_file_is_written(mad_icp, loop, tmp_path):
         read_trajectory(file).poses
         for file in (loop.parent / "truth.tum", tmp_path / "trajectory.tum")
     )
-    odometry = np.tile(np.eye(4), (len(truth), 1, 1))
-    odometry[:, :3] = np.loadtxt(tmp_path / "trajectory.kitti").reshape(-1, 3, 4)
+    kitti = np.loadtxt(tmp_path / "trajectory.kitti").reshape(-1, 3, 4)
+    assert kitti == pytest.approx(corrected[:, :3], abs=1e-3)
+    odometry = odometry_in(tmp_path / "odometry_bag")
     assert corrected[0] == pytest.approx(np.eye(4), abs=1e-6)
     assert ate_rmse_m(corrected, truth) < 0.7 * ate_rmse_m(odometry, truth)
 
@@ -61,6 +77,16 @@ def test_the_clouds_have_the_recordings_intensity(mad_icp, scans, tmp_path):
     assert np.ptp(cloud[:, 3]) > 3
     assert np.abs(cloud[:, 3] - cloud[:, 2]).max() < 0.3
     assert (vertices["intensity"] == cloud[:, 3]).all()
+
+
+def test_an_imu_levels_the_map_of_a_tilted_sensor(mad_icp, tmp_path):
+    scene = make_loop("racks", 1, 0.06, THIN)
+    tilted = scene.base_from_sensor @ rigid((0, 0, 0), (0, np.radians(12), 0))
+    bag = write_bag(dataclasses.replace(scene, base_from_sensor=tilted), tmp_path, imu=True)
+    ran = mad_icp("map", bag, "--out", tmp_path / "site", "--imu-topic", "/imu", "--threads", 1)
+    assert ran.status == 0
+    found, truth = Map.load(tmp_path / "site").poses, read_trajectory(tmp_path / "truth.tum").poses
+    assert np.degrees(tilt_of(found[-1] @ np.linalg.inv(truth[-1]))) < 1.0
 
 
 def test_a_crash_leaves_a_checkpoint_from_which_the_files_are_derived(mad_icp, scans, tmp_path):

@@ -35,14 +35,17 @@ def test_a_loop_closes_after_20_metres_and_20_degrees(site, options):
     assert run.closure_errors_m().max() < 0.3
 
 
-def two_like_corridors():
-    """A loss of 13 s ends at a corridor that looks like the one across the building."""
+def two_like_corridors(duration_s):
+    """Among like doors, a loss of 13 s ends near the twin of a corridor across the building."""
     scene = make_loop("doors", 1, 1.35, THIN)
-    return map_with_drift(dataclasses.replace(scene, duration_s=71), *displacing(scene, 0.75))
+    drift = displacing(scene, share=0.75)
+    return map_with_drift(dataclasses.replace(scene, duration_s=duration_s), *drift)
 
 
-def test_a_look_alike_after_a_loss_is_refused():
-    assert not two_like_corridors().site.closures
+def test_a_loop_closes_neither_on_a_like_corridor_nor_one_door_off():
+    run = two_like_corridors(duration_s=96)
+    assert run.site.closures
+    assert run.closure_errors_m().max() < 0.2
 
 
 def test_a_wrong_closure_that_slips_in_is_taken_back(monkeypatch):
@@ -56,7 +59,7 @@ def test_a_wrong_closure_that_slips_in_is_taken_back(monkeypatch):
         close(graph, closures, **options)
 
     monkeypatch.setattr(PoseGraph, "close", noting)
-    run = two_like_corridors()
+    run = two_like_corridors(duration_s=71)
     assert max(errors_m) > 10
     assert not run.site.closures
     assert run.site.poses == pytest.approx(run.odometry, abs=0.01)
@@ -73,12 +76,6 @@ def test_like_storeys_stay_apart():
     run = map_with_drift(make_loop("storeys", 1, 0.62, THIN), (0, 0, 1e-3, 1e-4, 0, 0))
     assert run.truth[-1, 2, 3] > 3
     assert np.abs(run.site.poses - run.truth)[:, 2, 3].max() < 0.5
-
-
-def test_like_doors_do_not_close_a_loop_one_door_off():
-    run = map_with_drift(make_loop("doors", 0, 1.3, THIN), (0, 0, 0, 0.002, 0, 0))
-    assert run.site.closures
-    assert run.closure_errors_m().max() < 0.2
 
 
 def test_further_laps_halve_the_error_and_add_little():
