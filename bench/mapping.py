@@ -148,8 +148,8 @@ def lookalikes(trial: Trial) -> None:
     for run in range(trial.runs or 100):
         name, seed = list(cases)[run % len(cases)], trial.seed + run
         rng = np.random.default_rng([seed, 1])
-        sensor = (_QUICK, _QUICK, MID360, AVIA)[rng.integers(4)]
-        sensor = dataclasses.replace(flawed(sensor), divergence_rad=0.0)  # half the rays
+        model = (_QUICK, _QUICK, MID360, AVIA)[rng.integers(4)]
+        sensor = dataclasses.replace(flawed(model), divergence_rad=0.0)  # half the rays
         scene = cases[name](seed, sensor=sensor)
         # From a tenth of a degree to 20 degrees over 100 m; in every third run a loss of tracking.
         error = rng.normal(0, [2, 2, 2, 1, 0.2, 0.2]) * 10 ** rng.uniform(-4.7, -2.7)
