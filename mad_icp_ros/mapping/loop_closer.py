@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..common.rigid import Array, invert
 from .drift import LARGEST_TRACKED_TURN_RAD, Drift
 from .geometry import angle_of, lengths
-from .place import Match, Place, contradicts, is_same_pose, rough_pose, search, symmetries, verify
+from .place import Match, Place, contradiction, is_same_pose, rough_pose, search, symmetries, verify
 from .pose_graph import Edge, PoseGraph, Routes
 
 
@@ -36,6 +36,9 @@ class ClosureOptions:
     rival_conflict_margin: float = 0.01
     rival_evidence_ratio: float = 3.0
     proven_chain: int = 6  # a shorter one falls if the keyframe before or after it contradicts it
+    # Traffic can cause the first, but that only delays a closure.
+    refuting_conflict: float = 0.08
+    withdrawing_conflict: float = 0.2  # summed over the keyframes since the last closure
 
 
 _OPTIONS = ClosureOptions()
@@ -49,6 +52,7 @@ class LoopCloser:
         self._graph, self._places = graph, places
         self._route_m = [0.0]  # the odometry's looseness up to each node
         self._unproven: list[Edge] = []  # the closures of the last correction, while they are few
+        self._doubt = 0.0  # the conflict that they have led into
 
     def close(self, node: int, drift: Drift) -> None:
         """Add the closures of the newest node to the graph, with those that confirm them."""
@@ -66,6 +70,7 @@ class LoopCloser:
             return
         self._graph.close(edges, is_confirmed=is_confirmed)
         self._unproven = unproven if len(unproven) < _OPTIONS.proven_chain else []
+        self._doubt = 0.0
 
     def _followed(self, node: int) -> _Chain:
         """The match that the last closure predicts. If the map contradicts that, it was wrong."""
@@ -76,9 +81,11 @@ class LoopCloser:
         match = self._match(node, nearest, predicted)
         if match and self._is_expected(node, nearest, match):
             return [(node, nearest, match)]
-        if self._unproven and not match and contradicts(place, self._places[nearest], predicted):
-            self._graph.withdraw(self._unproven)
-            self._unproven = []
+        if self._unproven and not match:
+            self._doubt += contradiction(place, self._places[nearest], predicted)
+            if self._doubt > _OPTIONS.withdrawing_conflict:
+                self._graph.withdraw(self._unproven)
+                self._unproven = []
         return []
 
     def _found(self, node: int) -> _Chain:
@@ -226,7 +233,8 @@ class LoopCloser:
             len(chain) < _OPTIONS.proven_chain
             and max(self._scales_apart(node, later), self._scales_apart(partner, target))
             < _OPTIONS.longest_refuting_route
-            and contradicts(self._places[node], self._places[partner], guess)
+            and contradiction(self._places[node], self._places[partner], guess)
+            > _OPTIONS.refuting_conflict
         )
 
     def _scales_apart(self, node: int, other: int) -> float:

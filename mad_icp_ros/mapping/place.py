@@ -26,13 +26,11 @@ class PlaceOptions:
     rough_samples: int = 300
     fine_samples: int = 2500
     self_proposals: int = 7
+    fewest_sights: int = 200  # of which a contradiction is a share
     # A match must pass all of these.
     least_overlap: float = 0.3
     least_support: float = 10.0  # inliers that face along the weakest direction
     most_conflict: float = 0.06
-    # At the guess and also after a rough fit, as an error of a few surfels causes as much.
-    contradicting_conflict: float = 0.08
-    fewest_sights: int = 200
     # Neighbouring surfels share their errors, so each counts for less than one measurement.
     independent_share: float = 0.03
 
@@ -115,13 +113,10 @@ def verify(source: Place, target: Place, rough: Array) -> Match:
     return Match(pose, information + 1e-6 * np.eye(6), overlap, float(support), conflict)
 
 
-def contradicts(source: Place, target: Place, guess: Array) -> bool:
-    """Whether they cannot lie so, even roughly. Places that see nothing of each other can."""
-    return all(
-        _mutual_conflict(source, target, pose, _OPTIONS.fewest_sights)
-        > _OPTIONS.contradicting_conflict
-        for pose in (guess, _roughly_aligned(source, target, guess)[0])
-    )
+def contradiction(source: Place, target: Place, guess: Array) -> float:
+    """The conflict that a rough fit cannot remove. Places that hardly see each other have none."""
+    poses = guess, _roughly_aligned(source, target, guess)[0]
+    return min(_mutual_conflict(source, target, pose, _OPTIONS.fewest_sights) for pose in poses)
 
 
 def symmetries(place: Place, yaw_reach_rad: float) -> Iterator[Array]:
