@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..common.rigid import Array, invert
 from .drift import LARGEST_TRACKED_TURN_RAD, Drift
 from .geometry import angle_of, lengths
-from .place import Match, Place, is_same_pose, rough_pose, search, symmetries, verify
+from .place import Match, Place, contradiction, is_same_pose, rough_pose, search, symmetries, verify
 from .pose_graph import Edge, PoseGraph, Routes
 
 
@@ -19,6 +19,7 @@ class ClosureOptions:
     # Lengths in scales.
     shortest_loop: float = 2.5
     longest_local_route: float = 4.0  # over which the prediction needs no search
+    longest_refuting_route: float = 2.0  # and is sure enough to speak against a match
     farthest_partner: float = 1.0
     # Places are recognised within this share of the route between them, as far as the next two go.
     search_share: float = 0.5
@@ -33,6 +34,11 @@ class ClosureOptions:
     most_leap_conflict: float = 0.025  # for a correction that only unseen motion explains
     rival_conflict_ratio: float = 2.0
     rival_conflict_margin: float = 0.01
+    rival_evidence_ratio: float = 3.0
+    proven_chain: int = 6  # a shorter one falls if the keyframe before or after it contradicts it
+    # Traffic can cause the first, but that only delays a closure.
+    refuting_conflict: float = 0.08
+    withdrawing_conflict: float = 0.2  # summed over the keyframes since the last closure
 
 
 _OPTIONS = ClosureOptions()
@@ -45,26 +51,46 @@ class LoopCloser:
     def __init__(self, graph: PoseGraph, places: Mapping[int, Place]) -> None:
         self._graph, self._places = graph, places
         self._route_m = [0.0]  # the odometry's looseness up to each node
+        self._unproven: list[Edge] = []  # the closures of the last correction, while they are few
+        self._doubt = 0.0  # the conflict that they have led into
 
     def close(self, node: int, drift: Drift) -> None:
         """Add the closures of the newest node to the graph, with those that confirm them."""
         self._route_m.append(drift.looseness_m)
-        chain = self._chain_of(node)
+        chain = self._followed(node) or self._found(node)
         edges = [_edge(old, new, match) for new, old, match in chain if match.fixes_the_pose]
-        if edges:
-            is_confirmed = len(edges) > 1 or node - chain[0][1] <= _OPTIONS.longest_bridge
-            if is_confirmed or self._is_expected(*chain[0]):
-                self._graph.close(edges, is_confirmed=is_confirmed)
+        if not edges:
+            return
+        is_confirmed = len(edges) > 1 or node - chain[0][1] <= _OPTIONS.longest_bridge
+        if self._is_expected(*chain[0]):
+            unproven = self._unproven and self._unproven + edges
+        elif is_confirmed:
+            unproven = edges
+        else:
+            return
+        self._graph.close(edges, is_confirmed=is_confirmed)
+        self._unproven = unproven if len(unproven) < _OPTIONS.proven_chain else []
+        self._doubt = 0.0
 
-    def _chain_of(self, node: int) -> _Chain:
-        place, routes = self._places[node], Routes(self._graph, node)
-        nearest = self._nearest(node, self._graph.poses[node])
-        if nearest is not None:
-            is_local = routes.looseness_m[nearest] < _OPTIONS.longest_local_route * place.scale_m
-            match = self._match(node, nearest, self._predicted(node, nearest)) if is_local else None
-            if match and self._is_expected(node, nearest, match):
-                return [(node, nearest, match)]
+    def _followed(self, node: int) -> _Chain:
+        """The match that the last closure predicts. If the map contradicts that, it was wrong."""
+        place, nearest = self._places[node], self._nearest(node, self._graph.poses[node])
+        if nearest is None or self._scales_apart(node, nearest) >= _OPTIONS.longest_local_route:
+            return []
+        predicted = self._predicted(node, nearest)
+        match = self._match(node, nearest, predicted)
+        if match and self._is_expected(node, nearest, match):
+            return [(node, nearest, match)]
+        if self._unproven and not match:
+            self._doubt += contradiction(place, self._places[nearest], predicted)
+            if self._doubt > _OPTIONS.withdrawing_conflict:
+                self._graph.withdraw(self._unproven)
+                self._unproven = []
+        return []
 
+    def _found(self, node: int) -> _Chain:
+        """By a search among all the places to which the node can have drifted."""
+        routes, nearest = Routes(self._graph, node), self._nearest(node, self._graph.poses[node])
         recognised = self._recognised(node, routes)
         first = [] if nearest is None else [nearest]
         targets = list(dict.fromkeys(first + recognised[: _OPTIONS.recognised]))
@@ -76,7 +102,8 @@ class LoopCloser:
         if not self._is_expected(*winner[0]):  # rare, and worth a wider search for rivals
             _, target, match = winner[0]
             is_leap = not routes.leeway_from(target).if_tracked().allows(match.target_from_source)
-            if is_leap and _conflict(winner) > _OPTIONS.most_leap_conflict:
+            conflict = max(link.conflict for _, _, link in winner[:2])
+            if is_leap and conflict > _OPTIONS.most_leap_conflict:
                 return []
             others = [old for old in recognised[: _OPTIONS.rivals] if old not in targets]
             if _clear_winner(chains + self._chains(node, others, routes, tried)) is not winner:
@@ -182,8 +209,11 @@ class LoopCloser:
             later, target, match = chain[-1]
             pose = poses[target] @ match.target_from_source @ self._predicted(earlier, later)
             partner = self._nearest(earlier, pose)
-            found = partner and self._match(earlier, partner, invert(poses[partner]) @ pose)
+            guess = invert(poses[partner or 0]) @ pose
+            found = partner and self._match(earlier, partner, guess)
             if not (partner and found):
+                if partner and self._refutes(earlier, partner, guess, chain):
+                    return []
                 if (misses := misses + 1) >= _OPTIONS.most_misses:
                     break
                 continue
@@ -196,15 +226,42 @@ class LoopCloser:
                 break
         return chain
 
+    def _refutes(self, node: int, partner: int, guess: Array, chain: _Chain) -> bool:
+        """Whether a short chain would put an earlier node where it cannot be."""
+        later, target, _ = chain[-1]
+        return (
+            len(chain) < _OPTIONS.proven_chain
+            and max(self._scales_apart(node, later), self._scales_apart(partner, target))
+            < _OPTIONS.longest_refuting_route
+            and contradiction(self._places[node], self._places[partner], guess)
+            > _OPTIONS.refuting_conflict
+        )
+
+    def _scales_apart(self, node: int, other: int) -> float:
+        """Along the tightest route of the graph."""
+        return float(Routes(self._graph, node).looseness_m[other] / self._places[node].scale_m)
+
 
 def _clear_winner(chains: list[_Chain]) -> _Chain:
-    """The chain with the least conflict, unless another has nearly as little."""
-    ranked = sorted(chains, key=_conflict)
-    if len(ranked) > 1:
-        bound = _OPTIONS.rival_conflict_ratio * _conflict(ranked[0])
-        if _conflict(ranked[1]) < bound + _OPTIONS.rival_conflict_margin:
-            return []
-    return ranked[0] if ranked else []
+    """The chain that beats every other, if there is one."""
+    winners = (one for one in chains if all(one is other or _beats(one, other) for other in chains))
+    return next(winners, [])
+
+
+def _beats(one: _Chain, other: _Chain) -> bool:
+    """By far less conflict or by far more evidence, unless the other wins by the other measure."""
+    return any(_leads(one, other)) and not any(_leads(other, one))
+
+
+def _leads(one: _Chain, other: _Chain) -> tuple[bool, bool]:
+    bound = _OPTIONS.rival_conflict_ratio * _conflict(one) + _OPTIONS.rival_conflict_margin
+    ratio = _OPTIONS.rival_evidence_ratio
+    return _conflict(other) >= bound, _evidence(one) >= ratio * _evidence(other)
+
+
+def _evidence(chain: _Chain) -> float:
+    """Squared, as a small overlap is easily had by chance."""
+    return sum(match.overlap**2 for _, _, match in chain)
 
 
 def _conflict(chain: _Chain) -> float:

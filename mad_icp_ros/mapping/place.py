@@ -26,6 +26,7 @@ class PlaceOptions:
     rough_samples: int = 300
     fine_samples: int = 2500
     self_proposals: int = 7
+    fewest_sights: int = 200  # of which a contradiction is a share
     # A match must pass all of these.
     least_overlap: float = 0.3
     least_support: float = 10.0  # inliers that face along the weakest direction
@@ -95,11 +96,7 @@ def search(
 
 def rough_pose(source: Place, target: Place, guess: Array) -> Array | None:
     """From a guess within a few surfels, the pose to within one; or None if little overlaps."""
-    surfel_m = max(source.surfel_m, target.surfel_m)
-    errors_m = _OPTIONS.voting_cell * surfel_m, _OPTIONS.rough_error * surfel_m
-    pose, _, overlap, _ = align(
-        source.surfels, target.surfels, guess, _OPTIONS.rough_samples, surfel_m, *errors_m
-    )
+    pose, overlap = _roughly_aligned(source, target, guess)
     return pose if overlap >= _OPTIONS.least_overlap else None
 
 
@@ -112,8 +109,14 @@ def verify(source: Place, target: Place, rough: Array) -> Match:
     levers = np.repeat([1.0, 2 / source.scale_m], 3)
     support = np.linalg.eigvalsh(hessian * np.outer(levers, levers))[0]
     information = _OPTIONS.independent_share * hessian / max(rms_m, 0.01 * surfel_m) ** 2
-    conflict = max(_conflict(source, target, pose), _conflict(target, source, invert(pose)))
+    conflict = _mutual_conflict(source, target, pose)
     return Match(pose, information + 1e-6 * np.eye(6), overlap, float(support), conflict)
+
+
+def contradiction(source: Place, target: Place, guess: Array) -> float:
+    """The conflict that a rough fit cannot remove. Places that hardly see each other have none."""
+    poses = guess, _roughly_aligned(source, target, guess)[0]
+    return min(_mutual_conflict(source, target, pose, _OPTIONS.fewest_sights) for pose in poses)
 
 
 def symmetries(place: Place, yaw_reach_rad: float) -> Iterator[Array]:
@@ -144,7 +147,21 @@ def novelty(place: Place, others: Sequence[tuple[Place, Array]]) -> float:
     return len(unseen) / max(len(near), 1)
 
 
-def _conflict(seen: Place, seer: Place, seer_from_seen: Array) -> float:
+def _roughly_aligned(source: Place, target: Place, guess: Array) -> tuple[Array, float]:
+    surfel_m = max(source.surfel_m, target.surfel_m)
+    errors_m = _OPTIONS.voting_cell * surfel_m, _OPTIONS.rough_error * surfel_m
+    pose, _, overlap, _ = align(
+        source.surfels, target.surfels, guess, _OPTIONS.rough_samples, surfel_m, *errors_m
+    )
+    return pose, overlap
+
+
+def _mutual_conflict(source: Place, target: Place, pose: Array, fewest_sights: int = 1) -> float:
+    ways = (source, target, pose), (target, source, invert(pose))
+    return max(_conflict(*way, fewest_sights) for way in ways)
+
+
+def _conflict(seen: Place, seer: Place, seer_from_seen: Array, fewest_sights: int) -> float:
     means = seen.surfels.means[: _OPTIONS.fine_samples]
     sights = np.zeros(len(means), np.int16)
     for image, sensor_from_seer in seer.views:
@@ -153,4 +170,4 @@ def _conflict(seen: Place, seer: Place, seer_from_seen: Array) -> float:
     sights[np.abs(seen.surfels.normals[: len(means), 2]) > _UPRIGHT_SINE] = 0
     # Rays pass through foliage and fences, which both places have nevertheless.
     partners = seer.surfels.nearest(moved(seer_from_seen, means[sights < 0]), seer.surfel_m)
-    return int(np.count_nonzero(partners < 0)) / max(int(np.count_nonzero(sights)), 1)
+    return int(np.count_nonzero(partners < 0)) / max(int(np.count_nonzero(sights)), fewest_sights)
