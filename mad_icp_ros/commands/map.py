@@ -20,7 +20,7 @@ from ..estimation.pipeline import Pipeline, Result
 from ..mapping.feed import feed_of
 from ..mapping.geometry import flattened
 from ..mapping.map_folder import SAVE_PERIOD_S, require_keyframes, require_own_store
-from ..mapping.mapper import Mapper
+from ..mapping.mapper import Mapper, add_views
 from ..mapping.occupancy import Grid, GridBuilder
 from ..mapping.saved_map import CHECKPOINT, holds_a_map, read_saved_map, write_saved_map
 from ..mapping.site_map import contents_of
@@ -64,8 +64,7 @@ class _Mapping(RunExtension):
 
     def add(self, result: Result) -> None:
         feed = feed_of(result)
-        points = self._pipeline.deskewed_with_intensity
-        self._mapper.add(feed.estimate, points, feed.base_from_sensor)
+        add_views(self._mapper, feed, self._pipeline.views)
         self._has_pose.append(result.estimate.status is not Status.SKIPPED)
         self._base_from_sensor = feed.base_from_sensor
         if time.monotonic() - self._saved_s > SAVE_PERIOD_S:

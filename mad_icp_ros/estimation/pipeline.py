@@ -204,12 +204,8 @@ class Pipeline:
         """The last scan of all LiDARs, in the first one's frame at the estimate's stamp."""
         return self._in_sensor_frame(self._tracker.deskew([part for _, part in self._scan])[0])
 
-    def deskewed_with_intensity(self) -> NDArray[np.float32]:
-        """N x 4. The intensities are zero if the cloud has none."""
-        return np.concatenate([np.empty((0, 4), np.float32), *(p for _, p in self.views())])
-
     def views(self) -> list[tuple[NDArray[np.float32], NDArray[np.float32]]]:
-        """The same for each LiDAR, after the place in that frame from which it saw them."""
+        """For each LiDAR, its place in that frame, and its points with their intensities."""
         points, indices = self._tracker.deskew([part for _, part in self._scan])
         points, views, first = self._in_sensor_frame(points), [], 0
         for share, part in self._scan:

@@ -1,6 +1,7 @@
 """What the pipeline tells the mapper, directly or from another process."""
 
 import dataclasses
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,10 @@ from ..common.rigid import Array, invert
 from ..estimation._core import FIRST_SCAN
 from ..estimation.estimate import Estimate, Status, is_first
 from ..estimation.pipeline import Result
+from ..parameters.input import MAX_LIDARS
 from .geometry import Points
+
+Views = Sequence[tuple[Points, Points]]  # for each LiDAR, its place and its N x 4 points
 
 _HEAD = np.dtype(
     [
@@ -23,6 +27,8 @@ _HEAD = np.dtype(
         ("up", "<f8", 3),
         ("base_from_sensor", "<f8", (4, 4)),
         ("base_frame", "S256"),
+        ("origins", "<f4", (MAX_LIDARS, 3)),
+        ("counts", "<u4", MAX_LIDARS),
     ]
 )
 
@@ -40,8 +46,8 @@ def feed_of(result: Result) -> Feed:
     )
 
 
-def encode(feed: Feed, points: Points) -> bytes:
-    """`points` is N x 4. Both ends must be of one release."""
+def encode(feed: Feed, views: Views) -> bytes:
+    """Both ends must be of one release."""
     estimate, head = feed.estimate, np.zeros((), _HEAD)
     for name in ("stamp_ns", "pose", "twist", "pose_covariance"):
         head[name] = getattr(estimate, name)
@@ -49,10 +55,12 @@ def encode(feed: Feed, points: Points) -> bytes:
     if estimate.up is not None:
         head["up"] = estimate.up
     head["base_from_sensor"], head["base_frame"] = feed.base_from_sensor, feed.base_frame.encode()
-    return head.tobytes() + points.astype("<f4", copy=False).tobytes()
+    for index, (origin, points) in enumerate(views):
+        head["origins"][index], head["counts"][index] = origin, len(points)
+    return b"".join([head.tobytes(), *(p.astype("<f4", copy=False).tobytes() for _, p in views)])
 
 
-def decode(data: memoryview) -> tuple[Feed, Points]:
+def decode(data: memoryview) -> tuple[Feed, Views]:
     if len(data) < _HEAD.itemsize or (len(data) - _HEAD.itemsize) % 16:
         raise InputError("the odometry's scans cannot be read: run both nodes from one release")
     head = np.frombuffer(data, _HEAD, 1).copy()[0]
@@ -67,4 +75,10 @@ def decode(data: memoryview) -> tuple[Feed, Points]:
         up=head["up"] if head["up"].any() else None,
     )
     feed = Feed(estimate, head["base_from_sensor"], head["base_frame"].decode(errors="replace"))
-    return feed, np.frombuffer(data, "<f4", offset=_HEAD.itemsize).reshape(-1, 4)
+    points = np.frombuffer(data, "<f4", offset=_HEAD.itemsize).reshape(-1, 4)
+    parts = np.split(points, np.cumsum(head["counts"][:-1]))
+    return feed, [view for view in zip(head["origins"], parts, strict=True) if len(view[1])]
+
+
+def all_points(views: Views) -> Points:
+    return np.concatenate([np.empty((0, 4), np.float32), *(points for _, points in views)])

@@ -4,19 +4,15 @@ import threading
 from collections import deque
 from collections.abc import Callable
 
-import numpy as np
-
 from ..common.rigid import Array
 from ..parameters.mapping import MappingConfig
 from .contents import Contents
-from .feed import Feed
-from .geometry import Points
-from .mapper import Mapper, keyframes_of
+from .feed import Feed, Views
+from .mapper import Mapper, add_views, keyframes_of
 from .occupancy import Grid, GridBuilder
 from .site_map import contents_of
 
 _MOST_WAITING_SCANS = 100  # beyond them only the poses wait, and not the points
-_NO_POINTS: Points = np.empty((0, 4), np.float32)
 
 
 class LiveMapper:
@@ -24,16 +20,16 @@ class LiveMapper:
         self.map_from_odom: Array | None = None
         self.scans = 0
         self._mapper, self._grids, self._warn = Mapper(), GridBuilder(config), warn
-        self._waiting: deque[tuple[Feed, Points]] = deque()
+        self._waiting: deque[tuple[Feed, Views]] = deque()
         self._arrived = threading.Event()
         self._mapping, self._drawing = threading.Lock(), threading.Lock()
         self._drawn: object = None
 
-    def put(self, feed: Feed, points: Points) -> None:
+    def put(self, feed: Feed, views: Views) -> None:
         if len(self._waiting) >= _MOST_WAITING_SCANS:
             self._warn("the mapper cannot keep up, and leaves out scans")
-            points = _NO_POINTS
-        self._waiting.append((feed, points))
+            views = ()
+        self._waiting.append((feed, views))
         self._arrived.set()
 
     def work(self, patience_s: float) -> None:
@@ -68,7 +64,7 @@ class LiveMapper:
 
     def _take_one(self) -> None:
         if self._waiting:
-            feed, points = self._waiting.popleft()
-            self._mapper.add(feed.estimate, points, feed.base_from_sensor)
+            feed, views = self._waiting.popleft()
+            add_views(self._mapper, feed, lambda: views)
             self.map_from_odom = self._mapper.map_from_odom
             self.scans += 1

@@ -12,12 +12,14 @@ from ..estimation.estimate import Estimate, Status, is_first
 from .atlas import Atlas
 from .contents import Contents
 from .drift import Drift, is_gap
+from .feed import Feed, Views
 from .geometry import Points, lengths
 from .keyframe import PlacedKeyframe
 from .route import Route
 from .site_map import Map
-from .stretch import Moment, Stretch
+from .stretch import Moment, Seen, Stretch
 
+_AT_SENSOR: Points = np.zeros(3, np.float32)
 _RANGE_LIMITS_M = (1e-3, 600.0)
 _SHORTEST_LOOP_NODES = 4  # a closure between nearer ones only bridges a weak stretch
 _RESTART_S = 3.0  # the unseen motion that is allowed for when the odometry starts anew
@@ -52,6 +54,13 @@ class Mapper:
             return
         mount = np.eye(4) if base_from_sensor is None else _pose(base_from_sensor)
         given = points if callable(points) else _table(points)
+
+        def views() -> Views:
+            return [(_AT_SENSOR, _table(given()) if callable(given) else given)]
+
+        self._add(estimate, views, mount)
+
+    def _add(self, estimate: Estimate, views: Callable[[], Views], mount: Array) -> None:
         odom_from_base, is_continuous = self._follow(estimate, _pose(estimate.pose))
         up = self._up_in_odom(estimate, odom_from_base)
         moment = Moment(estimate.stamp_ns, odom_from_base @ mount, self._drift, up)
@@ -63,9 +72,9 @@ class Mapper:
             return
         if not self._stretch.wants(moment, is_sure=estimate.status is Status.TRACKING):
             return
-        xyz, intensities = _valid(_table(given()) if callable(given) else given)
-        if len(xyz):
-            self._stretch.add(moment, xyz, intensities)
+        seen = [Seen(*_valid(table), origin) for origin, table in views()]
+        if seen := [view for view in seen if len(view.points)]:
+            self._stretch.add(moment, seen)
 
     @property
     def map_from_odom(self) -> NDArray[np.float64]:
@@ -129,6 +138,12 @@ class Mapper:
             self._atlas.graph.level(self._atlas.map_from_odom[:3, :3] @ up)
             self._is_level = True
         return up
+
+
+def add_views(mapper: Mapper, feed: Feed, views: Callable[[], Views]) -> None:
+    """For the package's own use: as `add`, for a scan that several LiDARs may have made."""
+    if feed.estimate.status is not Status.SKIPPED:
+        mapper._add(feed.estimate, views, feed.base_from_sensor)
 
 
 def keyframes_of(mapper: Mapper) -> list[PlacedKeyframe]:

@@ -1,6 +1,7 @@
 """Collects scans along the route until they make a keyframe."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -48,11 +49,25 @@ class Moment(NamedTuple):
     up: Array | None  # in odom
 
 
-class _Scan(NamedTuple):
-    moment: Moment
+class Seen(NamedTuple):
+    """What one LiDAR saw of a scan, and from where, in the scan's frame."""
+
+    points: Points
+    intensities: NDArray[np.float32]
+    origin: Points = np.zeros(3, np.float32)
+
+
+class _Sight(NamedTuple):
+    """The same, thinned, and in a frame at that LiDAR."""
+
+    odom_from_lidar: Array
     points: Points
     intensities: NDArray[np.float32]
     image: RangeImage
+
+
+class _Scan(NamedTuple):
+    moment: Moment
     density: float
 
 
@@ -66,6 +81,7 @@ class Built(NamedTuple):
 class Stretch:
     def __init__(self) -> None:
         self._scans: list[_Scan] = []
+        self._sights: list[_Sight] = []
         self._scale_m = 0.0
 
     def __len__(self) -> int:
@@ -91,22 +107,27 @@ class Stretch:
         return (
             math.hypot(*way) > _OPTIONS.length * self._scale_m
             or sum(scan.density for scan in self._scans) >= _OPTIONS.most_dense_scans
-            or len(self) >= _OPTIONS.most_scans
+            or len(self._sights) >= _OPTIONS.most_scans
         )
 
-    def add(self, moment: Moment, points: Points, intensities: NDArray[np.float32]) -> None:
-        """A scan of at least one finite point, in the sensor's frame."""
-        ranges_m = lengths(points)
-        self._scale_m += (_scale_m(ranges_m) - self._scale_m) / (len(self) + 1)
+    def add(self, moment: Moment, views: Sequence[Seen]) -> None:
+        """A scan. Each of its views has at least one finite point."""
+        rays = [view.points - view.origin for view in views]
+        ranges_m = [lengths(each) for each in rays]
+        count = sum(map(len, rays))
+        self._scale_m += (_scale_m(np.concatenate(ranges_m)) - self._scale_m) / (len(self) + 1)
         reach_m = max(_OPTIONS.reach * self._scale_m, _OPTIONS.least_reach_m)
-        # Near surfaces have many points in each voxel, so they are thinned first.
-        share = _OPTIONS.most_scan_points / len(points)
-        luck = np.random.default_rng(len(self)).random(len(points), np.float32)
-        is_lucky = luck < share * (0.5 + (ranges_m / self._scale_m) ** 2)
-        kept = np.flatnonzero(is_lucky & (ranges_m < reach_m))
-        density = min(len(points) / _OPTIONS.dense_points, 1.0)
-        taken = points.take(kept, axis=0), intensities[kept]
-        self._scans.append(_Scan(moment, *taken, RangeImage(points), density))
+        rng, share = np.random.default_rng(len(self)), _OPTIONS.most_scan_points / count
+        for view, points, own_m in zip(views, rays, ranges_m, strict=True):
+            # Near surfaces have many points in each voxel, so they are thinned first.
+            luck = rng.random(len(points), np.float32)
+            is_lucky = luck < share * (0.5 + (own_m / self._scale_m) ** 2)
+            kept = np.flatnonzero(is_lucky & (own_m < reach_m))
+            pose = moment.odom_from_sensor.copy()
+            pose[:3, 3] += pose[:3, :3] @ view.origin
+            taken = points.take(kept, axis=0), view.intensities[kept]
+            self._sights.append(_Sight(pose, *taken, RangeImage(points)))
+        self._scans.append(_Scan(moment, min(count / _OPTIONS.dense_points, 1.0)))
 
     def build(self, up: Array) -> Built:
         """`up` is a guess in odom, for when gravity is not known."""
@@ -118,8 +139,8 @@ class Stretch:
         odom_from_keyframe = invert(levelling(up))
         odom_from_keyframe[:3, 3] = middle.odom_from_sensor[:3, 3]
 
-        poses = invert(odom_from_keyframe) @ [scan.moment.odom_from_sensor for scan in self._scans]
-        views = [View(s.image, invert(pose)) for s, pose in zip(self._scans, poses, strict=True)]
+        poses = invert(odom_from_keyframe) @ [sight.odom_from_lidar for sight in self._sights]
+        views = [View(s.image, invert(pose)) for s, pose in zip(self._sights, poses, strict=True)]
         keyframe = self._merged(poses).seen_by(views, np.eye(4))
         still, size_m = keyframe.still(), surfel_size_m(self._scale_m, keyframe.voxel_m)
         origins = still.origins.take(still.origin_indices, axis=0)
@@ -134,14 +155,14 @@ class Stretch:
         return Built(middle, odom_from_keyframe @ turn.T, keyframe, place)
 
     def _merged(self, poses: Array) -> Keyframe:
-        clouds = [moved(pose, scan.points) for pose, scan in zip(poses, self._scans, strict=True)]
+        clouds = [moved(pose, s.points) for pose, s in zip(poses, self._sights, strict=True)]
         points, voxel_m = np.concatenate(clouds), surfel_size_m(self._scale_m) / 3
         kept = first_in_each_voxel(points, voxel_m)
         while len(kept) > _OPTIONS.most_points:
             voxel_m *= 1.1 * math.sqrt(len(kept) / _OPTIONS.most_points)
             kept = first_in_each_voxel(points, voxel_m)
-        indices = np.arange(len(self), dtype=np.uint8).repeat([len(cloud) for cloud in clouds])
-        intensities = np.concatenate([scan.intensities for scan in self._scans])
+        indices = np.arange(len(clouds), dtype=np.uint8).repeat([len(cloud) for cloud in clouds])
+        intensities = np.concatenate([sight.intensities for sight in self._sights])
         origins = poses[:, :3, 3].astype(np.float32)
         points = points.take(kept, axis=0)
         return Keyframe(points, intensities[kept], origins, indices[kept], voxel_m, math.nan)

@@ -8,6 +8,8 @@ import pytest
 
 pytest.importorskip("rosbags", reason="needs the extra `offline`")
 
+from loops import read_pcd
+
 from mad_icp_ros.sim.rigs import bare_hall, on_corners, write_rig_bag
 from mad_icp_ros.sim.scenes import build_scene
 
@@ -58,3 +60,14 @@ def test_two_frames_on_one_topic_are_described_and_used(mad_icp, tmp_path):
     poses = np.loadtxt(tmp_path / "out" / "trajectory.tum")
     assert len(poses) == 15
     assert summary_in(tmp_path / "out")["statuses"]["tracking"] >= 12
+
+
+def test_the_map_has_the_walls_of_both_and_knows_from_where_each_was_seen(mad_icp, bag, tmp_path):
+    assert mad_icp("map", bag, "--out", tmp_path, "--topic", "front", "--topic", "rear").status == 0
+    points = read_pcd(tmp_path / "map.pcd")
+    assert (np.abs(points[:, 0] - 8) < 0.1).sum() > 500
+    assert (np.abs(points[:, 1] + 7) < 0.1).sum() > 500
+    origins = json.loads((tmp_path / "keyframes" / "index.json").read_text())["keyframes"][0][
+        "origins"
+    ]
+    assert np.linalg.norm(np.subtract(*origins[:2])) == pytest.approx(np.hypot(1.2, 0.8), abs=0.01)

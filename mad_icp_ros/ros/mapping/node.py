@@ -76,8 +76,8 @@ class MappingNode(Node):  # type: ignore[misc]
         return str(self.get_parameter("map_folder").value)
 
     def _on_scan(self, message: Any) -> None:
-        feed, points = decode(memoryview(message.data))
-        self._mapper.put(feed, points)
+        feed, views = decode(memoryview(message.data))
+        self._mapper.put(feed, views)
         self._stamp_ns = feed.estimate.stamp_ns
         if self._tf and (map_from_odom := self._mapper.map_from_odom) is not None:
             is_sent = self._tf.update(feed, map_from_odom)

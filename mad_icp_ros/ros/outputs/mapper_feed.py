@@ -22,9 +22,10 @@ class MapperFeed:
     def update(self, result: Result) -> None:
         """Call it only while the pipeline is at rest."""
         if self._publisher.get_subscription_count():
-            points = self._pipeline.deskewed_with_intensity()
+            views = self._pipeline.views()
             # Odd, so that it takes from every beam, whose count is even.
-            points = points[:: len(points) // _MOST_POINTS | 1]
+            stride = sum(len(points) for _, points in views) // _MOST_POINTS | 1
+            views = [(origin, points[::stride]) for origin, points in views]
             message = UInt8MultiArray()
-            message.data = array.array("B", encode(feed_of(result), points))
+            message.data = array.array("B", encode(feed_of(result), views))
             self._publisher.publish(message)
