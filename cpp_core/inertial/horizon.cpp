@@ -38,8 +38,9 @@ bool Horizon::follow(const Gravity& gravity, const std::optional<Upright>& uprig
   const Vector3 wanted = upright ? upright->up : (gravity.drift - gravity.in_map).normalized();
   const Vector3 axis = up.cross(wanted);
   const double off_rad = std::atan2(axis.norm(), up.dot(wanted));
-  const double doubt_rad =
-      upright ? std::max(gravity.sigma_rad - kOptions.settled_sigma_rad, 0.0) : 0;
+  // Good scans keep a truer horizon than a cheap IMU, so only a drift beyond its doubt is undone.
+  const double doubt_rad = upright ? std::max(gravity.sigma_rad - kOptions.settled_sigma_rad, 0.0)
+                                   : gravity.drift_sigma_rad;
 
   if (upright && (dt_s == 0 || off_rad > kOptions.jump_above_rad + doubt_rad)) {
     const Vector3& forward = upright->forward;

@@ -18,6 +18,7 @@ struct Gravity {
   Vector3 in_map;
   Vector3 drift;  // see InertialState
   double sigma_rad;
+  double drift_sigma_rad = 0;
 };
 
 class Horizon {

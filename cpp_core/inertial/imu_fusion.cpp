@@ -295,7 +295,8 @@ std::optional<Gravity> ImuFusion::gravity(const Pose& pose) const {
   if (!uses_force()) return std::nullopt;
   if (const InertialFilter* believed = filter())
     return Gravity{believed->state().gravity, believed->state().gravity_drift,
-                   believed->sigma(State::kGravity) / kGravity_m_per_s2};
+                   believed->sigma(State::kGravity) / kGravity_m_per_s2,
+                   believed->sigma(State::kGravityDrift) / kGravity_m_per_s2};
   if (filter_ || !health_.can_integrate || felt_gravity_.isZero()) return std::nullopt;
   return Gravity{pose.linear() * felt_gravity_, Vector3::Zero(), M_PI};
 }
