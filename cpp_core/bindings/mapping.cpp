@@ -69,9 +69,9 @@ std::tuple<Matrix4, Matrix6, double, double> align_trees(const SurfelTree& sourc
                                                          const SurfelTree& target,
                                                          const Matrix4& guess, int samples,
                                                          double voxel_m, double first_error_m,
-                                                         double last_error_m) {
-  const Alignment found =
-      align(source.surfels(), target, Pose(guess), {samples, voxel_m, first_error_m, last_error_m});
+                                                         double last_error_m, bool is_two_sided) {
+  const Alignment found = align(source.surfels(), target, Pose(guess),
+                                {samples, voxel_m, first_error_m, last_error_m, is_two_sided});
   return {found.target_from_source.matrix(), found.hessian, found.overlap, found.rms_m};
 }
 
@@ -119,7 +119,8 @@ void bind(py::module_& module) {
           [](const SurfelTree& tree) -> const PointRows& { return tree.surfels().normals; })
       .def("nearest", nearest, Released());
   module.def("align", align_trees, arg("source"), arg("target"), arg("guess"), arg("samples"),
-             arg("voxel_m"), arg("first_error_m"), arg("last_error_m"), Released());
+             arg("voxel_m"), arg("first_error_m"), arg("last_error_m"), arg("is_two_sided") = false,
+             Released());
   module.def("propose_poses", propose, Released());
   module.def("find_floor", floor_of, Released());
   module.def("trace_free_rays", trace_free_rays, Released());

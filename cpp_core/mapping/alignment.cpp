@@ -21,9 +21,9 @@ struct Equations {
 };
 
 Equations linearize(const Surfels& source, int samples, const SurfelTree& target, const Pose& pose,
-                    double kernel_m, double voxel_m) {
+                    double kernel_m, const AlignmentOptions& options) {
   const Matrix3 rotation = pose.linear();
-  const auto within_m = static_cast<float>(voxel_m + 1.5 * kernel_m);
+  const auto within_m = static_cast<float>(options.voxel_m + 1.5 * kernel_m);
   Equations sums;
   for (int i = 0; i < samples; ++i) {
     const Vector3 mean = source.means.row(i).cast<double>();
@@ -31,8 +31,9 @@ Equations linearize(const Surfels& source, int samples, const SurfelTree& target
     const auto partner = target.nearest(moved.cast<float>(), within_m);
     if (partner == SurfelTree::kNone) continue;
     const Vector3 own = source.normals.row(i).cast<double>();
-    const Vector3 other =
+    Vector3 other =
         rotation.transpose() * target.surfels().normals.row(partner).transpose().cast<double>();
+    if (options.is_two_sided && own.dot(other) < 0) other = -other;
     if (own.dot(other) < kLikeCosine) continue;
     // The mean of both normals leaves no residual on a curved surface.
     const Vector3 normal = (own + other).normalized();
@@ -59,7 +60,7 @@ Alignment align(const Surfels& source, const SurfelTree& target, const Pose& gue
   double kernel_m = std::max(options.first_error_m, options.last_error_m);
   for (int steps = 0; steps < kMostSteps; ++steps) {
     const Equations sums =
-        linearize(source, samples, target, result.target_from_source, kernel_m, options.voxel_m);
+        linearize(source, samples, target, result.target_from_source, kernel_m, options);
     // Damped by half an inlier, so that an open direction stays where it is.
     const Vector6 step = -solve(sums.hessian + 0.5 * Matrix6::Identity(), sums.gradient);
     result = {advance(result.target_from_source, step), sums.hessian,

@@ -7,10 +7,11 @@
 namespace mad_icp::mapping {
 
 struct AlignmentOptions {
-  int samples;           // the first so many of the source take part
-  double voxel_m;        // the spacing of the target's surfels
-  double first_error_m;  // how far off the guess may be
-  double last_error_m;   // the scale of the robust kernel in the end
+  int samples;                // the first so many of the source take part
+  double voxel_m;             // the spacing of the target's surfels
+  double first_error_m;       // how far off the guess may be
+  double last_error_m;        // the scale of the robust kernel in the end
+  bool is_two_sided = false;  // whether the target's normals may face either way
 };
 
 struct Alignment {

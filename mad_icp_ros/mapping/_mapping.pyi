@@ -37,6 +37,7 @@ def align(
     voxel_m: float,
     first_error_m: float,
     last_error_m: float,
+    is_two_sided: bool = False,
 ) -> tuple[_Doubles, _Doubles, float, float]:
     """`target_from_source`, the Hessian, the overlap, and the residuals' RMS in metres."""
 

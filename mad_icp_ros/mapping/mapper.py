@@ -50,9 +50,9 @@ class Mapper:
         """
         if estimate.status is Status.SKIPPED:
             return
-        mount = np.eye(4) if base_from_sensor is None else _pose(base_from_sensor)
-        given = points if callable(points) else _table(points)
-        odom_from_base, is_continuous = self._follow(estimate, _pose(estimate.pose))
+        mount = np.eye(4) if base_from_sensor is None else checked_pose(base_from_sensor)
+        given = points if callable(points) else checked_table(points)
+        odom_from_base, is_continuous = self._follow(estimate, checked_pose(estimate.pose))
         up = self._up_in_odom(estimate, odom_from_base)
         moment = Moment(estimate.stamp_ns, odom_from_base @ mount, self._drift, up)
         self._mount_height_m = float(mount[2, 3])
@@ -63,7 +63,7 @@ class Mapper:
             return
         if not self._stretch.wants(moment, is_sure=estimate.status is Status.TRACKING):
             return
-        xyz, intensities = _valid(_table(given()) if callable(given) else given)
+        xyz, intensities = valid_points(checked_table(given()) if callable(given) else given)
         if len(xyz):
             self._stretch.add(moment, xyz, intensities)
 
@@ -136,21 +136,21 @@ def keyframes_of(mapper: Mapper) -> list[PlacedKeyframe]:
     return mapper._atlas.keyframes(mapper._stretch, mapper._mount_height_m)
 
 
-def _pose(values: ArrayLike) -> Array:
+def checked_pose(values: ArrayLike) -> Array:
     pose = np.array(as_numbers(values, "a pose"), np.float64)
     if pose.shape != (4, 4) or not np.isfinite(pose).all():
         raise InputError("a pose must be a finite 4 x 4 matrix")
     return pose
 
 
-def _table(points: ArrayLike) -> Points:
+def checked_table(points: ArrayLike) -> Points:
     table = as_numbers(points, "points")
     if table.size and (table.ndim != 2 or table.shape[1] not in (3, 4)):
         raise InputError(f"points has the shape {table.shape}: it must be N x 3 or N x 4")
     return for_core(table) if table.size else np.empty((0, 3), np.float32)
 
 
-def _valid(table: Points) -> tuple[Points, NDArray[np.float32]]:
+def valid_points(table: Points) -> tuple[Points, NDArray[np.float32]]:
     with np.errstate(over="ignore", invalid="ignore"):
         ranges_m = lengths(table[:, :3])
         is_valid = (ranges_m > _RANGE_LIMITS_M[0]) & (ranges_m < _RANGE_LIMITS_M[1])

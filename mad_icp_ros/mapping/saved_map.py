@@ -4,13 +4,16 @@ A file is named after its content and never changes, and the index is written la
 is being saved again is at all times either the old one or the new one.
 """
 
+import contextlib
 import hashlib
 import io
 import json
 import re
 import weakref
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -71,12 +74,7 @@ def write_saved_map(contents: Contents, folder: Path, progress: Progress = quiet
 
 def read_saved_map(folder: Path, progress: Progress = quietly) -> Contents:
     """The finished map in a folder, or else its checkpoint."""
-    store = folder / KEYFRAMES
-    if not store.exists() and (folder / CHECKPOINT / KEYFRAMES).exists():
-        store = folder / CHECKPOINT / KEYFRAMES
-    if not store.is_dir():
-        raise InputError(f"{folder} holds no saved map: give a folder that the mapper wrote")
-    try:
+    with _reading(folder) as store:
         index = _read_index(store)
         keyframes = [
             _read_keyframe(each, store) for each in progress(index["keyframes"], "loading")
@@ -86,6 +84,44 @@ def read_saved_map(folder: Path, progress: Progress = quietly) -> Contents:
         _require(bool(keyframes) and len(trajectory) > 0, "it is empty")
         stamps_ns = trajectory["stamp_ns"].astype(np.int64)
         return Contents(keyframes, stamps_ns, _poses_of(trajectory["pose"]), closures)
+
+
+class StoredKeyframe(NamedTuple):
+    map_from_keyframe: Array
+    voxel_m: float
+    read: Callable[[], Keyframe]
+
+
+def list_keyframes(folder: Path) -> list[StoredKeyframe]:
+    """From the index alone, for a reader that needs only a part of the map."""
+
+    def read(entry: Any) -> Keyframe:
+        with _reading(folder) as store:
+            return _read_keyframe(entry, store).keyframe
+
+    with _reading(folder) as store:
+        entries = _read_index(store)["keyframes"]
+        _require(bool(entries), "it is empty")
+        for entry in entries:
+            (store / entry["points"]).stat()
+        poses = _poses_of(np.array([entry["pose"] for entry in entries], float))
+        return [
+            StoredKeyframe(pose, float(entry["voxel_m"]), partial(read, entry))
+            for pose, entry in zip(poses, entries, strict=True)
+        ]
+
+
+@contextlib.contextmanager
+def _reading(folder: Path) -> Iterator[Path]:
+    """Yields the folder of the keyframes, and turns any fault in it into one error."""
+    store = folder / KEYFRAMES
+    if not store.exists() and (folder / CHECKPOINT / KEYFRAMES).exists():
+        store = folder / CHECKPOINT / KEYFRAMES
+    if not store.is_dir():
+        raise InputError(f"{folder} holds no saved map: give a folder that the mapper wrote")
+    try:
+        yield store
+        return
     except InputError:
         raise
     except OSError as error:

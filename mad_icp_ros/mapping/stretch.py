@@ -97,7 +97,7 @@ class Stretch:
     def add(self, moment: Moment, points: Points, intensities: NDArray[np.float32]) -> None:
         """A scan of at least one finite point, in the sensor's frame."""
         ranges_m = lengths(points)
-        self._scale_m += (_scale_m(ranges_m) - self._scale_m) / (len(self) + 1)
+        self._scale_m += (scale_of(ranges_m) - self._scale_m) / (len(self) + 1)
         reach_m = max(_OPTIONS.reach * self._scale_m, _OPTIONS.least_reach_m)
         # Near surfaces have many points in each voxel, so they are thinned first.
         share = _OPTIONS.most_scan_points / len(points)
@@ -125,7 +125,7 @@ class Stretch:
         origins = still.origins.take(still.origin_indices, axis=0)
         means, normals = extract_surfels(still.points, origins, size_m)
 
-        turn = np.eye(4) if ups else levelling(_up_by_surfaces(normals))
+        turn = np.eye(4) if ups else levelling(up_by_surfaces(normals))
         surfels = SurfelTree(moved(turn, means), moved(turn, normals))
         views = [View(image, pose @ turn.T) for image, pose in views]
         points, origins = moved(turn, keyframe.points), moved(turn, keyframe.origins)
@@ -147,14 +147,14 @@ class Stretch:
         return Keyframe(points, intensities[kept], origins, indices[kept], voxel_m, math.nan)
 
 
-def _scale_m(ranges_m: NDArray[np.float32]) -> float:
+def scale_of(ranges_m: NDArray[np.float32]) -> float:
     """The median range by weight of range, as a far point stands for more of the scene."""
     sample = np.sort(ranges_m[:: len(ranges_m) // 1000 | 1])
     total = np.cumsum(sample)
     return float(np.clip(sample[np.searchsorted(total, total[-1] / 2)], *_OPTIONS.scale_limits_m))
 
 
-def _up_by_surfaces(normals: Points) -> Array:
+def up_by_surfaces(normals: Points) -> Array:
     """The direction near z that most surfaces are at right angles to, or face."""
     up, sample = Z_AXIS, normals[:: len(normals) // 1500 + 1].astype(float)
     for tolerance in (0.5, 0.3, 0.2, 0.1, 0.05):
