@@ -12,6 +12,7 @@ from ..common.errors import InputError
 _MAX_HEADER_BYTES = 2**20
 _MAX_POINT_BYTES = 2**16
 _MAX_BODY_BYTES = 2**31
+_PART_BYTES = 2**23
 
 
 class Column(NamedTuple):
@@ -71,6 +72,20 @@ def check_body_size(size: int) -> None:
 def binary_records(file: IO[bytes], columns: list[Column], count: int) -> NDArray[Any]:
     record = record_type(columns)
     return np.frombuffer(read_bytes(file, count * record.itemsize), record)
+
+
+def record_parts(
+    file: IO[bytes], columns: list[Column], count: int, *, is_text: bool
+) -> Iterator[NDArray[Any]]:
+    """The records in parts, for a file of any size. Text keeps all its digits."""
+    if is_text:
+        columns = [column._replace(code="f8") for column in columns]
+    step = _PART_BYTES // record_type(columns).itemsize + 1
+    for size in (min(step, count - start) for start in range(0, count, step)):
+        if is_text:
+            yield text_records(text_lines(file, size), columns)
+        else:
+            yield binary_records(file, columns, size)
 
 
 def text_lines(file: IO[bytes], count: int) -> Iterator[bytes]:

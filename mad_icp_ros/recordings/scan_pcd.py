@@ -1,6 +1,7 @@
 """PCL's point cloud files, of any version: ascii, binary or compressed."""
 
 import struct
+from collections.abc import Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -32,6 +33,23 @@ def read_pcd(file: IO[bytes]) -> NDArray[Any]:
             return _compressed_records(file, columns, count)
         case other:
             raise InputError(f"its DATA is {other[:20]!r}: save it as ascii or binary")
+
+
+def read_pcd_parts(file: IO[bytes]) -> Iterator[NDArray[Any]]:
+    """Of a map, which may have more points than a scan. A compressed one is a single part."""
+    header = {key.upper(): words for key, *words in records.header_lines(file, "DATA")}
+    columns, count = _columns(header), _point_count(header)
+    match " ".join(header["DATA"][:1]).lower():
+        case "ascii":
+            yield from records.record_parts(file, columns, count, is_text=True)
+        case "binary":
+            _skip_page_padding(file, count * records.record_type(columns).itemsize)
+            yield from records.record_parts(file, columns, count, is_text=False)
+        case "binary_compressed":
+            yield _compressed_records(file, columns, count)
+        case _:
+            file.seek(0)
+            yield read_pcd(file)  # which names the fault
 
 
 def _columns(header: dict[str, list[str]]) -> list[Column]:

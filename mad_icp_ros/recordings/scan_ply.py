@@ -67,6 +67,18 @@ def read_ply(file: IO[bytes]) -> NDArray[Any]:
     raise InputError("it has no element `vertex`: save it as a point cloud")
 
 
+def read_ply_parts(file: IO[bytes]) -> Iterator[NDArray[Any]]:
+    """Of a map, which may have more points than a scan if they come first and have no lists."""
+    is_text, elements = _header(file)
+    if elements and (first := elements[0]).name == "vertex" and not first.has_lists:
+        yield from records.record_parts(file, first.scalars, first.rows, is_text=is_text)
+        if not is_text:
+            _check_rest(file, elements[1:], first.rows)
+    else:
+        file.seek(0)
+        yield read_ply(file)
+
+
 def _header(file: IO[bytes]) -> tuple[bool, list[_Element]]:
     order, elements = "", list[_Element]()
     for words in records.header_lines(file, "end_header"):
