@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 CHECKOUT = Path(__file__).resolve().parents[2]
 PACKAGE = CHECKOUT / "mad_icp_ros"
-NODE_FOLDERS = ("common", "parameters", "sensors", "estimation", "mapping", "ros")
+NODE_FOLDERS = ("common", "parameters", "sensors", "estimation", "mapping", "localization", "ros")
 NUMPY_GENERICS = re.compile(r"np\.(dtype|ndarray|recarray|number|floating|\w*integer)")
 
 

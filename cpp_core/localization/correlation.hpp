@@ -1,0 +1,29 @@
+// Correlative scan matching from above, after Olson's "Real-Time Correlative Scan Matching" (2009),
+// with a raster for each direction that a surface can face.
+//
+// The mapper's pose voting gives the best few poses. A localiser must also know that there is no
+// other, so this scores every pose, on a scale that holds from one part of a map to the next.
+#pragma once
+
+#include <Eigen/Core>
+
+#include "mapping/voxels.hpp"
+
+namespace mad_icp::localization {
+
+struct CorrelationOptions {
+  float cell_m;
+  int reach_cells;  // of the shifts that are tried, to each side
+  float near_best;  // a peak needs this share of the best one's score
+  int most_peaks;
+};
+
+// x and y in metres, the yaw in radians, and a score of at most 1.
+using Peaks = Eigen::Matrix<float, Eigen::Dynamic, 4, Eigen::RowMajor>;
+
+// The distinct poses of the source in the target, best first. A row of either is a piece of upright
+// surface: x, y, and the angle of its normal.
+Peaks correlate(const mapping::PointsRef& source, const mapping::PointsRef& target,
+                const CorrelationOptions& options);
+
+}  // namespace mad_icp::localization

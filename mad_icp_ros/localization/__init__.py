@@ -1,0 +1,1 @@
+"""Finds and follows a robot in a saved map."""

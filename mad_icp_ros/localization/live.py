@@ -1,0 +1,81 @@
+"""A localiser on a robot: one thread feeds it and never waits, and another does its work."""
+
+import queue
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.rigid import Array, invert
+from ..estimation.estimate import is_first
+from ..mapping.feed import Feed
+from ..mapping.geometry import Points, yaw_of
+from .localizer import Localizer
+from .result import Localization
+
+_MOST_WAITING_SCANS = 10  # with their points
+_REMEMBERED_POSES = 300
+_NO_POINTS: Points = np.empty((0, 3), np.float32)
+
+
+class _Job(NamedTuple):
+    epoch: int
+    task: Feed | Callable[[], None]
+
+
+class LiveLocalizer:
+    def __init__(self, localizer: Localizer) -> None:
+        self._localizer = localizer
+        self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
+        self._points: deque[tuple[Feed, Points]] = deque(maxlen=_MOST_WAITING_SCANS)
+        self._odometry: deque[tuple[int, Array]] = deque(maxlen=_REMEMBERED_POSES)
+        # A new epoch voids the answers to earlier scans, also one that is still being worked out.
+        self._epoch = 0
+        self._answer: tuple[int, Array | None] = 0, None
+
+    @property
+    def map_from_odom(self) -> Array | None:
+        epoch, map_from_odom = self._answer
+        return map_from_odom if epoch == self._epoch else None
+
+    def put(self, feed: Feed, points: Points) -> None:
+        if is_first(feed.estimate):  # odom may have jumped
+            self._epoch += 1
+            self._odometry.clear()
+        self._odometry.append((feed.estimate.stamp_ns, feed.estimate.pose))
+        self._points.append((feed, points))
+        self._jobs.put(_Job(self._epoch, feed))
+
+    def set_pose(self, map_from_base: Array, stamp_ns: int, *, has_height: bool) -> None:
+        """As it was at that time, if the odometry is known since; or else as it is now."""
+        then = [pose for at_ns, pose in self._odometry if at_ns <= stamp_ns]
+        pose = map_from_base @ invert(then[-1]) @ self._odometry[-1][1] if then else map_from_base
+        x, y, z = pose[:3, 3].tolist()
+        self._order(lambda: self._localizer.set_pose(x, y, yaw_of(pose), z if has_height else None))
+
+    def reset(self) -> None:
+        self._order(self._localizer.reset)
+
+    def work(self, patience_s: float) -> Localization | None:
+        """Do the next job, after waiting so long for one. Gives the answer, if it was a scan.
+
+        Of scans that have piled up during a search, only the poses are used.
+        """
+        try:
+            epoch, task = self._jobs.get(timeout=patience_s)
+        except queue.Empty:
+            return None
+        if not isinstance(task, Feed):
+            task()
+            return None
+        points = next((points for feed, points in self._points.copy() if feed is task), _NO_POINTS)
+        result = self._localizer.add(task.estimate, points, task.base_from_sensor)
+        if points is _NO_POINTS:
+            return None
+        self._answer = epoch, result.map_from_odom
+        return result
+
+    def _order(self, task: Callable[[], None]) -> None:
+        self._epoch += 1
+        self._jobs.put(_Job(self._epoch, task))

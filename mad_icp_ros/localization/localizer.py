@@ -1,0 +1,242 @@
+"""The localiser as programs use it."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..common.errors import InputError
+from ..common.rigid import Array, invert
+from ..estimation.estimate import Estimate, Status, is_first
+from ..mapping.drift import Drift
+from ..mapping.geometry import Z_AXIS, Points, lengths
+from ..mapping.mapper import checked_pose, checked_table, valid_points
+from ..mapping.stretch import Moment, scale_of
+from .result import Localization, LocalizationStatus
+from .search import Round, Search, audit
+from .steps import Step, Steps
+from .stored_map import StoredMap, open_map
+from .surroundings import Surroundings
+from .track import TRACKED_POINTS, Track, thinned
+from .window import FARTHEST_M, Window, level_pose
+
+
+@dataclass(frozen=True)
+class LocalizerOptions:
+    given_radius_m: float = 2.3
+    given_turn_rad: float = math.radians(35)
+    tracked_radius_m: float = 0.5
+    tracked_turn_rad: float = math.radians(3)
+    most_bridged_m: float = 1.5  # of a window: a longer loss of the odometry needs a search
+    widest_window_m: float = 30.0
+    # A fit under this share of the usual one is suspect.
+    suspect_share: float = 0.8
+    smoothing: float = 0.1  # of the usual fit and scale, with each scan
+    audit_period_s: float = 10.0
+    fewest_points: int = 50
+
+
+_OPTIONS = LocalizerOptions()
+
+
+class _Scan:
+    """Its points are fetched and checked only as far as they are used."""
+
+    def __init__(self, estimate: Estimate, mount: Array, table: Callable[[], Points]) -> None:
+        self.stamp_ns, self.base_from_sensor = estimate.stamp_ns, mount
+        self.odom_from_base = checked_pose(estimate.pose)
+        up = None if estimate.up is None else self.odom_from_base[:3, :3] @ estimate.up
+        self.moment = Moment(estimate.stamp_ns, self.odom_from_base @ mount, Drift(), up)
+        self._fetch = table
+
+    @cached_property
+    def sample(self) -> Points:
+        return valid_points(thinned(self._table, TRACKED_POINTS))[0]
+
+    def points(self) -> Points:
+        return valid_points(self._table)[0].copy()  # the caller may use its array again
+
+    @cached_property
+    def _table(self) -> Points:
+        return self._fetch()
+
+
+class Localizer:
+    """Finds and follows a robot in a saved map, from the output of the odometry."""
+
+    def __init__(self, map_path: str | os.PathLike[str]) -> None:
+        """Open a mapper's folder, or any PCD or PLY file. A bad one raises `ValueError`."""
+        self._map, self._steps = open_map(Path(map_path)), Steps()
+        self._up = Z_AXIS  # in odom
+        self._scale_m = self._usual_fit = self._usual_conflict = 0.0
+        self._audit_due_ns, self._is_in_doubt = 0, False
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget the pose, and search the whole map."""
+        self._window: Window | None = None
+        self._start_search()
+
+    def set_pose(self, x: float, y: float, yaw: float, z: float | None = None) -> None:
+        """Say where the base is now, to within 2 m and 30 degrees. `yaw` is in radians.
+
+        It is checked against the next scans, so a wrong one leads to a search of the whole map.
+        """
+        if not all(abs(value) <= FARTHEST_M for value in (x, y, yaw, z or 0.0)):
+            raise InputError(f"the pose x {x}, y {y}, z {z}, yaw {yaw} is not finite")
+        pose, radius_m = level_pose(x, y, z or 0.0, yaw), _OPTIONS.given_radius_m
+        self._window = Window(pose, radius_m, _OPTIONS.given_turn_rad, has_height=z is not None)
+        # Nav2's commander repeats its pose until there is an answer, so a search goes on.
+        if self._track:
+            self._start_search()
+        self._search.hurry()
+
+    def add(
+        self,
+        estimate: Estimate,
+        points: ArrayLike | Callable[[], ArrayLike],
+        base_from_sensor: ArrayLike | None = None,
+    ) -> Localization:
+        """Take the next estimate of the odometry, whatever its status, and place its scan.
+
+        The arguments are those of `Mapper.add`.
+        """
+        if estimate.status is Status.SKIPPED:
+            return _unplaced(estimate.stamp_ns, "the odometry has skipped the scan")
+        mount = np.eye(4) if base_from_sensor is None else checked_pose(base_from_sensor)
+        given = points if callable(points) else checked_table(points)
+        scan = _Scan(estimate, mount, lambda: checked_table(given()) if callable(given) else given)
+        self._move(self._steps.to(estimate, scan.odom_from_base), scan, is_first(estimate))
+        if estimate.status is Status.LOST:
+            return _unplaced(scan.stamp_ns, "the odometry is lost")
+        # A first scan is skewed, as no speed is known to deskew it by.
+        if is_first(estimate) or len(scan.sample) < _OPTIONS.fewest_points:
+            return _unplaced(scan.stamp_ns, "the scan is the first, or has too few points")
+        scale_m = scale_of(lengths(scan.sample))
+        self._scale_m += (scale_m - self._scale_m) * (_OPTIONS.smoothing if self._scale_m else 1)
+
+        is_held = self._follow(scan) or (self._look(scan) and self._follow(scan))
+        return self._result(scan, is_held)
+
+    def _start_search(self) -> None:
+        self._track: Track | None = None
+        self._search, self._surroundings = Search(), Surroundings()
+
+    def _move(self, step: Step, scan: _Scan, is_restart: bool) -> None:
+        if self._window:
+            self._window = self._window.after(step.motion, step.drift)
+        if self._track:
+            mount, sensor_from_odom = scan.base_from_sensor, scan.moment.odom_from_sensor[:3, :3].T
+            motion = invert(mount) @ step.motion @ mount
+            self._track.predict(motion, step.drift.turned(sensor_from_odom))
+        if not step.is_measured:
+            track, self._is_in_doubt = self._track, True
+            self._start_search()
+            if self._window and self._window.radius_m < _OPTIONS.most_bridged_m and not is_restart:
+                self._track = track
+
+    def _follow(self, scan: _Scan) -> bool:
+        """Whether there is a pose, and the scan bears it out. One that it refutes is dropped."""
+        if not (track := self._track):
+            return False
+        odom_from_sensor = scan.moment.odom_from_sensor
+        position_m = (track.map_from_odom @ odom_from_sensor)[:3, 3]
+        region = self._map.regions(self._scale_m).nearest(position_m)
+        is_held = track.correct(scan.sample, odom_from_sensor, region)
+        is_suspect = track.fit < _OPTIONS.suspect_share * self._usual_fit
+        was_in_doubt, self._is_in_doubt = self._is_in_doubt, False
+        if was_in_doubt and (is_suspect or not is_held):
+            self._start_search()
+            return False
+        if is_suspect or (is_held and scan.stamp_ns > self._audit_due_ns):
+            self._usual_fit = 0.0
+            if not self._passes_audit(scan, track):
+                self._start_search()
+                return False
+        if is_held:
+            share = _OPTIONS.smoothing if self._usual_fit else 1
+            self._usual_fit += share * (track.fit - self._usual_fit)
+            self._hold(scan, track)
+        return is_held
+
+    def _hold(self, scan: _Scan, track: Track) -> None:
+        radius_m = _OPTIONS.tracked_radius_m + 3 * track.sigma_m
+        pose = track.map_from_odom @ scan.odom_from_base
+        self._window = Window(pose, radius_m, _OPTIONS.tracked_turn_rad)
+        self._search, self._surroundings = Search(), Surroundings()
+
+    def _passes_audit(self, scan: _Scan, track: Track) -> bool:
+        """By this scan alone, as those before it may be from where the robot was picked up."""
+        self._surroundings = Surroundings()
+        self._surroundings.add(scan.moment, scan.points())
+        conflict = audit(self._round(scan), track.map_from_odom, self._window, self._usual_conflict)
+        self._note_conflict(scan, conflict or 0.0)
+        return conflict is not None
+
+    def _look(self, scan: _Scan) -> bool:
+        """Go on with the search. Gives whether it has ended in a new track."""
+        if not self._surroundings.wants(scan.moment):
+            return False
+        self._surroundings.add(scan.moment, scan.points())
+        if not self._search.is_due(scan.stamp_ns):
+            return False
+        round_, track = self._round(scan), self._track
+        held = round_.consider(track.map_from_odom) if track else None
+        window = self._window
+        if window and not track and window.radius_m > _OPTIONS.widest_window_m:
+            window = None
+        found = self._search.advance(round_, scan.stamp_ns, window, may_leave=not track)
+        if found:
+            self._track, self._usual_fit, self._is_in_doubt = Track(found.map_from_odom), 0.0, False
+            self._note_conflict(scan, found.conflict)
+        elif held and round_.refutes(held):
+            self._track = None
+        return found is not None
+
+    def _round(self, scan: _Scan) -> Round:
+        sighting = self._surroundings.sighting(self._up)
+        self._up = sighting.odom_from_place[:3, 2]
+        return Round(sighting, scan.odom_from_base, self._map.regions(self._scale_m))
+
+    def _note_conflict(self, scan: _Scan, conflict: float) -> None:
+        self._usual_conflict = conflict
+        self._audit_due_ns = scan.stamp_ns + round(_OPTIONS.audit_period_s * 1e9)
+
+    def _result(self, scan: _Scan, is_held: bool) -> Localization:
+        if not (track := self._track):
+            return _unplaced(scan.stamp_ns, self._search.reason)
+        pose = track.map_from_odom @ scan.odom_from_base
+        return Localization(
+            stamp_ns=scan.stamp_ns,
+            status=LocalizationStatus.LOCALIZED if is_held else LocalizationStatus.OFF_MAP,
+            pose=pose,
+            pose_covariance=track.covariance(pose, scan.base_from_sensor),
+            map_from_odom=track.map_from_odom,
+            fit=track.fit,
+            reason="" if is_held else "outside the map, or it has changed here: going by odometry",
+        )
+
+
+def stored_map_of(localizer: Localizer) -> StoredMap:
+    """For the package's own use."""
+    return localizer._map
+
+
+def start_at(localizer: Localizer, initial_pose: Sequence[float]) -> None:
+    """From the parameter: x, y and yaw, or x, y, z and yaw."""
+    x, y, *height, yaw = initial_pose
+    localizer.set_pose(x, y, yaw, *height)
+
+
+def resume(localizer: Localizer, map_from_base: Array) -> None:
+    """The window is narrow, as a robot that was moved at all may stand in any like place."""
+    localizer._window = Window(map_from_base, _OPTIONS.tracked_radius_m, _OPTIONS.tracked_turn_rad)
+
+
+def _unplaced(stamp_ns: int, reason: str) -> Localization:
+    return Localization(stamp_ns=stamp_ns, status=LocalizationStatus.SEARCHING, reason=reason)

@@ -1,0 +1,23 @@
+"""What a path that is given as a map stands for. It loads nothing, so launch files may ask."""
+
+from pathlib import Path
+
+from ..common.errors import InputError
+from ..mapping.saved_map import holds_a_map
+
+
+def is_foreign_grid(path: Path) -> bool:
+    return _is_grid(path) and not holds_a_map(path.parent)
+
+
+def existing_map(path: Path) -> Path:
+    """A mapper's folder or a cloud. As Nav2's users name a map by its grid, ours may be too."""
+    if not path.exists():
+        raise InputError(f"the map {path} does not exist: check the path")
+    if is_foreign_grid(path):
+        raise InputError(f"{path} is only a 2-D grid: give the mapper's folder, or a PCD or PLY")
+    return path.parent if _is_grid(path) else path
+
+
+def _is_grid(path: Path) -> bool:
+    return path.suffix.lower() in (".yaml", ".yml")

@@ -1,0 +1,152 @@
+"""Looks for the robot in the map, and accepts only a clear winner that a later scan confirms."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..common.rigid import Array, invert
+from ..mapping.place import is_same_pose
+from .candidates import candidates
+from .hypothesis import Hypothesis, is_far_more, refined
+from .regions import Regions
+from .surroundings import Sighting
+from .window import Window
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    near_regions: int = 9  # round a window, in which a better pose would overrule it
+    near_rounds: int = 3  # after which a large map is searched all over
+    first_rest_s: float = 0.5  # between two rounds
+    rest_growth: float = 1.4
+    longest_rest_s: float = 4.0
+    rough_margin_m: float = 1.0
+
+
+_OPTIONS = SearchOptions()
+
+
+class Found(NamedTuple):
+    map_from_odom: Array
+    conflict: float
+
+
+class Round:
+    """The hypotheses for one sighting."""
+
+    def __init__(self, sighting: Sighting, odom_from_base: Array, regions: Regions) -> None:
+        self.hypotheses: list[Hypothesis] = []
+        self._place, self._odom_from_place = sighting
+        self._place_from_base = invert(self._odom_from_place) @ odom_from_base
+        self._regions = regions
+
+    def consider(self, map_from_odom: Array) -> Hypothesis:
+        return self._consider(map_from_odom @ self._odom_from_place)
+
+    def look_round(self, window: Window | None, *, everywhere: bool) -> bool:
+        """Consider all that the map has near the window. Gives whether that was the whole map."""
+        indices = np.arange(len(self._regions))
+        if window and not everywhere:
+            apart_m = self._regions.distances_m(window.position_m)
+            indices = np.argsort(apart_m)[: _OPTIONS.near_regions]
+
+        def is_favoured(pose: Array) -> bool:
+            base = pose @ self._place_from_base
+            return window is not None and window.holds(base, _OPTIONS.rough_margin_m)
+
+        for pose in candidates(self._place, self._regions, indices.tolist(), is_favoured):
+            self._consider(pose)
+        return len(indices) == len(self._regions)
+
+    def found(self, hypothesis: Hypothesis) -> Found:
+        return Found(hypothesis.map_from_place @ invert(self._odom_from_place), hypothesis.conflict)
+
+    def winner(self, window: Window | None, *, may_leave: bool) -> Hypothesis | None:
+        """One in the window must beat the others there, and not be beaten from outside."""
+        inside = [
+            each
+            for each in self.hypotheses
+            if window and window.holds(each.map_from_place @ self._place_from_base)
+        ]
+        best = _clear_winner(inside)
+        if best and not any(other.fits and other.beats(best) for other in self.hypotheses):
+            return best
+        return _clear_winner(self.hypotheses) if may_leave else None
+
+    def refutes(self, held: Hypothesis) -> bool:
+        return held.is_untenable or any(h.fits and h.refutes(held) for h in self.hypotheses)
+
+    def _consider(self, map_from_place: Array) -> Hypothesis:
+        new = refined(self._place, self._regions, map_from_place)
+        for old in self.hypotheses:
+            if is_same_pose(self._place, old.map_from_place, new.map_from_place):
+                return old
+        self.hypotheses.append(new)
+        return new
+
+
+def _clear_winner(rivals: Sequence[Hypothesis]) -> Hypothesis | None:
+    for best in rivals:
+        if best.fixes_the_pose and all(best.beats(other) for other in rivals if other is not best):
+            return best
+    return None
+
+
+def audit(
+    round_: Round, map_from_odom: Array, window: Window | None, usual_conflict: float
+) -> float | None:
+    """The conflict of a pose that is being tracked, or None if it must be given up."""
+    held = round_.consider(map_from_odom)
+    if is_far_more(held.conflict, usual_conflict):
+        round_.look_round(window, everywhere=False)
+    return None if round_.refutes(held) else held.conflict
+
+
+class Search:
+    """Goes on over several scans, with ever longer rests."""
+
+    def __init__(self) -> None:
+        self.reason = "the search has just begun"
+        self.hurry()
+        self._is_complete = False
+        self._to_confirm: list[Array] = []  # `map_from_odom`: the winner's, then its rivals'
+
+    def hurry(self) -> None:
+        """Begin the next round at once, and near the window, which is new."""
+        self._rounds, self._due_ns, self._rest_s = 0, -(2**63), _OPTIONS.first_rest_s
+
+    def is_due(self, stamp_ns: int) -> bool:
+        return bool(self._to_confirm) or stamp_ns >= self._due_ns
+
+    def advance(
+        self, round_: Round, stamp_ns: int, window: Window | None, *, may_leave: bool
+    ) -> Found | None:
+        """With `may_leave`, the robot may be anywhere, whatever the window says."""
+        to_confirm, self._to_confirm = self._to_confirm, []
+        earlier = [round_.consider(map_from_odom) for map_from_odom in to_confirm]
+        if not earlier:
+            everywhere = may_leave and self._rounds >= _OPTIONS.near_rounds
+            self._is_complete = round_.look_round(window, everywhere=everywhere)
+            self._rounds += 1
+            self._due_ns = stamp_ns + round(self._rest_s * 1e9)
+            self._rest_s = min(_OPTIONS.rest_growth * self._rest_s, _OPTIONS.longest_rest_s)
+        winner = round_.winner(window, may_leave=may_leave and self._is_complete)
+        if winner and earlier and winner is earlier[0]:
+            return round_.found(winner)
+        if winner and not earlier:
+            ranked = sorted(round_.hypotheses, key=lambda each: each is not winner)
+            self._to_confirm = [round_.found(each).map_from_odom for each in ranked]
+        self.reason = _reason(round_.hypotheses, winner)
+        return None
+
+
+def _reason(hypotheses: Sequence[Hypothesis], winner: Hypothesis | None) -> str:
+    if winner:
+        return "a place was found, and a later scan must confirm it"
+    if not any(each.fits for each in hypotheses):
+        return "no place in the map fits what is in view"
+    if len(hypotheses) > 1:
+        return "several places look alike: drive on, or give an initial pose"
+    return "what is in view leaves the pose open: drive on"

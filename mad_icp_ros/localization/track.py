@@ -1,0 +1,105 @@
+"""Follows a known pose: a Kalman filter that the odometry moves, and each scan corrects."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..common.rigid import Array, adjoint, invert
+from ..mapping._mapping import first_in_each_voxel
+from ..mapping.drift import Drift
+from ..mapping.geometry import Points, angle_of, lengths
+from ._localization import fit_scan
+from .regions import Region
+
+
+@dataclass(frozen=True)
+class TrackOptions:
+    samples: int = 700
+    reach_surfels: float = 110.0  # regions end there
+    error_surfels: float = 0.15
+    point_sigma_surfels: float = 0.3  # large, as neighbouring points share their errors
+    chance_support: float = 1.5  # what the noise of normals feigns along an open direction
+    least_fit: float = 0.25
+    # One sigma of the odometry's error in a step.
+    step_m: float = 0.003
+    step_share: float = 0.05
+    step_rad: float = 0.0003
+    step_rad_per_m: float = 0.005
+    turn_share: float = 0.02
+    first_sigma_m: float = 0.05
+    lever_m: float = 5.0  # at which a turn is compared with a shift
+    most_sigma_m: float = 0.35  # beyond it, the nearest surface may be the wrong one
+    map_sigma_m: float = 0.01
+
+
+_OPTIONS = TrackOptions()
+_LEVERS = np.repeat([1.0, 1 / _OPTIONS.lever_m], 3)
+_SCALES = np.outer(_LEVERS, _LEVERS)
+TRACKED_POINTS = 2500  # of a scan, from which the samples are chosen
+_SPREAD = np.arange(TRACKED_POINTS) * (math.sqrt(5) - 1) / 2 % 1
+
+
+class Track:
+    def __init__(self, map_from_odom: Array) -> None:
+        self.map_from_odom = map_from_odom
+        self.fit = 0.0
+        self._covariance = np.diag((_OPTIONS.first_sigma_m * _LEVERS) ** 2)  # in the sensor's frame
+
+    @property
+    def sigma_m(self) -> float:
+        return math.sqrt(self._covariance[:3, :3].trace())
+
+    def covariance(self, map_from_base: Array, base_from_sensor: Array) -> Array:
+        """Of the base, along and about the map's axes."""
+        to_map = adjoint(map_from_base * [1, 1, 1, 0] @ base_from_sensor)
+        return to_map @ self._covariance @ to_map.T + np.diag((_OPTIONS.map_sigma_m * _LEVERS) ** 2)
+
+    def predict(self, step: Array, drift: Drift) -> None:
+        """By a motion of the sensor. The drift is in its frame."""
+        sigma_m = _OPTIONS.step_m + _OPTIONS.step_share * drift.length_m
+        sigma_rad = _OPTIONS.step_rad + _OPTIONS.step_rad_per_m * drift.length_m
+        sigma_rad += _OPTIONS.turn_share * angle_of(step) + drift.slack_rad / 3
+        carried = adjoint(invert(step))
+        self._covariance = carried @ self._covariance @ carried.T
+        self._covariance += np.diag([sigma_m**2] * 3 + [sigma_rad**2] * 3)
+        self._covariance[:3, :3] += drift.slack_m @ drift.slack_m / 9
+
+    def correct(self, points: Points, odom_from_sensor: Array, region: Region) -> bool:
+        """Whether the scan fits the map. If it does not, the pose stays as it was."""
+        self.fit, surfel_m = 0.0, region.surfel_m
+        if self.sigma_m > _OPTIONS.most_sigma_m:
+            return False
+        variance = (_OPTIONS.point_sigma_surfels * surfel_m) ** 2
+        information = np.linalg.inv(self._covariance)
+        pose, hessian, self.fit = fit_scan(
+            _sample(points, surfel_m),
+            region.surfels,
+            invert(region.map_from_region) @ self.map_from_odom @ odom_from_sensor,
+            variance * information,
+            surfel_m,
+            3 * math.sqrt((self._covariance / _SCALES).trace()),
+            _OPTIONS.error_surfels * surfel_m,
+            region.is_two_sided,
+        )
+        if self.fit < _OPTIONS.least_fit:
+            return False
+        supports, axes = np.linalg.eigh(hessian * _SCALES)
+        hessian = axes * np.maximum(supports - _OPTIONS.chance_support, 0) @ axes.T / _SCALES
+        self._covariance = np.linalg.inv(information + hessian / variance)
+        self.map_from_odom = region.map_from_region @ pose @ invert(odom_from_sensor)
+        return True
+
+
+def thinned(rows: Points, most: int) -> Points:
+    """Not by a fixed stride, which could take from only a few of a LiDAR's beams."""
+    if len(rows) <= most:
+        return rows
+    return rows.take((_SPREAD[:most] * len(rows)).astype(np.intp), axis=0)
+
+
+def _sample(points: Points, surfel_m: float) -> Points:
+    """Evenly over the surfaces."""
+    points = points.take(first_in_each_voxel(points, surfel_m), axis=0)
+    near = np.flatnonzero(lengths(points) < _OPTIONS.reach_surfels * surfel_m)
+    return thinned(points.take(near, axis=0), _OPTIONS.samples)

@@ -1,0 +1,52 @@
+"""Where the robot is believed to be, and how far that may be wrong."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..common.rigid import Array
+from ..mapping.drift import Drift
+from ..mapping.geometry import yaw_of
+
+FARTHEST_M = 1e8  # of any coordinate in a map
+_DRIFT_SHARE = 0.05  # of the distance
+_STOREY_M = 1.5  # half of one
+
+
+def level_pose(x: float, y: float, z: float, yaw_rad: float) -> Array:
+    cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
+    return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, z], [0, 0, 0, 1]], float)
+
+
+@dataclass(frozen=True)
+class Window:
+    map_from_base: Array
+    radius_m: float
+    turn_rad: float
+    has_height: bool = True
+
+    @property
+    def position_m(self) -> Array:
+        return self.map_from_base[: 3 if self.has_height else 2, 3]
+
+    def after(self, step: Array, drift: Drift) -> "Window":
+        """When the base has moved so, as far as the odometry knows."""
+        slack_m = float(np.abs(drift.slack_m).max())
+        # A wrong heading takes the base further off with every step.
+        share = _DRIFT_SHARE + min(self.turn_rad, 2.0)
+        return replace(
+            self,
+            map_from_base=self.map_from_base @ step,
+            radius_m=self.radius_m + share * drift.length_m + slack_m,
+            turn_rad=self.turn_rad + drift.slack_rad,
+        )
+
+    def holds(self, map_from_base: Array, margin_m: float = 0.0) -> bool:
+        shift_m = (map_from_base - self.map_from_base)[:3, 3]
+        turn_rad = math.remainder(yaw_of(map_from_base) - yaw_of(self.map_from_base), math.tau)
+        return bool(
+            math.hypot(*shift_m[:2]) <= self.radius_m + margin_m
+            and abs(turn_rad) <= self.turn_rad + margin_m / 10
+            and (not self.has_height or abs(shift_m[2]) <= _STOREY_M + 0.1 * self.radius_m)
+        )
