@@ -44,8 +44,8 @@ add_subdirectory(cpp_core/cloud/decode)
 add_subdirectory(cpp_core/raycast)
 
 if(ament_cmake_FOUND)
-  install(PROGRAMS scripts/odometry_node scripts/mapping_node scripts/mad-icp
-    DESTINATION lib/${PROJECT_NAME})
+  install(PROGRAMS scripts/odometry_node scripts/mapping_node scripts/localization_node
+    scripts/mad-icp DESTINATION lib/${PROJECT_NAME})
   install(PROGRAMS scripts/mad-icp DESTINATION bin)
   install(DIRECTORY config launch DESTINATION share/${PROJECT_NAME} PATTERN __pycache__ EXCLUDE)
   if(BUILD_TESTING)

@@ -6,9 +6,7 @@ ros2 launch mad_icp_ros mapping.launch.py lidar:=ouster_os1 topic:=/ouster/point
 from typing import Any
 
 from mad_icp_ros.ros.launching import plan
-from mad_icp_ros.ros.launching.actions import describe_launch, odometry_actions, our_node, warn
-
-_LAST_SAVE_S = "300"  # launch would kill the mapper 10 s after Ctrl-C
+from mad_icp_ros.ros.launching.actions import describe_launch, mapper, odometry_actions, warn
 
 
 def generate_launch_description() -> Any:
@@ -17,5 +15,4 @@ def generate_launch_description() -> Any:
 
 def _actions(arguments: plan.Arguments, inherited: plan.Parameters) -> list[Any]:
     parameters = plan.node_parameters(arguments, inherited, warn)
-    mapper = our_node("mapping_node", arguments, parameters, sigterm_timeout=_LAST_SAVE_S)
-    return [*odometry_actions(arguments, parameters, "mapping"), mapper]
+    return [*odometry_actions(arguments, parameters, "mapping"), mapper(arguments, parameters)]

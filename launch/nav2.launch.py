@@ -1,6 +1,7 @@
 """Planar odometry with a predicted TF, and Nav2's servers with the cloud as their obstacle source.
 
-ros2 launch mad_icp_ros nav2.launch.py lidar:=ouster_os1 topic:=/ouster/points
+ros2 launch mad_icp_ros nav2.launch.py lidar:=ouster_os1 topic:=/ouster/points slam:=true
+ros2 launch mad_icp_ros nav2.launch.py lidar:=ouster_os1 topic:=/ouster/points map:=site
 ros2 launch mad_icp_ros nav2.launch.py simulate:=true rviz:=true
 """
 
@@ -22,7 +23,14 @@ from launch_ros.actions import PushRosNamespace
 
 from mad_icp_ros.parameters.settings import read_parameters
 from mad_icp_ros.ros.launching import nav2, plan
-from mad_icp_ros.ros.launching.actions import describe_launch, end_launch, odometry_actions, warn
+from mad_icp_ros.ros.launching.actions import (
+    describe_launch,
+    end_launch,
+    localizer,
+    mapper,
+    odometry_actions,
+    warn,
+)
 from mad_icp_ros.ros.playback.dds_profile import large_cloud_environment
 
 
@@ -36,12 +44,16 @@ def _actions(arguments: plan.Arguments, inherited: plan.Parameters) -> list[Any]
     if simulate:
         arguments = {**arguments, "use_sim_time": "true", "base_frame": "base_footprint"}
     parameters = plan.node_parameters(arguments, defaults, warn)
+    source = nav2.map_source(arguments, parameters, warn)
     # Nav2 reads ~/deskewed at best effort, which loses large clouds without this profile.
-    actions = odometry_actions(arguments, parameters, "nav2", large_cloud_environment())
+    environment = large_cloud_environment()
+    actions = odometry_actions(arguments, parameters, "nav2", environment, has_map=bool(source))
+    if source:
+        actions.append({"mapper": mapper, "localizer": localizer}[source](arguments, parameters))
     if plan.flag(arguments, "navigation"):
         actions.append(_navigation(arguments, parameters))
     if simulate:
-        command = plan.simulator_command(arguments)
+        command = plan.simulator_command(arguments, *(["--no-map"] if source else []))
         robot = ExecuteProcess(cmd=command, name="robot", output="screen", on_exit=end_launch)
         # A real robot on the network must not get these velocity commands.
         return [
@@ -56,7 +68,7 @@ def _navigation(arguments: plan.Arguments, odometry: plan.Parameters) -> Any:
     try:
         bringup = Path(get_package_share_directory("nav2_bringup"))
     except PackageNotFoundError:
-        return LogInfo(msg="nav2_bringup is not installed, so only the odometry starts")
+        return LogInfo(msg="nav2_bringup is not installed, so Nav2 does not start")
     base_file = nav2.base_file(arguments, bringup)
     merged = nav2.merged_parameters(arguments, odometry, base_file, warn)
     with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as file:

@@ -16,6 +16,7 @@ _TITLES = {
     "auxiliary": "IMU and wheels",
     "node": "Node",
     "mapping": "Mapping",
+    "localization": "Localisation",
 }
 _INTRODUCTION = """\
 <!-- Generated: change the declarations, then run `python tools/parameter_page.py`. -->

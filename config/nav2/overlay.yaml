@@ -48,6 +48,8 @@ local_costmap:
 global_costmap:
   global_costmap:
     ros__parameters:
+      # In seconds. Nav2 would give up after a minute, and the localiser does not guess.
+      initial_transform_timeout: 86400.0
       obstacle_layer:
         observation_sources: cloud cloud_clearing
         cloud:

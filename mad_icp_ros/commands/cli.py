@@ -23,11 +23,14 @@ class _Command(NamedTuple):
 _COMMANDS = {
     "run": _Command("offline", "estimate the trajectory of a recording"),
     "map": _Command("offline", "build a map from a recording, and close its loops"),
+    "localize": _Command("offline", "find and follow a recording in a saved map"),
     "inspect": _Command("offline", "say what a recording holds"),
     "eval": _Command("offline", "score a trajectory against a reference"),
     "play": _Command("offline", "publish a recording to ROS 2"),
     "node": _Command("ros", "start the ROS 2 node; takes --ros-args"),
-    "mapping_node": _Command("ros", ""),  # started by mapping.launch.py, and not listed
+    # These are started by the launch files, and not listed.
+    "mapping_node": _Command("ros", ""),
+    "localization_node": _Command("ros", ""),
 }
 
 
@@ -72,7 +75,7 @@ def _dispatch(argv: list[str]) -> int:
 
 
 def _top_parser() -> argparse.ArgumentParser:
-    parser = _Parser("mad-icp", "LiDAR odometry and mapping for ROS 2 and for recordings.")
+    parser = _Parser("mad-icp", "LiDAR odometry, mapping and localisation, live or recorded.")
     parser.add_argument("--version", action="version", version=f"mad-icp {_version()}")
     choices = parser.add_subparsers(
         dest="command", metavar="COMMAND", required=True, parser_class=argparse.ArgumentParser

@@ -210,7 +210,7 @@ class OfflineRun:
         history, last = self._history, self._history.last
         assert last is not None
         groups = dataclasses.asdict(self._settings)
-        del groups["node"], groups["mapping"]
+        del groups["node"], groups["mapping"], groups["localization"]
         return {
             "format_version": _FORMAT_VERSION,
             "name": self._recording.name,

@@ -13,6 +13,7 @@ from .declaration import Parameter, Value, describe, unknown_parameter
 from .estimator import Config
 from .frames import FrameConfig
 from .input import InputConfig
+from .localization import LocalizationConfig
 from .mapping import MappingConfig
 from .names import full_name, misspelt
 from .node import NodeConfig
@@ -29,11 +30,15 @@ class Settings:
     auxiliary: AuxiliaryConfig = field(default_factory=AuxiliaryConfig)
     node: NodeConfig = field(default_factory=NodeConfig)
     mapping: MappingConfig = field(default_factory=MappingConfig)
+    localization: LocalizationConfig = field(default_factory=LocalizationConfig)
 
 
 GROUPS: dict[str, Any] = {name: type(group) for name, group in vars(Settings()).items()}
 PARAMETERS = {declared.name: declared for group in GROUPS.values() for declared in describe(group)}
-ODOMETRY_PARAMETERS = PARAMETERS.keys() - {declared.name for declared in describe(MappingConfig)}
+MAPPING_PARAMETERS = {declared.name for declared in describe(MappingConfig)}
+LOCALIZATION_PARAMETERS = {declared.name for declared in describe(LocalizationConfig)}
+LOCALIZATION_PARAMETERS |= MAPPING_PARAMETERS - {"map_folder"}
+ODOMETRY_PARAMETERS = PARAMETERS.keys() - MAPPING_PARAMETERS - LOCALIZATION_PARAMETERS
 
 # These two choose how the node starts, and belong to no group.
 PRESET = Parameter("lidar", "", "A preset whose values are the defaults of the other parameters.")

@@ -30,7 +30,7 @@ def map_pictures(contents: Contents, grid: Grid, steps: list[Step]) -> list[Pict
         ),
         Picture(
             "Occupancy grid",
-            _grid_figure(grid, path),
+            grid_figure(grid, path),
             f"Black is occupied, white free and grey unknown. A cell is {grid.resolution_m:g} m.",
         ),
     ]
@@ -47,7 +47,7 @@ def _closures_figure(contents: Contents, path: Array, odometry: Array) -> "Figur
     return figure
 
 
-def _grid_figure(grid: Grid, path: Array) -> "Figure":
+def grid_figure(grid: Grid, path: Array) -> "Figure":
     size_m = np.multiply(grid.cells.shape[::-1], grid.resolution_m)
     # The largest value of each block, so that thin walls stay.
     cells, block = grid.cells, max(grid.cells.shape) // _PIXELS + 1

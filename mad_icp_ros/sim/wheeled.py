@@ -3,7 +3,7 @@
 from collections import deque
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from ..common.rigid import Array
 from ..sensors.cloud import Cloud, cloud_from_array
@@ -50,14 +50,14 @@ PLACES = {
 
 
 class WheeledRobot:
-    """It starts at the origin of its place, and drives through whatever is in its way."""
+    """It starts at an x, y and yaw in its place, and drives through whatever is in its way."""
 
-    def __init__(self, place: str, lidar_height_m: float) -> None:
+    def __init__(self, place: str, lidar_height_m: float, start: ArrayLike = (0, 0, 0)) -> None:
         self.base_from_lidar = rigid((0.0, 0.0, lidar_height_m))
         self._floor, self._furniture = PLACES[place]
         self._rng = np.random.default_rng(0)
         self._steps = 0
-        self._track = deque([np.zeros(3)], maxlen=_STEPS_A_SWEEP + 1)  # x, y and yaw
+        self._track = deque([np.array(start, float)], maxlen=_STEPS_A_SWEEP + 1)  # x, y and yaw
         self._speeds, self._command = np.zeros(2), np.zeros(2)  # forward, and turning
         self._commanded_s = 0.0
         self.put_crate((2.0, 0.0) if self._furniture else None)

@@ -24,6 +24,8 @@ from . import plan
 from .bag_player import play_command
 from .plan import Arguments, Parameters
 
+_LAST_SAVE_S = "300"  # launch would kill the mapper 10 s after Ctrl-C
+
 
 def describe_launch(
     declared: Mapping[str, tuple[str, str]], actions: Callable[[Arguments, Parameters], list[Any]]
@@ -59,6 +61,8 @@ def odometry_actions(
     parameters: Parameters,
     view: str = "odometry",
     environment: Mapping[str, str] | None = None,
+    *,
+    has_map: bool = False,
 ) -> list[Any]:
     """The node, and the bag and RViz if they were asked for."""
     actions = [our_node("odometry_node", arguments, parameters, additional_env=environment)]
@@ -69,12 +73,21 @@ def odometry_actions(
         rviz = Node(
             package="rviz2",
             executable="rviz2",
-            arguments=plan.rviz_arguments(parameters, view),
+            arguments=plan.rviz_arguments(parameters, view, has_map=has_map),
             parameters=[{SIM_TIME.name: parameters.get(SIM_TIME.name, False)}],
             **_placement(arguments),
         )
         actions.insert(0, rviz)  # if it is not installed, launch fails and orphans what it started
     return actions
+
+
+def mapper(arguments: Arguments, parameters: Parameters) -> Any:
+    return our_node("mapping_node", arguments, parameters, sigterm_timeout=_LAST_SAVE_S)
+
+
+def localizer(arguments: Arguments, parameters: Parameters) -> Any:
+    plan.require_map(parameters)
+    return our_node("localization_node", arguments, parameters)
 
 
 def our_node(executable: str, arguments: Arguments, parameters: Parameters, **options: Any) -> Any:

@@ -2,12 +2,14 @@
 
 import re
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import yaml
 
 from ...common.errors import InputError
 from ...common.text import read_text
+from ...localization.map_path import is_foreign_grid
+from ...parameters.localization import LocalizationConfig
 from ...parameters.names import full_name
 from ...parameters.parameter_file import ParameterFile
 from ...parameters.settings import config_folder
@@ -32,6 +34,22 @@ def base_file(arguments: Arguments, bringup: Path) -> Path:
     if shared and "local_costmap/local_costmap" in ParameterFile(shared).headings:
         return shared
     return bringup / "params" / "nav2_params.yaml"
+
+
+def map_source(
+    arguments: Arguments, parameters: Parameters, warn: Warn
+) -> Literal["mapper", "localizer"] | None:
+    """Which of our nodes gives `map` and its TF, if any."""
+    name = value_of(parameters, "map")
+    # An including file's own arguments reach us too, such as the `map` that it gives to AMCL.
+    if name and is_foreign_grid(LocalizationConfig(map=name).map_path()):
+        warn(f"the map {name} is only a 2-D grid, so it is left to AMCL or slam_toolbox")
+        return None
+    if not flag(arguments, "slam"):
+        return "localizer" if name else None
+    if name:
+        raise InputError("slam builds a new map, in map_folder: give either slam or map")
+    return "mapper"
 
 
 def merged_parameters(arguments: Arguments, odometry: Parameters, file: Path, warn: Warn) -> str:

@@ -5,10 +5,14 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
 
 from ...common.errors import InputError
+from ...localization.map_path import existing_map
 from ...parameters.declaration import Parameter, Value, unknown_parameter
+from ...parameters.localization import LocalizationConfig
 from ...parameters.names import full_name, misspelt
 from ...parameters.parameter_file import ParameterFile
 from ...parameters.settings import (
+    LOCALIZATION_PARAMETERS,
+    MAPPING_PARAMETERS,
     ODOMETRY_PARAMETERS,
     PARAMETERS,
     PRESET,
@@ -24,6 +28,11 @@ Arguments = Mapping[str, str]
 Parameters = Mapping[str, Value]
 Warn = Callable[[str], None]
 
+
+def _arguments_for(names: Collection[str]) -> dict[str, tuple[str, str]]:
+    return {name: ("", declared.help) for name, declared in PARAMETERS.items() if name in names}
+
+
 ARGUMENTS = {  # name: default, description
     "lidar": ("", "A sensor preset, such as ouster_os1. Any LiDAR works without one."),
     "topic": ("points", "The cloud topic."),
@@ -32,17 +41,17 @@ ARGUMENTS = {  # name: default, description
     "use_sim_time": ("", "Follow /clock. If empty: true with a bag, else as the parameters say."),
     "bag": ("", "A recording to play into the node."),
     "rviz": ("false", "Start RViz."),
-} | {name: ("", PARAMETERS[name].help) for name in PARAMETERS if name in ODOMETRY_PARAMETERS}
+} | _arguments_for(ODOMETRY_PARAMETERS)
 
-MAPPING_ARGUMENTS = {
-    name: ("", PARAMETERS[name].help) for name in PARAMETERS if name not in ARGUMENTS
-}
+MAPPING_ARGUMENTS = _arguments_for(MAPPING_PARAMETERS)
+LOCALIZATION_ARGUMENTS = _arguments_for(LOCALIZATION_PARAMETERS)
 
 NAV2_ARGUMENTS = {
     "navigation": ("true", "Start Nav2's navigation servers too."),
     "nav2_params_file": ("", "Nav2's parameters, under the overlay. If empty: nav2_bringup's."),
     "simulate": ("false", "Start a simulated robot in a room, in place of a real one."),
-}
+    "slam": ("false", "Build the map while navigating, in place of a saved `map`."),
+} | _arguments_for(MAPPING_PARAMETERS | LOCALIZATION_PARAMETERS)
 
 # What launch itself keeps among the arguments, and what Nav2's launch file takes from them.
 _OF_OTHERS = (
@@ -121,6 +130,11 @@ def _values_in(file: ParameterFile, namespace: str, warn: Warn) -> dict[str, Val
     return given.values
 
 
+def require_map(parameters: Parameters) -> None:
+    """Before anything starts."""
+    existing_map(LocalizationConfig(map=value_of(parameters, "map")).map_path())
+
+
 def value_of(parameters: Parameters, name: str) -> str:
     return str(parameters.get(name, PARAMETERS[name].default))
 
@@ -135,14 +149,14 @@ def ros_arguments(arguments: Arguments) -> list[str]:
     return ["--ros-args", *(word for rule in rules for word in ("-r", ":=".join(rule)))]
 
 
-def simulator_command(arguments: Arguments) -> list[str]:
+def simulator_command(arguments: Arguments, *options: str) -> list[str]:
     if arguments["bag"]:
         raise InputError("simulate and bag each bring clouds and a clock: give only one")
-    return [sys.executable, "-m", "mad_icp_ros.sim.robot", *ros_arguments(arguments)]
+    return [sys.executable, "-m", "mad_icp_ros.sim.robot", *options, *ros_arguments(arguments)]
 
 
-def rviz_arguments(parameters: Parameters, view: str) -> list[str]:
+def rviz_arguments(parameters: Parameters, view: str, *, has_map: bool = False) -> list[str]:
     file = config_folder() / "rviz" / f"{view}.rviz"
-    frame = value_of(parameters, "map_frame" if view == "mapping" else "odom_frame")
+    frame = value_of(parameters, "map_frame" if has_map or view == "mapping" else "odom_frame")
     remap = f"odom:={value_of(parameters, 'odom_topic')}"
     return ["-d", str(file), "-f", frame, "--ros-args", "-r", remap]

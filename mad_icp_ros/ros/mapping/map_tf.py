@@ -46,6 +46,10 @@ class MapTf:
                 return True
         return False
 
+    def forget_scans(self) -> None:
+        """For when the next `map_from_odom` may not hold for them."""
+        self._feeds.clear()
+
     def _odometry_at(self, feed: Feed) -> tuple[str, Array] | None:
         if self._others:
             return self._others.at(feed.base_frame, feed.estimate.stamp_ns)

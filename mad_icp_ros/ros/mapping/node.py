@@ -21,7 +21,7 @@ from ...mapping.feed import decode
 from ...mapping.live import LiveMapper
 from ...mapping.map_folder import SAVE_PERIOD_S
 from ...mapping.occupancy import Grid
-from ...parameters.settings import ODOMETRY_PARAMETERS, PARAMETERS
+from ...parameters.settings import MAPPING_PARAMETERS
 from ...results.map_keeper import MapKeeper
 from ..declare import declare_settings
 from ..inputs.tf_listener import NO_TF, TFMessage
@@ -41,7 +41,7 @@ class MappingNode(Node):  # type: ignore[misc]
 
     def __init__(self) -> None:
         super().__init__("mad_icp_mapper", automatically_declare_parameters_from_overrides=True)
-        settings = declare_settings(self, PARAMETERS.keys() - ODOMETRY_PARAMETERS)
+        settings = declare_settings(self, MAPPING_PARAMETERS)
         self._map_frame = settings.mapping.map_frame
         if self._map_frame in (settings.frames.odom_frame, settings.frames.base_frame):
             raise InputError(f"parameter map_frame is {self._map_frame!r}: another frame has it")

@@ -1,0 +1,18 @@
+"""LiDAR odometry, and a localiser that finds the robot in a saved map. It replaces AMCL.
+
+ros2 launch mad_icp_ros localization.launch.py lidar:=ouster_os1 topic:=/ouster/points map:=site
+"""
+
+from typing import Any
+
+from mad_icp_ros.ros.launching import plan
+from mad_icp_ros.ros.launching.actions import describe_launch, localizer, odometry_actions, warn
+
+
+def generate_launch_description() -> Any:
+    return describe_launch(plan.ARGUMENTS | plan.LOCALIZATION_ARGUMENTS, _actions)
+
+
+def _actions(arguments: plan.Arguments, inherited: plan.Parameters) -> list[Any]:
+    parameters = plan.node_parameters(arguments, inherited, warn)
+    return [*odometry_actions(arguments, parameters, "mapping"), localizer(arguments, parameters)]

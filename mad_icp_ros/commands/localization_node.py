@@ -1,0 +1,9 @@
+"""The executable of the localisation node."""
+
+from collections.abc import Sequence
+
+from .node import run_node
+
+
+def main(argv: Sequence[str]) -> int:
+    return run_node(argv, "localization.node", "LocalizationNode")

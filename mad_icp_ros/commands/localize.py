@@ -1,0 +1,90 @@
+"""`mad-icp localize`: `mad-icp run` with a localiser after the odometry."""
+
+import argparse
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..common.errors import InputError
+from ..estimation.pipeline import Pipeline, Result
+from ..localization.cloud_map import CloudMap
+from ..localization.localizer import Localizer, start_at, stored_map_of
+from ..mapping.feed import feed_of
+from ..mapping.occupancy import GRID_FILE, GRID_IMAGE, write_grid
+from ..mapping.saved_map import holds_a_map
+from ..parameters.localization import LocalizationConfig
+from ..parameters.settings import Settings
+from ..results.history import Step
+from ..results.placed_scans import PlacedScans
+from ..results.report import report_page
+from ..results.report_figures import Overview
+from . import run as run_command
+from .run_extension import RunExtension
+
+_TRAJECTORY, _FITS = "trajectory.tum", "localization.csv"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "saved_map", type=Path, metavar="MAP", help="the mapper's folder, or a PCD or PLY file"
+    )
+    run_command.add_arguments(parser)
+    parser.add_argument(
+        "--initial-pose",
+        nargs=4,
+        type=float,
+        metavar=("X", "Y", "Z", "YAW"),
+        help="where the base starts in the map, to within 2 m and 30 degrees; YAW is in radians",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.kitti:
+        raise InputError("--kitti has no way to leave out a scan that was not placed: drop it")
+    if holds_a_map(args.out):
+        raise InputError(f"{args.out} holds a map, whose files would be replaced: change --out")
+    localizing = _Localizing(args)
+    status = run_command.run(args, localizing)
+    counts = localizing.summary_entries()["localization"]
+    print("in the map: " + ", ".join(f"{n} {name}" for name, n in counts.items() if n))
+    return status
+
+
+class _Localizing(RunExtension):
+    def __init__(self, args: argparse.Namespace) -> None:
+        self._given = LocalizationConfig(initial_pose=args.initial_pose).initial_pose
+        self._path, self._localizer = args.saved_map, Localizer(args.saved_map)
+        self._map = stored_map_of(self._localizer)
+
+    def start(self, pipeline: Pipeline, settings: Settings, warn: Callable[[str], None]) -> None:
+        self._pipeline, self._settings, self._warn = pipeline, settings, warn
+        self._scans = PlacedScans(is_planar=settings.frames.planar)
+        if numbers := self._given or settings.localization.initial_pose:
+            start_at(self._localizer, numbers)
+
+    def add(self, result: Result) -> None:
+        feed = feed_of(result, self._pipeline)
+        points = self._pipeline.deskewed
+        self._scans.add(self._localizer.add(feed.estimate, points, feed.base_from_sensor))
+
+    def finish(self, folder: Path) -> list[str]:
+        (folder / _TRAJECTORY).write_bytes(b"")  # the odometry's must not outlast a failure
+        self._scans.write(folder / _TRAJECTORY, folder / _FITS)
+        if warning := self._scans.warning():
+            self._warn(warning)
+        self._grid = self._map.grid(self._settings.mapping)
+        if not isinstance(self._map, CloudMap):
+            return [_FITS]
+        write_grid(self._grid, folder)
+        return [_FITS, GRID_FILE, GRID_IMAGE]
+
+    def summary_entries(self) -> dict[str, Any]:
+        return {
+            "map": str(self._path),
+            "map_frame": self._settings.mapping.map_frame,
+            "poses": self._scans.poses,
+            "localization": self._scans.counts(),
+        }
+
+    def report(self, summary: Mapping[str, Any], overview: Overview, steps: list[Step]) -> str:
+        return report_page(summary, overview, steps, [self._scans.picture(self._grid)])

@@ -1,0 +1,39 @@
+"""The parameters of the localiser."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..common.errors import InputError
+from .declaration import ParameterGroup, parameter
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalizationConfig(ParameterGroup):
+    """For `localization.launch.py`, which also takes `map_frame` and those of the grid."""
+
+    map: str = parameter("", "The map to localise in: the mapper's folder, or a PCD or PLY file.")
+    initial_pose: tuple[float, ...] = parameter(
+        (),
+        "Where the base starts, to within 2 m and 30°: `[x, y, yaw]` or `[x, y, z, yaw]`, in "
+        "metres and radians. If empty, the localiser finds it.",
+        (-1e8, 1e8),
+    )
+    remember_pose: bool = parameter(
+        True, "Keep the last pose in `$ROS_HOME/mad_icp`, and try it first at the next start."
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.initial_pose) not in (0, 3, 4):
+            raise InputError(
+                f"parameter initial_pose has {len(self.initial_pose)} numbers: "
+                "give x, y and yaw, or x, y, z and yaw"
+            )
+
+    def map_path(self) -> Path:
+        if not self.map:
+            raise InputError("parameter map is empty: give the mapper's folder, or a PCD or PLY")
+        try:
+            return Path(self.map).expanduser()
+        except RuntimeError:
+            raise InputError(f"parameter map is {self.map!r}: there is no such home") from None

@@ -1,0 +1,79 @@
+"""The localisation node: wires the odometry's scans, TF and the grid to a live localiser."""
+
+import threading
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from std_msgs.msg import UInt8MultiArray
+
+from ...common.console import one_line
+from ...common.errors import InputError
+from ...common.rigid import Array
+from ...localization.last_pose import LastPose
+from ...localization.live import LiveLocalizer
+from ...localization.localizer import Localizer, resume, start_at, stored_map_of
+from ...mapping.feed import decode
+from ...parameters.settings import LOCALIZATION_PARAMETERS
+from ..declare import declare_settings
+from ..mapping.map_outputs import MapOutputs
+from ..outputs.mapper_feed import FEED_DEPTH, FEED_TOPIC
+from .amcl_face import AmclFace
+from .fit_report import FitReport
+
+_REPORT_PERIOD_S = 0.5  # it also wakes the executor, so that it notices a signal
+_SAVE_PERIOD_S = 2.0
+
+
+class LocalizationNode(Node):  # type: ignore[misc]
+    """Spin it, and run each of `loops` on a thread of its own."""
+
+    def __init__(self) -> None:
+        super().__init__("mad_icp_localizer", automatically_declare_parameters_from_overrides=True)
+        self._settings = settings = declare_settings(self, LOCALIZATION_PARAMETERS)
+        config = settings.localization
+        self._outputs, path = MapOutputs(self, settings), config.map_path()
+        localizer = Localizer(path)
+        self._last_pose = LastPose(path, self.get_namespace()) if config.remember_pose else None
+        if config.initial_pose:
+            start_at(localizer, config.initial_pose)
+        elif self._last_pose and (pose := self._last_pose.read()) is not None:
+            resume(localizer, pose)
+        self._map, self._localizer = stored_map_of(localizer), LiveLocalizer(localizer)
+        self._pose: Array | None = None
+        self.loops = [self._localize_until, self._keep_until]
+
+        self._face = AmclFace(self, settings, self._localizer, self._outputs.warn)
+        self._report = FitReport(self, one_line(path.name))
+        self.create_subscription(UInt8MultiArray, FEED_TOPIC, self._on_scan, FEED_DEPTH)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.create_timer(_REPORT_PERIOD_S, self._report.publish, clock=steady)
+        self.get_logger().info(one_line(f"localising in {path}"))
+
+    def _on_scan(self, message: Any) -> None:
+        feed, points = decode(memoryview(message.data))
+        self._localizer.put(feed, points)
+        self._report.note_scan()
+        self._outputs.publish_tf(feed, self._localizer.map_from_odom)
+
+    def _localize_until(self, stopping: threading.Event) -> None:
+        while not stopping.is_set():
+            if result := self._localizer.work(patience_s=0.2):
+                self._face.publish(result)
+                self._report.note_result(result)
+                self._pose = result.pose
+
+    def _keep_until(self, stopping: threading.Event) -> None:
+        """Publishes the grid, which may take long to derive, and then keeps the last pose."""
+        now_ns = self.get_clock().now().nanoseconds
+        self._outputs.publish_grid(self._map.grid(self._settings.mapping), now_ns)
+        while not stopping.wait(_SAVE_PERIOD_S):
+            self._save_pose()
+        self._save_pose()
+
+    def _save_pose(self) -> None:
+        try:
+            if self._last_pose and (pose := self._pose) is not None:
+                self._last_pose.write(pose)
+        except InputError as error:
+            self._outputs.warn(f"the last pose is not kept in $ROS_HOME: {error}")
