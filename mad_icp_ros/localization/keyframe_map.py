@@ -50,7 +50,9 @@ class KeyframeMap:
         for keyframe, surfel_m in enumerate(self._surfel_m):
             if not is_served[keyframe]:
                 centres.append(keyframe)
-                is_served |= self._apart_m(keyframe) < _SPACING * surfel_m
+                # By the finer of the two, or a hall would stand for the corridors round it.
+                spacing_m = _SPACING * np.minimum(surfel_m, self._surfel_m)
+                is_served |= self._apart_m(keyframe) < spacing_m
         return centres
 
     def _read_surfels(self, index: int) -> tuple[Points, Points]:

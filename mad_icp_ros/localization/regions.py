@@ -12,7 +12,7 @@ from ..mapping._mapping import SurfelTree
 from ..mapping.geometry import lengths
 from .outline import Outline, outline_of
 
-_REGIONS_IN_MEMORY = 16
+_REGIONS_IN_MEMORY = 32
 
 
 class Region(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from ..common.rigid import Array, invert
 from ..mapping.place import is_same_pose
 from .candidates import candidates
-from .hypothesis import Hypothesis, is_far_more, refined
+from .hypothesis import Hypothesis
 from .regions import Regions
 from .surroundings import Sighting
 from .window import Window
@@ -23,6 +23,9 @@ class SearchOptions:
     rest_growth: float = 1.4
     longest_rest_s: float = 4.0
     rough_margin_m: float = 1.0
+    # A tracked pose whose conflict has grown so much is compared with those round it.
+    alarming_conflict_ratio: float = 1.6
+    conflict_noise: float = 0.015
 
 
 _OPTIONS = SearchOptions()
@@ -60,6 +63,10 @@ class Round:
             self._consider(pose)
         return len(indices) == len(self._regions)
 
+    def is_mapped(self, window: Window) -> bool:
+        apart_m = self._regions.distances_m(window.position_m)
+        return bool((apart_m < self._regions.radii_m + window.radius_m).any())
+
     def found(self, hypothesis: Hypothesis) -> Found:
         return Found(hypothesis.map_from_place @ invert(self._odom_from_place), hypothesis.conflict)
 
@@ -79,7 +86,7 @@ class Round:
         return held.is_untenable or any(h.fits and h.refutes(held) for h in self.hypotheses)
 
     def _consider(self, map_from_place: Array) -> Hypothesis:
-        new = refined(self._place, self._regions, map_from_place)
+        new = Hypothesis(self._place, self._regions, map_from_place)
         for old in self.hypotheses:
             if is_same_pose(self._place, old.map_from_place, new.map_from_place):
                 return old
@@ -99,7 +106,7 @@ def audit(
 ) -> float | None:
     """The conflict of a pose that is being tracked, or None if it must be given up."""
     held = round_.consider(map_from_odom)
-    if is_far_more(held.conflict, usual_conflict):
+    if held.conflict > _OPTIONS.alarming_conflict_ratio * usual_conflict + _OPTIONS.conflict_noise:
         round_.look_round(window, everywhere=False)
     return None if round_.refutes(held) else held.conflict
 
@@ -128,7 +135,8 @@ class Search:
         earlier = [round_.consider(map_from_odom) for map_from_odom in to_confirm]
         if not earlier:
             everywhere = may_leave and self._rounds >= _OPTIONS.near_rounds
-            self._is_complete = round_.look_round(window, everywhere=everywhere)
+            if may_leave or (window and round_.is_mapped(window)):
+                self._is_complete = round_.look_round(window, everywhere=everywhere)
             self._rounds += 1
             self._due_ns = stamp_ns + round(self._rest_s * 1e9)
             self._rest_s = min(_OPTIONS.rest_growth * self._rest_s, _OPTIONS.longest_rest_s)
