@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..mapping._mapping import extract_surfels, find_floor, first_in_each_voxel
+from ..mapping.contents import Progress
 from ..mapping.geometry import Points, levelling, moved
 from ..mapping.occupancy import FREE, OCCUPIED, UNKNOWN, Grid
 from ..mapping.stretch import up_by_surfaces
@@ -22,13 +23,13 @@ _LEAST_FLOOR_SHARE = 0.2  # of the largest level, which may be the ceiling
 _FLOOR_GAP_M, _WALL_GAP_M = 1.0, 0.25  # between points; narrower ones are closed
 
 
-def cloud_grid(cloud: TiledCloud, config: MappingConfig) -> Grid:
+def cloud_grid(cloud: TiledCloud, config: MappingConfig, progress: Progress) -> Grid:
     """Of the lowest storey. A large map gets coarser cells than were asked for."""
     low, high = np.min(cloud.tiles, axis=0), np.max(cloud.tiles, axis=0) + 1
     most_side = int(math.sqrt(_MOST_CELLS / np.prod(high - low)))
     side = max(min(round(TILE_M / config.grid_resolution), most_side), 1)  # of a tile, in cells
     cells = np.full(side * (high - low)[::-1], UNKNOWN, np.int8)
-    for tile in cloud.tiles:
+    for tile in progress(cloud.tiles, "grid"):
         x, y = side * (tile - low)
         floor, obstacles = _floor_and_obstacles(_with_margin(cloud, tile), config)
         own = cells[y : y + side, x : x + side]

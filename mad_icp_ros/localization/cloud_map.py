@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ..mapping._mapping import SurfelTree, extract_surfels, first_in_each_voxel
+from ..mapping.contents import Progress, quietly
 from ..mapping.geometry import Points, lengths, levelling, moved
 from ..mapping.occupancy import Grid
 from ..mapping.place import surfel_size_m
@@ -34,8 +35,8 @@ class CloudMap:
         """Small and fine for a sensor that sees near surfaces, or wide and coarse."""
         return self._regions(min(_WIDTHS, key=lambda n: abs(math.log(n * TILE_M / 2 / scale_m))))
 
-    def grid(self, config: MappingConfig) -> Grid:
-        return cloud_grid(self._cloud, config)
+    def grid(self, config: MappingConfig, progress: Progress = quietly) -> Grid:
+        return cloud_grid(self._cloud, config, progress)
 
     def _divide(self, width: int) -> Regions:
         middles = (np.unique(np.array(self._cloud.tiles) // width, axis=0) + 0.5) * width

@@ -135,7 +135,10 @@ class Hypothesis:
         partners = surfels.nearest(means, _OPTIONS.partner_within * self._surfel_m)
         found = np.flatnonzero(partners >= 0)
         offsets_m, cosines = np.full(len(means), np.inf, np.float32), np.zeros(len(means))
-        theirs, ways = surfels.normals[partners[found]], means[found] - surfels.means[partners[found]]
+        theirs, ways = (
+            surfels.normals[partners[found]],
+            means[found] - surfels.means[partners[found]],
+        )
         offsets_m[found] = np.abs(np.einsum("ij,ij->i", ways, theirs))
         cosines[found] = np.einsum("ij,ij->i", normals[found], theirs)
         cosines = np.abs(cosines) if self._region.is_two_sided else cosines
@@ -147,7 +150,9 @@ class Hypothesis:
         means = moved(invert(self._region_from_place), means)
         means = means[lengths(means) < lengths(place.surfels.means).max(initial=0)]
         sights = np.zeros(len(means), np.int16)
-        for image, sensor_from_place in place.views[:: -math.ceil(len(place.views) / _OPTIONS.views)]:
+        for image, sensor_from_place in place.views[
+            :: -math.ceil(len(place.views) / _OPTIONS.views)
+        ]:
             sights += image.look_at(means, sensor_from_place)
         # Rays pass through foliage and fences, which both have nevertheless.
         passed = means[sights < 0]

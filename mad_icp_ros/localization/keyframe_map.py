@@ -7,6 +7,7 @@ import numpy as np
 
 from ..common.rigid import invert
 from ..mapping._mapping import SurfelTree, extract_surfels, first_in_each_voxel
+from ..mapping.contents import Progress, quietly
 from ..mapping.geometry import Points, lengths, moved
 from ..mapping.occupancy import GRID_FILE, Grid, GridBuilder
 from ..mapping.saved_map import list_keyframes, read_saved_map
@@ -36,11 +37,11 @@ class KeyframeMap:
         """The keyframes have their own scales."""
         return self._regions
 
-    def grid(self, config: MappingConfig) -> Grid:
+    def grid(self, config: MappingConfig, progress: Progress = quietly) -> Grid:
         """As it was saved, or edited since. A mapper that crashed has left none."""
         if (self._folder / GRID_FILE).exists():
             return read_grid(self._folder / GRID_FILE)
-        return GridBuilder(config).grid(read_saved_map(self._folder).keyframes)
+        return GridBuilder(config).grid(read_saved_map(self._folder).keyframes, progress)
 
     def _apart_m(self, keyframe: int) -> Points:
         return lengths((self._positions_m - self._positions_m[keyframe]) * [1, 1, _HEIGHT_WEIGHT])

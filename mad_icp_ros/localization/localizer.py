@@ -185,9 +185,10 @@ class Localizer:
         self._surroundings.add(scan.moment, scan.points())
         if not self._search.is_due(scan.stamp_ns):
             return False
-        round_, track = self._round(scan), self._track
-        held = round_.consider(track.map_from_odom) if track else None
-        window = self._window
+        round_, track, window = self._round(scan), self._track, self._window
+        # After a long way by odometry, a pose is too far off for the map to bear it out.
+        is_fresh = window and window.radius_m < _OPTIONS.most_bridged_m
+        held = round_.consider(track.map_from_odom) if track and is_fresh else None
         if window and not track and window.radius_m > _OPTIONS.widest_window_m:
             window = None
         found = self._search.advance(round_, scan.stamp_ns, window, may_leave=not track)

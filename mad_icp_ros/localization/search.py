@@ -1,4 +1,4 @@
-"""Looks for the robot in the map, and accepts only a clear winner that a later scan confirms."""
+"""Looks for the robot in the map, and accepts only a clear winner that later scans confirm."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,6 +23,10 @@ class SearchOptions:
     rest_growth: float = 1.4
     longest_rest_s: float = 4.0
     rough_margin_m: float = 1.0
+    # A winner that no window vouches for must last the longer, the more the map contradicts it.
+    trial_s_per_conflict: float = 60.0
+    longest_trial_s: float = 3.0
+    most_overtime_s: float = 1.0
     # A tracked pose whose conflict has grown so much is compared with those round it.
     alarming_conflict_ratio: float = 1.6
     conflict_noise: float = 0.015
@@ -67,17 +71,17 @@ class Round:
         apart_m = self._regions.distances_m(window.position_m)
         return bool((apart_m < self._regions.radii_m + window.radius_m).any())
 
+    def is_within(self, hypothesis: Hypothesis, window: Window | None) -> bool:
+        return window is not None and window.holds(
+            hypothesis.map_from_place @ self._place_from_base
+        )
+
     def found(self, hypothesis: Hypothesis) -> Found:
         return Found(hypothesis.map_from_place @ invert(self._odom_from_place), hypothesis.conflict)
 
     def winner(self, window: Window | None, *, may_leave: bool) -> Hypothesis | None:
         """One in the window must beat the others there, and not be beaten from outside."""
-        inside = [
-            each
-            for each in self.hypotheses
-            if window and window.holds(each.map_from_place @ self._place_from_base)
-        ]
-        best = _clear_winner(inside)
+        best = _clear_winner([each for each in self.hypotheses if self.is_within(each, window)])
         if best and not any(other.fits and other.beats(best) for other in self.hypotheses):
             return best
         return _clear_winner(self.hypotheses) if may_leave else None
@@ -111,48 +115,71 @@ def audit(
     return None if round_.refutes(held) else held.conflict
 
 
+@dataclass
+class _Trial:
+    """A winner that later scans must confirm."""
+
+    poses: list[Array]  # `map_from_odom`: the winner's, then its rivals'
+    began_ns: int
+    least_s: float = 0.0
+
+
 class Search:
     """Goes on over several scans, with ever longer rests."""
 
     def __init__(self) -> None:
         self.reason = "the search has just begun"
-        self.hurry()
         self._is_complete = False
-        self._to_confirm: list[Array] = []  # `map_from_odom`: the winner's, then its rivals'
+        self._trial: _Trial | None = None
+        self.hurry()
 
     def hurry(self) -> None:
         """Begin the next round at once, and near the window, which is new."""
         self._rounds, self._due_ns, self._rest_s = 0, -(2**63), _OPTIONS.first_rest_s
 
     def is_due(self, stamp_ns: int) -> bool:
-        return bool(self._to_confirm) or stamp_ns >= self._due_ns
+        return self._trial is not None or stamp_ns >= self._due_ns
 
     def advance(
         self, round_: Round, stamp_ns: int, window: Window | None, *, may_leave: bool
     ) -> Found | None:
         """With `may_leave`, the robot may be anywhere, whatever the window says."""
-        to_confirm, self._to_confirm = self._to_confirm, []
-        earlier = [round_.consider(map_from_odom) for map_from_odom in to_confirm]
-        if not earlier:
-            everywhere = may_leave and self._rounds >= _OPTIONS.near_rounds
-            if may_leave or (window and round_.is_mapped(window)):
-                self._is_complete = round_.look_round(window, everywhere=everywhere)
-            self._rounds += 1
-            self._due_ns = stamp_ns + round(self._rest_s * 1e9)
-            self._rest_s = min(_OPTIONS.rest_growth * self._rest_s, _OPTIONS.longest_rest_s)
-        winner = round_.winner(window, may_leave=may_leave and self._is_complete)
-        if winner and earlier and winner is earlier[0]:
-            return round_.found(winner)
-        if winner and not earlier:
+        if self._trial:
+            return self._confirm(self._trial, round_, stamp_ns, window, may_leave)
+        everywhere = may_leave and self._rounds >= _OPTIONS.near_rounds
+        if may_leave or (window and round_.is_mapped(window)):
+            self._is_complete = round_.look_round(window, everywhere=everywhere)
+        self._rounds += 1
+        self._due_ns = stamp_ns + round(self._rest_s * 1e9)
+        self._rest_s = min(_OPTIONS.rest_growth * self._rest_s, _OPTIONS.longest_rest_s)
+        if winner := round_.winner(window, may_leave=may_leave and self._is_complete):
             ranked = sorted(round_.hypotheses, key=lambda each: each is not winner)
-            self._to_confirm = [round_.found(each).map_from_odom for each in ranked]
+            self._trial = _Trial([round_.found(each).map_from_odom for each in ranked], stamp_ns)
         self.reason = _reason(round_.hypotheses, winner)
+        return None
+
+    def _confirm(
+        self, trial: _Trial, round_: Round, stamp_ns: int, window: Window | None, may_leave: bool
+    ) -> Found | None:
+        """A place that has changed, or is only like the mapped one? More of it will tell."""
+        leader, *rivals = (round_.consider(map_from_odom) for map_from_odom in trial.poses)
+        trial.poses = [round_.found(each).map_from_odom for each in round_.hypotheses]
+        if not round_.is_within(leader, window):
+            wanted_s = _OPTIONS.trial_s_per_conflict * (leader.conflict - _OPTIONS.conflict_noise)
+            trial.least_s = min(max(trial.least_s, wanted_s), _OPTIONS.longest_trial_s)
+        overtime_s = (stamp_ns - trial.began_ns) * 1e-9 - trial.least_s
+        winner = round_.winner(window, may_leave=may_leave and self._is_complete)
+        if winner is leader and overtime_s >= 0:
+            return round_.found(leader)
+        is_beaten = any(rival.fits and rival.beats(leader) for rival in rivals)
+        if is_beaten or not leader.fits or overtime_s > _OPTIONS.most_overtime_s:
+            self._trial, self.reason = None, _reason(round_.hypotheses, None)
         return None
 
 
 def _reason(hypotheses: Sequence[Hypothesis], winner: Hypothesis | None) -> str:
     if winner:
-        return "a place was found, and a later scan must confirm it"
+        return "a place was found, and later scans must confirm it"
     if not any(each.fits for each in hypotheses):
         return "no place in the map fits what is in view"
     if len(hypotheses) > 1:

@@ -18,8 +18,9 @@ class TrackOptions:
     samples: int = 700
     reach_surfels: float = 110.0  # regions end there
     error_surfels: float = 0.15
+    first_error_surfels: float = 1.5  # or more: the odometry may slip without knowing
     point_sigma_surfels: float = 0.3  # large, as neighbouring points share their errors
-    chance_support: float = 1.5  # what the noise of normals feigns along an open direction
+    chance_support: float = 3.0  # what the noise of normals feigns along an open direction
     least_fit: float = 0.25
     # One sigma of the odometry's error in a step.
     step_m: float = 0.003
@@ -78,7 +79,10 @@ class Track:
             invert(region.map_from_region) @ self.map_from_odom @ odom_from_sensor,
             variance * information,
             surfel_m,
-            3 * math.sqrt((self._covariance / _SCALES).trace()),
+            max(
+                3 * math.sqrt((self._covariance / _SCALES).trace()),
+                _OPTIONS.first_error_surfels * surfel_m,
+            ),
             _OPTIONS.error_surfels * surfel_m,
             region.is_two_sided,
         )

@@ -11,6 +11,7 @@ from ..mapping.geometry import yaw_of
 
 FARTHEST_M = 1e8  # of any coordinate in a map
 _DRIFT_SHARE = 0.05  # of the distance
+_DRIFT_RAD_PER_M = math.radians(0.2)
 _STOREY_M = 1.5  # half of one
 
 
@@ -39,7 +40,7 @@ class Window:
             self,
             map_from_base=self.map_from_base @ step,
             radius_m=self.radius_m + share * drift.length_m + slack_m,
-            turn_rad=self.turn_rad + drift.slack_rad,
+            turn_rad=self.turn_rad + _DRIFT_RAD_PER_M * drift.length_m + drift.slack_rad,
         )
 
     def holds(self, map_from_base: Array, margin_m: float = 0.0) -> bool:

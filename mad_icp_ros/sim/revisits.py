@@ -134,11 +134,13 @@ def carried(before: Scene, after: Scene) -> Iterator[SimScan]:
         yield dataclasses.replace(scan, stamp_ns=scan.stamp_ns + round(before.duration_s * 1e9))
 
 
-def error_of(result: Localization, scene: Scene, map_from_world: Array) -> tuple[float, float]:
-    """Of the sensor's pose, in metres and degrees; not numbers if the scan was not placed."""
+def error_of(
+    result: Localization, truth: Scene | Trajectory, map_from_world: Array
+) -> tuple[float, float]:
+    """In metres and degrees; not numbers if the scan was not placed."""
     if result.pose is None:
         return np.nan, np.nan
-    error = invert(map_from_world @ scene.pose_at(time_of(result.stamp_ns))) @ result.pose
+    error = invert(map_from_world @ truth.pose_at(time_of(result.stamp_ns))) @ result.pose
     return float(np.linalg.norm(error[:3, 3])), float(np.degrees(angle_of(error)))
 
 

@@ -1,6 +1,8 @@
 """The localisation node: wires the odometry's scans, TF and the grid to a live localiser."""
 
+import contextlib
 import threading
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -23,6 +25,10 @@ from .fit_report import FitReport
 
 _REPORT_PERIOD_S = 0.5  # it also wakes the executor, so that it notices a signal
 _SAVE_PERIOD_S = 2.0
+
+
+class _StoppedError(Exception):
+    """The node ends before its grid is ready."""
 
 
 class LocalizationNode(Node):  # type: ignore[misc]
@@ -65,11 +71,21 @@ class LocalizationNode(Node):  # type: ignore[misc]
 
     def _keep_until(self, stopping: threading.Event) -> None:
         """Publishes the grid, which may take long to derive, and then keeps the last pose."""
-        now_ns = self.get_clock().now().nanoseconds
-        self._outputs.publish_grid(self._map.grid(self._settings.mapping), now_ns)
+        with contextlib.suppress(_StoppedError):
+            self._publish_grid(stopping)
         while not stopping.wait(_SAVE_PERIOD_S):
             self._save_pose()
         self._save_pose()
+
+    def _publish_grid(self, stopping: threading.Event) -> None:
+        def until_stopped(items: Sequence[Any], _: str) -> Iterator[Any]:
+            for item in items:
+                if stopping.is_set():
+                    raise _StoppedError
+                yield item
+
+        grid = self._map.grid(self._settings.mapping, until_stopped)
+        self._outputs.publish_grid(grid, self.get_clock().now().nanoseconds)
 
     def _save_pose(self) -> None:
         try:
