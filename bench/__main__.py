@@ -7,7 +7,7 @@ import sys
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES
 
-from . import checks, inertial, mapping, size, speed
+from . import checks, inertial, localization, mapping, size, speed
 from .accuracy import accuracy
 from .decode import decode
 from .sequences import RECORDED, REPORT_SEED, SIMULATED
@@ -35,6 +35,14 @@ _GROUPS = {
         inertial.imu_blind,
     ),
     "all-mapping": (mapping.loops, mapping.closures, mapping.lookalikes, mapping.growth),
+    "all-localization": (
+        localization.starts,
+        localization.hints,
+        localization.kidnaps,
+        localization.holding,
+        localization.second_loop,
+        localization.large_map,
+    ),
     "all-speed": (
         speed.speed,
         speed.threads,
@@ -82,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE",
         help="change one of our parameters",
     )
-    add("--runs", type=int, help="take only this many runs of trust, closures or lookalikes")
+    add("--runs", type=int, help="take only this many runs of a benchmark that draws them at random")
     add("--no-peers", action="store_true", help="leave out the other packages")
     add(
         "--no-variants",

@@ -117,10 +117,13 @@ def recorded(name: str, limit: int | None = None, setup: Setup | None = None) ->
     return Sequence(name, setup, scans, references)
 
 
+def data_folder() -> Path:
+    return Path(os.environ.get("MAD_ICP_DATA", CHECKOUT.parent / "shared" / "data"))
+
+
 def _folder_of(name: str) -> Path:
     """The folder with a recording's `bag` and, if it has one, its `truth.tum`."""
-    data = Path(os.environ.get("MAD_ICP_DATA", CHECKOUT.parent / "shared" / "data"))
-    unpacked = FOLDER / "bags"
+    data, unpacked = data_folder(), FOLDER / "bags"
     for folder in (data / name, unpacked / name):
         if (folder / "bag").exists():
             return folder

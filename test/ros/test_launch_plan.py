@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from mad_icp_ros.common.errors import InputError
-from mad_icp_ros.ros.launching import plan
+from mad_icp_ros.ros.launching import nav2, plan
 from mad_icp_ros.ros.launching.bag_player import play_command
 
 
@@ -129,3 +129,18 @@ def test_ros2_bag_play_is_led_into_the_namespace(tmp_path, monkeypatch, topic, r
     assert command[:3] == ["ros2", "bag", "play"]
     rules = command[command.index("--remap") + 1 :]
     assert {rule, "/tf_static:=/r1/tf_static", "/tf:=/r1/tf", "/imu:=/r1/imu"} <= set(rules)
+
+
+def test_nav2_gets_its_map_from_one_node_or_from_others(tmp_path):
+    def source(warn=pytest.fail, slam="false", **given):
+        return nav2.map_source({"slam": slam}, parameters(**given), warn)
+
+    assert (source(), source(slam="True"), source(map="site")) == (None, "mapper", "localizer")
+    with pytest.raises(InputError, match="either slam or map"):
+        source(slam="true", map="site")
+    warnings = []
+    assert source(warnings.append, map=tmp_path / "floor.yaml") is None
+    assert "left to AMCL" in warnings[0]
+    for given, words in [({}, "map is empty"), ({"map": tmp_path / "absent"}, "does not exist")]:
+        with pytest.raises(InputError, match=words):
+            plan.require_map(parameters(**given))

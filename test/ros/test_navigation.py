@@ -3,11 +3,13 @@
 import os
 import re
 import signal
+import sys
 
 import numpy as np
 import pytest
 import yaml
 from installed import launch, share_folder
+from revisit import saved
 from robot import LATCHED, Robot  # skips without ROS
 from simulated import Simulated
 
@@ -15,6 +17,7 @@ from simulated import Simulated
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid
 
+from mad_icp_ros.localization.grid_file import read_grid
 from mad_icp_ros.parameters.settings import config_folder
 from mad_icp_ros.sim.wheeled import CRATE_M
 
@@ -27,6 +30,31 @@ WITHOUT_HEARTBEATS = """<launch>
   <set_parameter name="bond_timeout" value="0.0"/>
   <include file="$(find-pkg-share mad_icp_ros)/launch/nav2.launch.py"/>
 </launch>"""
+
+MAP_SERVER = """<launch>
+  <push_ros_namespace namespace="{}"/>
+  <node pkg="nav2_map_server" exec="map_server"><param name="yaml_filename" value="{}"/></node>
+  <node pkg="nav2_lifecycle_manager" exec="lifecycle_manager">
+    <param name="autostart" value="true"/>
+    <param name="bond_timeout" value="0.0"/>
+    <param name="node_names" value="[map_server]"/>
+  </node>
+</launch>"""
+
+# As a user's program does. It gives no initial pose.
+COMMANDER = """
+import rclpy
+from geometry_msgs.msg import PoseStamped
+from nav2_simple_commander.robot_navigator import BasicNavigator
+rclpy.init()
+navigator, goal = BasicNavigator(), PoseStamped()
+navigator.waitUntilNav2Active()
+goal.header.frame_id, goal.pose.position.x, goal.pose.position.y = "map", 0.5, 1.5
+navigator.goToPose(goal)
+while not navigator.isTaskComplete():
+    pass
+print("the task has ended:", navigator.getResult().name)
+"""
 
 
 def nav2_parameters(folder, with_monitor):
@@ -44,7 +72,8 @@ def nav2_parameters(folder, with_monitor):
 
 
 class Navigation(Simulated):
-    def launch(self, lidar_height_m=None, with_monitor=True):
+    def launch(self, *simulator_options, with_monitor=True, **arguments):
+        """With options, the robot is started apart from the launch."""
         robot = self.robot
         (robot.folder / "robot.launch.xml").write_text(WITHOUT_HEARTBEATS)
         command = launch(
@@ -54,12 +83,13 @@ class Navigation(Simulated):
             threads=1,
             **(
                 {"use_sim_time": True, "base_frame": "base_footprint"}
-                if lidar_height_m
+                if simulator_options
                 else {"simulate": True}
             ),
+            **arguments,
         )
-        if lidar_height_m:
-            self.start("--lidar-height", lidar_height_m)
+        if simulator_options:
+            self.start(*simulator_options)
         robot.process = robot.spawn(command)
         ends = "Managed nodes are active|process has died|Aborting bringup"
         assert "active" in robot.wait(lambda: re.search(ends, robot.log), 120)[0], robot.log
@@ -88,7 +118,7 @@ def navigation(request, tmp_path):
     share_folder("nav2_bringup")
     is_shipped = request.param == "as shipped"
     with Robot(tmp_path, in_namespace=not is_shipped) as robot:
-        yield Navigation(robot).launch(None if is_shipped else 1.2)
+        yield Navigation(robot).launch(*(() if is_shipped else ("--lidar-height", 1.2)))
 
 
 def marks_near(grid, x, y):
@@ -149,6 +179,40 @@ def test_rviz_shows_and_sends_topics_that_exist(robot):
         [part["Topic"]["Value"] for part in view["Visualization Manager"][kind] if "Topic" in part]
         for kind in ("Displays", "Tools")
     )
+    sent.remove("initialpose")  # the localiser's
     assert (len(shown), len(sent)) == (6, 2)
     robot.wait(lambda: all(map(robot.node.count_publishers, shown)))
     robot.wait(lambda: all(map(robot.node.count_subscribers, sent)))
+
+
+def test_it_maps_while_it_navigates_and_finds_itself_after_a_restart_elsewhere(
+    tmp_path, monkeypatch
+):
+    share_folder("nav2_simple_commander")
+    monkeypatch.setenv("ROS_HOME", str(tmp_path))
+    site, first, second = (tmp_path / name for name in ("site", "first", "second"))
+    first.mkdir()
+    second.mkdir()
+    with Robot(first) as robot:
+        Navigation(robot).launch(slam=True, map_folder=site).go_to(4, 0)
+    with Robot(second) as robot:
+        navigation = Navigation(robot).launch("--no-map", "--start", 5, -1.5, 2.5, map=site)
+        robot.spawn([sys.executable, "-c", COMMANDER, *robot.ros_args])
+        assert (
+            robot.wait(lambda: re.search(r"task has ended: (\w+)", robot.log), 150)[1]
+            == "SUCCEEDED"
+        )
+        assert np.linalg.norm(navigation.path[-1] - (0.5, 1.5)) < 0.35
+        assert navigation.distance_to_crate_m() > ROBOT_RADIUS_M
+
+
+def test_map_server_loads_our_grid_unchanged(robot):
+    share_folder("nav2_map_server")
+    file, grids = saved()[0] / "map.yaml", robot.listen(OccupancyGrid, "map", LATCHED)
+    (robot.folder / "server.launch.xml").write_text(MAP_SERVER.format(robot.namespace, file))
+    robot.process = robot.spawn(launch("server.launch.xml"))
+    served, ours = robot.wait(lambda: grids)[-1], read_grid(file)
+    corner = served.info.origin.position
+    assert (served.info.resolution, corner.x, corner.y) == pytest.approx((0.05, *ours.corner_m))
+    assert np.array_equal(np.reshape(served.data, (-1, served.info.width)), ours.cells)
+    assert set(served.data) == {-1, 0, LETHAL}
