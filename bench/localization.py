@@ -115,6 +115,7 @@ def starts(trial: Trial) -> None:
     for run in range(trial.runs or 200):
         start = draw_start(trial.seed, run)
         outcome = first_fix(trial, start, Localizer(start.stored.path(start.is_cloud)))
+        print(run, start.site, start.scene.sensor.preset, *start[3:], outcome, file=sys.stderr)
         outcomes.append(("another building" if start.is_elsewhere else start.site, outcome))
     _print_outcomes("Starts with no pose, after 5 s and 5 m", outcomes)
 

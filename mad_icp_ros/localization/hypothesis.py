@@ -43,7 +43,7 @@ class EvidenceOptions:
     like_explained_ratio: float = 0.9
     fewest_votes: int = 6
     vote_ratio: float = 1.8
-    vote_sigmas: float = 3.3
+    vote_sigmas: float = 3.0
 
 
 _OPTIONS = EvidenceOptions()

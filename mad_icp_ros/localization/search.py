@@ -17,7 +17,7 @@ from .window import Window
 
 @dataclass(frozen=True)
 class SearchOptions:
-    near_regions: int = 9  # round a window, in which a better pose would overrule it
+    near_regions: int = 20  # round a window, in which a better pose would overrule it
     near_rounds: int = 3  # after which a large map is searched all over
     first_rest_s: float = 0.5  # between two rounds
     rest_growth: float = 1.4
