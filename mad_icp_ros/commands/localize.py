@@ -19,6 +19,7 @@ from ..results.placed_scans import PlacedScans
 from ..results.report import report_page
 from ..results.report_figures import Overview
 from . import run as run_command
+from .map import progress_bar
 from .run_extension import RunExtension
 
 _TRAJECTORY, _FITS = "trajectory.tum", "localization.csv"
@@ -58,6 +59,7 @@ class _Localizing(RunExtension):
 
     def start(self, pipeline: Pipeline, settings: Settings, warn: Callable[[str], None]) -> None:
         self._pipeline, self._settings, self._warn = pipeline, settings, warn
+        self._grid = self._map.grid(settings.mapping, progress_bar)  # now, as it may be damaged
         self._scans = PlacedScans(is_planar=settings.frames.planar)
         if numbers := self._given or settings.localization.initial_pose:
             start_at(self._localizer, numbers)
@@ -72,7 +74,6 @@ class _Localizing(RunExtension):
         self._scans.write(folder / _TRAJECTORY, folder / _FITS)
         if warning := self._scans.warning():
             self._warn(warning)
-        self._grid = self._map.grid(self._settings.mapping)
         if not isinstance(self._map, CloudMap):
             return [_FITS]
         write_grid(self._grid, folder)

@@ -75,14 +75,14 @@ class _Mapping(RunExtension):
     def finish(self, folder: Path) -> list[str]:
         self._contents = contents = contents_of(self._mapper.finish())
         require_keyframes(contents)
-        self._grid = GridBuilder(self._settings.mapping).grid(contents.keyframes, _progress)
+        self._grid = GridBuilder(self._settings.mapping).grid(contents.keyframes, progress_bar)
         if self._grid.resolution_m > self._settings.mapping.grid_resolution:
             self._warn(_coarser(self._grid))
         if (folder / _KITTI).exists():
             self._correct_kitti_file(folder / _KITTI)
         ply = self._args.map == "ply"
         return write_map_files(
-            contents, self._grid, folder, self._settings, ply=ply, progress=_progress
+            contents, self._grid, folder, self._settings, ply=ply, progress=progress_bar
         )
 
     def summary_entries(self) -> dict[str, Any]:
@@ -127,12 +127,12 @@ class _Mapping(RunExtension):
 def _derive_again(args: argparse.Namespace) -> int:
     """From a saved map: after a crash, or for another grid."""
     settings = load_settings(args.lidar, args.params, run_command.given_values(args))
-    contents = read_saved_map(args.input, _progress)
-    grid = GridBuilder(settings.mapping).grid(contents.keyframes, _progress)
+    contents = read_saved_map(args.input, progress_bar)
+    grid = GridBuilder(settings.mapping).grid(contents.keyframes, progress_bar)
     if grid.resolution_m > settings.mapping.grid_resolution:
         complain("warning", _coarser(grid))
     files = write_map_files(
-        contents, grid, args.out, settings, ply=args.map == "ply", progress=_progress
+        contents, grid, args.out, settings, ply=args.map == "ply", progress=progress_bar
     )
     print(one_line(f"in {args.out}: {', '.join(files)}"))
     return 0
@@ -142,5 +142,5 @@ def _coarser(grid: Grid) -> str:
     return f"the map is so large that the grid's cells are {grid.resolution_m:g} m"
 
 
-def _progress(items: Sequence[Any], name: str) -> Iterable[Any]:
+def progress_bar(items: Sequence[Any], name: str) -> Iterable[Any]:
     return tqdm(items, name, disable=None, leave=False, delay=0.5)

@@ -4,8 +4,6 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from ..common.rigid import Array, invert
 from ..mapping._mapping import align
 from ..mapping.geometry import lengths

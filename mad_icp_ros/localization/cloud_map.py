@@ -65,7 +65,7 @@ class CloudMap:
             parts.append((means[near], normals[near], np.full(np.count_nonzero(near), size_m)))
         means, normals, sizes_m = map(np.concatenate, zip(*parts, strict=True))
 
-        # A map is often in the frame of a tilted sensor, and on a hill far from its origin's height.
+        # A map is often in a tilted sensor's frame, and on a hill far above its origin.
         lift = np.eye(4)
         lift[2, 3] = np.median(means[:, 2]) if len(means) else 0.0
         turn = levelling(up_by_surfaces(normals))

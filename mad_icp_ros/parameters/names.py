@@ -38,6 +38,8 @@ def _example(heading: str) -> str:
 
 def misspelt(name: str, known: Iterable[str]) -> str | None:
     """The known name from which `name` differs only by case, separators or one slip."""
+    if re.fullmatch("initial_pose_[xyza]", name):  # as many launch files call AMCL's
+        return None
     typed = _letters(name)
     return next((meant for meant in known if _is_slip(typed, _letters(meant))), None)
 

@@ -101,6 +101,7 @@ def test_unknown_arguments_are_named_unless_they_are_an_including_files():
 
     assert "cloud has no effect" in warnings(["cloud"], typed=["cloud"])
     assert not warnings(["world", "gui", "autostart"], typed=["world"])
+    plan.check_names(["initial_pose_x"], plan.NAV2_ARGUMENTS, [], pytest.fail)
     assert "did you mean params_file" in warnings(["param_file"], typed=[])
     with pytest.raises(InputError, match="did you mean max_range"):
         warnings(["max_rnage"], typed=[])
