@@ -90,7 +90,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="NAME=VALUE",
         help="change one of our parameters",
     )
-    add("--runs", type=int, help="take only this many runs of a benchmark that draws them at random")
+    add("--runs", type=int, help="take only this many runs where they are drawn at random")
     add("--no-peers", action="store_true", help="leave out the other packages")
     add(
         "--no-variants",

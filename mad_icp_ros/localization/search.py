@@ -25,7 +25,7 @@ class SearchOptions:
     rough_margin_m: float = 1.0
     # A winner that no window vouches for must last the longer, the more the map contradicts it.
     trial_s_per_conflict: float = 60.0
-    longest_trial_s: float = 3.0
+    longest_trial_s: float = 2.0
     most_overtime_s: float = 1.0
     # A tracked pose whose conflict has grown so much is compared with those round it.
     alarming_conflict_ratio: float = 1.6

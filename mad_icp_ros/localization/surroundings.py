@@ -1,7 +1,6 @@
 """The last few scans, which a search compares with the map."""
 
 import math
-from collections import deque
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +11,7 @@ from ..mapping.place import Place
 from ..mapping.stretch import Moment, Stretch
 
 _APART_S = 0.25
+_OLDEST_S = 4.5
 _MOST_SCANS, _ENOUGH_POINTS = 12, 120_000
 
 
@@ -22,16 +22,22 @@ class Sighting(NamedTuple):
 
 class Surroundings:
     def __init__(self) -> None:
-        self._scans: deque[tuple[Moment, Points]] = deque(maxlen=_MOST_SCANS)
+        self._scans: list[tuple[Moment, Points]] = []
 
     def wants(self, moment: Moment) -> bool:
         last_ns = self._scans[-1][0].stamp_ns if self._scans else -math.inf
         return (moment.stamp_ns - last_ns) * 1e-9 >= _APART_S
 
     def add(self, moment: Moment, points: Points) -> None:
-        self._scans.append((moment, points))
-        while sum(len(points) for _, points in list(self._scans)[1:]) > _ENOUGH_POINTS:
-            self._scans.popleft()
+        """A few scans from far apart show more than as many in a row, so the densest go first."""
+        since_ns = moment.stamp_ns - _OLDEST_S * 1e9
+        scans = [scan for scan in self._scans if scan[0].stamp_ns > since_ns] + [(moment, points)]
+        while len(scans) > 2 and (
+            len(scans) > _MOST_SCANS or sum(len(scan[1]) for scan in scans[1:]) > _ENOUGH_POINTS
+        ):
+            stamps_ns = np.array([scan[0].stamp_ns for scan in scans])
+            del scans[1 + int(np.argmin(stamps_ns[2:] - stamps_ns[:-2]))]
+        self._scans = scans
 
     def sighting(self, up: Array) -> Sighting:
         """`up` is a guess in odom, for when gravity is not known."""
