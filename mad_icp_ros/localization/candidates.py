@@ -1,5 +1,6 @@
 """Every pose at which the robot's surroundings look roughly like the map."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -29,7 +30,8 @@ class CandidateOptions:
     aligned_if_favoured: int = 30
     samples: int = 250
     error_surfels: float = 0.35
-    kept: int = 10
+    overlap_near_best: float = 0.6
+    most_kept: int = 80
 
 
 _OPTIONS = CandidateOptions()
@@ -43,17 +45,17 @@ class _Peak(NamedTuple):
 
 def candidates(
     place: Place, regions: Regions, indices: Iterable[int], is_favoured: Callable[[Array], bool]
-) -> list[Array]:
-    """Poses of the place in these regions. Favoured ones cannot be crowded out by the others."""
+) -> tuple[list[Array], list[Array]]:
+    """The favoured poses of the place in these regions, and the others; the best first."""
     peaks = sorted(_peaks(place, regions, indices), key=lambda peak: -peak.score)
     good = [peak for peak in peaks if peak.score >= _OPTIONS.near_best * peaks[0].score]
     favoured, others = [], []
     for peak in good:
         (favoured if is_favoured(peak.map_from_place) else others).append(peak)
-    return [
-        *_best_aligned(place, regions, favoured[: _OPTIONS.aligned_if_favoured]),
-        *_best_aligned(place, regions, others[: _OPTIONS.aligned]),
-    ]
+    return (
+        _best_aligned(place, regions, favoured[: _OPTIONS.aligned_if_favoured]),
+        _best_aligned(place, regions, others[: _OPTIONS.aligned]),
+    )
 
 
 def _cell_m(place: Place) -> float:
@@ -98,7 +100,17 @@ def _best_aligned(place: Place, regions: Regions, peaks: list[_Peak]) -> list[Ar
         )
         aligned.append((overlap, region.map_from_region @ pose))
     kept: list[Array] = []
-    for _, pose in sorted(aligned, key=lambda each: -each[0]):
-        if len(kept) < _OPTIONS.kept and not any(is_same_pose(place, pose, old) for old in kept):
+    aligned.sort(key=lambda each: -each[0])
+    for overlap, pose in aligned:
+        if overlap < _OPTIONS.overlap_near_best * aligned[0][0] or len(kept) == _OPTIONS.most_kept:
+            break
+        if not any(_is_same(place, pose, old) for old in kept):
             kept.append(pose)
     return kept
+
+
+def _is_same(place: Place, one: Array, other: Array) -> bool:
+    """Most pairs are far apart, which is quicker to see."""
+    return math.dist(one[:3, 3], other[:3, 3]) < 2 * _cell_m(place) and is_same_pose(
+        place, one, other
+    )

@@ -41,6 +41,7 @@ class EvidenceOptions:
     # Between two poses.
     explained_ratio: float = 0.6
     like_explained_ratio: float = 0.9
+    wholly_explained: float = 0.92
     fewest_votes: int = 6
     vote_ratio: float = 1.8
     vote_sigmas: float = 3.0
@@ -111,8 +112,19 @@ class Hypothesis:
         ayes, noes = self._free_space_votes(other), other._free_space_votes(self)
         if ayes < max(noes, _OPTIONS.fewest_votes):
             return False
-        return _is_carried(ayes, noes) or _is_carried(
-            ayes + self._surface_votes(other), noes + other._surface_votes(self)
+        all_ayes, all_noes = ayes + self._surface_votes(other), noes + other._surface_votes(self)
+        return _is_carried(all_ayes, all_noes) or (_is_carried(ayes, noes) and all_ayes > all_noes)
+
+    def stands_out_from(self, other: "Hypothesis") -> bool:
+        """Whether something speaks for it, and not only against the other.
+
+        The best of several bare corners may be in another building, unless all of it fits.
+        """
+        return (
+            other.is_untenable
+            or self.explained >= _OPTIONS.wholly_explained
+            or other.explained < _OPTIONS.like_explained_ratio * self.explained
+            or self._surface_votes(other) > _OPTIONS.vote_ratio * other._surface_votes(self)
         )
 
     def _free_space_votes(self, other: "Hypothesis") -> int:

@@ -18,6 +18,7 @@ from .window import Window
 @dataclass(frozen=True)
 class SearchOptions:
     near_regions: int = 20  # round a window, in which a better pose would overrule it
+    shortlist: int = 10  # of the rough poses: so many are weighed at a time
     near_rounds: int = 3  # after which a large map is searched all over
     first_rest_s: float = 0.5  # between two rounds
     rest_growth: float = 1.4
@@ -48,6 +49,7 @@ class Round:
         self._place, self._odom_from_place = sighting
         self._place_from_base = invert(self._odom_from_place) @ odom_from_base
         self._regions = regions
+        self._reserve: list[Array] = []  # rough poses, which only a winner must face
 
     def consider(self, map_from_odom: Array) -> Hypothesis:
         return self._consider(map_from_odom @ self._odom_from_place)
@@ -63,8 +65,10 @@ class Round:
             base = pose @ self._place_from_base
             return window is not None and window.holds(base, _OPTIONS.rough_margin_m)
 
-        for pose in candidates(self._place, self._regions, indices.tolist(), is_favoured):
-            self._consider(pose)
+        for poses in candidates(self._place, self._regions, indices.tolist(), is_favoured):
+            for pose in poses[: _OPTIONS.shortlist]:
+                self._consider(pose)
+            self._reserve += poses[_OPTIONS.shortlist :]
         return len(indices) == len(self._regions)
 
     def is_mapped(self, window: Window) -> bool:
@@ -80,11 +84,20 @@ class Round:
         return Found(hypothesis.map_from_place @ invert(self._odom_from_place), hypothesis.conflict)
 
     def winner(self, window: Window | None, *, may_leave: bool) -> Hypothesis | None:
+        while (best := self._leader(window, may_leave)) and self._reserve:
+            for pose in self._reserve[: _OPTIONS.shortlist]:
+                self._consider(pose)
+            del self._reserve[: _OPTIONS.shortlist]
+        return best
+
+    def _leader(self, window: Window | None, may_leave: bool) -> Hypothesis | None:
         """One in the window must beat the others there, and not be beaten from outside."""
         best = _clear_winner([each for each in self.hypotheses if self.is_within(each, window)])
         if best and not any(other.fits and other.beats(best) for other in self.hypotheses):
             return best
-        return _clear_winner(self.hypotheses) if may_leave else None
+        best = _clear_winner(self.hypotheses) if may_leave else None
+        others = (each for each in self.hypotheses if each is not best)
+        return best if best and all(map(best.stands_out_from, others)) else None
 
     def refutes(self, held: Hypothesis) -> bool:
         return held.is_untenable or any(h.fits and h.refutes(held) for h in self.hypotheses)
@@ -153,7 +166,9 @@ class Search:
         self._due_ns = stamp_ns + round(self._rest_s * 1e9)
         self._rest_s = min(_OPTIONS.rest_growth * self._rest_s, _OPTIONS.longest_rest_s)
         if winner := round_.winner(window, may_leave=may_leave and self._is_complete):
-            ranked = sorted(round_.hypotheses, key=lambda each: each is not winner)
+            rivals = [each for each in round_.hypotheses if each is not winner]
+            rivals.sort(key=lambda each: each.conflict - each.explained)
+            ranked = [winner, *rivals[: _OPTIONS.shortlist]]
             self._trial = _Trial([round_.found(each).map_from_odom for each in ranked], stamp_ns)
         self.reason = _reason(round_.hypotheses, winner)
         return None
