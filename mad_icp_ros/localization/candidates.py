@@ -49,7 +49,8 @@ def candidates(
     """The favoured poses of the place in these regions, and the others; the best first."""
     peaks = sorted(_peaks(place, regions, indices), key=lambda peak: -peak.score)
     good = [peak for peak in peaks if peak.score >= _OPTIONS.near_best * peaks[0].score]
-    favoured, others = [], []
+    favoured: list[_Peak] = []
+    others: list[_Peak] = []
     for peak in good:
         (favoured if is_favoured(peak.map_from_place) else others).append(peak)
     return (

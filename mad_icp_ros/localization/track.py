@@ -54,7 +54,8 @@ class Track:
     def covariance(self, map_from_base: Array, base_from_sensor: Array) -> Array:
         """Of the base, along and about the map's axes."""
         to_map = adjoint(map_from_base * [1, 1, 1, 0] @ base_from_sensor)
-        return to_map @ self._covariance @ to_map.T + np.diag((_OPTIONS.map_sigma_m * _LEVERS) ** 2)
+        of_the_map = np.diag((_OPTIONS.map_sigma_m * _LEVERS) ** 2)
+        return np.asarray(to_map @ self._covariance @ to_map.T + of_the_map)
 
     def predict(self, step: Array, drift: Drift) -> None:
         """By a motion of the sensor. The drift is in its frame."""
@@ -99,7 +100,7 @@ def thinned(rows: Points, most: int) -> Points:
     """Not by a fixed stride, which could take from only a few of a LiDAR's beams."""
     if len(rows) <= most:
         return rows
-    return rows.take((_SPREAD[:most] * len(rows)).astype(np.intp), axis=0)
+    return np.asarray(rows.take((_SPREAD[:most] * len(rows)).astype(np.intp), axis=0))
 
 
 def _sample(points: Points, surfel_m: float) -> Points:

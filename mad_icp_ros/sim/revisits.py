@@ -47,7 +47,7 @@ def offices(rng: Generator) -> Site:
 
 
 def _between(start: float, doors: Array, end: float) -> Array:
-    return np.r_[start, (doors[:, None] + (-0.7, 0.7)).ravel(), end].reshape(-1, 2)
+    return np.reshape([start, *(doors[:, None] + (-0.7, 0.7)).ravel(), end], (-1, 2))
 
 
 class Visit(NamedTuple):
