@@ -36,7 +36,9 @@ def outline_of(surfels: SurfelTree, cell_m: float, near_m: float) -> Outline:
     upright = is_upright(normals)
     marks = means[upright]
     marks[:, 2] = np.arctan2(normals[upright, 1], normals[upright, 0])
-    cells: Points = marks / np.array([cell_m, cell_m, _FACING_RAD], np.float32) + np.float32(0.5)
+    cells = np.asarray(
+        marks / np.array([cell_m, cell_m, _FACING_RAD], np.float32) + 0.5, np.float32
+    )
 
     layers = (means[:, 2] / _LAYER_M + _LAYERS / 2).clip(0, _LAYERS - 1).astype(np.intp)
     kinds = np.where(upright, 2, normals[:, 2] < 0)

@@ -84,7 +84,7 @@ def test_a_slip_is_told_from_another_nodes_name():
     slips = {"max_rnage": "max_range", "MaxRange": "max_range", "base-frame": "base_frame"}
     slips |= {"planer": "planar", "thread": "threads", "b_mxa": "b_max", "tf_rates": "tf_rate"}
     assert {typed: misspelt(typed, PARAMETERS) for typed in slips} == slips
-    foreign = ["z_max", "v_max", "max_angle", "base_frame_id", "map_frame", "planner", "frame_id"]
+    foreign = ["z_max", "v_max", "max_angle", "base_frame_id", "map_name", "planner", "frame_id"]
     assert not any(misspelt(name, PARAMETERS) for name in foreign)
     assert all(misspelt(name, PARAMETERS) == name for name in PARAMETERS)
 
