@@ -52,16 +52,16 @@ class Mapper:
         """
         if estimate.status is Status.SKIPPED:
             return
-        mount = np.eye(4) if base_from_sensor is None else _pose(base_from_sensor)
-        given = points if callable(points) else _table(points)
+        mount = np.eye(4) if base_from_sensor is None else checked_pose(base_from_sensor)
+        given = points if callable(points) else checked_table(points)
 
         def views() -> Views:
-            return [(_AT_SENSOR, _table(given()) if callable(given) else given)]
+            return [(_AT_SENSOR, checked_table(given()) if callable(given) else given)]
 
         self._add(estimate, views, mount)
 
     def _add(self, estimate: Estimate, views: Callable[[], Views], mount: Array) -> None:
-        odom_from_base, is_continuous = self._follow(estimate, _pose(estimate.pose))
+        odom_from_base, is_continuous = self._follow(estimate, checked_pose(estimate.pose))
         up = self._up_in_odom(estimate, odom_from_base)
         moment = Moment(estimate.stamp_ns, odom_from_base @ mount, self._drift, up)
         self._mount_height_m = float(mount[2, 3])
@@ -72,7 +72,7 @@ class Mapper:
             return
         if not self._stretch.wants(moment, is_sure=estimate.status is Status.TRACKING):
             return
-        seen = [Seen(*_valid(table), origin) for origin, table in views()]
+        seen = [Seen(*valid_points(table), origin) for origin, table in views()]
         if seen := [view for view in seen if len(view.points)]:
             self._stretch.add(moment, seen)
 
@@ -151,21 +151,21 @@ def keyframes_of(mapper: Mapper) -> list[PlacedKeyframe]:
     return mapper._atlas.keyframes(mapper._stretch, mapper._mount_height_m)
 
 
-def _pose(values: ArrayLike) -> Array:
+def checked_pose(values: ArrayLike) -> Array:
     pose = np.array(as_numbers(values, "a pose"), np.float64)
     if pose.shape != (4, 4) or not np.isfinite(pose).all():
         raise InputError("a pose must be a finite 4 x 4 matrix")
     return pose
 
 
-def _table(points: ArrayLike) -> Points:
+def checked_table(points: ArrayLike) -> Points:
     table = as_numbers(points, "points")
     if table.size and (table.ndim != 2 or table.shape[1] not in (3, 4)):
         raise InputError(f"points has the shape {table.shape}: it must be N x 3 or N x 4")
     return for_core(table) if table.size else np.empty((0, 3), np.float32)
 
 
-def _valid(table: Points) -> tuple[Points, NDArray[np.float32]]:
+def valid_points(table: Points) -> tuple[Points, NDArray[np.float32]]:
     with np.errstate(over="ignore", invalid="ignore"):
         ranges_m = lengths(table[:, :3])
         is_valid = (ranges_m > _RANGE_LIMITS_M[0]) & (ranges_m < _RANGE_LIMITS_M[1])

@@ -9,6 +9,7 @@ import yaml
 from ...common.errors import InputError
 from ...common.text import read_text
 from ...parameters.names import full_name
+from ...parameters.settings import load_settings
 from ...sensors.livox import is_livox_type
 from .plan import Arguments, Parameters, ros_arguments, value_of
 
@@ -21,12 +22,14 @@ def play_command(arguments: Arguments, parameters: Parameters) -> list[str]:
     clock = ["--clock"] if parameters.get("use_sim_time") else []
     sensors = {name: value_of(parameters, f"{name}_topic") for name in ("imu", "wheel")}
     sensors = {name: topic for name, topic in sensors.items() if topic}
+    extra_topics = load_settings(overrides=parameters).input.extra_topics
     if importlib.util.find_spec("rosbags") is None:
-        rules = _recorded_to_wanted(bag, arguments, list(sensors.values()))
+        rules = _recorded_to_wanted(bag, arguments, [*sensors.values(), *extra_topics])
         return ["ros2", "bag", "play", str(bag), "--delay", "3", *clock, "--remap", *rules]
     command = [sys.executable, "-m", "mad_icp_ros", "play", str(bag), *clock]
     if arguments["topic"] != "points":
         command.append(f"--topic={arguments['topic']}")
+    command += [f"--extra-topic={topic}" for topic in extra_topics]
     command += [f"--{name}-topic={topic}" for name, topic in sensors.items()]
     return [*command, *ros_arguments(arguments)]
 
@@ -35,7 +38,8 @@ def _recorded_to_wanted(bag: Path, arguments: Arguments, sensor_topics: list[str
     """Recorded names are absolute, so a namespace alone would not move them."""
     topic = arguments["topic"]
     wanted = {full_name("", name): name for name in (topic, "tf", "tf_static", *sensor_topics)}
-    if topic == "points" and len(clouds := _cloud_topics(bag)) == 1:
+    clouds = [name for name in _cloud_topics(bag) if name not in wanted]
+    if topic == "points" and len(clouds) == 1:
         wanted[clouds[0]] = topic
     return [f"{old}:={full_name(arguments['namespace'], new)}" for old, new in wanted.items()]
 
