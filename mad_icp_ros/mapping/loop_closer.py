@@ -121,6 +121,7 @@ class LoopCloser:
         """One unique place will do, unless the heading was lost.
 
         A building that repeats itself along a corridor is apt to do so at its other corners too.
+        Such a twin differs only where it ends, so then no part of the chain may be in conflict.
         """
         node, target, match = chain[0]
         turn_rad = angle_of(invert(self._predicted(node, target)) @ match.target_from_source)
@@ -130,7 +131,8 @@ class LoopCloser:
             ]
             return any(self._is_unique(*link) for link in firm)
         return len(chain) >= _OPTIONS.shortest_turned_chain and all(
-            self._is_unique(*link) for link in chain
+            link[2].conflict <= _OPTIONS.most_leap_conflict and self._is_unique(*link)
+            for link in chain
         )
 
     def _is_unique(self, node: int, target: int, match: Match) -> bool:

@@ -48,6 +48,11 @@ def test_a_loop_closes_neither_on_a_like_corridor_nor_one_door_off():
     assert run.closure_errors_m().max() < 0.2
 
 
+def test_a_corner_that_was_turned_unseen_does_not_fold_the_map_onto_the_corridor_before():
+    scene = dataclasses.replace(make_loop("doors", 254, sensor=THIN), duration_s=72)
+    assert map_with_drift(scene, lost_s=(50.5, 54.23)).closure_errors_m().max(initial=0) < 0.2
+
+
 def test_a_wrong_closure_that_slips_in_is_taken_back(monkeypatch):
     careless = dataclasses.replace(loop_closer._OPTIONS, most_leap_conflict=1.0)
     monkeypatch.setattr(loop_closer, "_OPTIONS", careless)
