@@ -3,7 +3,7 @@
 <package format="3">
   <name>mad_icp_ros</name>
   <version>0.1.0</version>
-  <description>LiDAR odometry and mapping for ROS 2 and for recordings, built on MAD-ICP</description>
+  <description>LiDAR odometry, mapping and localisation for ROS 2 and for recordings, built on MAD-ICP</description>
   <maintainer email="maintainers@users.noreply.madicpros.example">Madicpros maintainers</maintainer>
   <license>BSD-3-Clause</license>
 
