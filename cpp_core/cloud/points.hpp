@@ -49,7 +49,7 @@ class Points {
 
   // The point in the frame of the sensor that measured it.
   [[nodiscard]] Eigen::Vector3f as_measured(std::size_t i) const {
-    const Eigen::Vector3f point(values_[i], values_[stride_ + i], values_[2 * stride_ + i]);
+    Eigen::Vector3f point(values_[i], values_[stride_ + i], values_[2 * stride_ + i]);
     if (!rig) return point;
     const Eigen::Isometry3f& mount = rig->mounts[sensors[i]];
     return mount.linear().transpose() * (point - mount.translation());

@@ -90,8 +90,9 @@ void ImuFusion::predict(const ImuBuffer& buffer, const ImuSettings& settings,
 
   const double end_s = -calibration().time_offset_s;
   ImuSignal signal = read(buffer);
-  if (!in_g_ && !signal.empty() &&
-      (in_g_ = find_whether_in_g(signal, end_s - times_.dt_s, end_s))) {
+  const bool knew_unit = in_g_.has_value();
+  if (!knew_unit && !signal.empty()) in_g_ = find_whether_in_g(signal, end_s - times_.dt_s, end_s);
+  if (!knew_unit && in_g_) {
     signal = read(buffer);
     must_restart_ = true;
   }
@@ -179,18 +180,7 @@ void ImuFusion::accept(const Fix& fix, const ImuBuffer& buffer) {
   if (is_on_trial()) start_.confirm_time_offset();
 
   if (filter_) update(fix);
-  if (prediction_ && !fix.begins_map) {
-    // A gyro that is stuck, or wrongly set up, agrees with every straight stretch.
-    const bool agrees = gyro_.is_open() && fix.verdict.rotation && fix.verdict.translation;
-    const bool is_stuck = health_.suspicion != ImuFault::kNone && !agrees;
-    if (is_stuck || agrees) stuck_as_ = is_stuck ? health_.suspicion : ImuFault::kNone;
-    const bool gyro_failed = gyro_.note(fix.verdict.rotation);
-    const bool force_failed = fix.verdict.rotation && force_.note(fix.verdict.translation);
-    // A gentle drive can hide a wrong mount from the gates, so it is sought until it has been seen.
-    const bool is_due = !is_mount_seen_ && since_alignment_s_ > kOptions.verify_every_s;
-    if (gyro_failed || force_failed || is_due) realign(buffer, gyro_failed);
-    if (is_stuck || refuted_ != ImuFault::kNone) gyro_.scans_until_open = kOptions.probation_scans;
-  }
+  if (prediction_ && !fix.begins_map) note_verdict(fix.verdict, buffer);
   if (must_restart_ && health_.can_integrate) {
     const Vector3 drift = filter_ ? filter_->state().gravity_drift : Vector3::Zero();
     const ImuSignal signal = read(buffer);
@@ -207,6 +197,19 @@ void ImuFusion::accept(const Fix& fix, const ImuBuffer& buffer) {
   } else {
     open_sigma_m_ = INFINITY;
   }
+}
+
+void ImuFusion::note_verdict(const ImuVerdict& verdict, const ImuBuffer& buffer) {
+  // A gyro that is stuck, or wrongly set up, agrees with every straight stretch.
+  const bool agrees = gyro_.is_open() && verdict.rotation && verdict.translation;
+  const bool is_stuck = health_.suspicion != ImuFault::kNone && !agrees;
+  if (is_stuck || agrees) stuck_as_ = is_stuck ? health_.suspicion : ImuFault::kNone;
+  const bool gyro_failed = gyro_.note(verdict.rotation);
+  const bool force_failed = verdict.rotation && force_.note(verdict.translation);
+  // A gentle drive can hide a wrong mount from the gates, so it is sought until it has been seen.
+  const bool is_due = !is_mount_seen_ && since_alignment_s_ > kOptions.verify_every_s;
+  if (gyro_failed || force_failed || is_due) realign(buffer, gyro_failed);
+  if (is_stuck || refuted_ != ImuFault::kNone) gyro_.scans_until_open = kOptions.probation_scans;
 }
 
 void ImuFusion::update(const Fix& fix) {
@@ -259,7 +262,7 @@ void ImuFusion::realign(const ImuBuffer& buffer, bool gyro_failed) {
                   (!is_refuted && (refutes(*found, calibration().mount) ||
                                    refutes(*found, calibration().time_offset_s)));
   is_mount_seen_ = shows_mount && !must_restart_ && !is_refuted;
-  if (must_restart_) start_ = adopted;
+  if (must_restart_) start_ = std::move(adopted);
   if (!same_unit) in_g_.reset();
   if (gyro_failed && filter_) filter_->doubt_calibration(!settings_.time_offset_s);
 }

@@ -93,6 +93,7 @@ class ImuFusion {
   [[nodiscard]] ImuSignal read(const ImuBuffer& buffer) const;
   [[nodiscard]] NormalEquations rest_evidence() const;
   void update(const Fix& fix);
+  void note_verdict(const ImuVerdict& verdict, const ImuBuffer& buffer);
   void realign(const ImuBuffer& buffer, bool gyro_failed);
 
   ImuSettings settings_;

@@ -109,7 +109,7 @@ Estimate JointOdometry::track_sweep(const ScanInput& input) {
   const auto unaided = locate(plain_view);
   if (unaided ? prefers(*unaided, aided) : is_on_trial && !aided)
     return commit(plain_view, unaided);
-  state_ = other;
+  state_ = std::move(other);
   return commit(view, aided);
 }
 
