@@ -23,7 +23,7 @@ from mad_icp_ros.mapping.geometry import yaw_of
 from mad_icp_ros.mapping.keyframe import PlacedKeyframe
 from mad_icp_ros.mapping.site_map import contents_of
 from mad_icp_ros.parameters.mapping import MappingConfig
-from mad_icp_ros.results.metrics import path_length_m
+from mad_icp_ros.results.metrics import aligned, path_length_m
 from mad_icp_ros.results.trajectory import read_trajectory
 from mad_icp_ros.sim.motion import rigid
 from mad_icp_ros.sim.revisits import Visit, carried, error_of, make_site, make_visit, save_map
@@ -224,10 +224,16 @@ def second_loop(trial: Trial) -> None:
     for scan, pose in zip(first.scans, first.references[0], strict=True):
         mapper.add(odometry.register(scan.points, scan.stamp_ns, scan.offsets), odometry.deskewed)
         cloud.add(scan.points, pose)
+    site, reference = mapper.finish(), first.references[0]
     with tempfile.TemporaryDirectory() as folder:
-        mapper.finish().save(folder)
+        site.save(folder)
         cloud.save(Path(folder, "plain.pcd"))
-        maps = {"ours": ("", invert(first.references[0][0])), "PCD": ("plain.pcd", np.eye(4))}
+        # Our map has a frame of its own, which the first loop ties to the reference's.
+        maps = {
+            "ours, by the first pose": ("", invert(reference[0])),
+            "ours, by all poses": ("", aligned(reference, site.poses)[0] @ invert(reference[0])),
+            "PCD": ("plain.pcd", np.eye(4)),
+        }
         for kind, (name, map_from_first) in maps.items():
             run = list(localized(config, Localizer(Path(folder, name)), second.scans))
             off_m = np.array([
