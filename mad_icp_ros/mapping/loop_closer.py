@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.rigid import Array, invert
-from .drift import LARGEST_TRACKED_TURN_RAD, Drift
+from .drift import LARGEST_TRACKED_TURN_RAD, Drift, Leeway
 from .geometry import angle_of, lengths
 from .place import Match, Place, contradiction, is_same_pose, rough_pose, search, symmetries, verify
 from .pose_graph import Edge, PoseGraph, Routes
@@ -32,6 +32,9 @@ class ClosureOptions:
     tried_for_uniqueness: int = 2
     shortest_turned_chain: int = 3
     most_leap_conflict: float = 0.025  # for a correction that only unseen motion explains
+    # Indoors, a larger correction of the height leads to another storey.
+    indoor_scale_m: float = 12.0
+    half_storey_m: float = 1.4
     rival_conflict_ratio: float = 2.0
     rival_conflict_margin: float = 0.01
     rival_evidence_ratio: float = 3.0
@@ -100,15 +103,23 @@ class LoopCloser:
         if not (winner and self._is_distinctive(winner)):
             return []
         if not self._is_expected(*winner[0]):  # rare, and worth a wider search for rivals
-            _, target, match = winner[0]
-            is_leap = not routes.leeway_from(target).if_tracked().allows(match.target_from_source)
-            conflict = max(link.conflict for _, _, link in winner[:2])
-            if is_leap and conflict > _OPTIONS.most_leap_conflict:
+            if not self._is_credible(winner, routes.leeway_from(winner[0][1])):
                 return []
             others = [old for old in recognised[: _OPTIONS.rivals] if old not in targets]
             if _clear_winner(chains + self._chains(node, others, routes, tried)) is not winner:
                 return []
         return winner
+
+    def _is_credible(self, chain: _Chain, leeway: Leeway) -> bool:
+        """For a correction that the last closure did not predict."""
+        node, _, match = chain[0]
+        pose = match.target_from_source
+        is_indoors = self._places[node].scale_m < _OPTIONS.indoor_scale_m
+        if is_indoors and abs(pose[2, 3] - leeway.climb_m) > _OPTIONS.half_storey_m:
+            return False
+        # A twin corridor differs only where it ends, so no part of a leap may be in conflict.
+        conflict = max(link.conflict for _, _, link in chain)
+        return leeway.if_tracked().allows(pose) or conflict <= _OPTIONS.most_leap_conflict
 
     def _predicted(self, node: int, target: int) -> Array:
         return np.asarray(invert(self._graph.poses[target]) @ self._graph.poses[node])
@@ -121,7 +132,6 @@ class LoopCloser:
         """One unique place will do, unless the heading was lost.
 
         A building that repeats itself along a corridor is apt to do so at its other corners too.
-        Such a twin differs only where it ends, so then no part of the chain may be in conflict.
         """
         node, target, match = chain[0]
         turn_rad = angle_of(invert(self._predicted(node, target)) @ match.target_from_source)
@@ -131,8 +141,7 @@ class LoopCloser:
             ]
             return any(self._is_unique(*link) for link in firm)
         return len(chain) >= _OPTIONS.shortest_turned_chain and all(
-            link[2].conflict <= _OPTIONS.most_leap_conflict and self._is_unique(*link)
-            for link in chain
+            self._is_unique(*link) for link in chain
         )
 
     def _is_unique(self, node: int, target: int, match: Match) -> bool:

@@ -53,6 +53,11 @@ def test_a_corner_that_was_turned_unseen_does_not_fold_the_map_onto_the_corridor
     assert map_with_drift(scene, lost_s=(50.5, 54.23)).closure_errors_m().max(initial=0) < 0.2
 
 
+def test_a_ramp_that_was_entered_unseen_does_not_join_two_like_storeys():
+    scene = dataclasses.replace(make_loop("storeys", 327, 0.7, AVIA), duration_s=82)
+    assert map_with_drift(scene, lost_s=(60.89, 62.8)).closure_errors_m().max(initial=0) < 0.2
+
+
 def test_a_wrong_closure_that_slips_in_is_taken_back(monkeypatch):
     careless = dataclasses.replace(loop_closer._OPTIONS, most_leap_conflict=1.0)
     monkeypatch.setattr(loop_closer, "_OPTIONS", careless)
