@@ -40,6 +40,21 @@ os.environ.pop("ROS_STATIC_PEERS", None)
 if os.environ.get("ROS_DISTRO") == "humble":
     os.environ["ROS_LOCALHOST_ONLY"] = "1"
 
+# A prelude. The odometry may find the mapper or the localiser seconds after this process has, and
+# sends them nothing until then.
+TELL_OF_READERS = """
+from mad_icp_ros.ros.outputs.mapper_feed import MapperFeed
+def init(feed, node, *others, original=MapperFeed.__init__):
+    original(feed, node, *others)
+    counts = [0]
+    def tell():
+        counts.append(feed._publisher.get_subscription_count())
+        if counts[-1] != counts[-2]:
+            print("found a reader" if counts[-1] else "lost its reader", flush=True)
+    node.create_timer(0.05, tell)
+MapperFeed.__init__ = init
+"""
+
 _numbers = itertools.count()
 
 

@@ -21,6 +21,8 @@ from rclpy.parameter import parameter_value_to_python
 
 from mad_icp_ros.parameters.settings import config_folder
 from mad_icp_ros.sim.bag import write_bag
+from mad_icp_ros.sim.rigs import bare_hall, on_corners, write_rig_bag
+from mad_icp_ros.sim.scenes import build_scene
 
 
 def values_of(robot, *names):
@@ -95,6 +97,14 @@ def test_odometry_launch_plays_a_bag_into_the_node(robot, ros2_launch, tmp_path)
     robot.wait_for_log("process has finished cleanly")  # the player
     assert robot.stop() == 0
     assert "process has died" not in robot.log
+
+
+def test_a_bag_of_two_lidars_is_played_too(robot, ros2_launch, tmp_path):
+    bag = write_rig_bag(on_corners(build_scene(bare_hall, 0, 1.0)), 1.0, tmp_path / "bag")
+    ros2_launch("odometry.launch.py", bag=bag, extra_topics="[/rear]", max_delay=60)
+    _, values = robot.wait_for_status(lambda _, values: values["processed"] == "10")
+    assert values["lidar_1"] == "/rear (rear): 10 clouds received, used in 10 scans"
+    assert values_of(robot, "extra_topics") == [["/rear"]]
 
 
 def test_nav2_launch_gives_planar_odometry(robot, ros2_launch):

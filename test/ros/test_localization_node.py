@@ -1,11 +1,13 @@
 """The localisation node beside the odometry node, each in a process of its own."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from drive import cloud_of, error
 from installed import launch
 from revisit import changed_map, saved, true_start, visit
-from robot import COMMAND, LATCHED, pose_of, stamp_ns  # skips without ROS
+from robot import COMMAND, LATCHED, TELL_OF_READERS, pose_of, stamp_ns  # skips without ROS
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -15,8 +17,9 @@ from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
 
 from mad_icp_ros.common.rigid import pose_from_parts
+from mad_icp_ros.mapping.geometry import yaw_of
 from mad_icp_ros.ros.messages import fill_pose, header, transform_message
-from mad_icp_ros.sim.motion import rigid
+from mad_icp_ros.sim.motion import Trajectory, clock, rigid
 from mad_icp_ros.sim.scene import time_of
 
 RIGHT = (0.06, 1.0)  # metres and degrees
@@ -28,10 +31,14 @@ def ros_home(tmp_path, monkeypatch):
 
 
 class Localizing:
-    """The robot sets off from rest, a scan at a time."""
+    """The robot sets off from rest, a scan at a time, unless it is parked."""
 
-    def __init__(self, robot):
+    def __init__(self, robot, is_parked=False):
         self.robot, self.scene = robot, visit(20)
+        if is_parked:
+            pose = self.scene.base.pose_at(0.0)
+            track = np.tile([*pose[:3, 3], yaw_of(pose), 0, 0], (len(clock(61)), 1))
+            self.scene = dataclasses.replace(self.scene, base=Trajectory(track), duration_s=60)
         self.poses = robot.listen(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
         self._scans = self.scene.scans()
         robot.publish_static(("base_link", "lidar", self.scene.base_from_sensor))
@@ -39,11 +46,13 @@ class Localizing:
     def start(self, **parameters):
         """`parameters` are for both nodes."""
         if not self.robot.process:
-            self.robot.start(base_frame="base_link", **parameters)
+            self.robot.start(prelude=TELL_OF_READERS, base_frame="base_link", **parameters)
         given = [word for item in parameters.items() for word in ("-p", "{}:={}".format(*item))]
+        found = self.robot.log.count("found a reader")
         self.process = self.robot.spawn(
             [*COMMAND, "localization_node", *self.robot.ros_args, *given]
         )
+        self.robot.wait(lambda: self.robot.log.count("found a reader") > found)
         return self.connect()
 
     def connect(self):
@@ -94,7 +103,8 @@ def initial_pose(frame, at_ns, pose):
 def test_it_takes_amcls_place(robot):
     grids = robot.listen(OccupancyGrid, "map", LATCHED)
     twins = changed_map(robot.folder / "twins", [(0, 0, 0), (60, 0, 0)])
-    node = Localizing(robot).start(map=twins)
+    # Parked, as a last pose counts only if the robot has not turned or driven since.
+    node = Localizing(robot, is_parked=True).start(map=twins)
     assert node.call(GetState, "amcl/get_state").current_state.label == "active"
     grid = robot.wait(lambda: grids)[-1]
     assert (grid.header.frame_id, set(grid.data)) == ("map", {-1, 0, 100})
@@ -125,7 +135,7 @@ def test_it_takes_amcls_place(robot):
 
     # Only the pose that it has kept tells the twins apart.
     assert robot.stop(process=node.process) == 0
-    robot.wait(lambda: not robot.node.count_subscribers("_mad_icp_scans"))
+    robot.wait_for_log("lost its reader")
     node.poses.clear()
     node.start(map=twins)
     assert (node.error_of(node.drive_until(lambda: node.poses)[-1]) < RIGHT).all()

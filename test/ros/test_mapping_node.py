@@ -7,7 +7,7 @@ import drive
 import numpy as np
 import pytest
 from installed import launch
-from robot import LATCHED, pose_of, stamp_ns  # skips without ROS
+from robot import LATCHED, TELL_OF_READERS, pose_of, stamp_ns  # skips without ROS
 
 # isort: split
 from nav_msgs.msg import OccupancyGrid
@@ -21,27 +21,15 @@ _START = (
     "import sys; from mad_icp_ros.mapping import map_folder; map_folder.SAVE_PERIOD_S = 0.3;"
     "from mad_icp_ros.commands.cli import main; sys.exit(main(sys.argv[1:]))"
 )
-# The odometry may find the mapper seconds after this process has, and sends nothing until then.
-_TELL_OF_THE_MAPPER = """
-from mad_icp_ros.ros.outputs.mapper_feed import MapperFeed
-def init(feed, node, *others, original=MapperFeed.__init__):
-    original(feed, node, *others)
-    def tell():
-        if feed._publisher.get_subscription_count():
-            print("found the mapper", flush=True)
-            timer.cancel()
-    timer = node.create_timer(0.1, tell)
-MapperFeed.__init__ = init
-"""
 
 
 def start(robot, **parameters):
     robot.publish_static(("base_link", "lidar", drive.BASE_FROM_LIDAR))
-    robot.start(prelude=_TELL_OF_THE_MAPPER, base_frame="base_link", **parameters)
+    robot.start(prelude=TELL_OF_READERS, base_frame="base_link", **parameters)
     given = [word for item in parameters.items() for word in ("-p", "{}:={}".format(*item))]
     mapper = robot.spawn([sys.executable, "-c", _START, "mapping_node", *robot.ros_args, *given])
     connect(robot)
-    robot.wait_for_log("found the mapper")
+    robot.wait_for_log("found a reader")
     return mapper
 
 
