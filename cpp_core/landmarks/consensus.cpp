@@ -16,6 +16,7 @@ struct ConsensusOptions {
   double moved_above = 0.7;  // the agreement with another motion
   double least_moving_credit = 0.2;
   double clear_majority = 2;
+  double no_support = 0.2;
   double votes_to_doubt = 0.5;
   double votes_to_overrule = 1.2;  // more than one object has
   double same_motion_m = 0.05;
@@ -74,10 +75,26 @@ class Ballot {
     return votes_for(fit, explained);
   }
 
+  // A motion that nothing speaks for yields to two fixed objects, however faintly they are seen.
+  [[nodiscard]] bool overrules(const ObjectFit& fit, const ObjectFit& incumbent,
+                               double majority) const {
+    const double votes = votes_for_challenger(fit, incumbent);
+    if (votes < std::max(majority * votes_for(incumbent, fit), kOptions.votes_to_doubt))
+      return false;
+    if (votes >= kOptions.votes_to_overrule) return true;
+    int fixed = 0;
+    for (std::size_t i = 0; i < objects_.size(); ++i) {
+      if (!objects_[i].is_loose && preference(fit.agreements[i], incumbent.agreements[i]) > 0.5)
+        ++fixed;
+    }
+    const std::vector<Standing> still(objects_.size(), Standing::kStill);
+    return fixed >= 2 && support(incumbent, still, log(incumbent.pose.inverse() * fit.pose), 1) <=
+                             kOptions.no_support;
+  }
+
   // The votes against the poses just beside `fit` along `direction`. Counting ends at `enough`.
-  [[nodiscard]] double support(const Consensus& consensus, const Vector6& direction,
-                               double enough) const {
-    const ObjectFit& fit = consensus.fit;
+  [[nodiscard]] double support(const ObjectFit& fit, const std::vector<Standing>& standings,
+                               const Vector6& direction, double enough) const {
     double votes = 0;
     double loose = 0;
     double unproven = 0;
@@ -85,7 +102,7 @@ class Ballot {
       if (fit.agreements[i] < kOptions.no_preference) continue;
       const double aside = icp_.agreement_aside(objects_[i], fit.pose, direction);
       double& proven = enclosed_ && objects_[i].is_loose ? loose : votes;
-      (consensus.standings[i] == Standing::kUnproven ? unproven : proven) +=
+      (standings[i] == Standing::kUnproven ? unproven : proven) +=
           objects_[i].credit * preference(fit.agreements[i], aside);
     }
     loose += std::min(unproven, kOptions.most_unproven_votes);
@@ -124,7 +141,7 @@ struct Race {
 };
 
 Race run_race(const Objects& scan, const Objects& anchor, const ObjectIcp& icp,
-              const Ballot& ballot, const Pose& registered, const Pose& predicted, double reach_m) {
+              const Ballot& ballot, const Pose& registered, const Pose& predicted, const ObjectFit& at_rest, double reach_m) {
   // Between the two motions that are to be expected, a simple majority decides.
   Race race = {{icp.align(predicted, kOptions.expected_width)}};
   auto& [fits, winner, is_upset] = race;
@@ -135,13 +152,13 @@ Race run_race(const Objects& scan, const Objects& anchor, const ObjectIcp& icp,
       winner = 1;
   }
 
-  // Any other needs a clear one.
-  for (const Pose& pose : propose_poses(fits[winner], icp, scan, anchor, reach_m)) {
+  // Any other needs a clear one. Proposals only shift, so a false turn from rest needs its own.
+  std::vector<Pose> proposed = propose_poses(fits[winner], icp, scan, anchor, reach_m);
+  if (ballot.votes_for(at_rest, fits[winner]) >= kOptions.votes_to_doubt)
+    proposed.push_back(icp.slid(registered, at_rest.pose));
+  for (const Pose& pose : proposed) {
     fits.push_back(icp.align(pose, kOptions.proposed_width));
-    const double needed =
-        (is_upset ? 1 : kOptions.clear_majority) * ballot.votes_for(fits[winner], fits.back());
-    if (ballot.votes_for_challenger(fits.back(), fits[winner]) <
-        std::max(needed, kOptions.votes_to_overrule))
+    if (!ballot.overrules(fits.back(), fits[winner], is_upset ? 1 : kOptions.clear_majority))
       continue;
     winner = fits.size() - 1;
     is_upset = true;
@@ -160,7 +177,8 @@ Consensus find_consensus(const Objects& scan, const Objects& anchor, const Pose&
   const ObjectIcp icp(scan, anchor, scan.structure().free_motions());
   const Ballot ballot(scan, icp);
   const Pose predicted = icp.slid(registered, expected);
-  const Race race = run_race(scan, anchor, icp, ballot, registered, predicted, reach_m);
+  const ObjectFit at_rest = icp.at(Pose::Identity());
+  const Race race = run_race(scan, anchor, icp, ballot, registered, predicted, at_rest, reach_m);
   const ObjectFit& won = race.fits[race.winner];
   Consensus consensus = {won, race.is_upset, false, 0, {}, {}};
 
@@ -171,13 +189,13 @@ Consensus find_consensus(const Objects& scan, const Objects& anchor, const Pose&
         ballot.votes_for(won, by_leaves) >
         kOptions.votes_to_doubt + kOptions.clear_majority * ballot.votes_for(by_leaves, won);
   }
-  others.push_back(icp.at(Pose::Identity()));
+  others.push_back(at_rest);
   for (std::size_t i = 0; i < scan.all().size(); ++i)
     consensus.standings.push_back(standing_of(scan.all()[i], i, won, others));
 
   double votes = kOptions.votes_to_overrule;
   for (const Vector6& direction : scan.structure().free_motions())
-    votes = ballot.support(consensus, direction, votes);
+    votes = ballot.support(won, consensus.standings, direction, votes);
   consensus.support = std::min(votes, 1.0);
   consensus.overruled |= votes >= kOptions.votes_to_overrule &&
                          won.is_far_from(predicted, kOptions.unexpected_m) &&

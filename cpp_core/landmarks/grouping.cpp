@@ -4,6 +4,7 @@
 #include <array>
 #include <cmath>
 
+#include "cloud/thinning.hpp"
 #include "landmarks/cross_section.hpp"
 
 namespace mad_icp {
@@ -37,21 +38,10 @@ int cell_of(const Point& point) {
 }
 
 // Near the sensor there are far more points than an object needs.
-Points thinned(const Points& points, double mean_range_m) {
+Points thinned(const Points& points, double mean_range_m, Cpu& cpu) {
   const double reach_m = std::max(mean_range_m, kOptions.least_mean_range_m);
-  const auto dense_m2 =
-      static_cast<float>(reach_m * reach_m * points.size() / kOptions.dense_points);
-  const Columns at = points.columns();
-  Buffer<std::uint32_t> kept(points.size() + 1);
-  std::size_t count = 0;
-  for (std::uint32_t i = 0; i < points.size(); ++i) {
-    const auto chance = static_cast<float>((i * 0x9E3779B9U) >> 16U) / 65536;  // golden ratio steps
-    kept[count] = i;
-    count += static_cast<std::size_t>(at.x[i] * at.x[i] + at.y[i] * at.y[i] + at.z[i] * at.z[i] >
-                                      chance * dense_m2);
-  }
-  kept.resize(count);
-  return gather(points, kept);
+  const double dense_m = reach_m * std::sqrt(points.size() / kOptions.dense_points);
+  return thinned_within(points, static_cast<float>(dense_m), cpu);
 }
 
 // The points off the structure.
@@ -61,7 +51,8 @@ std::vector<Return> protruding(const Points& measured, const Motion& motion,
   deskew(measured, motion.sweep_motion(), cpu, deskewed);
   const Columns at = deskewed.columns();
   std::optional<CrossSection> section;
-  if (const auto axis = structure.axis()) section.emplace(deskewed, *axis);
+  // In the open, the outline would be the trees.
+  if (const auto axis = structure.axis(); axis && structure.is_enclosed()) section.emplace(deskewed, *axis);
   std::array<std::vector<std::uint32_t>, kChunks> found;
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
     const std::size_t end = deskewed.size() * (chunk + 1) / kChunks;
@@ -144,7 +135,7 @@ float cell_size_m(float range_m) { return kOptions.cell_m + kOptions.cell_rad * 
 
 std::vector<Group> group_protrusions(const Points& measured, const Motion& motion,
                                      const Structure& structure, double mean_range_m, Cpu& cpu) {
-  return group(protruding(thinned(measured, mean_range_m), motion, structure, cpu));
+  return group(protruding(thinned(measured, mean_range_m, cpu), motion, structure, cpu));
 }
 
 }  // namespace mad_icp

@@ -55,19 +55,10 @@ double ObjectIcp::match(const Object& object, const Pose& pose, float width,
     const float extra_along = 1 / (along_m * along_m) - across;
     const Point place = to_target * sample;
     const Point ray = to_target.linear() * sample / range_m;
-    Point pull = Point::Zero();
-    float total = 0;
-    float best = 0;
-    target_.for_each_near(place, kOptions.kernel_sigmas * across_m, [&](const Point& point) {
-      const Point apart = point - place;
-      const float depth_m = apart.dot(ray);
-      const float root = std::max(
-          1 - kPerSigmas2 * (across * apart.squaredNorm() + extra_along * depth_m * depth_m), 0.0F);
-      const float weight = root * root * root;
-      pull += weight * apart;
-      total += weight;
-      best = std::max(best, weight);
-    });
+    const auto [pull, total, best] = target_.points().under({{place.x(), place.y(), place.z()},
+                                                             {ray.x(), ray.y(), ray.z()},
+                                                             kPerSigmas2 * across,
+                                                             kPerSigmas2 * extra_along});
     agreement += share * best;
     if (equations == nullptr || best == 0) continue;
 
@@ -78,7 +69,7 @@ double ObjectIcp::match(const Object& object, const Pose& pose, float width,
     const auto jacobian = displacement_of(sample.cast<double>());
     const Eigen::Matrix<double, 6, 3> weighted = jacobian.transpose() * information;
     equations->hessian += weighted * jacobian;
-    equations->gradient -= weighted * (pose.linear().transpose() * (pull / total).cast<double>());
+    equations->gradient -= weighted * (pose.linear().transpose() * (as_vector(pull) / total).cast<double>());
   }
   return agreement;
 }

@@ -128,18 +128,23 @@ Objects::Objects(const Points& measured, const Motion& motion, Structure structu
   std::stable_sort(groups.begin(), groups.end(),
                    [](const Group& a, const Group& b) { return a.size() > b.size(); });
   const std::optional<Point> axis = structure_.axis();
-  Eigen::AlignedBox3f extent;
+  std::vector<const Group*> chosen;
+  std::vector<Point> points;
   for (const Group& group : groups) {
-    for (const Return& one : group) points_.push_back(one.point);
-    if (objects_.size() == kOptions.most_objects || !is_object(group) ||
-        (axis && runs_along(group, *axis)))
-      continue;
-    objects_.push_back(describe(group, structure_));
-    extent.extend(objects_.back().centre);
+    for (const Return& one : group) points.push_back(one.point);
+    if (chosen.size() < kOptions.most_objects && is_object(group) &&
+        !(axis && runs_along(group, *axis)))
+      chosen.push_back(&group);
   }
-  if (!objects_.empty()) extent.sizes().maxCoeff(&axis_);
-  std::sort(points_.begin(), points_.end(),
-            [&](const Point& a, const Point& b) { return a[axis_] < b[axis_]; });
+  objects_.resize(chosen.size());
+  cpu.pool.for_each(chosen.size(),
+                    [&](std::size_t i) { objects_[i] = describe(*chosen[i], structure_); });
+
+  Eigen::AlignedBox3f extent;
+  for (const Object& object : objects_) extent.extend(object.centre);
+  Eigen::Index longest = 0;
+  if (!objects_.empty()) extent.sizes().maxCoeff(&longest);
+  points_ = Slabs(points, longest, cpu.simd);
 }
 
 }  // namespace mad_icp

@@ -5,6 +5,7 @@
 
 #include <vector>
 
+#include "landmarks/slabs.hpp"
 #include "landmarks/structure.hpp"
 #include "motion/motion.hpp"
 
@@ -47,21 +48,13 @@ class Objects {
 
   [[nodiscard]] const Structure& structure() const { return structure_; }
 
-  // Calls `visit` with all points of objects within `radius_m` of a place, and with some more.
-  template <class Visit>
-  void for_each_near(const Point& place, float radius_m, const Visit& visit) const {
-    auto point = std::partition_point(points_.begin(), points_.end(), [&](const Point& p) {
-      return p[axis_] < place[axis_] - radius_m;
-    });
-    for (; point != points_.end() && (*point)[axis_] < place[axis_] + radius_m; ++point)
-      visit(*point);
-  }
+  // Of all that stands out from the structure, thinned.
+  [[nodiscard]] const Slabs& points() const { return points_; }
 
  private:
   Structure structure_;
   std::vector<Object> objects_;
-  std::vector<Point> points_;  // thinned, and sorted along `axis_`
-  Eigen::Index axis_ = 0;
+  Slabs points_;
 };
 
 }  // namespace mad_icp

@@ -5,7 +5,8 @@
 #include <optional>
 #include <vector>
 
-#include "landmarks/planes.hpp"
+#include "tree/large_planes.hpp"
+#include "tree/sampling.hpp"
 
 namespace mad_icp {
 

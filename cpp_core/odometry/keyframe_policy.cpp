@@ -35,8 +35,8 @@ bool update_local_map(const ScanInput& input, const TrackedScan& tracked, const 
   if (features_changed || share < kOptions.latest_below_p_th * config.p_th ||
       fit.motion.turns_fast())
     state.candidates.clear();
-  state.candidates.offer(
-      {tracked.tree, input.scan->duration_s > 0 ? input.scan : nullptr, fit.motion},
+  const bool can_improve = input.scan->duration_s > 0 || tracked.tree->is_thinned;
+  state.candidates.offer({tracked.tree, can_improve ? input.scan : nullptr, fit.motion},
       fit.scan_information);
 
   // At rest a sparse scan matches less than p_th however many keyframes there are.

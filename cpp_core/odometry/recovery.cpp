@@ -32,7 +32,7 @@ struct RecoveryOptions {
   double unlikely_below = 0.8;  // prior likelihood
   double same_axis_cosine = 0.95;
   double half_overlap_ranges = 4;  // the travel, in mean ranges, that halves the overlap
-  double far_slide_m = 0.5;
+  double far_slide_m = 0.25;
   double held_sigma_m = 0.05;
   double found_sigma_m = 0.3;  // of a pose from the search
   double found_sigma_rad = 0.1;

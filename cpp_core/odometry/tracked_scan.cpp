@@ -24,14 +24,20 @@ void TrackedScan::follow(const Vote& held, const Scan& scan, TreeBuilder& builde
   const bool is_telling = held.is_contested() || held.consensus.support >= 1;
   if (held.consensus.overruled || (!first_keyframe && held.is_binding && is_telling))
     registration.motion = held.motion;
+  const bool starts_by_objects = first_keyframe && is_led_by_objects() &&
+                                 registration.localizability.leaves < kWellLocalizedLeaves;
+  if (!held.consensus.overruled && !starts_by_objects) return;
+
+  Matrix18 kept = Matrix18::Identity();  // of the leaves' covariance
+  if (is_led_by_objects())
+    kept.block<6, 6>(0, 0) = kept.block<6, 6>(6, 6) = Matrix6::Identity() - held.free;
+  registration.information =
+      inverse(Matrix18(kept * inverse(registration.information) * kept + held.covariance));
   if (!held.consensus.overruled) return;
 
   tree = builder.build(scan, held.motion.sweep_motion());
   first_keyframe = {tree, held.motion.pose};
   anchors.next = anchors.current;
-  Matrix18 covariance = inverse(registration.information);
-  covariance.block<6, 6>(6, 6) += held.twist_covariance;
-  registration.information = inverse(covariance);
 }
 
 void TrackedScan::check_auxiliary(const MotionPrior& prior, const ImuFusion& imu) {

@@ -26,6 +26,10 @@ struct TrackedScan {
   std::optional<Keyframe> first_keyframe = {};  // if the map that it fits is a new one
 
   [[nodiscard]] bool is_voted() const { return vote && vote->consensus.is_trusted(); }
+  // They may not prove the pose, but they know it better than the recent twist does.
+  [[nodiscard]] bool is_led_by_objects() const {
+    return vote && vote->consensus.is_fairly_supported();
+  }
   // Among scattered trees, few leaves of one scan meet those of the next. The objects still do.
   [[nodiscard]] bool is_shown_by_objects() const {
     return vote && vote->is_binding && vote->consensus.support >= 1 && !vote->consensus.overruled;

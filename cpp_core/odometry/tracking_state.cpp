@@ -24,6 +24,10 @@ Mode next_mode(Mode mode, const Estimate& estimate, const std::optional<TrackedS
   return tracked->ambiguity ? Mode::kAmbiguous : Mode::kTracking;
 }
 
+bool sees_objects(const TrackedScan& tracked) {
+  return tracked.vote && tracked.vote->consensus.support >= kOptions.in_sight_support;
+}
+
 void begin_map(const Keyframe& first, const Vector6& twist, TrackingState& state) {
   state.map.clear();
   state.candidates.clear();
@@ -42,10 +46,12 @@ void remember_surroundings(const View& view, const TrackedScan& tracked, Trackin
   state.facing_leaves = vote ? tracked.registration.localizability.leaves : 0;
   state.uncontested_s += state.since_accepted_s;
   if (tracked.first_keyframe || (vote && vote->is_contested())) state.uncontested_s = 0;
+  state.needless_s += state.since_accepted_s;
+  if (vote) state.needless_s = !vote->is_binding && tracked.is_voted() ? 0 : INFINITY;
   state.anchors = tracked.anchors;
   state.anchors.offer(
       tracked.as_anchor(view), mean_range_m(*tracked.tree),
-      !vote || vote->consensus.rival || vote->consensus.support >= kOptions.in_sight_support);
+      !vote || vote->consensus.rival || sees_objects(tracked));
 }
 
 }  // namespace
@@ -88,9 +94,10 @@ void accept(const View& view, const TrackedScan& tracked, TrackingState& state) 
   state.accepted_dt_s = dt_s;
   state.since_accepted_s = state.unfit_s = 0;
   state.lost_scans = state.unfit_scans = 0;
+  state.weak = !fit.weak.directions.empty();
   state.degenerate = !fit.localizability.unconstrained.empty() && !tracked.is_voted();
 
-  if (!state.degenerate || state.is_carried()) return;
+  if (!state.degenerate || state.is_carried() || sees_objects(tracked)) return;
   // The last twist before a direction degenerates is the noisiest. Its recent mean carries better.
   Motion& motion = state.estimate.motion;
   for (const Vector6& direction : fit.localizability.unconstrained) {

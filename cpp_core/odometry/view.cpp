@@ -2,9 +2,13 @@
 
 namespace mad_icp {
 
-View look_at(const ScanInput& input, const SweepMotion& predicted, const Visibility& usual,
-             bool lost, TreeBuilder& builder) {
-  View view = {input, builder.build(*input.scan, predicted)};
+View look_at(const ScanInput& input, const Outlook& outlook, TreeBuilder& builder) {
+  const auto tree_of = [&](const Scan& scan) {
+    return outlook.weak ? builder.build(scan, outlook.motion)
+                        : builder.build_thinned(scan, outlook.motion);
+  };
+  const Visibility& usual = outlook.usual;
+  View view = {input, tree_of(*input.scan)};
   view.visibility = Visibility::of(*view.tree);
   view.blind = view.visibility.is_covered(usual);
   const double dust_range_m = view.visibility.dust_range_m(usual);
@@ -14,9 +18,9 @@ View look_at(const ScanInput& input, const SweepMotion& predicted, const Visibil
   const auto clear = std::make_shared<const Scan>(
       Scan{in_range(scan.points, dust_range_m, 1e9), scan.end_s, scan.duration_s});
   view.input.scan = clear;
-  view.tree = clear->points.size() >= kLeastPoints ? builder.build(*clear, predicted) : nullptr;
+  view.tree = clear->points.size() >= kLeastPoints ? tree_of(*clear) : nullptr;
   view.dusty = true;
-  view.blind = !view.tree || Visibility::of(*view.tree).is_depleted(usual, lost);
+  view.blind = !view.tree || Visibility::of(*view.tree).is_depleted(usual, outlook.lost);
   if (view.blind) view.tree = nullptr;
   return view;
 }

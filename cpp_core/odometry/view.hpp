@@ -17,7 +17,14 @@ struct View {
   [[nodiscard]] bool is_obscured() const { return dusty || blind; }
 };
 
-View look_at(const ScanInput& input, const SweepMotion& predicted, const Visibility& usual,
-             bool lost, TreeBuilder& builder);
+// What the last scans have led to expect.
+struct Outlook {
+  SweepMotion motion;
+  const Visibility& usual;
+  bool lost;
+  bool weak;  // few leaves held the pose in some direction, so no point can be spared
+};
+
+View look_at(const ScanInput& input, const Outlook& outlook, TreeBuilder& builder);
 
 }  // namespace mad_icp

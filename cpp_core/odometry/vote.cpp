@@ -17,10 +17,12 @@ struct VoteOptions {
   double parting_s = 0.25;    // until what travels with the sensor has parted from the rest
   double longest_room_m = 20;
   double surprising_m = 0.2;  // from the prediction
+  double as_expected_m = 0.1;
   // Corrections.
   double least_correction_m = 0.04;
   double other_place_m = 0.3;
   double correction_sigma_m = 0.2;  // what the objects show more vaguely is taken only in part
+  double first_sigma_m = 1.5;       // more, while the speed is unknown
   double twist_sigma = 0.5;         // in m/s and rad/s
   double same_twist_s = 0.5;        // an anchor that is younger had about the twist of the scan
 };
@@ -49,6 +51,17 @@ bool rests_on_few_places(const Poll& poll, const Forest& forest, const Config& c
       places.push_back(means[i]);
   }
   return places.size() < kOptions.least_places;
+}
+
+bool needs_vote(const Poll& poll, const Forest& forest, const Config& config, Cpu& cpu) {
+  const Registration& fit = poll.fit;
+  const double surprise_m = (fit.motion.pose.translation() - poll.expected.pose.translation()).norm();
+  if (poll.was_needless && fit.weak.directions.empty() && surprise_m < kOptions.as_expected_m)
+    return false;
+  const double most_resistance =
+      poll.was_contested ? kOptions.most_contested_resistance : kOptions.most_resistance;
+  return fit.weak.least_resistance <= most_resistance &&
+         rests_on_few_places(poll, forest, config, cpu);
 }
 
 Structure structure_of(const Anchor& view, const Anchor& other, Cpu& cpu) {
@@ -100,28 +113,38 @@ bool doubts_leaves(const Vote& vote, bool was_tracking) {
 void correct(const Poll& poll, const Pose& expected, Vote& vote, Anchor& anchor) {
   Consensus& consensus = vote.consensus;
   const Matrix6 information = vote.free * consensus.fit.information * vote.free;
+  const double sigma_m =
+      kOptions.correction_sigma_m + (poll.starting ? kOptions.first_sigma_m * consensus.support : 0);
   const Matrix6 covariance =
-      inverse(Matrix6(information + Matrix6::Identity() / (kOptions.correction_sigma_m *
-                                                           kOptions.correction_sigma_m)));
+      inverse(Matrix6(information + Matrix6::Identity() / (sigma_m * sigma_m)));
   Vector6 correction = covariance * information * log(expected.inverse() * vote.motion.pose);
   if (poll.starting) {  // no filter is there yet to take a small correction
     const Pose& registered = poll.fit.motion.pose;
     correction += vote.free * log(registered.inverse() * expected);
-    const bool leaves_are_in_doubt = consensus.outvotes_leaves || !consensus.is_fairly_supported();
+    const bool leaves_are_in_doubt = consensus.outvotes_leaves || !consensus.is_fairly_supported() ||
+                                     poll.fit.localizability.leaves < kWellLocalizedLeaves;
     consensus.overruled |=
         correction.head<3>().norm() >
         (leaves_are_in_doubt ? kOptions.least_correction_m : kOptions.other_place_m);
     if (consensus.overruled) vote.motion.pose = advance(registered, correction);
   }
-  if (!consensus.overruled) return;
+  if (!consensus.overruled && !poll.starting) return;
 
-  const double drift_s =
-      std::max(std::exchange(anchor.drift_s, 0), std::min(anchor.age_s, kOptions.parting_s));
+  const double drift_s = std::max(anchor.drift_s, std::min(anchor.age_s, kOptions.parting_s));
+  const bool shares_twist = anchor.age_s < kOptions.same_twist_s;
   const Matrix6 spread = kOptions.twist_sigma * kOptions.twist_sigma * Matrix6::Identity() +
                          2 * covariance / (drift_s * drift_s);
-  vote.twist_covariance = vote.free * spread * vote.free;
+  // The objects show the pose in mid-sweep, so an error of the twist is one of the pose too.
+  const double lever_s = poll.scan.scan->duration_s / 2 + (shares_twist ? anchor.age_s : 0);
+  Eigen::Matrix<double, 18, 6> by_twist;
+  by_twist << lever_s * vote.free, vote.free, Matrix6::Zero();
+  vote.covariance = by_twist * spread * by_twist.transpose();
+  vote.covariance.topLeftCorner<6, 6>() += vote.free * covariance * vote.free;
+  if (!consensus.overruled) return;
+
+  anchor.drift_s = 0;
   vote.motion.twist += correction / drift_s;
-  if (anchor.age_s < kOptions.same_twist_s) {
+  if (shares_twist) {
     anchor.motion.twist += correction / drift_s;
     anchor.objects = nullptr;
   }
@@ -137,11 +160,7 @@ Motion Vote::equivalent_to(const Motion& other, double sweep_s) const {
 std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Config& config,
                               Anchor& anchor, Cpu& cpu) {
   const Registration& fit = poll.fit;
-  const double most_resistance =
-      poll.was_contested ? kOptions.most_contested_resistance : kOptions.most_resistance;
-  if (fit.weak.least_resistance > most_resistance ||
-      !rests_on_few_places(poll, forest, config, cpu))
-    return std::nullopt;
+  if (!needs_vote(poll, forest, config, cpu)) return std::nullopt;
   Structure structure = structure_of(poll.scan, anchor, cpu);
   if (structure.free_motions().empty()) return std::nullopt;
   const Vector6 freest = structure.free_motions().front();
@@ -175,7 +194,7 @@ std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Conf
   vote.doubts_leaves = doubts_leaves(vote, poll.was_tracking);
   const bool was_searched = poll.after_gap && fit.localizability.leaves >= kWellLocalizedLeaves;
   vote.is_binding =
-      vote.is_contested() || ((enclosed || !fit.weak.directions.empty()) && !was_searched);
+      vote.is_contested() || consensus.outvotes_leaves || ((enclosed || !fit.weak.directions.empty()) && !was_searched);
   correct(poll, expected, vote, anchor);
   return vote;
 }

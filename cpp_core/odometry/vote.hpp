@@ -20,6 +20,7 @@ struct Poll {
   bool after_gap;      // a long one
   bool was_tracking;   // the scan before
   bool was_contested;  // lately
+  bool was_needless;   // a vote a moment ago: it only bore the leaves out
 };
 
 struct Vote {
@@ -28,7 +29,7 @@ struct Vote {
   std::shared_ptr<const Objects> objects;
   Matrix6 free = Matrix6::Zero();              // the projection onto the motions that were voted on
   PoseEquations planes = {};                   // of the structure against that of the anchor
-  Matrix6 twist_covariance = Matrix6::Zero();  // of the correction, if the vote overruled
+  Matrix18 covariance = Matrix18::Zero();      // along those motions, if it starts or overrules
   bool is_binding = false;                     // else the leaves are better left to themselves
   bool doubts_leaves = false;  // those that face the free motions may all be of people or traffic
 

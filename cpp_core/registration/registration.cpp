@@ -24,7 +24,7 @@ struct RegistrationOptions {
   double built_verified_share = 0.2;
   double clean_width = 0.7;
   double rough_extra_width = 1.3;
-  double settled_per_width_m = 0.007;
+  double settled_per_width_m = 0.02;
   // The noise of the leaves.
   double independent_leaves = 1000;
   double most_independent_share = 0.5;

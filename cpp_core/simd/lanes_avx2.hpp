@@ -62,20 +62,10 @@ inline void deal(const Quad& points, int count, Ints beyond, Columns to, Span& g
     deal_lanes(points, count, beyond, to, gap);
     return;
   }
-  // One sorted vector serves both ends: its spare lanes fall into the gap, which is whole vectors.
   const int back = bits(beyond);
   const __m256i order = _mm256_load_si256(reinterpret_cast<const __m256i*>(kOrders.lanes[back]));
-  const auto deal_column = [&](float* column, Floats values) {
-    const Floats sorted = _mm256_permutevar8x32_ps(values, order);
-    store(column + gap.begin, sorted);
-    store(column + gap.end - kLanes, sorted);
-  };
-  deal_column(to.x, points.a);
-  deal_column(to.y, points.b);
-  deal_column(to.z, points.c);
-  deal_column(to.t, points.d);
-  gap.begin += kLanes - __builtin_popcount(back);
-  gap.end -= __builtin_popcount(back);
+  deal_sorted(points, __builtin_popcount(back), to, gap,
+              [&](Floats values) { return Floats(_mm256_permutevar8x32_ps(values, order)); });
 }
 
 }  // namespace mad_icp::avx2

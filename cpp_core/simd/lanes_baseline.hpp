@@ -1,4 +1,4 @@
-// Operations across lanes, for the four-lane vectors that every target has: SSE2 or NEON.
+// Operations across lanes, for the four-lane vectors that every target has, such as SSE2.
 #pragma once
 
 #include "simd/vectors.hpp"
@@ -7,8 +7,7 @@ namespace mad_icp::baseline {
 
 // The first `count` values, without touching the memory after them.
 inline Floats load_first(const float* from, int count, Floats rest) {
-  if (count == kLanes) return load(from);
-  return Floats{from[0], count > 1 ? from[1] : rest[1], count > 2 ? from[2] : rest[2], rest[3]};
+  return load_lanes(from, count, rest);
 }
 
 inline void store_first(float* to, int count, Floats values) { store_lanes(to, count, values); }

@@ -2,10 +2,11 @@
 #include "simd/deskew.hpp"
 #include "simd/linearize.hpp"
 #include "simd/match.hpp"
+#include "simd/mean_shift.hpp"
 #include "simd/split.hpp"
 
 namespace mad_icp::MAD_ICP_ISA {
 
-const SimdLoops kLoops = {MAD_ICP_ISA_NAME, deskew, split, descend, match, linearize};
+const SimdLoops kLoops = {MAD_ICP_ISA_NAME, deskew, split, descend, match, linearize, mean_shift};
 
 }  // namespace mad_icp::MAD_ICP_ISA

@@ -116,6 +116,19 @@ struct LinearSums {
   float confirmed[6];    // n n' of the verified ones among them, upper triangle by rows
 };
 
+// A triweight kernel: an ellipsoid that is narrower along the ray than across it.
+struct Kernel {
+  float centre[3], ray[3];
+  float per_m2;        // the inverse square of its radius across the ray
+  float extra_per_m2;  // that along the ray, less `per_m2`
+};
+
+struct KernelSums {
+  float offset[3];  // of the points from the centre, each times its weight
+  float weight;
+  float peak;  // the largest weight, from 0 to 1
+};
+
 struct SimdLoops {
   const char* name;
   void (*deskew)(Columns from, Columns to, Span span, const SweepMotion& sweep);
@@ -127,6 +140,7 @@ struct SimdLoops {
                 MatchCounts& counts);
   void (*linearize)(const LinearizeTask& task, const SourceBlock* source, int blocks,
                     const MatchBlock* matches, LinearSums& sums);
+  KernelSums (*mean_shift)(Columns points, Span span, const Kernel& kernel);
 };
 
 // NOLINTBEGIN(bugprone-dynamic-static-initializers): these are constants, set at compile time

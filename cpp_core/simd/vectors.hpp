@@ -32,6 +32,12 @@ inline Floats min(Floats a, Floats b) { return a < b ? a : b; }
 inline Floats abs(Floats a) { return max(a, -a); }
 inline Floats where(Ints mask, Floats a) { return mask ? a : Floats{}; }
 
+// `load_first` for four lanes.
+inline Four load_lanes(const float* from, int count, Four rest) {
+  if (count == 4) return load<Four>(from);
+  return Four{from[0], count > 1 ? from[1] : rest[1], count > 2 ? from[2] : rest[2], rest[3]};
+}
+
 inline void store_lanes(float* to, int count, Floats values) {
   if (count == kLanes) {
     store(to, values);
@@ -52,6 +58,22 @@ inline void deal_lanes(const Quad& points, int count, Ints beyond, Columns to, S
     to.z[place] = points.c[lane];
     to.t[place] = points.d[lane];
   }
+}
+
+// `deal` for a whole vector, of which `sorted` puts the `back` lanes that lie beyond last. One
+// sorted vector serves both ends: its spare lanes fall into the gap, which is whole vectors.
+template <class Sorted>
+inline void deal_sorted(const Quad& points, int back, Columns to, Span& gap, const Sorted& sorted) {
+  const auto deal_column = [&](float* column, Floats values) {
+    store(column + gap.begin, values);
+    store(column + gap.end - kLanes, values);
+  };
+  deal_column(to.x, sorted(points.a));
+  deal_column(to.y, sorted(points.b));
+  deal_column(to.z, sorted(points.c));
+  deal_column(to.t, sorted(points.d));
+  gap.begin += kLanes - back;
+  gap.end -= back;
 }
 
 // One point or direction in each lane.

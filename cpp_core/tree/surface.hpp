@@ -32,7 +32,7 @@ struct PlaneOptions {
   float same_normal_rad = 0.1F;
   float least_f_statistic = 25;
   float flat_weight = 0.4F;  // of a leaf whose plane is not verified
-  float edge_on_weight = 0.3F;
+  float scan_line_weight = 1e-3F;
   float spacing_ratio = 0.005F;  // of neighbouring points, to their range
 };
 constexpr PlaneOptions kPlanes;
@@ -99,7 +99,7 @@ inline Surface inherit_as_published(const Surface& parent, const NodePca& pca, s
 }
 
 // For a node on no known plane. The normal of a scan line is at right angles to its rays, whatever
-// the surface. Still, it beats that of a large node, and so a lone ring stands for the floor.
+// the surface. It travels with the sensor, so it only serves to look for the line's large plane.
 inline Surface guess_surface(const Surface& parent, const NodePca& pca, std::uint32_t count,
                              const TreeOptions& options) {
   if (count < 3) return parent;
@@ -162,11 +162,12 @@ inline Leaf make_leaf(const Surface& surface, const NodePca& pca, const TreeOpti
   if (!options.validate_planes) {
     const float thinness = 1 - pca.thickness / options.b_max;
     weight = std::max(thinness * thinness, 1e-3F);
+  } else if (surface.edge_on) {
+    weight = kPlanes.scan_line_weight;
   } else if (!surface.flat) {  // the farther apart the points behind a normal, the less it means
     const float closeness = std::min(
         (options.b_max + kPlanes.spacing_ratio * mean.norm()) / (surface.size_m + 1e-6F), 1.0F);
-    weight =
-        (surface.edge_on ? kPlanes.edge_on_weight : 1) * kUnverifiedWeight * closeness * closeness;
+    weight = kUnverifiedWeight * closeness * closeness;
   }
   // Turned to the sensor, so that the two sides of a stair or a wall are not taken for each other.
   const Eigen::Vector3f normal = std::copysign(1.0F, -surface.normal.dot(mean)) * surface.normal;

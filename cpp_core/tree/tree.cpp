@@ -5,6 +5,8 @@
 #include <cstring>
 #include <utility>
 
+#include "cloud/thinning.hpp"
+#include "tree/scan_lines.hpp"
 #include "tree/surface.hpp"
 
 namespace mad_icp {
@@ -13,6 +15,8 @@ namespace {
 // Below this depth each node's branch is one task, and fits in a core's cache. It does not depend
 // on the number of threads, so neither does the tree.
 constexpr int kTrunkDepth = 5;
+constexpr std::size_t kThinnedPoints = 24000;
+constexpr std::size_t kThinnedAbove = 29000;
 
 // The plane dot(axis, p) == dot(axis, mean), scaled so that its right side is 1.
 // Returns whether that turned it round, so that the child beyond the mean comes first.
@@ -50,13 +54,17 @@ unsigned tag_of(float time_s) {
 
 unsigned Tree::sensor_of(const Leaf& leaf) const { return rig ? tag_of(leaf.time) : 0; }
 
-// A surface is judged along the rays that met it. If several sensors saw a node, any of them does.
+// A surface is judged along the rays that met it, and a car moves by metres within a sweep. If
+// several sensors saw a node, any of them does.
 const Buffer<NodePca>& TreeBuilder::as_seen(Level& level, const float* times) const {
-  if (rig_ == nullptr) return level.pcas;
+  if (rig_ == nullptr && velocity_.isZero(0)) return level.pcas;
   level.seen = level.pcas;
   for (std::size_t i = 0; i < level.spans.size(); ++i) {
+    Eigen::Map<Eigen::Vector3f> mean(level.seen[i].mean);
+    mean -= level.seen[i].time * velocity_;
+    if (rig_ == nullptr) continue;
     const unsigned sensor = tag_of(times[level.spans[i].begin]);
-    Eigen::Map<Eigen::Vector3f>(level.seen[i].mean) -= rig_->mounts[sensor].translation();
+    mean -= rig_->mounts[sensor].translation();
     level.seen[i].time = tagged(level.seen[i].time, sensor);
   }
   return level.seen;
@@ -157,6 +165,8 @@ Tree TreeBuilder::build(const Points& points, const SweepMotion* sweep) {
   };
   for (Points& buffer : work_) buffer.resize(points.size());
   rig_ = points.rig ? &*points.rig : nullptr;
+  velocity_.setZero();
+  if (sweep != nullptr && options_.validate_planes) velocity_ = Eigen::Vector3f(sweep->twist);
   const bool is_copied = sweep != nullptr || rig_ != nullptr;
   if (is_copied) deskew(points, sweep != nullptr ? *sweep : SweepMotion{}, cpu_, work_[1]);
   Columns from = (is_copied ? work_[1] : points).columns();
@@ -180,11 +190,21 @@ Tree TreeBuilder::build(const Points& points, const SweepMotion* sweep) {
     plant(branches_[i], level.spans[i], level.surfaces[i]);
     grow(branches_[i], from, work_[kTrunkDepth % 2].columns());
   });
-  return join();
+  Tree tree = join();
+  if (options_.validate_planes) verify_scan_lines(tree);
+  return tree;
 }
 
 std::shared_ptr<const Tree> TreeBuilder::build(const Scan& scan, const SweepMotion& sweep) {
   return std::make_shared<const Tree>(build(scan.points, scan.duration_s > 0 ? &sweep : nullptr));
+}
+
+std::shared_ptr<const Tree> TreeBuilder::build_thinned(const Scan& scan, const SweepMotion& sweep) {
+  if (scan.points.size() <= kThinnedAbove) return build(scan, sweep);
+  Tree tree =
+      build(thinned_to(scan.points, kThinnedPoints, cpu_), scan.duration_s > 0 ? &sweep : nullptr);
+  tree.is_thinned = true;
+  return std::make_shared<const Tree>(std::move(tree));
 }
 
 double mean_range_m(const Tree& tree) {

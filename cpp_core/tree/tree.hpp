@@ -31,6 +31,7 @@ struct Tree {
   Buffer<Node> nodes;  // the root is first
   Buffer<Leaf> leaves;
   std::optional<Rig> rig = {};  // as of its points
+  bool is_thinned = false;      // see TreeBuilder::build_thinned
 
   [[nodiscard]] SensorSet sensors() const { return rig ? rig->sensors : SensorSet(1); }
   [[nodiscard]] unsigned sensor_of(const Leaf& leaf) const;
@@ -55,6 +56,8 @@ class TreeBuilder {
   Tree build(const Points& points, const SweepMotion* sweep = nullptr);
   // The same for a scan, which is deskewed if its points have times.
   std::shared_ptr<const Tree> build(const Scan& scan, const SweepMotion& sweep);
+  // A cheaper one, from only some points of a dense scan: enough for source leaves, but no keyframe.
+  std::shared_ptr<const Tree> build_thinned(const Scan& scan, const SweepMotion& sweep);
 
  private:
   // The nodes of one depth that are still to be looked at.
@@ -62,7 +65,7 @@ class TreeBuilder {
     Buffer<Span> spans;
     Buffer<Surface> surfaces;
     Buffer<NodePca> pcas;
-    Buffer<NodePca> seen;  // with a rig: the same, with each mean taken from the node's sensor
+    Buffer<NodePca> seen;  // the same, with each mean taken from where the node was seen
   };
   struct Branch {
     Tree tree;
@@ -77,7 +80,9 @@ class TreeBuilder {
 
   TreeOptions options_;
   Cpu& cpu_;
-  const Rig* rig_ = nullptr;  // of the points that are being built from
+  // Of the points that are being built from.
+  const Rig* rig_ = nullptr;
+  Eigen::Vector3f velocity_ = Eigen::Vector3f::Zero();
   std::array<Points, 2> work_;
   Branch trunk_;
   std::vector<Branch> branches_;

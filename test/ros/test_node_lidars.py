@@ -71,9 +71,10 @@ def test_a_lidar_on_a_motor_gives_the_pose_and_twist_of_the_base(robot):
 
 def test_a_bag_of_two_lidars_is_played(robot, tmp_path):
     bag = write_rig_bag(on_corners(build_scene(bare_hall, 0, 1.5)), 1.5, tmp_path / "bag")
-    robot.start(extra_topics="[rear]")
+    robot.start(extra_topics="[rear]").connect()
     options = ["--topic", "/front", "--topic", "/rear", *robot.ros_args, "-r", "/rear:=rear"]
     robot.spawn([*COMMAND, "play", bag, *options])
-    robot.wait_for_status(lambda _, values: "15 clouds received" in values["lidar_1"])
-    robot.wait(lambda: len(robot.odom) == 15)
+    for lidar in ("lidar_0", "lidar_1"):
+        robot.wait_for_status(lambda _, values, name=lidar: "15 clouds received" in values[name])
+    robot.wait(lambda: robot.odom and time_of(stamp_ns(robot.odom[-1])) > 1.45)
     assert robot.odom[-1].pose.covariance[0] < 0.01

@@ -65,7 +65,9 @@ def test_it_waits_for_a_subscriber_then_loops_all_topics_until_ctrl_c(robot, bag
     robot.spin(0.5)
     imu, wheels = robot.listen(Imu, "imu", 400), robot.listen(Odometry, "wheels", 400)
     clock, clouds = robot.listen(Clock, "clock"), robot.listen(PointCloud2, "points")
-    robot.wait(lambda: len(clouds) >= 20 and len(imu) > 330 and len(wheels) > 90)
+    with open_recording(bag) as recording:
+        samples = {m for m in recording.messages("/imu", "/wheels") if not isinstance(m, Cloud)}
+    robot.wait(lambda: len(clouds) >= 20 and len({*map(stamp_ns, imu)}) + len({*map(stamp_ns, wheels)}) >= len(samples))
     assert robot.stop(signal.SIGINT, player) == 0
     stamps = [cloud.stamp_ns for cloud in drive.clouds(0, 15)]
     assert [stamp_ns(cloud) for cloud in clouds[:20]] == stamps + stamps[:5]
@@ -73,8 +75,6 @@ def test_it_waits_for_a_subscriber_then_loops_all_topics_until_ctrl_c(robot, bag
     steps = np.diff(times)
     assert steps.min() < -(10**9)
     assert not ((steps < 0) & (steps > -(10**9) // 2)).any()  # it goes back only to the start
-    with open_recording(bag) as recording:
-        samples = {m for m in recording.messages("/imu", "/wheels") if not isinstance(m, Cloud)}
     assert {*map(imu_from_message, imu), *map(wheels_from_message, wheels)} == samples
     assert stamps[0] <= times.min() < times.max() <= max(sample.stamp_ns for sample in samples)
 

@@ -1,4 +1,4 @@
-#include "landmarks/planes.hpp"
+#include "tree/large_planes.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -159,6 +159,10 @@ bool lack_floor(const LargePlanes& planes) {
 }
 
 }  // namespace
+
+float plane_tolerance_m(float range_m) {
+  return kOptions.leaf_noise_m + kOptions.aim_error_rad * range_m;
+}
 
 LargePlanes find_planes(const std::vector<Leaf>& leaves, const Point& way,
                         const LargePlanes& known) {

@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "tree/sampling.hpp"
+#include "tree/tree.hpp"
 
 namespace mad_icp {
 
@@ -24,7 +24,10 @@ struct LargePlane {
 
 using LargePlanes = std::vector<LargePlane>;
 
-// Those that run along `way`. The `known` ones are tried first.
+// How far a leaf may lie from its plane.
+float plane_tolerance_m(float range_m);
+
+// Those that run along `way`, or all if that is zero. The `known` ones are tried first.
 LargePlanes find_planes(const std::vector<Leaf>& leaves, const Point& way,
                         const LargePlanes& known);
 

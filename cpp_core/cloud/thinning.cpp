@@ -1,0 +1,52 @@
+#include "cloud/thinning.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace mad_icp {
+namespace {
+
+constexpr std::size_t kChunks = 4;
+constexpr std::uint32_t kPollStride = 37;  // a prime, to meet all beams
+
+// From 0 to 1, in steps of the golden ratio, which leave no clumps and no holes.
+float chance_of(std::uint32_t index) {
+  return static_cast<float>(static_cast<std::int32_t>((index * 0x9E3779B9U) >> 16U) + 1) / 65536;
+}
+
+float range2_of(Columns at, std::uint32_t i) {
+  return at.x[i] * at.x[i] + at.y[i] * at.y[i] + at.z[i] * at.z[i];
+}
+
+}  // namespace
+
+Points thinned_within(const Points& points, float dense_m, Cpu& cpu) {
+  const Columns at = points.columns();
+  std::array<Buffer<std::uint32_t>, kChunks> parts;
+  cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
+    const auto begin = static_cast<std::uint32_t>(points.size() * chunk / kChunks);
+    const auto end = static_cast<std::uint32_t>(points.size() * (chunk + 1) / kChunks);
+    Buffer<std::uint32_t> kept(end - begin + 1);
+    std::size_t count = 0;
+    for (std::uint32_t i = begin; i < end; ++i) {
+      kept[count] = i;
+      count += static_cast<std::size_t>(range2_of(at, i) >= chance_of(i) * dense_m * dense_m);
+    }
+    kept.resize(count);
+    parts[chunk] = std::move(kept);
+  });
+  Buffer<std::uint32_t> kept;
+  for (const auto& part : parts) kept.insert(kept.end(), part.begin(), part.end());
+  return gather(points, kept);
+}
+
+Points thinned_to(const Points& points, std::size_t count, Cpu& cpu) {
+  std::vector<float> kept_within_m2;
+  for (std::uint32_t i = 0; i < points.size(); i += kPollStride)
+    kept_within_m2.push_back(range2_of(points.columns(), i) / chance_of(i));
+  const auto last = kept_within_m2.end() - static_cast<std::ptrdiff_t>((count + kPollStride - 1) / kPollStride);
+  std::nth_element(kept_within_m2.begin(), last, kept_within_m2.end());
+  return thinned_within(points, std::sqrt(*last), cpu);
+}
+
+}  // namespace mad_icp
