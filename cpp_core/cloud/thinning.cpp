@@ -44,7 +44,8 @@ Points thinned_to(const Points& points, std::size_t count, Cpu& cpu) {
   std::vector<float> kept_within_m2;
   for (std::uint32_t i = 0; i < points.size(); i += kPollStride)
     kept_within_m2.push_back(range2_of(points.columns(), i) / chance_of(i));
-  const auto last = kept_within_m2.end() - static_cast<std::ptrdiff_t>((count + kPollStride - 1) / kPollStride);
+  const auto last =
+      kept_within_m2.end() - static_cast<std::ptrdiff_t>((count + kPollStride - 1) / kPollStride);
   std::nth_element(kept_within_m2.begin(), last, kept_within_m2.end());
   return thinned_within(points, std::sqrt(*last), cpu);
 }

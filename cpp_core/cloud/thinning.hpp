@@ -5,7 +5,8 @@
 
 namespace mad_icp {
 
-// Keeps all points beyond `dense_m`, and a nearer one with a chance that grows as its range squared.
+// Keeps all points beyond `dense_m`, and a nearer one with a chance that grows as its range
+// squared.
 Points thinned_within(const Points& points, float dense_m, Cpu& cpu);
 
 // The same, to about `count` of at least as many.

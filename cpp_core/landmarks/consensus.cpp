@@ -19,6 +19,7 @@ struct ConsensusOptions {
   double no_support = 0.2;
   double votes_to_doubt = 0.5;
   double votes_to_overrule = 1.2;  // more than one object has
+  double leap_m = 1.5;
   double same_motion_m = 0.05;
   double parted_m = 0.12;  // a follower keeps its distance to less than this
   double parted_ratio = 0.02;
@@ -76,20 +77,23 @@ class Ballot {
   }
 
   // A motion that nothing speaks for yields to two fixed objects, however faintly they are seen.
+  // One that is supported yields less readily to a leap, such as to the next of many like doors.
   [[nodiscard]] bool overrules(const ObjectFit& fit, const ObjectFit& incumbent,
                                double majority) const {
     const double votes = votes_for_challenger(fit, incumbent);
     if (votes < std::max(majority * votes_for(incumbent, fit), kOptions.votes_to_doubt))
       return false;
-    if (votes >= kOptions.votes_to_overrule) return true;
+    const Vector6 way = log(incumbent.pose.inverse() * fit.pose);
+    const double held = support(incumbent, std::vector(objects_.size(), Standing::kStill), way, 1);
+    const bool leaps = way.head<3>().norm() > kOptions.leap_m;
+    if (votes >= kOptions.votes_to_overrule + (leaps ? kOptions.clear_majority * held : 0))
+      return true;
     int fixed = 0;
     for (std::size_t i = 0; i < objects_.size(); ++i) {
       if (!objects_[i].is_loose && preference(fit.agreements[i], incumbent.agreements[i]) > 0.5)
         ++fixed;
     }
-    const std::vector<Standing> still(objects_.size(), Standing::kStill);
-    return fixed >= 2 && support(incumbent, still, log(incumbent.pose.inverse() * fit.pose), 1) <=
-                             kOptions.no_support;
+    return fixed >= 2 && held <= kOptions.no_support;
   }
 
   // The votes against the poses just beside `fit` along `direction`. Counting ends at `enough`.
@@ -141,7 +145,8 @@ struct Race {
 };
 
 Race run_race(const Objects& scan, const Objects& anchor, const ObjectIcp& icp,
-              const Ballot& ballot, const Pose& registered, const Pose& predicted, const ObjectFit& at_rest, double reach_m) {
+              const Ballot& ballot, const Pose& registered, const Pose& predicted,
+              const ObjectFit& at_rest, double reach_m) {
   // Between the two motions that are to be expected, a simple majority decides.
   Race race = {{icp.align(predicted, kOptions.expected_width)}};
   auto& [fits, winner, is_upset] = race;

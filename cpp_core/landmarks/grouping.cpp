@@ -52,7 +52,8 @@ std::vector<Return> protruding(const Points& measured, const Motion& motion,
   const Columns at = deskewed.columns();
   std::optional<CrossSection> section;
   // In the open, the outline would be the trees.
-  if (const auto axis = structure.axis(); axis && structure.is_enclosed()) section.emplace(deskewed, *axis);
+  if (const auto axis = structure.axis(); axis && structure.is_enclosed())
+    section.emplace(deskewed, *axis);
   std::array<std::vector<std::uint32_t>, kChunks> found;
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
     const std::size_t end = deskewed.size() * (chunk + 1) / kChunks;

@@ -69,7 +69,8 @@ double ObjectIcp::match(const Object& object, const Pose& pose, float width,
     const auto jacobian = displacement_of(sample.cast<double>());
     const Eigen::Matrix<double, 6, 3> weighted = jacobian.transpose() * information;
     equations->hessian += weighted * jacobian;
-    equations->gradient -= weighted * (pose.linear().transpose() * (as_vector(pull) / total).cast<double>());
+    equations->gradient -=
+        weighted * (pose.linear().transpose() * (as_vector(pull) / total).cast<double>());
   }
   return agreement;
 }

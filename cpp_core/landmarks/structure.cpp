@@ -92,11 +92,17 @@ Structure::Structure(const std::vector<Leaf>& leaves, const Point& way, const St
                      const Pose& pose)
     : planes_(find_planes(leaves, way,
                           earlier != nullptr ? seen_from(pose, earlier->planes_) : LargePlanes{})) {
-  if (!planes_.empty()) free_motions_ = free_motions_of(planes_);
   for (const LargePlane& plane : planes_) length_m_ = std::max(length_m_, plane.length_m);
   for (const LargePlane& plane : planes_) {
     if (plane.length_m >= kOptions.long_share * length_m_) long_planes_.push_back(plane);
   }
+  if (planes_.empty()) return;
+  // In the open, any plane but the longest may be the side of a bus, so the vote goes across it
+  // too.
+  const auto is_longest = [&](const LargePlane& plane) { return plane.length_m == length_m_; };
+  free_motions_ = free_motions_of(
+      is_enclosed() ? planes_
+                    : LargePlanes{*std::find_if(planes_.begin(), planes_.end(), is_longest)});
 }
 
 PoseEquations Structure::against(const Structure& earlier, const Pose& pose) const {

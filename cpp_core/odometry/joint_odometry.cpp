@@ -2,7 +2,6 @@
 
 #include <utility>
 
-#include "common/tune.hpp"
 #include "odometry/imu_aid.hpp"
 #include "odometry/keyframe_policy.hpp"
 #include "odometry/status.hpp"
@@ -15,7 +14,7 @@ namespace {
 struct JointOptions {
   std::size_t point_budget = 65536;
   double sure_prediction_s = 0.16;  // over a longer time, the leaves know better than the prior
-  double contested_s = 2;  // for so long after something moved, votes are held more readily
+  double contested_s = 2;    // for so long after something moved, votes are held more readily
   double needless_s = 0.35;  // and for so long after a needless vote, less readily
 };
 constexpr JointOptions kOptions;
@@ -130,14 +129,11 @@ std::optional<TrackedScan> JointOdometry::track_on_map(const View& view) {
       state_.degenerate};
   TrackedScan tracked = register_coarsely(problem, view, prediction);
   const bool leaves_fit = fits(tracked.registration, *view.tree, prediction, view.blind);
-  { const auto& r = tracked.registration; const Vector6 d = log(prediction.predicted.pose.inverse() * r.motion.pose); const Vector6& w = r.localizability.weakest;
-    DBG("      coarse d %.2f %.2f %.2f fit %.2f/%.2f bal %.2f/%.2f ok %d weak %zu res %.3f leaves %.1f (%.1f %.1f %.1f %.1f %.1f %.1f) ver %.2f n %zu\n", d[0], d[1], d[2], r.fitness, prediction.running.fitness, r.balanced_fitness, prediction.running.balanced_fitness, leaves_fit, r.weak.directions.size(), r.weak.least_resistance, std::min(r.localizability.leaves, 999.), w[0], w[1], w[2], w[3], w[4], w[5], source.verified_share(), source.count); }
   if (!leaves_fit && (view.blind || prediction.dt_s >= kLongGap_s)) return std::nullopt;
   put_to_vote(view, expected_motion(prediction, tracked.registration), tracked);
   if (!leaves_fit && !tracked.is_shown_by_objects()) return std::nullopt;
   tracked.check_auxiliary(prediction.prior, state_.imu);
   register_finely(problem, prediction, tracked);
-  DBG("      fine leaves %.1f uncon %zu\n", std::min(tracked.registration.localizability.leaves, 999.), tracked.registration.localizability.unconstrained.size());
   return tracked;
 }
 
@@ -232,20 +228,19 @@ TrackedScan JointOdometry::register_coarsely(const Problem& problem, const View&
 void JointOdometry::put_to_vote(const View& view, const Motion& expected, TrackedScan& tracked) {
   const auto timer = time_stage("vote");
   const bool starting = tracked.first_keyframe.has_value();
-  const Poll poll = {tracked.as_anchor(view),
-                     tracked.registration,
-                     expected,
-                     mean_range_m(*tracked.tree),
-                     starting,
-                     state_.since_accepted_s >= kLongGap_s,
-                     state_.published.status == Status::kTracking,
-                     starting || state_.uncontested_s < kOptions.contested_s,
-                     !starting && state_.needless_s + state_.since_accepted_s < kOptions.needless_s};
+  const Poll poll = {
+      tracked.as_anchor(view),
+      tracked.registration,
+      expected,
+      mean_range_m(*tracked.tree),
+      starting,
+      state_.since_accepted_s >= kLongGap_s,
+      state_.published.status == Status::kTracking,
+      starting || state_.uncontested_s < kOptions.contested_s,
+      !starting && state_.needless_s + state_.since_accepted_s < kOptions.needless_s};
   const Forest forest = tracked.first_keyframe ? Forest{*tracked.first_keyframe} : keyframes();
   if (const auto vote = hold_vote(poll, forest, config_, tracked.anchors.current, cpu_))
-  { const auto& c = vote->consensus; const Vector6 d = log(expected.pose.inverse() * vote->motion.pose); int n[4] = {}; for (auto s : c.standings) ++n[(int)s];
-    DBG("      vote d %.2f %.2f yaw %.1f free %zu sup %.2f over %d rival %d bind %d doubts %d still %d unprov %d unm %d mov %d age %.1f\n", d[0], d[1], d[5] * 57.3, vote->objects->structure().free_motions().size(), c.support, c.overruled, (int)c.rival.has_value(), vote->is_binding, vote->doubts_leaves, n[0], n[1], n[2], n[3], tracked.anchors.current.age_s);
-    tracked.follow(*vote, *view.input.scan, builder_); }
+    tracked.follow(*vote, *view.input.scan, builder_);
 }
 
 // Under a prior that is as tight as the recent motion allows.

@@ -37,7 +37,7 @@ bool update_local_map(const ScanInput& input, const TrackedScan& tracked, const 
     state.candidates.clear();
   const bool can_improve = input.scan->duration_s > 0 || tracked.tree->is_thinned;
   state.candidates.offer({tracked.tree, can_improve ? input.scan : nullptr, fit.motion},
-      fit.scan_information);
+                         fit.scan_information);
 
   // At rest a sparse scan matches less than p_th however many keyframes there are.
   const bool same_view = map.has_keyframe_near(pose, config.b_max / 2, kOptions.same_view_rad);

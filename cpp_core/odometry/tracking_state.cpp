@@ -49,9 +49,8 @@ void remember_surroundings(const View& view, const TrackedScan& tracked, Trackin
   state.needless_s += state.since_accepted_s;
   if (vote) state.needless_s = !vote->is_binding && tracked.is_voted() ? 0 : INFINITY;
   state.anchors = tracked.anchors;
-  state.anchors.offer(
-      tracked.as_anchor(view), mean_range_m(*tracked.tree),
-      !vote || vote->consensus.rival || sees_objects(tracked));
+  state.anchors.offer(tracked.as_anchor(view), mean_range_m(*tracked.tree),
+                      !vote || vote->consensus.rival || sees_objects(tracked));
 }
 
 }  // namespace

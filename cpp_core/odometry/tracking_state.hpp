@@ -47,10 +47,10 @@ struct TrackingState {
   double unverified_weight = 0;
   bool weak = false;  // see WeakDirections
   bool degenerate = false;
-  double uncontested_s = 0;  // since a vote last saw something move
+  double uncontested_s = 0;      // since a vote last saw something move
   double needless_s = INFINITY;  // since a vote only bore the leaves out, if the last one did
-  double facing_leaves = 0;  // see Localizability
-  double accepted_dt_s = 0;  // between that scan and the one that fitted before it
+  double facing_leaves = 0;      // see Localizability
+  double accepted_dt_s = 0;      // between that scan and the one that fitted before it
   Wheels wheels;
   PoseHold pose_hold;
   TwistNoise twist_noise;

@@ -17,6 +17,7 @@ struct VoteOptions {
   double parting_s = 0.25;    // until what travels with the sensor has parted from the rest
   double longest_room_m = 20;
   double surprising_m = 0.2;  // from the prediction
+  double lasting_support = 0.8;
   double as_expected_m = 0.1;
   // Corrections.
   double least_correction_m = 0.04;
@@ -55,7 +56,8 @@ bool rests_on_few_places(const Poll& poll, const Forest& forest, const Config& c
 
 bool needs_vote(const Poll& poll, const Forest& forest, const Config& config, Cpu& cpu) {
   const Registration& fit = poll.fit;
-  const double surprise_m = (fit.motion.pose.translation() - poll.expected.pose.translation()).norm();
+  const double surprise_m =
+      (fit.motion.pose.translation() - poll.expected.pose.translation()).norm();
   if (poll.was_needless && fit.weak.directions.empty() && surprise_m < kOptions.as_expected_m)
     return false;
   const double most_resistance =
@@ -113,15 +115,16 @@ bool doubts_leaves(const Vote& vote, bool was_tracking) {
 void correct(const Poll& poll, const Pose& expected, Vote& vote, Anchor& anchor) {
   Consensus& consensus = vote.consensus;
   const Matrix6 information = vote.free * consensus.fit.information * vote.free;
-  const double sigma_m =
-      kOptions.correction_sigma_m + (poll.starting ? kOptions.first_sigma_m * consensus.support : 0);
+  const double sigma_m = kOptions.correction_sigma_m +
+                         (poll.starting ? kOptions.first_sigma_m * consensus.support : 0);
   const Matrix6 covariance =
       inverse(Matrix6(information + Matrix6::Identity() / (sigma_m * sigma_m)));
   Vector6 correction = covariance * information * log(expected.inverse() * vote.motion.pose);
   if (poll.starting) {  // no filter is there yet to take a small correction
     const Pose& registered = poll.fit.motion.pose;
     correction += vote.free * log(registered.inverse() * expected);
-    const bool leaves_are_in_doubt = consensus.outvotes_leaves || !consensus.is_fairly_supported() ||
+    const bool leaves_are_in_doubt = consensus.outvotes_leaves ||
+                                     !consensus.is_fairly_supported() ||
                                      poll.fit.localizability.leaves < kWellLocalizedLeaves;
     consensus.overruled |=
         correction.head<3>().norm() >
@@ -184,6 +187,10 @@ std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Conf
   const double reach_m = std::min(1 + kTopSpeed_m_per_s * anchor.age_s, poll.mean_range_m);
   Consensus& consensus = vote.consensus = find_consensus(
       *vote.objects, *anchor.objects, to_anchor * fit.motion.pose, to_anchor * expected, reach_m);
+  // Objects that are seen by few points come and go. It takes less to keep the trust than to win
+  // it.
+  if (poll.was_tracking && !vote.is_contested() && consensus.support >= kOptions.lasting_support)
+    consensus.support = 1;
   const Pose predicted = advance(
       consensus.fit.pose, vote.free * log(consensus.fit.pose.inverse() * to_anchor * expected));
   if (!consensus.rival && is_premature(consensus, predicted, anchor.age_s))
@@ -193,8 +200,8 @@ std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Conf
   vote.planes = vote.objects->structure().against(anchor.objects->structure(), consensus.fit.pose);
   vote.doubts_leaves = doubts_leaves(vote, poll.was_tracking);
   const bool was_searched = poll.after_gap && fit.localizability.leaves >= kWellLocalizedLeaves;
-  vote.is_binding =
-      vote.is_contested() || consensus.outvotes_leaves || ((enclosed || !fit.weak.directions.empty()) && !was_searched);
+  vote.is_binding = vote.is_contested() || consensus.outvotes_leaves ||
+                    ((enclosed || !fit.weak.directions.empty()) && !was_searched);
   correct(poll, expected, vote, anchor);
   return vote;
 }

@@ -27,10 +27,10 @@ struct Vote {
   Consensus consensus;
   Motion motion;  // the winner, with the twist that the objects were deskewed by
   std::shared_ptr<const Objects> objects;
-  Matrix6 free = Matrix6::Zero();              // the projection onto the motions that were voted on
-  PoseEquations planes = {};                   // of the structure against that of the anchor
-  Matrix18 covariance = Matrix18::Zero();      // along those motions, if it starts or overrules
-  bool is_binding = false;                     // else the leaves are better left to themselves
+  Matrix6 free = Matrix6::Zero();          // the projection onto the motions that were voted on
+  PoseEquations planes = {};               // of the structure against that of the anchor
+  Matrix18 covariance = Matrix18::Zero();  // along those motions, if it starts or overrules
+  bool is_binding = false;                 // else the leaves are better left to themselves
   bool doubts_leaves = false;  // those that face the free motions may all be of people or traffic
 
   [[nodiscard]] bool is_contested() const { return consensus.has(Standing::kMoving); }

@@ -56,7 +56,8 @@ class TreeBuilder {
   Tree build(const Points& points, const SweepMotion* sweep = nullptr);
   // The same for a scan, which is deskewed if its points have times.
   std::shared_ptr<const Tree> build(const Scan& scan, const SweepMotion& sweep);
-  // A cheaper one, from only some points of a dense scan: enough for source leaves, but no keyframe.
+  // A cheaper one, from only some points of a dense scan: enough for source leaves, but no
+  // keyframe.
   std::shared_ptr<const Tree> build_thinned(const Scan& scan, const SweepMotion& sweep);
 
  private:

@@ -38,6 +38,9 @@ class EvidenceOptions:
     most_conflict: float = 0.15
     least_support: float = 8.0  # inliers that face along the weakest direction
     untenable_conflict: float = 0.3  # even for a pose that has no rival
+    # A pose that nothing vouches for may be in another building, and is held to more.
+    most_unvouched_conflict: float = 0.1
+    most_displaced: float = 0.2
     # Between two poses.
     explained_ratio: float = 0.6
     like_explained_ratio: float = 0.9
@@ -76,6 +79,9 @@ class Hypothesis:
         is_explained = offsets_m < _OPTIONS.plane_within * surfel_m
         # The share of the place's surfaces that the map has too.
         self.explained = int(np.count_nonzero(is_explained)) / max(len(offsets_m), 1)
+        # Of those that have a like surface nearby, the share that is out of place. Furniture
+        # moves further than that: it is a room of another width.
+        self._displaced = int(np.count_nonzero(is_alike & ~is_explained)) / max(is_alike.sum(), 1)
         exact_m = max(_OPTIONS.exact_within * place.surfel_m, _OPTIONS.least_exact_m)
         self._is_hit = is_alike & (offsets_m < exact_m)
         self._is_missed = is_alike & (offsets_m > 2 * exact_m)
@@ -93,6 +99,13 @@ class Hypothesis:
     @property
     def fixes_the_pose(self) -> bool:
         return self.fits and self.support >= _OPTIONS.least_support
+
+    @property
+    def is_convincing(self) -> bool:
+        return bool(
+            self.conflict <= _OPTIONS.most_unvouched_conflict
+            and self._displaced <= _OPTIONS.most_displaced
+        )
 
     @property
     def is_untenable(self) -> bool:

@@ -97,7 +97,9 @@ class Round:
             return best
         best = _clear_winner(self.hypotheses) if may_leave else None
         others = (each for each in self.hypotheses if each is not best)
-        return best if best and all(map(best.stands_out_from, others)) else None
+        return (
+            best if best and best.is_convincing and all(map(best.stands_out_from, others)) else None
+        )
 
     def refutes(self, held: Hypothesis) -> bool:
         return held.is_untenable or any(h.fits and h.refutes(held) for h in self.hypotheses)

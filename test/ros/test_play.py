@@ -67,7 +67,12 @@ def test_it_waits_for_a_subscriber_then_loops_all_topics_until_ctrl_c(robot, bag
     clock, clouds = robot.listen(Clock, "clock"), robot.listen(PointCloud2, "points")
     with open_recording(bag) as recording:
         samples = {m for m in recording.messages("/imu", "/wheels") if not isinstance(m, Cloud)}
-    robot.wait(lambda: len(clouds) >= 20 and len({*map(stamp_ns, imu)}) + len({*map(stamp_ns, wheels)}) >= len(samples))
+    robot.wait(
+        lambda: (
+            len(clouds) >= 20
+            and len({*map(stamp_ns, imu)}) + len({*map(stamp_ns, wheels)}) >= len(samples)
+        )
+    )
     assert robot.stop(signal.SIGINT, player) == 0
     stamps = [cloud.stamp_ns for cloud in drive.clouds(0, 15)]
     assert [stamp_ns(cloud) for cloud in clouds[:20]] == stamps + stamps[:5]
