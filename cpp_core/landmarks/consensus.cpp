@@ -201,6 +201,11 @@ Consensus find_consensus(const Objects& scan, const Objects& anchor, const Pose&
   double votes = kOptions.votes_to_overrule;
   for (const Vector6& direction : scan.structure().free_motions())
     votes = ballot.support(won, consensus.standings, direction, votes);
+  // Where things move, any one object may be another of them.
+  const auto& standings = consensus.standings;
+  if (consensus.has(Standing::kMoving) &&
+      std::count(standings.begin(), standings.end(), Standing::kStill) < 2)
+    votes = std::min(votes, kOptions.most_enclosed_loose_votes);
   consensus.support = std::min(votes, 1.0);
   consensus.overruled |= votes >= kOptions.votes_to_overrule &&
                          won.is_far_from(predicted, kOptions.unexpected_m) &&

@@ -23,6 +23,7 @@ struct StructureOptions {
   float most_fixture_m = 0.75F;
   double loose_fixtures = 1.7;  // and what stands out so many times as far is loose
   double tallest_vehicle_m = 4.1;
+  double longest_vehicle_m = 20;
   double surely_taller_m = 4.6;
   float touching_m = 0.3F;
 };
@@ -65,6 +66,23 @@ bool is_same(const LargePlane& plane, const LargePlane& other) {
          });
 }
 
+// In the open the longest plane is the ground, and a low one may be the side of a bus.
+LargePlanes without_vehicles(const LargePlanes& planes) {
+  const LargePlane& ground = *std::max_element(
+      planes.begin(), planes.end(),
+      [](const LargePlane& a, const LargePlane& b) { return a.length_m < b.length_m; });
+  const auto is_high = [&](const Point& sample) {
+    return std::abs(ground.height_of(sample)) > kOptions.tallest_vehicle_m;
+  };
+  LargePlanes kept;
+  for (const LargePlane& plane : planes) {
+    if (&plane == &ground || plane.length_m > kOptions.longest_vehicle_m ||
+        std::any_of(plane.samples.begin(), plane.samples.end(), is_high))
+      kept.push_back(plane);
+  }
+  return kept;
+}
+
 // To the plane opposite. Zero if there is none.
 float clearance_m(const LargePlane& plane, const LargePlanes& planes) {
   float metres = 0;
@@ -97,12 +115,7 @@ Structure::Structure(const std::vector<Leaf>& leaves, const Point& way, const St
     if (plane.length_m >= kOptions.long_share * length_m_) long_planes_.push_back(plane);
   }
   if (planes_.empty()) return;
-  // In the open, any plane but the longest may be the side of a bus, so the vote goes across it
-  // too.
-  const auto is_longest = [&](const LargePlane& plane) { return plane.length_m == length_m_; };
-  free_motions_ = free_motions_of(
-      is_enclosed() ? planes_
-                    : LargePlanes{*std::find_if(planes_.begin(), planes_.end(), is_longest)});
+  free_motions_ = free_motions_of(is_enclosed() ? planes_ : without_vehicles(planes_));
 }
 
 PoseEquations Structure::against(const Structure& earlier, const Pose& pose) const {

@@ -64,7 +64,7 @@ void Wheels::check(const Vector18& coordinates, const Matrix18& covariance, bool
   const bool wrong =
       fails_gate(*reading_, coordinates, covariance) || slips(slip_, *reading_, dt_s_);
   scans_until_open_ = wrong ? kOptions.gate_hysteresis_scans : std::max(scans_until_open_ - 1, 0);
-  if (wrong) slip_.setZero();
+  if (wrong) slip_ /= 2;  // a slip that goes on must show again before the gate opens
 }
 
 }  // namespace mad_icp

@@ -14,6 +14,8 @@ struct InitializationOptions {
   double least_gain_over_chance = 1.5;
   double wrong_by_leaves = 4;  // the offset of a pose that fits only by chance
   double wrong_by_rad = 0.1;
+  double rest_m_per_s = 0.06;  // what two scans cannot tell from rest
+  double rest_rad_per_s = 0.02;
 };
 constexpr InitializationOptions kOptions;
 
@@ -116,7 +118,8 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
   problem.timed = second.duration_s > 0;
   for (int round = 0; problem.timed && round < kOptions.deskewing_rounds; ++round) {
     forest[0].tree = builder.build(*first.scan, before.sweep_motion());
-    tree = builder.build_thinned(second, fit.motion.sweep_motion());
+    tree = fit.weak.directions.empty() ? builder.build_thinned(second, fit.motion.sweep_motion())
+                                       : builder.build(second, fit.motion.sweep_motion());
     source = sample_normal_space(*tree, kFineLeaves, fit.motion.sweep_motion(), cpu);
     fit = settle(problem, fit.motion, 2 * dt_s);
     acceleration =
@@ -133,6 +136,10 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
         origin * exp(log(back.inverse() * origin) / 2) * origin.inverse() * fit.motion.pose;
     join();
   }
+  // Most starts are at rest. A keyframe that is deskewed by noise would bias every later twist.
+  if (before.twist.head<3>().norm() < kOptions.rest_m_per_s &&
+      before.twist.tail<3>().norm() < kOptions.rest_rad_per_s)
+    forest[0].tree = first.tree;
   fit.information = information_at_start(fit, dt_s);
   return Initialization{{forest[0].tree, first.scan, before}, tree, fit, ambiguity};
 }

@@ -141,8 +141,9 @@ View JointOdometry::look(const ScanInput& input) {
   if (!state_.has_twist()) return {input};
   const auto timer = time_stage("tree");
   const SweepMotion motion = predict(*input.scan, state_).predicted.sweep_motion();
-  return look_at(input, {motion, state_.usual_visibility, state_.mode == Mode::kLost, state_.weak},
-                 builder_);
+  const bool is_lost = state_.mode == Mode::kLost;
+  const bool needs_all_points = state_.weak || state_.since_accepted_s >= kLongGap_s;
+  return look_at(input, {motion, state_.usual_visibility, is_lost, needs_all_points}, builder_);
 }
 
 std::optional<TrackedScan> JointOdometry::locate(const View& view) {

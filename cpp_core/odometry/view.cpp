@@ -4,8 +4,8 @@ namespace mad_icp {
 
 View look_at(const ScanInput& input, const Outlook& outlook, TreeBuilder& builder) {
   const auto tree_of = [&](const Scan& scan) {
-    return outlook.weak ? builder.build(scan, outlook.motion)
-                        : builder.build_thinned(scan, outlook.motion);
+    return outlook.needs_all_points ? builder.build(scan, outlook.motion)
+                                    : builder.build_thinned(scan, outlook.motion);
   };
   const Visibility& usual = outlook.usual;
   View view = {input, tree_of(*input.scan)};

@@ -22,7 +22,7 @@ struct Outlook {
   SweepMotion motion;
   const Visibility& usual;
   bool lost;
-  bool weak;  // few leaves held the pose in some direction, so no point can be spared
+  bool needs_all_points;  // since few leaves hold the pose in some direction, or it must be sought
 };
 
 View look_at(const ScanInput& input, const Outlook& outlook, TreeBuilder& builder);

@@ -102,6 +102,7 @@ bool doubts_leaves(const Vote& vote, bool was_tracking) {
   if (vote.is_contested()) return !vote.consensus.is_fairly_supported();
   if (!vote.objects->structure().is_enclosed()) return false;
   const std::vector<Standing>& standings = vote.consensus.standings;
+  if (standings.empty()) return true;  // the walls are bare, so what faces the way is noise
   const bool needs_proof =
       !was_tracking && vote.objects->structure().length_m() > kOptions.longest_room_m;
   for (std::size_t i = 0; i < standings.size(); ++i) {
@@ -146,6 +147,7 @@ void correct(const Poll& poll, const Pose& expected, Vote& vote, Anchor& anchor)
   if (!consensus.overruled) return;
 
   anchor.drift_s = 0;
+  if (poll.after_gap) return;  // it was the search that went wrong
   vote.motion.twist += correction / drift_s;
   if (shares_twist) {
     anchor.motion.twist += correction / drift_s;
@@ -203,6 +205,7 @@ std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Conf
   vote.is_binding = vote.is_contested() || consensus.outvotes_leaves ||
                     ((enclosed || !fit.weak.directions.empty()) && !was_searched);
   correct(poll, expected, vote, anchor);
+  if (consensus.overruled && !consensus.rival) consensus.rival = freest;
   return vote;
 }
 

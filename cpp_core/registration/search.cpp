@@ -107,7 +107,8 @@ void refine_and_prune(const Problem& problem, const SearchWindow& window,
 // round.
 std::vector<Hypothesis> best_hypotheses(const Problem& problem, const Forest& newest,
                                         const SearchWindow& window) {
-  const SourceLeaves few = downsample(problem.source, kOptions.few_leaves);
+  // After a long gap the right place may share little with the map, so it takes more to notice it.
+  const SourceLeaves few = downsample(problem.source, (window.wide ? 2 : 1) * kOptions.few_leaves);
   const SourceLeaves more = downsample(problem.source, kOptions.more_leaves);
   const Problem quick = {few, newest, problem.config, problem.deadline, problem.cpu};
   const Matrix3 axes = principal_axes(few);

@@ -17,6 +17,7 @@ namespace {
 constexpr int kTrunkDepth = 5;
 constexpr std::size_t kThinnedPoints = 24000;
 constexpr std::size_t kThinnedAbove = 29000;
+constexpr float kAsIfStill_m_per_s = 3;  // a slower sensor sees a whole sweep from about one place
 
 // The plane dot(axis, p) == dot(axis, mean), scaled so that its right side is 1.
 // Returns whether that turned it round, so that the child beyond the mean comes first.
@@ -167,6 +168,7 @@ Tree TreeBuilder::build(const Points& points, const SweepMotion* sweep) {
   rig_ = points.rig ? &*points.rig : nullptr;
   velocity_.setZero();
   if (sweep != nullptr && options_.validate_planes) velocity_ = Eigen::Vector3f(sweep->twist);
+  if (velocity_.norm() < kAsIfStill_m_per_s) velocity_.setZero();
   const bool is_copied = sweep != nullptr || rig_ != nullptr;
   if (is_copied) deskew(points, sweep != nullptr ? *sweep : SweepMotion{}, cpu_, work_[1]);
   Columns from = (is_copied ? work_[1] : points).columns();
