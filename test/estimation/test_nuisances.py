@@ -76,6 +76,15 @@ def test_company_alone_does_not_pass_for_a_standstill(nuisance):
     assert statuses(estimates) == {Status.DEGENERATE}
 
 
+def test_one_of_a_crowd_seldom_passes_for_a_fixture():
+    run = run_of("bare_corridor", "Mid-360", "sets off", "traffic", seed=100246, duration_s=8)
+    estimates, scans, _ = play(run)
+    wrong = [
+        abs(e.twist[0] - scan.twist[0]) > 0.5 for e, scan in zip(estimates, scans, strict=True)
+    ]
+    assert np.mean(is_tracking(estimates) & wrong) < 0.15  # 0.3 if one witness is believed
+
+
 @pytest.mark.parametrize(
     ("motion", "nuisance", "speed"),
     [("sets off", "none", 3.0), ("under way", "none", 20.0), ("parked", "passer", 0.0)],
@@ -87,8 +96,13 @@ def test_scattered_trees_serve_no_worse_than_in_the_published_method(motion, nui
     off_m = errors(estimates, scans)[0].max()
     assert is_tracking(estimates).mean() > 0.8
     assert off_m <= max(errors(published, scans)[0].max(), 0.15)
-    # The height drifts by up to 3 %, as only the rings on the ground hold the pitch.
-    assert off_m <= max(0.04 * path_length_m(poses(scans)), 0.15)
+    # Only the rings on the ground hold the pitch, and so the height.
+    assert off_m <= max(0.01 * path_length_m(poses(scans)), 0.15)
+
+
+def test_the_side_of_a_bus_is_not_taken_for_a_wall():
+    estimates, scans, _ = play(run_of("meadow", "16 beams", "parked", "passer", seed=2))
+    assert_right(estimates, scans)
 
 
 def test_a_lorry_that_passes_a_parked_sensor_does_not_take_it_along():

@@ -117,3 +117,8 @@ def test_what_is_no_map_is_refused_by_its_cause(tmp_path):
     for name, words in causes.items():
         with pytest.raises(ValueError, match=words):
             Localizer(tmp_path / name)
+
+
+def test_a_building_whose_rooms_are_a_little_wider_is_another_one(tmp_path):
+    wider = write_ply(tmp_path / "map.ply", cloud() * (1.03, 1.03, 1))
+    assert set(statuses(follow(Localizer(wider), visit(4, is_changed=False)))) == {"S"}
