@@ -136,8 +136,9 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
         origin * exp(log(back.inverse() * origin) / 2) * origin.inverse() * fit.motion.pose;
     join();
   }
-  // Most starts are at rest. A keyframe that is deskewed by noise would bias every later twist.
-  if (before.twist.head<3>().norm() < kOptions.rest_m_per_s &&
+  // Along a weak direction a slow twist is noise, and a keyframe that is deskewed by it would bias
+  // every later one. Most starts are at rest.
+  if (!fit.weak.directions.empty() && before.twist.head<3>().norm() < kOptions.rest_m_per_s &&
       before.twist.tail<3>().norm() < kOptions.rest_rad_per_s)
     forest[0].tree = first.tree;
   fit.information = information_at_start(fit, dt_s);

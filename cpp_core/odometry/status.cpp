@@ -88,6 +88,8 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
   if (open)
     estimate.mark_degenerate(*open,
                              tracked->open_direction() ? open_variance(state) : kUnknownVariance);
+  if (open && !state.has_tracked && !state.is_carried())
+    estimate.twist_covariance += kUnknownVariance * *open * open->transpose();
   if (tracked->vote && tracked->vote->consensus.rival) {
     estimate.mark_degenerate(*tracked->vote->consensus.rival);
     estimate.reason = "things in view may be moving, and it is not clear which stand still";

@@ -128,6 +128,7 @@ bool conclude(const View& view, const Estimate& estimate, const std::optional<Tr
               TrackingState& state) {
   state.mode = next_mode(state.mode, estimate, tracked);
   state.published = estimate;
+  state.has_tracked |= estimate.status == Status::kTracking;
   state.bootstrap.reset();
   if (state.mode != Mode::kInitializing) state.lead_s = 0;
   const bool timed_out = state.unfit_scans >= kOptions.relocalization_scans &&
