@@ -146,13 +146,14 @@ RecoveryResult recover(const Problem& coarse, const SourceLeaves& many, const Tr
 
   // Fitness is noisy, and a search costs several scans' time. A pose where it was expected, a
   // moment after the last, gets the benefit of the doubt.
-  const double innovation =
-      expected.dt_s < kOptions.short_dt_s ? normalized_innovation(fit.motion, expected) : 1;
+  const bool is_soon = expected.dt_s < kOptions.short_dt_s;
+  const double innovation = is_soon ? normalized_innovation(fit.motion, expected) : 1;
   if (innovation < kOptions.tiny_innovation && fit.fitness > kOptions.good_above * running.fitness)
     return {fit, {}};
   const bool as_expected =
       innovation < kOptions.small_innovation && fit.fitness > kOptions.fair_above * running.fitness;
-  if (will_do(as_expected ? kOptions.partial_below : kOptions.search_below)) return {fit, {}};
+  const double search_below = is_soon ? kOptions.search_below : kOptions.widen_below;
+  if (will_do(as_expected ? kOptions.partial_below : search_below)) return {fit, {}};
 
   const SearchResult found =
       search(coarse, tree, expected.predicted.sweep_motion(), window_of(expected), fit.motion);
