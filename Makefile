@@ -1,8 +1,9 @@
 # Every target installs what it needs, in .venv and build/.
-#   make demo   the node, fed by a simulated LiDAR
-#   make test   the tests of the Python package and of the C++ core
-#   make lint   ruff, import-linter, mypy, clang-format and clang-tidy
-#   make format rewrite the sources as the linters want them
+#   make demo       the node, fed by a simulated LiDAR
+#   make test       the tests of the Python package and of the C++ core
+#   make test-slow  the tests of the nodes, of real scans and of long routes
+#   make lint       ruff, import-linter, mypy, clang-format and clang-tidy
+#   make format     rewrite the sources as the linters want them
 
 PYTHON ?= python3
 BIN := .venv/bin
@@ -15,8 +16,12 @@ CMAKE_FILES := CMakeLists.txt $(shell find cpp_core -name CMakeLists.txt)
 TIDY_TARGETS := $(addprefix tidy/,$(filter-out cpp_core/test/%,$(filter %.cpp,$(CPP_SOURCES))))
 SCRIPTS := $(filter-out %/__pycache__,$(wildcard scripts/*))
 GTEST := .venv/gtest/src/gtest_vendor
+# Only the plug-in that is named: those of a sourced ROS do not load in a newer pytest.
+PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/pytest -p pytest_timeout
+SLOW_TESTS := test/ros test/estimation/test_real_scans.py test/mapping/test_closures.py \
+	test/project/test_bench.py
 
-.PHONY: build demo test test-python test-baseline test-core lint lint-python lint-cpp format clean
+.PHONY: build demo test test-python test-slow test-core lint lint-python lint-cpp format clean
 .DEFAULT_GOAL := build
 
 build: .venv/.built
@@ -24,25 +29,20 @@ build: .venv/.built
 demo: build
 	$(BIN)/python -m mad_icp_ros.sim
 
-test: test-core test-python test-baseline
+test: test-core test-python
 
-# Only the plug-in that is named: those of a sourced ROS do not load in a newer pytest.
 test-python: build .venv/.test
-	PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/pytest -p pytest_timeout $(PYTEST_ARGS)
+	$(PYTEST) $(addprefix --ignore=,$(SLOW_TESTS)) $(PYTEST_ARGS)
 
-# The scenes again, on the loops that ARM boards run. After the others, which need the cores.
-test-baseline: build .venv/.test | test-python
-	MAD_ICP_ISA=baseline PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/pytest -p pytest_timeout \
-		test/estimation/test_scenes.py test/estimation/test_nuisances.py
+# Also the scenes again, on the baseline loops. With `test`, it waits: the nodes need the cores.
+test-slow: build .venv/.test | $(filter test,$(MAKECMDGOALS))
+	$(PYTEST) $(SLOW_TESTS)
+	MAD_ICP_ISA=baseline $(PYTEST) test/estimation/test_scenes.py test/estimation/test_nuisances.py
 
-test-core: .venv/.test
-	$(BIN)/cmake -S cpp_core -B build/core -G Ninja $(CORE_OPTIONS)
-	$(BIN)/cmake --build build/core
-	$(BIN)/ctest --test-dir build/core --output-on-failure --no-tests=error
-
-# What a build of cpp_core alone needs in order to find Eigen and GoogleTest.
-CORE_OPTIONS = -DCMAKE_BUILD_TYPE=Release -DGTEST_SOURCE_DIR="$(CURDIR)/$(GTEST)" \
-	-DCMAKE_PREFIX_PATH="$$($(BIN)/python -m cmeel cmake)"
+test-core: build .venv/.test
+	$(BIN)/cmake build/python -DGTEST_SOURCE_DIR="$(CURDIR)/$(GTEST)"
+	$(BIN)/cmake --build build/python --target core_tests
+	build/python/cpp_core/test/core_tests --gtest_brief=1
 
 lint: lint-python lint-cpp
 

@@ -60,4 +60,7 @@ else()
   target_link_libraries(_mapping PRIVATE mad_icp_core)
   add_extension(_localization mad_icp_ros/localization bindings/localization.cpp)
   target_link_libraries(_localization PRIVATE mad_icp_core)
+  if(GTEST_SOURCE_DIR) # `make test-core` sets it, so as not to compile the core a second time
+    add_subdirectory(test EXCLUDE_FROM_ALL)
+  endif()
 endif()

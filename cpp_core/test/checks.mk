@@ -4,6 +4,10 @@
 
 .PHONY: test-sanitizers test-aarch64
 
+# What a build of cpp_core alone needs in order to find Eigen and GoogleTest.
+CORE_OPTIONS = -DCMAKE_BUILD_TYPE=Release -DGTEST_SOURCE_DIR="$(CURDIR)/$(GTEST)" \
+	-DCMAKE_PREFIX_PATH="$$($(BIN)/python -m cmeel cmake)"
+
 # Builds the tests in build/$(1) with the CMake options $(2), and runs them.
 define test_core_in
 $(BIN)/cmake -S cpp_core -B build/$(1) -G Ninja $(CORE_OPTIONS) $(2)
