@@ -142,7 +142,8 @@ View JointOdometry::look(const ScanInput& input) {
   const auto timer = time_stage("tree");
   const SweepMotion motion = predict(*input.scan, state_).predicted.sweep_motion();
   const bool is_lost = state_.mode == Mode::kLost;
-  const bool needs_all_points = state_.weak || state_.since_accepted_s >= kLongGap_s;
+  const bool needs_all_points = state_.weak || state_.estimate.motion.turns_fast() ||
+                                state_.since_accepted_s >= kOptions.sure_prediction_s;
   return look_at(input, {motion, state_.usual_visibility, is_lost, needs_all_points}, builder_);
 }
 

@@ -44,8 +44,15 @@ void TrackedScan::check_auxiliary(const MotionPrior& prior, const ImuFusion& imu
   if (!wheels.has_reading() && !imu.has_prediction()) return;
   Matrix18 information = registration.information;
   if (vote && is_voted()) information.topLeftCorner<6, 6>() += vote->consensus.fit.information;
-  const Matrix18 covariance = inverse(information);
+  Matrix18 covariance = inverse(information);
   wheels.check(prior.coordinates(registration.motion), covariance, !open_direction());
+  // Along a weak direction the scan is now and then far off, and that must not cost the IMU what it
+  // knows of gravity just before a tunnel.
+  constexpr double kWeakSigma_m = 0.05;
+  for (const Vector6& direction : registration.weak.directions) {
+    const Vector3 way = kWeakSigma_m * direction.normalized().head<3>();
+    covariance.topLeftCorner<3, 3>() += way * way.transpose();
+  }
   imu_verdict = imu.judge(registration.motion, covariance);
 }
 

@@ -27,7 +27,7 @@ struct TrackingState {
   TrackingState(const Config& config, const Pose& pose);
 
   Mode mode = Mode::kEmpty;
-  Estimate published;  // for the last whole sweep
+  Estimate published;        // for the last whole sweep
   bool has_tracked = false;  // until then, the speed along an open direction is anyone's guess
   SweepJoiner joiner;
   double lead_s = 0;  // from the pose of the first estimate to the end of the bootstrap

@@ -22,7 +22,8 @@ struct Outlook {
   SweepMotion motion;
   const Visibility& usual;
   bool lost;
-  bool needs_all_points;  // since few leaves hold the pose in some direction, or it must be sought
+  bool needs_all_points;  // since few leaves hold the pose in some direction, or it is hard to
+                          // predict
 };
 
 View look_at(const ScanInput& input, const Outlook& outlook, TreeBuilder& builder);

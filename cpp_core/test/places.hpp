@@ -20,7 +20,8 @@ inline Place corridor(std::vector<double> frames = {}) {
     const double pick = random.uniform(0, 100);
     if (pick < static_cast<double>(frames.size())) {
       const double x = frames[static_cast<std::size_t>(pick)];
-      return noise + Vector3(x, side * random.uniform(1.05, 1.2), random.uniform(-1, 1));
+      const double z = random.uniform(-1, 1);  // the order of arguments depends on the processor
+      return noise + Vector3(x, side * random.uniform(1.05, 1.2), z);
     }
     const double x = random.uniform(-10, 10);
     const double across = random.uniform(-1.2, 1.2);
