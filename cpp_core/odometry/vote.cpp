@@ -102,7 +102,6 @@ bool doubts_leaves(const Vote& vote, bool was_tracking) {
   if (vote.is_contested()) return !vote.consensus.is_fairly_supported();
   if (!vote.objects->structure().is_enclosed()) return false;
   const std::vector<Standing>& standings = vote.consensus.standings;
-  if (standings.empty()) return true;  // the walls are bare, so what faces the way is noise
   const bool needs_proof =
       !was_tracking && vote.objects->structure().length_m() > kOptions.longest_room_m;
   for (std::size_t i = 0; i < standings.size(); ++i) {
