@@ -104,6 +104,8 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
       fit.fitness < kOptions.least_gain_over_chance * fitness_by_chance(problem, fit.motion))
     return std::nullopt;
 
+  const Pose as_measured = fit.motion.pose;
+
   // Their offset gives the mean twist. Deskewed by that, what still differs gives its change.
   Motion before = {origin};
   Vector6 acceleration = Vector6::Zero();
@@ -134,6 +136,9 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
     const Pose back = settle({earlier, later, config, never, cpu}, {origin}, 1e-3).motion.pose;
     fit.motion.pose =
         origin * exp(log(back.inverse() * origin) / 2) * origin.inverse() * fit.motion.pose;
+    // Along a weak direction deskewing shows nothing new, and the first fit is as good a measure.
+    const Vector6 apart = log(fit.motion.pose.inverse() * as_measured);
+    fit.motion.pose = advance(fit.motion.pose, (apart - fit.weak.removed_from(apart)) / 2);
     join();
   }
   // Along a weak direction a slow twist is noise, and a keyframe that is deskewed by it would bias

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import os
 
 import numpy as np
 import pytest
@@ -134,10 +133,6 @@ KNOWN_MISSES = {
     ("warehouse", "always seconds apart"): "the skew of a spin is unknown, which costs 4 degrees",
     ("forest", "every fifth"): "single scans are 1.4 degrees off",
 }
-if os.environ.get("MAD_ICP_ISA") == "baseline":
-    KNOWN_MISSES["city", "always seconds apart"] = (
-        "the last pose is right, but flagged as ambiguous"
-    )
 
 
 @pytest.mark.parametrize("name", ["city", "warehouse", "forest"])
