@@ -3,44 +3,22 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <cstring>
 #include <limits>
 
 namespace mad_icp {
 namespace {
 
 constexpr std::size_t kChunks = 8;
-constexpr std::uint32_t kRanks = 1024;  // the last one marks a point that is dropped
 constexpr float kInfinity = std::numeric_limits<float>::infinity();
 
-struct Tally {
-  std::array<std::uint32_t, kRanks> points_of_rank{};
-  float earliest_s = kInfinity;
-  float latest_s = -kInfinity;
+struct TimeSpan {
+  float earliest_s, latest_s;
 };
 
-Span chunk_of(std::size_t size, std::size_t chunk) {
-  return {static_cast<std::uint32_t>(size * chunk / kChunks),
-          static_cast<std::uint32_t>(size * (chunk + 1) / kChunks)};
-}
-
-std::uint32_t bits_of(float value) {
-  std::uint32_t bits = 0;
-  std::memcpy(&bits, &value, sizeof bits);
-  return bits;
-}
-
-// The logarithm of chance / range^2, in 16 steps an octave. Keeping the lowest ranks keeps each
-// point with a probability that grows as its range squared, which evens out the density.
-std::uint32_t rank_of(const float* xyz, float range2) {
-  std::uint32_t hash =
-      (bits_of(xyz[0]) * 0x9E3779B1U) ^ (bits_of(xyz[1]) * 0x85EBCA77U) ^ bits_of(xyz[2]);
-  hash = (hash ^ (hash >> 15U)) * 0xC2B2AE3DU;
-  const auto chance = static_cast<float>(static_cast<std::int32_t>(hash >> 16U) + 1);
-  const int octaves16 =
-      static_cast<int>(bits_of(chance) >> 19U) - static_cast<int>(bits_of(range2) >> 19U);
-  return std::clamp(octaves16 + 24 * 16, 0, static_cast<int>(kRanks) - 2);
-}
+struct Tally {
+  std::array<std::uint32_t, kDroppedRank + 1> points_of_rank{};
+  TimeSpan times = {0, 0};
+};
 
 // The squared range beyond which no point is on the body.
 float reach2_of(const Body& body) {
@@ -54,42 +32,72 @@ float reach2_of(const Body& body) {
   return reach2;
 }
 
-Tally rank_points(const RawCloud& cloud, const PointFilter& filter, Span span,
-                  std::uint16_t* ranks) {
-  // Drivers mark a missing return with zeros, so those go even if no least range is set.
-  const auto min2 = static_cast<float>(std::max(filter.min_range_m * filter.min_range_m, 1e-6));
-  const auto max2 = static_cast<float>(filter.max_range_m * filter.max_range_m);
-  const float body2 = reach2_of(filter.body);
-  Tally tally;
+void drop_body(const float* xyz, const Body& body, Span span, std::uint16_t* ranks) {
+  const float reach2 = reach2_of(body);
   for (std::size_t i = span.begin; i < span.end; ++i) {
-    const float* p = cloud.xyz + 3 * i;
-    const float range2 = p[0] * p[0] + p[1] * p[1] + p[2] * p[2];
-    const float time = cloud.offsets_s != nullptr ? cloud.offsets_s[i] : 0;
-    std::uint32_t rank = kRanks - 1;
-    if (range2 >= min2 && range2 <= max2 && std::isfinite(time) &&
-        (range2 > body2 || !filter.body.contains(Eigen::Vector3f(p)))) {
-      rank = rank_of(p, range2);
-      tally.earliest_s = std::min(tally.earliest_s, time);
-      tally.latest_s = std::max(tally.latest_s, time);
-    }
-    ranks[i] = static_cast<std::uint16_t>(rank);
-    ++tally.points_of_rank[rank];
+    const Eigen::Vector3f point(xyz + 3 * i);
+    if (point.squaredNorm() <= reach2 && body.contains(point)) ranks[i] = kDroppedRank;
   }
+}
+
+// Drops the points whose time is not finite.
+TimeSpan span_of(const float* times_s, Span span, std::uint16_t* ranks) {
+  TimeSpan times = {kInfinity, -kInfinity};
+  for (std::size_t i = span.begin; i < span.end; ++i) {
+    if (!std::isfinite(times_s[i])) ranks[i] = kDroppedRank;
+    if (ranks[i] == kDroppedRank) continue;
+    times = {std::min(times.earliest_s, times_s[i]), std::max(times.latest_s, times_s[i])};
+  }
+  return times;
+}
+
+Tally rank_points(const RawCloud& cloud, const PointFilter& filter, Span span,
+                  const SimdLoops& simd, std::uint16_t* ranks) {
+  // Drivers mark a missing return with zeros, so those go even if no least range is set.
+  const auto min_m2 = static_cast<float>(std::max(filter.min_range_m * filter.min_range_m, 1e-6));
+  const auto max_m2 = static_cast<float>(filter.max_range_m * filter.max_range_m);
+  simd.rank(cloud.xyz, span, min_m2, max_m2, ranks);
+  if (!filter.body.boxes.empty()) drop_body(cloud.xyz, filter.body, span, ranks);
+  Tally tally;
+  if (cloud.offsets_s != nullptr) tally.times = span_of(cloud.offsets_s, span, ranks);
+  for (std::size_t i = span.begin; i < span.end; ++i) ++tally.points_of_rank[ranks[i]];
   return tally;
 }
 
-// Fills `place` with the points of `span` that rank below the cut.
+// Copies the points of `span` that rank below the cut into the scan, from its point `first` on.
 void copy_points(const RawCloud& cloud, const std::uint16_t* ranks, std::uint32_t cut, Span span,
-                 Span place, const Scan& scan) {
+                 std::size_t first, const Scan& scan) {
   const Columns to = scan.points.columns();
   const auto end_s = static_cast<float>(scan.end_s);
-  for (std::size_t i = span.begin, next = place.begin; next < place.end; ++i) {
+  Indices kept;
+  std::size_t next = first;
+  for (const std::size_t i : select(span, kept, [=](std::size_t i) { return ranks[i] < cut; })) {
     to.x[next] = cloud.xyz[3 * i];
     to.y[next] = cloud.xyz[3 * i + 1];
     to.z[next] = cloud.xyz[3 * i + 2];
-    to.t[next] = scan.duration_s > 0 ? cloud.offsets_s[i] - end_s : 0;
-    next += static_cast<std::size_t>(ranks[i] < cut);  // a branch here would be unpredictable
+    to.t[next++] = scan.duration_s > 0 ? cloud.offsets_s[i] - end_s : 0;
   }
+}
+
+Points with_room_for(std::size_t count, const Points& like) {
+  Points points;
+  points.resize(count);
+  points.rig = like.rig;
+  if (like.rig) points.sensors.resize(count);
+  return points;
+}
+
+void copy_chosen(const Points& points, const Indices& indices, std::size_t first, Points& chosen) {
+  const Columns from = points.columns();
+  const Columns to = chosen.columns();
+  for (std::size_t i = 0; i < indices.size(); ++i) {
+    to.x[first + i] = from.x[indices[i]];
+    to.y[first + i] = from.y[indices[i]];
+    to.z[first + i] = from.z[indices[i]];
+    to.t[first + i] = from.t[indices[i]];
+  }
+  for (std::size_t i = 0; points.rig && i < indices.size(); ++i)
+    chosen.sensors[first + i] = points.sensors[indices[i]];
 }
 
 }  // namespace
@@ -105,12 +113,13 @@ Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu,
   Buffer<std::uint16_t> ranks(cloud.size);
   std::vector<Tally> tallies(kChunks);
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
-    tallies[chunk] = rank_points(cloud, filter, chunk_of(cloud.size, chunk), ranks.data());
+    tallies[chunk] =
+        rank_points(cloud, filter, chunk_of(cloud.size, chunk, kChunks), cpu.simd, ranks.data());
   });
 
   std::uint32_t cut = 0;
   std::array<std::uint32_t, kChunks> kept{};
-  for (std::size_t total = 0; cut < kRanks - 1; ++cut) {
+  for (std::size_t total = 0; cut < kDroppedRank; ++cut) {
     for (const Tally& tally : tallies) total += tally.points_of_rank[cut];
     if (total > filter.budget) break;
     for (std::size_t chunk = 0; chunk < kChunks; ++chunk)
@@ -122,8 +131,8 @@ Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu,
   float latest_s = -kInfinity;
   for (std::size_t chunk = 0; chunk < kChunks; ++chunk) {
     starts[chunk + 1] = starts[chunk] + kept[chunk];
-    earliest_s = std::min(earliest_s, tallies[chunk].earliest_s);
-    latest_s = std::max(latest_s, tallies[chunk].latest_s);
+    earliest_s = std::min(earliest_s, tallies[chunk].times.earliest_s);
+    latest_s = std::max(latest_s, tallies[chunk].times.latest_s);
   }
   for (std::uint32_t i = 0; indices != nullptr && i < cloud.size; ++i) {
     if (ranks[i] < cut) indices->push_back(i);
@@ -134,23 +143,23 @@ Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu,
   scan.end_s = latest_s;
   scan.duration_s = filter.keep_times ? scan.end_s - earliest_s : 0;
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
-    copy_points(cloud, ranks.data(), cut, chunk_of(cloud.size, chunk),
-                {starts[chunk], starts[chunk + 1]}, scan);
+    copy_points(cloud, ranks.data(), cut, chunk_of(cloud.size, chunk, kChunks), starts[chunk],
+                scan);
   });
   return scan;
 }
 
-Points gather(const Points& points, const Buffer<std::uint32_t>& indices) {
-  Points chosen;
-  chosen.resize(indices.size());
-  const Columns from = points.columns();
-  const Columns to = chosen.columns();
-  for (const auto column : {&Columns::x, &Columns::y, &Columns::z, &Columns::t}) {
-    for (std::size_t i = 0; i < indices.size(); ++i) (to.*column)[i] = (from.*column)[indices[i]];
-  }
-  chosen.rig = points.rig;
-  for (std::size_t i = 0; points.rig && i < indices.size(); ++i)
-    chosen.sensors.push_back(points.sensors[indices[i]]);
+Points gather(const Points& points, const Indices& indices) {
+  Points chosen = with_room_for(indices.size(), points);
+  copy_chosen(points, indices, 0, chosen);
+  return chosen;
+}
+
+Points gather(const Points& points, const std::vector<Indices>& lists, Cpu& cpu) {
+  const std::vector<std::size_t> starts = starts_of(lists);
+  Points chosen = with_room_for(starts.back(), points);
+  cpu.pool.for_each(lists.size(),
+                    [&](std::size_t i) { copy_chosen(points, lists[i], starts[i], chosen); });
   return chosen;
 }
 
@@ -166,8 +175,8 @@ Points in_range(const Points& points, double from_m, double to_m) {
 void deskew(const Points& measured, const SweepMotion& sweep, Cpu& cpu, Points& deskewed) {
   deskewed.resize(measured.size());
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
-    cpu.simd.deskew(measured.columns(), deskewed.columns(), chunk_of(measured.size(), chunk),
-                    sweep);
+    cpu.simd.deskew(measured.columns(), deskewed.columns(),
+                    chunk_of(measured.size(), chunk, kChunks), sweep);
   });
 }
 

@@ -11,6 +11,7 @@
 
 #include "common/buffer.hpp"
 #include "common/cpu.hpp"
+#include "common/selection.hpp"
 
 namespace mad_icp {
 
@@ -96,7 +97,9 @@ struct Scan {
 Scan select_points(const RawCloud& cloud, const PointFilter& filter, Cpu& cpu,
                    Buffer<std::uint32_t>* indices = nullptr);
 
-Points gather(const Points& points, const Buffer<std::uint32_t>& indices);
+Points gather(const Points& points, const Indices& indices);
+// The same for one list after another, in parallel.
+Points gather(const Points& points, const std::vector<Indices>& lists, Cpu& cpu);
 
 // By the range from the sensor that measured each.
 Points in_range(const Points& points, double from_m, double to_m);

@@ -22,22 +22,12 @@ float range2_of(Columns at, std::uint32_t i) {
 
 Points thinned_within(const Points& points, float dense_m, Cpu& cpu) {
   const Columns at = points.columns();
-  std::array<Buffer<std::uint32_t>, kChunks> parts;
+  std::vector<Indices> kept(kChunks);
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
-    const auto begin = static_cast<std::uint32_t>(points.size() * chunk / kChunks);
-    const auto end = static_cast<std::uint32_t>(points.size() * (chunk + 1) / kChunks);
-    Buffer<std::uint32_t> kept(end - begin + 1);
-    std::size_t count = 0;
-    for (std::uint32_t i = begin; i < end; ++i) {
-      kept[count] = i;
-      count += static_cast<std::size_t>(range2_of(at, i) >= chance_of(i) * dense_m * dense_m);
-    }
-    kept.resize(count);
-    parts[chunk] = std::move(kept);
+    select(chunk_of(points.size(), chunk, kChunks), kept[chunk],
+           [=](std::uint32_t i) { return range2_of(at, i) >= chance_of(i) * dense_m * dense_m; });
   });
-  Buffer<std::uint32_t> kept;
-  for (const auto& part : parts) kept.insert(kept.end(), part.begin(), part.end());
-  return gather(points, kept);
+  return gather(points, kept, cpu);
 }
 
 Points thinned_to(const Points& points, std::size_t count, Cpu& cpu) {

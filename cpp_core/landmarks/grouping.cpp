@@ -1,8 +1,8 @@
 #include "landmarks/grouping.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
+#include <iterator>
 
 #include "cloud/thinning.hpp"
 #include "landmarks/cross_section.hpp"
@@ -24,9 +24,14 @@ struct GroupingOptions {
 constexpr GroupingOptions kOptions;
 
 constexpr int kSide = 60;  // cells; all of space is within 1 / cell_rad of the middle
+constexpr std::size_t kCells = std::size_t{kSide} * kSide * kSide;
+constexpr unsigned kSpotBits = 18;
 constexpr std::int16_t kEmpty = -1;
 constexpr std::int16_t kOccupied = -2;
 constexpr std::size_t kChunks = 8;
+
+// Cells grow with range, so that the rings of a 16-beam sensor stay neighbours.
+float cell_size_m(float range_m) { return kOptions.cell_m + kOptions.cell_rad * range_m; }
 
 Point in_cells(const Point& point, float range_m) {
   return point / cell_size_m(range_m) + Point::Constant(kSide / 2.0F);
@@ -44,47 +49,64 @@ Points thinned(const Points& points, double mean_range_m, Cpu& cpu) {
   return thinned_within(points, static_cast<float>(dense_m), cpu);
 }
 
-// The points off the structure.
-std::vector<Return> protruding(const Points& measured, const Motion& motion,
-                               const Structure& structure, Cpu& cpu) {
-  Points deskewed;
-  deskew(measured, motion.sweep_motion(), cpu, deskewed);
+// The same for points that are too close to tell an object anything new.
+std::uint32_t spot_of(const Point& point, float range_m) {
+  const Point place = kOptions.points_across_cell * in_cells(point, range_m);
+  auto hash = static_cast<std::uint32_t>(kOptions.points_per_range_m * range_m);
+  for (const float cells : place) hash = (hash + static_cast<std::uint32_t>(cells)) * 0x9E3779B1U;
+  return hash >> (32 - kSpotBits);
+}
+
+// The points off the structure, one from each spot.
+std::vector<Indices> protruding(const Points& deskewed, const Structure& structure, Cpu& cpu) {
   const Columns at = deskewed.columns();
   std::optional<CrossSection> section;
   // In the open, the outline would be the trees.
   if (const auto axis = structure.axis(); axis && structure.is_enclosed())
     section.emplace(deskewed, *axis);
-  std::array<std::vector<std::uint32_t>, kChunks> found;
+  std::vector<Indices> found(kChunks);
+  Buffer<std::uint32_t> spots(deskewed.size());
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
-    const std::size_t end = deskewed.size() * (chunk + 1) / kChunks;
-    for (std::size_t i = deskewed.size() * chunk / kChunks; i < end; ++i) {
+    select(chunk_of(deskewed.size(), chunk, kChunks), found[chunk], [&](std::size_t i) {
       const Point point(at.x[i], at.y[i], at.z[i]);
       const float range_m = point.norm();
-      if (is_usable_range(range_m) && !structure.contains(point, range_m) &&
-          !(section && section->is_on_outline(point, range_m)))
-        found[chunk].push_back(i);
+      return is_usable_range(range_m) && !structure.contains(point, range_m) &&
+             !(section && section->is_on_outline(point, range_m));
+    });
+    for (const std::size_t i : found[chunk]) {
+      const Point point(at.x[i], at.y[i], at.z[i]);
+      spots[i] = spot_of(point, point.norm());
     }
   });
 
-  constexpr unsigned kHashBits = 18;
-  std::vector<bool> taken(1U << kHashBits);
-  std::vector<Return> returns;
-  const Columns raw = measured.columns();
-  for (const auto& indices : found) {
+  std::vector<bool> taken(1U << kSpotBits);
+  for (Indices& indices : found) {
+    std::size_t count = 0;
     for (const std::uint32_t i : indices) {
-      const Point point(at.x[i], at.y[i], at.z[i]);
-      const float range_m = point.norm();
-      const Point place = kOptions.points_across_cell * in_cells(point, range_m);
-      auto hash = static_cast<std::uint32_t>(kOptions.points_per_range_m * range_m);
-      for (const float cells : place)
-        hash = (hash + static_cast<std::uint32_t>(cells)) * 0x9E3779B1U;
-      if (taken[hash >> (32 - kHashBits)]) continue;
-      taken[hash >> (32 - kHashBits)] = true;
-      const Point ray = measured.as_measured(i);
-      returns.push_back({point, range_m, Point(raw.x[i], raw.y[i], raw.z[i]), ray.z() / ray.norm(),
-                         cell_of(point)});
+      indices[count] = i;
+      count += static_cast<std::size_t>(!taken[spots[i]]);
+      taken[spots[i]] = true;
     }
+    indices.resize(count);
   }
+  return found;
+}
+
+Buffer<Return> returns_of(const Points& measured, const Points& deskewed,
+                          const std::vector<Indices>& lists, Cpu& cpu) {
+  const Columns raw = measured.columns();
+  const Columns at = deskewed.columns();
+  const std::vector<std::size_t> starts = starts_of(lists);
+  Buffer<Return> returns(starts.back());
+  cpu.pool.for_each(lists.size(), [&](std::size_t list) {
+    std::size_t next = starts[list];
+    for (const std::size_t i : lists[list]) {
+      const Point point(at.x[i], at.y[i], at.z[i]);
+      const Point ray = measured.as_measured(i);
+      returns[next++] = {point, point.norm(), Point(raw.x[i], raw.y[i], raw.z[i]),
+                         ray.z() / ray.norm(), cell_of(point)};
+    }
+  });
   return returns;
 }
 
@@ -92,51 +114,78 @@ void flood_fill(int first, std::int16_t label, std::vector<std::int16_t>& labels
   std::vector<int> cells = {first};
   labels[first] = label;
   for (std::size_t i = 0; i < cells.size(); ++i) {
-    for (int step = 0; step < 27; ++step) {
-      const int cell =
-          cells[i] + ((step / 9 - 1) * kSide + step / 3 % 3 - 1) * kSide + step % 3 - 1;
-      if (labels[cell] != kOccupied) continue;
-      labels[cell] = label;
-      cells.push_back(cell);
+    for (const int x : {-kSide * kSide, 0, kSide * kSide}) {
+      for (const int y : {-kSide, 0, kSide}) {
+        const int middle = cells[i] + x + y;
+        for (int cell = middle - 1; cell <= middle + 1; ++cell) {
+          if (labels[cell] != kOccupied) continue;
+          labels[cell] = label;
+          cells.push_back(cell);
+        }
+      }
     }
   }
 }
 
-// Connected components of the cells. These are long along the ray, so a gap in range parts them
-// too.
-std::vector<Group> group(const std::vector<Return>& returns) {
-  std::vector<std::int16_t> labels(std::size_t{kSide} * kSide * kSide, kEmpty);
+std::vector<Group> connected_components(const Buffer<Return>& returns) {
+  std::vector<std::int16_t> labels(kCells, kEmpty);
   for (const Return& one : returns) labels[one.cell] = kOccupied;
-  std::vector<Group> components;
+  std::vector<std::size_t> sizes;
   for (const Return& one : returns) {
     if (labels[one.cell] == kOccupied) {
-      flood_fill(one.cell, static_cast<std::int16_t>(components.size()), labels);
-      components.emplace_back();
+      flood_fill(one.cell, static_cast<std::int16_t>(sizes.size()), labels);
+      sizes.push_back(0);
     }
-    components[labels[one.cell]].push_back(one);
+    ++sizes[labels[one.cell]];
   }
+  std::vector<Group> components(sizes.size());
+  for (std::size_t i = 0; i < sizes.size(); ++i) components[i].reserve(sizes[i]);
+  for (const Return& one : returns) components[labels[one.cell]].push_back(one);
+  return components;
+}
+
+// Cells are long along the ray, so a gap in range parts a component too.
+std::vector<Group> parted_by_range(Group& component) {
+  std::sort(component.begin(), component.end(),
+            [](const Return& a, const Return& b) { return a.range_m < b.range_m; });
+  const auto is_gap = [](const Return& near, const Return& far) {
+    return far.range_m - near.range_m > kOptions.gap_m + kOptions.gap_ratio * near.range_m;
+  };
   std::vector<Group> groups;
-  for (Group& component : components) {
-    std::sort(component.begin(), component.end(),
-              [](const Return& a, const Return& b) { return a.range_m < b.range_m; });
-    float last_m = -1;
-    for (const Return& one : component) {
-      if (one.range_m - last_m > kOptions.gap_m + kOptions.gap_ratio * last_m)
-        groups.emplace_back();
-      groups.back().push_back(one);
-      last_m = one.range_m;
-    }
+  for (auto begin = component.begin(); begin != component.end();) {
+    auto end = std::adjacent_find(begin, component.end(), is_gap);
+    if (end != component.end()) ++end;
+    groups.emplace_back(begin, end);
+    begin = end;
   }
   return groups;
 }
 
 }  // namespace
 
-float cell_size_m(float range_m) { return kOptions.cell_m + kOptions.cell_rad * range_m; }
+float area_m2_of(const Group& group, float range_m) {
+  std::vector<bool> seen(kCells);
+  float count = 0;
+  for (const Return& one : group) {
+    count += static_cast<float>(!seen[one.cell]);
+    seen[one.cell] = true;
+  }
+  return count * cell_size_m(range_m) * cell_size_m(range_m);
+}
 
 std::vector<Group> group_protrusions(const Points& measured, const Motion& motion,
                                      const Structure& structure, double mean_range_m, Cpu& cpu) {
-  return group(protruding(thinned(measured, mean_range_m, cpu), motion, structure, cpu));
+  const Points few = thinned(measured, mean_range_m, cpu);
+  Points deskewed;
+  deskew(few, motion.sweep_motion(), cpu, deskewed);
+  std::vector<Group> components =
+      connected_components(returns_of(few, deskewed, protruding(deskewed, structure, cpu), cpu));
+  std::vector<std::vector<Group>> parts(components.size());
+  cpu.pool.for_each(parts.size(),
+                    [&](std::size_t i) { parts[i] = parted_by_range(components[i]); });
+  std::vector<Group> groups;
+  for (auto& part : parts) std::move(part.begin(), part.end(), std::back_inserter(groups));
+  return groups;
 }
 
 }  // namespace mad_icp

@@ -22,7 +22,7 @@ using Group = std::vector<Return>;  // nearest first
 std::vector<Group> group_protrusions(const Points& measured, const Motion& motion,
                                      const Structure& structure, double mean_range_m, Cpu& cpu);
 
-// Cells grow with range, so that the rings of a 16-beam sensor stay neighbours.
-float cell_size_m(float range_m);
+// Of the cells that it fills.
+float area_m2_of(const Group& group, float range_m);
 
 }  // namespace mad_icp

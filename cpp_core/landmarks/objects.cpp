@@ -87,15 +87,6 @@ std::vector<Object::Sample> samples_of(const Group& group) {
   return samples;
 }
 
-float area_m2_of(const Group& group, float range_m) {
-  std::vector<int> cells;
-  cells.reserve(group.size());
-  for (const Return& one : group) cells.push_back(one.cell);
-  std::sort(cells.begin(), cells.end());
-  const auto count = static_cast<float>(std::unique(cells.begin(), cells.end()) - cells.begin());
-  return count * cell_size_m(range_m) * cell_size_m(range_m);
-}
-
 Object describe(const Group& group, const Structure& structure) {
   Object object = {samples_of(group), {}, {}, Point::Zero(), 0, false};
   std::vector<Point> points;

@@ -5,10 +5,8 @@
 #include "simd/lanes_avx512.hpp"
 #elif MAD_ICP_LANES == 8
 #include "simd/lanes_avx2.hpp"
-#elif defined(__aarch64__)
-#include "simd/lanes_neon.hpp"
 #else
-#include "simd/lanes_baseline.hpp"
+#include "simd/lanes_four.hpp"
 #endif
 
 namespace mad_icp::MAD_ICP_ISA {

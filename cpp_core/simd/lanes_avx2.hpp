@@ -1,4 +1,4 @@
-// What the compiler's vector extensions cannot say, for AVX2. See lanes_baseline.hpp.
+// What the compiler's vector extensions cannot say, for AVX2. See lanes_four.hpp.
 #pragma once
 
 #include <immintrin.h>
@@ -57,15 +57,51 @@ struct Orders {
 };
 inline constexpr Orders kOrders;
 
-inline void deal(const Quad& points, int count, Ints beyond, Columns to, Span& gap) {
-  if (count < kLanes) {
-    deal_lanes(points, count, beyond, to, gap);
-    return;
+// The same for a part of a vector, at the index `1 << count | mask`. As in `deal_lanes`, the set
+// lanes end up reversed. Of four lanes or more, the first four fill one half and the last four the
+// other.
+struct PartOrders {
+  alignas(8) std::uint8_t lanes[256][kLanes]{};
+  constexpr PartOrders() {
+    for (int count = 4; count < kLanes; ++count) {
+      for (int mask = 0; mask < 1 << count; ++mask) {
+        std::uint8_t dealt[kLanes]{};
+        for (int lane = 0, front = 0, back = count; lane < count; ++lane)
+          dealt[((mask >> lane) & 1) != 0 ? --back : front++] = static_cast<std::uint8_t>(lane);
+        for (int i = 0; i < kLanes; ++i)
+          lanes[1 << count | mask][i] = dealt[i < 4 ? i : count - kLanes + i];
+      }
+    }
   }
+};
+inline constexpr PartOrders kPartOrders;
+
+// `deal` for four to seven points that fill the gap.
+inline void deal_halves(const Quad& points, int count, int back, Columns to, Span& gap) {
+  const __m256i order = _mm256_cvtepu8_epi32(
+      _mm_loadl_epi64(reinterpret_cast<const __m128i*>(kPartOrders.lanes[1 << count | back])));
+  const auto deal_column = [&](float* column, Floats values) {
+    _mm256_storeu2_m128(column + gap.end - 4, column + gap.begin,
+                        _mm256_permutevar8x32_ps(values, order));
+  };
+  deal_column(to.x, points.a);
+  deal_column(to.y, points.b);
+  deal_column(to.z, points.c);
+  deal_column(to.t, points.d);
+  gap.begin = gap.end -= __builtin_popcount(back);
+}
+
+inline void deal(const Quad& points, int count, Ints beyond, Columns to, Span& gap) {
   const int back = bits(beyond);
-  const __m256i order = _mm256_load_si256(reinterpret_cast<const __m256i*>(kOrders.lanes[back]));
-  deal_sorted(points, __builtin_popcount(back), to, gap,
-              [&](Floats values) { return Floats(_mm256_permutevar8x32_ps(values, order)); });
+  if (count == kLanes) {
+    const __m256i order = _mm256_load_si256(reinterpret_cast<const __m256i*>(kOrders.lanes[back]));
+    deal_sorted(points, __builtin_popcount(back), to, gap,
+                [&](Floats values) { return Floats(_mm256_permutevar8x32_ps(values, order)); });
+  } else if (count >= 4 && gap.end - gap.begin < kLanes) {
+    deal_halves(points, count, back, to, gap);
+  } else {
+    deal_lanes(points, count, beyond, to, gap);
+  }
 }
 
 }  // namespace mad_icp::avx2

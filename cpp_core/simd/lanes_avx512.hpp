@@ -1,4 +1,4 @@
-// What the compiler's vector extensions cannot say, for AVX-512. See lanes_baseline.hpp.
+// What the compiler's vector extensions cannot say, for AVX-512. See lanes_four.hpp.
 #pragma once
 
 #include <immintrin.h>

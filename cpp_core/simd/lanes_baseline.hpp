@@ -1,16 +1,10 @@
-// Operations across lanes, for the four-lane vectors that every target has, such as SSE2.
+// Operations across lanes, for four-lane vectors without instructions of their own, as on SSE2.
 #pragma once
 
 #include "simd/vectors.hpp"
 
 namespace mad_icp::baseline {
 
-// The first `count` values, without touching the memory after them.
-inline Floats load_first(const float* from, int count, Floats rest) {
-  return load_lanes(from, count, rest);
-}
-
-inline void store_first(float* to, int count, Floats values) { store_lanes(to, count, values); }
 inline bool any(Ints mask) { return (mask[0] | mask[1] | mask[2] | mask[3]) != 0; }
 
 inline Floats sqrt(Floats values) {
@@ -21,19 +15,6 @@ inline Floats sqrt(Floats values) {
 inline Quad transpose(const Quad& rows) {
   const auto column = [&](int i) { return Floats{rows.a[i], rows.b[i], rows.c[i], rows.d[i]}; };
   return {column(0), column(1), column(2), column(3)};
-}
-
-// Each lane reads four floats at `row(lane)`.
-template <class Address>
-inline Quad load_rows(const Address& row) {
-  return transpose({load(row(0)), load(row(1)), load(row(2)), load(row(3))});
-}
-
-// Combines the lanes of each of four vectors.
-template <class Combine>
-inline Four reduce(const Quad& vectors, const Combine& combine) {
-  const Quad columns = transpose(vectors);
-  return combine(combine(columns.a, columns.b), combine(columns.c, columns.d));
 }
 
 // Deals `count` points into the gap: those that are `beyond` to its back, the others to its front.

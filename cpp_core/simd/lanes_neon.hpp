@@ -7,11 +7,6 @@
 
 namespace mad_icp::baseline {
 
-inline Floats load_first(const float* from, int count, Floats rest) {
-  return load_lanes(from, count, rest);
-}
-
-inline void store_first(float* to, int count, Floats values) { store_lanes(to, count, values); }
 inline bool any(Ints mask) { return vminvq_s32(mask) != 0; }
 inline Floats sqrt(Floats values) { return vsqrtq_f32(values); }
 
@@ -21,17 +16,6 @@ inline Quad transpose(const Quad& rows) {
   const float32x4x2_t low = vzipq_f32(ac.val[0], bd.val[0]);
   const float32x4x2_t high = vzipq_f32(ac.val[1], bd.val[1]);
   return {low.val[0], low.val[1], high.val[0], high.val[1]};
-}
-
-template <class Address>
-inline Quad load_rows(const Address& row) {
-  return transpose({load(row(0)), load(row(1)), load(row(2)), load(row(3))});
-}
-
-template <class Combine>
-inline Four reduce(const Quad& vectors, const Combine& combine) {
-  const Quad columns = transpose(vectors);
-  return combine(combine(columns.a, columns.b), combine(columns.c, columns.d));
 }
 
 // For each mask, the order of bytes that puts the unset lanes first.

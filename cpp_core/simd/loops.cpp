@@ -3,10 +3,12 @@
 #include "simd/linearize.hpp"
 #include "simd/match.hpp"
 #include "simd/mean_shift.hpp"
+#include "simd/rank.hpp"
 #include "simd/split.hpp"
 
 namespace mad_icp::MAD_ICP_ISA {
 
-const SimdLoops kLoops = {MAD_ICP_ISA_NAME, deskew, split, descend, match, linearize, mean_shift};
+const SimdLoops kLoops = {MAD_ICP_ISA_NAME, rank,  deskew,    split,
+                          descend,          match, linearize, mean_shift};
 
 }  // namespace mad_icp::MAD_ICP_ISA

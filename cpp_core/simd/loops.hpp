@@ -4,6 +4,7 @@
 // inline function shared with the rest of the core could be linked in its AVX-512 form.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 
 namespace mad_icp {
@@ -11,6 +12,7 @@ namespace mad_icp {
 constexpr int kMaxKeyframes = 32;
 constexpr int kMaxWeakDirections = 3;
 constexpr int kBlockSize = 64;  // leaves that descend a tree together, to hide memory latency
+constexpr int kDroppedRank = 1023;
 
 // Points by coordinate, in metres. `t` is seconds after the last point, so never positive.
 struct Columns {
@@ -131,6 +133,8 @@ struct KernelSums {
 
 struct SimdLoops {
   const char* name;
+  // Ranks rows of x, y and z for thinning. Those out of range, or not finite, get kDroppedRank.
+  void (*rank)(const float* xyz, Span span, float min_m2, float max_m2, std::uint16_t* ranks);
   void (*deskew)(Columns from, Columns to, Span span, const SweepMotion& sweep);
   // Finds each span's shape and copies its points to the same place in `to`, split at the mean.
   void (*split)(Columns from, Columns to, const Span* spans, int count, NodePca* pcas);

@@ -7,6 +7,8 @@
 
 namespace mad_icp::MAD_ICP_ISA {
 
+constexpr int kBatchNodes = 32;
+
 // A symmetric matrix on its way to diagonal form. `off[i]` couples the two axes other than i.
 struct Eigensystem {
   Floats value[3], off[3];
@@ -75,24 +77,29 @@ inline void put_in_order(Eigensystem& e) {
   order(e.vector[P].z, e.vector[Q].z);
 }
 
-inline Eigensystem principal_components(const Moments (&nodes)[kLanes]) {
+inline Eigensystem covariances_of(const Moments* nodes) {
   const auto floats = [](const Four& four) { return reinterpret_cast<const float*>(&four); };
   const Quad squares = load_rows([&](int lane) { return floats(nodes[lane].squares); });
   const Quad products = load_rows([&](int lane) { return floats(nodes[lane].products); });
   const Floats one = splat(1);
   const Floats zero{};
-  Eigensystem e = {{squares.a, squares.b, squares.c},
-                   {products.a, products.b, products.c},
-                   {{one, zero, zero}, {zero, one, zero}, {zero, zero, one}}};
+  return {{squares.a, squares.b, squares.c},
+          {products.a, products.b, products.c},
+          {{one, zero, zero}, {zero, one, zero}, {zero, zero, one}}};
+}
+
+// A rotation mostly waits for its roots and quotients, so several systems take turns.
+inline void diagonalize(Eigensystem* systems, int count) {
   for (int round = 0; round < 3; ++round) {  // convergence is quadratic
-    decouple<0, 1>(e);
-    decouple<0, 2>(e);
-    decouple<1, 2>(e);
+    for (int i = 0; i < count; ++i) decouple<0, 1>(systems[i]);
+    for (int i = 0; i < count; ++i) decouple<0, 2>(systems[i]);
+    for (int i = 0; i < count; ++i) decouple<1, 2>(systems[i]);
   }
-  put_in_order<0, 1>(e);
-  put_in_order<1, 2>(e);
-  put_in_order<0, 1>(e);
-  return e;
+  for (int i = 0; i < count; ++i) {
+    put_in_order<0, 1>(systems[i]);
+    put_in_order<1, 2>(systems[i]);
+    put_in_order<0, 1>(systems[i]);
+  }
 }
 
 // Measures the extents while the points are dealt to the two sides.
@@ -118,7 +125,7 @@ inline void split_at_mean(Columns from, Columns to, Span span, NodePca& pca) {
 }
 
 // Half of all nodes hold one point or two. Their shape needs no eigenvectors.
-inline void split_tiny(Columns from, Columns to, Span span, NodePca& pca) {
+inline void split_pair(Columns from, Columns to, Span span, NodePca& pca) {
   const std::uint32_t i = span.begin;
   const std::uint32_t j = span.end - 1;
   const Four a = {from.x[i], from.y[i], from.z[i], from.t[i]};
@@ -150,16 +157,29 @@ inline void split_tiny(Columns from, Columns to, Span span, NodePca& pca) {
   put(j, b);
 }
 
+inline void split_single(Columns from, Columns to, std::uint32_t i, NodePca& pca) {
+  pca = {{from.x[i], from.y[i], from.z[i]}, from.t[i], {1, 0, 0}, {0, 0, 1}, {}, 0, 0, i + 1};
+  to.x[i] = pca.mean[0];
+  to.y[i] = pca.mean[1];
+  to.z[i] = pca.mean[2];
+  to.t[i] = pca.time;
+}
+
 // The nodes that `which` names, one in each lane.
 inline void split_batch(Columns from, Columns to, const Span* spans, const int* which, int count,
                         NodePca* pcas) {
-  Moments nodes[kLanes];
-  for (int lane = 0; lane < count; ++lane) nodes[lane] = moments(from, spans[which[lane]]);
-  for (int lane = count; lane < kLanes; ++lane) nodes[lane] = Moments{};
-  const Eigensystem e = principal_components(nodes);
-  for (int lane = 0; lane < count; ++lane) {
-    const Four mean = nodes[lane].mean;
-    NodePca& pca = pcas[which[lane]];
+  const int vectors = (count + kLanes - 1) / kLanes;
+  Moments nodes[kBatchNodes];
+  for (int i = (vectors - 1) * kLanes; i < vectors * kLanes; ++i) nodes[i] = Moments{};
+  for (int i = 0; i < count; ++i) nodes[i] = moments(from, spans[which[i]]);
+  Eigensystem systems[kBatchNodes / kLanes];
+  for (int v = 0, i = 0; v < vectors; ++v, i += kLanes) systems[v] = covariances_of(&nodes[i]);
+  diagonalize(systems, vectors);
+  for (int i = 0; i < count; ++i) {
+    const Eigensystem& e = systems[i / kLanes];
+    const int lane = i % kLanes;
+    const Four mean = nodes[i].mean;
+    NodePca& pca = pcas[which[i]];
     pca = {{mean[0], mean[1], mean[2]},
            mean[3],
            {e.vector[0].x[lane], e.vector[0].y[lane], e.vector[0].z[lane]},
@@ -168,26 +188,32 @@ inline void split_batch(Columns from, Columns to, const Span* spans, const int* 
            0,
            0,
            0};
-    split_at_mean(from, to, spans[which[lane]], pca);
+    split_at_mean(from, to, spans[which[i]], pca);
   }
 }
 
 // Nodes are sorted by size without a branch, which would be unpredictable.
 inline void split(Columns from, Columns to, const Span* spans, int count, NodePca* pcas) {
-  constexpr int kTinyBatch = 64;
+  constexpr int kWindow = 128;
   for (int next = 0; next < count;) {
-    int large[kLanes];
-    int tiny[kTinyBatch];
-    int large_count = 0;
-    int tiny_count = 0;
-    for (; next < count && large_count < kLanes && tiny_count < kTinyBatch; ++next) {
-      const int is_tiny = static_cast<int>(spans[next].end - spans[next].begin <= 2);
-      large[large_count] = tiny[tiny_count] = next;
-      large_count += 1 - is_tiny;
-      tiny_count += is_tiny;
+    int singles[kWindow];
+    int pairs[kWindow];
+    int larger[kBatchNodes];
+    int single_count = 0;
+    int pair_count = 0;
+    int larger_count = 0;
+    const int end = count - next < kWindow ? count : next + kWindow;
+    for (; next < end && larger_count < kBatchNodes; ++next) {
+      const std::uint32_t size = spans[next].end - spans[next].begin;
+      singles[single_count] = pairs[pair_count] = larger[larger_count] = next;
+      single_count += static_cast<int>(size == 1);
+      pair_count += static_cast<int>(size == 2);
+      larger_count += static_cast<int>(size > 2);
     }
-    if (large_count > 0) split_batch(from, to, spans, large, large_count, pcas);
-    for (int i = 0; i < tiny_count; ++i) split_tiny(from, to, spans[tiny[i]], pcas[tiny[i]]);
+    if (larger_count > 0) split_batch(from, to, spans, larger, larger_count, pcas);
+    for (int i = 0; i < pair_count; ++i) split_pair(from, to, spans[pairs[i]], pcas[pairs[i]]);
+    for (int i = 0; i < single_count; ++i)
+      split_single(from, to, spans[singles[i]].begin, pcas[singles[i]]);
   }
 }
 

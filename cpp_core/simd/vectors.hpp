@@ -32,12 +32,6 @@ inline Floats min(Floats a, Floats b) { return a < b ? a : b; }
 inline Floats abs(Floats a) { return max(a, -a); }
 inline Floats where(Ints mask, Floats a) { return mask ? a : Floats{}; }
 
-// `load_first` for four lanes.
-inline Four load_lanes(const float* from, int count, Four rest) {
-  if (count == 4) return load<Four>(from);
-  return Four{from[0], count > 1 ? from[1] : rest[1], count > 2 ? from[2] : rest[2], rest[3]};
-}
-
 inline void store_lanes(float* to, int count, Floats values) {
   if (count == kLanes) {
     store(to, values);

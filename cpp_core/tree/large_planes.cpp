@@ -5,6 +5,8 @@
 #include <optional>
 #include <random>
 
+#include "common/selection.hpp"
+
 namespace mad_icp {
 namespace {
 
@@ -37,13 +39,15 @@ struct Seed {
   LargePlane plane;
   Point centre;
 
-  [[nodiscard]] bool holds(const Leaf& leaf, float error_rad) const {
+  [[nodiscard, gnu::always_inline]] bool holds(const Leaf& leaf, float error_rad) const {
     const Point mean = as_vector(leaf.mean);
     const float excess_m = std::abs(plane.height_of(mean)) - kOptions.leaf_noise_m;
-    return (excess_m < 0 ||
-            excess_m * excess_m < error_rad * error_rad * (mean - centre).squaredNorm()) &&
-           (leaf.weight < kVerifiedWeight ||
-            plane.normal.dot(as_vector(leaf.normal)) > kLikeSurfaces);
+    const bool is_off =
+        both(excess_m >= 0,
+             excess_m * excess_m >= error_rad * error_rad * (mean - centre).squaredNorm());
+    const bool is_unlike = both(leaf.weight >= kVerifiedWeight,
+                                plane.normal.dot(as_vector(leaf.normal)) <= kLikeSurfaces);
+    return both(!is_off, !is_unlike);
   }
 };
 
@@ -81,7 +85,8 @@ std::optional<Seed> best_seed(const std::vector<Leaf>& leaves, const Point& way,
     if (!seed) continue;
     ++seeds;
     int count = 0;
-    for (std::size_t i = 0; i < leaves.size(); i += leaves.size() / kOptions.counted_leaves + 1)
+    const std::size_t stride = leaves.size() / kOptions.counted_leaves + 1;
+    for (std::size_t i = 0; i < leaves.size(); i += stride)
       count += static_cast<int>(seed->holds(leaves[i], kOptions.aim_error_rad));
     if (count > most) best = seed;
     most = std::max(most, count);
@@ -94,9 +99,11 @@ Seed refitted(const Seed& seed, const std::vector<Leaf>& leaves, float error_rad
   Eigen::Matrix3f scatter = Eigen::Matrix3f::Zero();
   Point sum = Point::Zero();
   float count = 1e-6F;
-  for (const Leaf& leaf : leaves) {
-    if (!seed.holds(leaf, error_rad)) continue;
-    const Point offset = as_vector(leaf.mean) - seed.centre;
+  Indices on_plane;
+  select({0, static_cast<std::uint32_t>(leaves.size())}, on_plane,
+         [&](std::size_t i) { return seed.holds(leaves[i], error_rad); });
+  for (const std::size_t i : on_plane) {
+    const Point offset = as_vector(leaves[i].mean) - seed.centre;
     scatter += offset * offset.transpose();
     sum += offset;
     ++count;

@@ -16,6 +16,8 @@ struct ScanLineOptions {
 };
 constexpr ScanLineOptions kOptions;
 
+constexpr std::size_t kChunks = 8;
+
 bool is_scan_line(const Leaf& leaf) { return leaf.weight == kPlanes.scan_line_weight; }
 
 std::vector<Leaf> searched_leaves(const Buffer<Leaf>& leaves, std::size_t lines) {
@@ -24,10 +26,14 @@ std::vector<Leaf> searched_leaves(const Buffer<Leaf>& leaves, std::size_t lines)
   std::size_t until_line = 1;
   std::size_t until_other = 1;
   std::vector<Leaf> searched;
+  searched.reserve(kOptions.searched_lines + kOptions.searched_others);
   for (const Leaf& leaf : leaves) {
-    std::size_t& until = is_scan_line(leaf) ? until_line : until_other;
-    if (--until > 0) continue;
-    until = is_scan_line(leaf) ? line_stride : other_stride;
+    const auto is_line = static_cast<std::size_t>(is_scan_line(leaf));
+    until_line -= is_line;
+    until_other -= 1 - is_line;
+    if (until_line * until_other > 0) continue;
+    if (until_line == 0) until_line = line_stride;
+    if (until_other == 0) until_other = other_stride;
     searched.push_back(leaf);
   }
   return searched;
@@ -44,23 +50,31 @@ const LargePlane* plane_under(const Point& point, const LargePlanes& planes) {
   return nearest;
 }
 
+void verify(Leaf& leaf, const Tree& tree, const LargePlanes& planes) {
+  const LargePlane* plane = plane_under(as_vector(leaf.mean), planes);
+  // Lines can span a false plane that faces the sensor, but not one that runs along the rays.
+  if (plane == nullptr || -plane->normal.dot(tree.ray_to(leaf).normalized()) > kPlanes.grazing)
+    return;
+  std::copy_n(plane->normal.data(), 3, leaf.normal);
+  leaf.weight = 1;
+}
+
 }  // namespace
 
-void verify_scan_lines(Tree& tree) {
-  const auto lines = std::count_if(tree.leaves.begin(), tree.leaves.end(), is_scan_line);
-  if (static_cast<double>(lines) < kOptions.least_share * static_cast<double>(tree.leaves.size()))
+void verify_scan_lines(Tree& tree, Cpu& cpu) {
+  Buffer<Leaf>& leaves = tree.leaves;
+  const auto lines = std::count_if(leaves.begin(), leaves.end(), is_scan_line);
+  if (static_cast<double>(lines) < kOptions.least_share * static_cast<double>(leaves.size()))
     return;
-  const LargePlanes planes = find_planes(searched_leaves(tree.leaves, lines), Point::Zero(), {});
+  const LargePlanes planes = find_planes(searched_leaves(leaves, lines), Point::Zero(), {});
   if (planes.empty()) return;
-  for (Leaf& leaf : tree.leaves) {
-    if (leaf.weight >= kVerifiedWeight) continue;
-    const LargePlane* plane = plane_under(as_vector(leaf.mean), planes);
-    // Lines can span a false plane that faces the sensor, but not one that runs along the rays.
-    if (plane == nullptr || -plane->normal.dot(tree.ray_to(leaf).normalized()) > kPlanes.grazing)
-      continue;
-    std::copy_n(plane->normal.data(), 3, leaf.normal);
-    leaf.weight = 1;
-  }
+  cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
+    const auto is_unverified = [&](std::size_t i) { return leaves[i].weight < kVerifiedWeight; };
+    Indices chosen;
+    for (const std::size_t i :
+         select(chunk_of(leaves.size(), chunk, kChunks), chosen, is_unverified))
+      verify(leaves[i], tree, planes);
+  });
 }
 
 }  // namespace mad_icp

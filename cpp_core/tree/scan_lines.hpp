@@ -9,6 +9,6 @@
 namespace mad_icp {
 
 // Verifies the leaves that lie on a large plane of scan lines, and gives them its normal.
-void verify_scan_lines(Tree& tree);
+void verify_scan_lines(Tree& tree, Cpu& cpu);
 
 }  // namespace mad_icp

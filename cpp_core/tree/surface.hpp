@@ -9,9 +9,26 @@
 #include <cmath>
 #include <cstdint>
 
-#include "tree/tree.hpp"
+#include "common/geometry.hpp"
+#include "common/selection.hpp"
 
 namespace mad_icp {
+
+struct TreeOptions {
+  float b_max;
+  float b_min;
+  // Whether flat nodes must also look like something that their sensor can have seen.
+  bool validate_planes;
+};
+
+// What a node knows from its ancestors.
+struct Surface {
+  Eigen::Vector3f normal = Eigen::Vector3f::UnitZ();
+  bool flat = false;      // the normal comes from a flat node, and is final
+  bool verified = false;  // and the plane is filled with points, not spanned between far-apart ones
+  float size_m = 1e9F;    // of the node that the normal comes from
+  bool edge_on = false;   // the normal is that of a single scan line
+};
 
 struct PlaneOptions {
   // Cosines between a normal and the ray.
@@ -48,10 +65,13 @@ struct Plane {
   float width_m = 0;         // the spread of the points across the ray
 };
 
-inline Plane validate_plane(const NodePca& pca, std::uint32_t count, const TreeOptions& options) {
-  const bool is_leaf = pca.length < options.b_max;
-  if (count < kPlanes.least_points || (pca.thickness >= options.b_min && !is_leaf)) return {};
+// Whether it has enough points, and is thin or a leaf.
+inline bool may_be_plane(const NodePca& pca, std::uint32_t count, const TreeOptions& options) {
+  return both(count >= kPlanes.least_points,
+              !both(pca.thickness >= options.b_min, pca.length >= options.b_max));
+}
 
+inline Plane validate_plane(const NodePca& pca, std::uint32_t count, const TreeOptions& options) {
   const float range2 = as_vector(pca.mean).squaredNorm();
   const auto cosine2 = [&](const float (&direction)[3]) {
     const float along = as_vector(pca.mean).dot(as_vector(direction));
@@ -77,7 +97,7 @@ inline Plane validate_plane(const NodePca& pca, std::uint32_t count, const TreeO
                  plane.width_m < kPlanes.narrow_leaves * options.b_max;
   plane.grazing = facing2 < kPlanes.grazing * kPlanes.grazing;
   plane.range_variance = range_variance;
-  plane.dense = is_leaf && count >= kPlanes.dense_points;
+  plane.dense = pca.length < options.b_max && count >= kPlanes.dense_points;
   return plane;
 }
 
@@ -85,24 +105,19 @@ inline float sine2_between(const Eigen::Vector3f& a, const Eigen::Vector3f& b) {
   return 1 - a.dot(b) * a.dot(b);
 }
 
-// Whether two siblings have found the same plane, each in its own points.
-inline bool confirm_each_other(const Plane (&planes)[2], const NodePca* pcas) {
-  return planes[0].found && planes[1].found &&
-         sine2_between(as_vector(pcas[0].normal), as_vector(pcas[1].normal)) <
-             kPlanes.confirming_sine2;
+// Whether two siblings that have each found a plane in their own points have found the same one.
+inline bool confirm_each_other(const NodePca& one, const NodePca& other) {
+  return sine2_between(as_vector(one.normal), as_vector(other.normal)) < kPlanes.confirming_sine2;
 }
 
-inline Surface inherit_as_published(const Surface& parent, const NodePca& pca, std::uint32_t count,
-                                    const TreeOptions& options) {
-  if (parent.flat || count < 3) return parent;
+inline Surface surface_as_published(const NodePca& pca, const TreeOptions& options) {
   return {as_vector(pca.normal), pca.thickness < options.b_min};
 }
 
 // For a node on no known plane. The normal of a scan line is at right angles to its rays, whatever
 // the surface. It travels with the sensor, so it only serves to look for the line's large plane.
-inline Surface guess_surface(const Surface& parent, const NodePca& pca, std::uint32_t count,
+inline Surface guess_surface(const Surface& parent, const NodePca& pca,
                              const TreeOptions& options) {
-  if (count < 3) return parent;
   const float towards = as_vector(pca.normal).dot(as_vector(pca.mean));
   const bool edge_on =
       towards * towards < kPlanes.edge_on * kPlanes.edge_on * as_vector(pca.mean).squaredNorm();
@@ -140,9 +155,9 @@ inline bool rejects(const NodePca& pca, std::uint32_t count, const Plane& own,
              (own.range_variance + kPlanes.least_noise_m * kPlanes.least_noise_m);
 }
 
-inline Surface inherit_validated(Surface surface, const NodePca& pca, std::uint32_t count,
-                                 const Plane& own, bool confirmed, const TreeOptions& options) {
-  if (!own.found) return surface.flat ? surface : guess_surface(surface, pca, count, options);
+// For a node that has found a plane of its own.
+inline Surface surface_on_plane(Surface surface, const NodePca& pca, std::uint32_t count,
+                                const Plane& own, bool confirmed, const TreeOptions& options) {
   if (!surface.flat || rejects(pca, count, own, surface.normal)) {
     surface = {regression_normal(pca), true, false, own.width_m};
   }

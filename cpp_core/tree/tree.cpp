@@ -72,55 +72,72 @@ const Buffer<NodePca>& TreeBuilder::as_seen(Level& level, const float* times) co
 }
 
 // Gives each node of the level its surface, in place of its parent's. Siblings are neighbours.
-void TreeBuilder::propagate_normals(Level& level, const Buffer<NodePca>& pcas) const {
-  const auto count = [&](std::size_t i) { return level.spans[i].end - level.spans[i].begin; };
-  for (std::size_t first = 0; first < level.spans.size(); first += 2) {
-    const std::size_t end = std::min(first + 2, level.spans.size());  // a root has no sibling
-    Plane planes[2];
-    for (std::size_t i = first; i < end && options_.validate_planes; ++i)
-      planes[i - first] = validate_plane(pcas[i], count(i), options_);
-    const bool confirmed = confirm_each_other(planes, &pcas[first]);
-    for (std::size_t i = first; i < end; ++i) {
-      Surface& surface = level.surfaces[i];
-      surface = options_.validate_planes
-                    ? inherit_validated(surface, pcas[i], count(i), planes[i - first], confirmed,
-                                        options_)
-                    : inherit_as_published(surface, pcas[i], count(i), options_);
-    }
+void TreeBuilder::propagate_normals(Branch& branch, const Buffer<NodePca>& pcas) const {
+  const auto& spans = branch.level.spans;
+  Buffer<Surface>& surfaces = branch.level.surfaces;
+  const auto count = [&](std::size_t i) { return spans[i].end - spans[i].begin; };
+  const auto nodes_where = [&](const auto& test) -> const Indices& {
+    return select({0, static_cast<std::uint32_t>(spans.size())}, branch.chosen, test);
+  };
+  const auto lacks_normal = [&](std::size_t i) { return both(!surfaces[i].flat, count(i) >= 3); };
+  if (!options_.validate_planes) {
+    for (const std::size_t i : nodes_where(lacks_normal))
+      surfaces[i] = surface_as_published(pcas[i], options_);
+    return;
   }
+
+  std::vector<Plane>& planes = branch.planes;
+  planes.assign(spans.size() + 1, {});  // a root has no sibling
+  for (const std::size_t i :
+       nodes_where([&](std::size_t i) { return may_be_plane(pcas[i], count(i), options_); }))
+    planes[i] = validate_plane(pcas[i], count(i), options_);
+  for (const std::size_t i : nodes_where([&](std::size_t i) { return planes[i].found; })) {
+    const bool confirmed = planes[i ^ 1U].found && confirm_each_other(pcas[i], pcas[i ^ 1U]);
+    surfaces[i] = surface_on_plane(surfaces[i], pcas[i], count(i), planes[i], confirmed, options_);
+  }
+  for (const std::size_t i : nodes_where(lacks_normal))
+    surfaces[i] = guess_surface(surfaces[i], pcas[i], options_);
 }
 
 // Turns the level's shapes into nodes and leaves, and makes their children the level.
 // Nodes are stored level by level, so siblings are neighbours.
 void TreeBuilder::settle(Branch& branch, const float* times) const {
-  auto& [tree, level, next] = branch;
+  Tree& tree = branch.tree;
+  Level& level = branch.level;
+  Level& next = branch.next;
   const Buffer<NodePca>& seen = as_seen(level, times);
-  propagate_normals(level, seen);
-  next.spans.clear();
-  next.surfaces.clear();
-  const std::size_t first_child = tree.nodes.size() + level.spans.size();
-  for (std::size_t i = 0; i < level.spans.size(); ++i) {
-    const auto [begin, end] = level.spans[i];
+  propagate_normals(branch, seen);
+
+  const Span all = {0, static_cast<std::uint32_t>(level.spans.size())};
+  const auto is_parent = [&](std::size_t i) {
     const NodePca& pca = level.pcas[i];
-    const Surface& surface = level.surfaces[i];
-    Node node{};
-    if (pca.length < options_.b_max || pca.middle == begin || pca.middle == end) {
-      node.child = ~static_cast<std::int32_t>(tree.leaves.size());
-      tree.leaves.push_back(make_leaf(surface, seen[i], options_));
-      std::copy_n(pca.mean, 3, tree.leaves.back().mean);
-    } else {
-      node.child = static_cast<std::int32_t>(first_child + next.spans.size());
-      const std::array<Span, 2> sides = {{{begin, pca.middle}, {pca.middle, end}}};
-      const bool turned = set_plane(node, pca);
-      for (const bool side : {turned, !turned}) {
-        next.spans.push_back(sides[static_cast<std::size_t>(side)]);
-        next.surfaces.push_back(surface);
-      }
-    }
-    tree.nodes.push_back(node);
+    return both(pca.length >= options_.b_max,
+                both(pca.middle != level.spans[i].begin, pca.middle != level.spans[i].end));
+  };
+  const std::size_t first_node = tree.nodes.size();
+  tree.nodes.resize(first_node + all.end);
+  for (const std::size_t i :
+       select(all, branch.chosen, [&](std::size_t i) { return !is_parent(i); })) {
+    tree.nodes[first_node + i] = {{}, ~static_cast<std::int32_t>(tree.leaves.size())};
+    tree.leaves.push_back(make_leaf(level.surfaces[i], seen[i], options_));
+    std::copy_n(level.pcas[i].mean, 3, tree.leaves.back().mean);
+  }
+
+  const Indices& parents = select(all, branch.chosen, is_parent);
+  next.spans.resize(2 * parents.size());
+  next.surfaces.resize(2 * parents.size());
+  next.pcas.resize(2 * parents.size());
+  std::size_t child = 0;
+  for (const std::size_t i : parents) {
+    Node& node = tree.nodes[first_node + i];
+    node.child = static_cast<std::int32_t>(tree.nodes.size() + child);
+    const auto turned = static_cast<std::size_t>(set_plane(node, level.pcas[i]));
+    next.spans[child + turned] = {level.spans[i].begin, level.pcas[i].middle};
+    next.spans[child + 1 - turned] = {level.pcas[i].middle, level.spans[i].end};
+    next.surfaces[child] = next.surfaces[child + 1] = level.surfaces[i];
+    child += 2;
   }
   std::swap(level, next);
-  level.pcas.resize(level.spans.size());
 }
 
 void TreeBuilder::grow(Branch& branch, Columns from, Columns to) const {
@@ -193,7 +210,7 @@ Tree TreeBuilder::build(const Points& points, const SweepMotion* sweep) {
     grow(branches_[i], from, work_[kTrunkDepth % 2].columns());
   });
   Tree tree = join();
-  if (options_.validate_planes) verify_scan_lines(tree);
+  if (options_.validate_planes) verify_scan_lines(tree, cpu_);
   return tree;
 }
 

@@ -7,24 +7,10 @@
 
 #include "cloud/points.hpp"
 #include "common/geometry.hpp"
+#include "common/selection.hpp"
+#include "tree/surface.hpp"
 
 namespace mad_icp {
-
-struct TreeOptions {
-  float b_max;
-  float b_min;
-  // Whether flat nodes must also look like something that their sensor can have seen.
-  bool validate_planes;
-};
-
-// What a node knows from its ancestors.
-struct Surface {
-  Eigen::Vector3f normal = Eigen::Vector3f::UnitZ();
-  bool flat = false;      // the normal comes from a flat node, and is final
-  bool verified = false;  // and the plane is filled with points, not spanned between far-apart ones
-  float size_m = 1e9F;    // of the node that the normal comes from
-  bool edge_on = false;   // the normal is that of a single scan line
-};
 
 // In the frame of the points that it was built from. To move a tree is to give it another pose.
 struct Tree {
@@ -71,11 +57,13 @@ class TreeBuilder {
   struct Branch {
     Tree tree;
     Level level, next;
+    std::vector<Plane> planes;  // of the level
+    Indices chosen;
   };
 
   void grow(Branch& branch, Columns from, Columns to) const;
   const Buffer<NodePca>& as_seen(Level& level, const float* times) const;
-  void propagate_normals(Level& level, const Buffer<NodePca>& pcas) const;
+  void propagate_normals(Branch& branch, const Buffer<NodePca>& pcas) const;
   void settle(Branch& branch, const float* times) const;
   Tree join();
 

@@ -23,6 +23,29 @@ bool is_untouched(Columns columns, std::size_t i) {
          columns.t[i] == kUntouched;
 }
 
+TEST_P(TreeKernels, RankDependsOnThePointAloneAndDropsThoseOutOfRange) {
+  Cloud cloud;
+  for (int i = 0; i < 60; ++i) cloud.add(i % 7 == 5 ? Vector3(1, NAN, 1) : random_.vector<3>(9), 0);
+  const auto ranks_of = [&](Span span) {
+    std::vector<std::uint16_t> ranks(60, 9999);
+    // No longer than the span, so that the address sanitizer sees a read past it.
+    const std::vector<float> xyz(cloud.xyz.begin(), cloud.xyz.begin() + 3 * span.end);
+    simd_.rank(xyz.data(), span, 25, 100, ranks.data());
+    return ranks;
+  };
+  for (std::uint32_t end = 3; end <= 60; ++end) {
+    const auto ranks = ranks_of({3, end});
+    for (std::uint32_t i = 0; i < 60; ++i) {
+      ASSERT_EQ(ranks[i], i < 3 || i >= end ? 9999 : ranks_of({i, i + 1})[i]) << i << " of " << end;
+    }
+  }
+  const auto ranks = ranks_of({0, 60});
+  for (std::size_t i = 0; i < 60; ++i) {
+    const double range_m = triple(&cloud.xyz[3 * i]).norm();
+    EXPECT_EQ(ranks[i] < kDroppedRank, range_m >= 5 && range_m <= 10) << range_m;
+  }
+}
+
 TEST_P(TreeKernels, DeskewMovesEachPointOfItsSpanAndNoOther) {
   const Motion motion = {Pose::Identity(), six(25, -3, 1, 4, -6, 9), six(8, 2, -5, 20, 9, -15)};
   const Points measured = as_points(hall(60, random_));
