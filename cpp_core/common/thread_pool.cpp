@@ -13,7 +13,7 @@ namespace {
 
 // A scan is dozens of loops of some microseconds each, and waking a thread takes longer than one.
 // So a thread looks out for the next loop for this long before it sleeps.
-constexpr std::chrono::microseconds kWatchTime{200};
+constexpr std::chrono::microseconds kWatchTime{50};
 
 // Waits actively. False if the time ran out.
 template <class Condition>
