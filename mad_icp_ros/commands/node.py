@@ -28,8 +28,7 @@ def run_node(argv: Sequence[str], module: str, name: str) -> int:
 
 
 def _spin(node: Any, stopping: threading.Event) -> None:
-    executor = require("rclpy.executors", "ros").SingleThreadedExecutor()
-    executor.add_node(node)
+    executor = require("mad_icp_ros.ros.executor", "ros").Executor(node)
     with ThreadPoolExecutor(len(node.loops), "mad_icp") as threads:
         loops = [threads.submit(loop, stopping) for loop in node.loops]
         try:

@@ -1,0 +1,59 @@
+import pytest
+
+pytest.importorskip("rclpy", reason="needs ROS 2, or the `ros` extra")
+
+import rclpy
+from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.task import Future
+from std_msgs.msg import Int32
+from std_srvs.srv import Trigger
+
+from mad_icp_ros.ros.executor import Executor
+
+
+@pytest.fixture
+def node(robot):
+    node = rclpy.create_node("spun", namespace=robot.namespace, context=robot.node.context)
+    node.ticks = []
+    node.create_timer(0.02, lambda: node.ticks.append(None))
+    yield node
+    node.destroy_node()
+
+
+def spin_until(robot, executor, condition):
+    robot.wait(lambda: executor.spin_once() or condition())
+
+
+def test_a_burst_arrives_whole_and_in_order(robot, node):
+    heard, executor = [], Executor(node)
+    node.create_subscription(Int32, "numbers", lambda message: heard.append(message.data), 100)
+    publisher = robot.publisher(Int32, "numbers", 100)
+    for number in range(100):
+        publisher.publish(Int32(data=number))
+    spin_until(robot, executor, lambda: len(heard) == 100 and node.ticks)
+    assert heard == list(range(100))
+
+
+def test_a_request_waits_for_a_busy_service_without_waking_the_executor(robot, node):
+    begun, done, executor = [], Future(), Executor(node)
+
+    async def serve(_, response):
+        begun.append(None)
+        response.success = await done
+        return response
+
+    node.create_service(Trigger, "slow", serve, callback_group=MutuallyExclusiveCallbackGroup())
+    client = robot.node.create_client(Trigger, "slow")
+    robot.wait(client.service_is_ready)
+    replies = [client.call_async(Trigger.Request()) for _ in range(2)]
+    spin_until(robot, executor, lambda: begun)
+
+    node.ticks.clear()
+    for _ in range(40):
+        executor.spin_once()
+    assert len(node.ticks) >= 5  # each wait lasted until the timer was due
+    assert len(begun) == 1
+
+    done.set_result(True)
+    spin_until(robot, executor, lambda: all(reply.done() for reply in replies))
+    assert [reply.result().success for reply in replies] == [True, True]
