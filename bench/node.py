@@ -31,6 +31,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "ros"))
 robots, nav2_client = map(importlib.import_module, ("robot", "nav2_client"))
 
 _DISTINCT_CLOUDS = 150
+_MEMORY_SAMPLES = 6  # evenly spread over a run
 
 # The floor: a node that keeps its memory as ours does, and only answers each cloud.
 BARE_NODE = """
@@ -86,7 +87,7 @@ def measure_overhead(clouds: list[Cloud]) -> None:
     register_ms, added_ms = np.transpose(rows[3:])
     print(
         f"register: median {np.median(register_ms):.1f} ms\n"
-        f"decoding, times and publishing add: median {np.median(added_ms):.2f} ms (target 3); "
+        f"decoding, times and publishing add: median {np.median(added_ms):.2f} ms; "
         f"mean {added_ms.mean():.2f} ms, with the keyframes' share of the accumulated map\n"
     )
 
@@ -159,30 +160,30 @@ def measure_live(
         driver = robot.publisher(PointCloud2, "points", 10)
         robot.spin(2.0)
 
+        sizes_mb = []
         scans, start_ns, cpu_before = [], time.time_ns(), cpu_seconds(robot.process.pid)
         for index, message in enumerate(messages):
             message.header.stamp = time_message(stamp_ns := start_ns + index * period_ns)
             if fast:
                 fast.send_until(start_ns, stamp_ns + period_ns)
             robot.spin((stamp_ns + period_ns - time.time_ns()) * 1e-9)
-            if index == count // 3:
-                early_mb = resident_mb(robot.process.pid)
+            if (index + 1) % max(count // _MEMORY_SAMPLES, 1) == 0:
+                sizes_mb.append(resident_mb(robot.process.pid))
             scans.append((stamp_ns, time.time_ns()))
             driver.publish(message)
         robot.spin(1 / rate_hz)
         cpu = (cpu_seconds(robot.process.pid) - cpu_before) * rate_hz / len(messages)
-        growth_mb = resident_mb(robot.process.pid) - early_mb
         robot.spin(0.5)
 
     sent_ns = [scans[(robots.stamp_ns(odom) - start_ns) // period_ns][1] for odom, _ in odometry]
     delays_ms = ((np.array([arrival for _, arrival in odometry]) - sent_ns) * 1e-6)[3:]
-    failed = "-"
+    sizes, failed = " ".join(f"{size_mb:.0f}" for size_mb in sizes_mb), "-"
     if transforms:
         failures, attempts = nav2_client.failed_look_ups(transforms, scans[3:-1])
         failed = f"{failures.total()} of {attempts.total()} {dict(failures) or ''}"
     print(
         f"| {name} | {rate_hz} | {len(odometry)} of {len(messages)} | {np.median(delays_ms):.1f} | "
-        f"{np.percentile(delays_ms, 99):.1f} | {100 * cpu:.0f} | {growth_mb:.0f} | {failed} |"
+        f"{np.percentile(delays_ms, 99):.1f} | {100 * cpu:.1f} | {sizes} | {failed} |"
     )
 
 
@@ -199,16 +200,19 @@ def _with_period(cloud: Cloud, period_ns: int, is_reversed: bool = False) -> Clo
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scans", type=int, default=150, help="clouds in each run at 20 Hz")
+    parser.add_argument("--ours-only", action="store_true", help="only our node's run at 20 Hz")
     parser.add_argument("--no-profile", action="store_true", help="leave Fast DDS at its defaults")
     args = parser.parse_args()
     if not args.no_profile:
         use_large_cloud_profile()
     clouds = ouster_clouds(min(args.scans, _DISTINCT_CLOUDS))
     measure_overhead(clouds)
-    print("| Node | Hz | Published | Delay, ms | 99th | CPU, % | Growth, MB | Failed look-ups |")
+    print("| Node | Hz | Published | Delay, ms | 99th | CPU, % | Memory, MB | Failed look-ups |")
     print("|---" * 8 + "|")
-    for name in ("rclpy alone", "default"):
-        measure_live(name, clouds, args.scans, 20)
+    measure_live("default", clouds, args.scans, 20)
+    if args.ours_only:
+        return
+    measure_live("rclpy alone", clouds, args.scans, 20)
     for name in ("rclpy alone", "default"):
         measure_live(name, clouds, len(clouds), 10)
     measure_live("for Nav2", clouds, len(clouds), 10, planar=True, tf_rate=50)
