@@ -66,7 +66,7 @@ class _Localizing(RunExtension):
 
     def add(self, result: Result) -> None:
         feed = feed_of(result)
-        points = self._pipeline.deskewed
+        points = self._pipeline.last_scan.points
         self._scans.add(self._localizer.add(feed.estimate, points, feed.base_from_sensor))
 
     def finish(self, folder: Path) -> list[str]:

@@ -64,7 +64,7 @@ class _Mapping(RunExtension):
 
     def add(self, result: Result) -> None:
         feed = feed_of(result)
-        add_views(self._mapper, feed, self._pipeline.views)
+        add_views(self._mapper, feed, self._pipeline.last_scan.views)
         self._has_pose.append(result.estimate.status is not Status.SKIPPED)
         self._base_from_sensor = feed.base_from_sensor
         if time.monotonic() - self._saved_s > SAVE_PERIOD_S:

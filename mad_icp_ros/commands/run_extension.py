@@ -18,7 +18,7 @@ class RunExtension:
         """Before the first scan, and before anything is written."""
 
     def add(self, result: Result) -> None:
-        """For every scan, while `pipeline.deskewed()` holds its points."""
+        """For every scan, while `pipeline.last_scan.points()` holds its points."""
 
     def finish(self, folder: Path) -> list[str]:
         """Write further files or folders into `folder`, and return their names.

@@ -1,13 +1,43 @@
 """The sensor's estimate as that of the robot's base."""
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
-from ..common.rigid import Array, adjoint, cross_matrix, invert
+from ..common.rigid import Array, adjoint, advance, cross_matrix, invert
 from .estimate import Estimate
 
 _IN_PLANE = np.array([True, True, False, False, False, True])
+
+
+class Placed(NamedTuple):
+    """An estimate of the tracked frame, and what makes it the base's."""
+
+    estimate: Estimate
+    odom_from_start: Array
+    base_from_tracked: Array
+    joint_twist: Array | None = None  # of the base against the tracked frame, if it moves
+
+    def of_base(self) -> Estimate:
+        found = base_estimate(self.estimate, self.odom_from_start, self.base_from_tracked)
+        if self.joint_twist is None:
+            return found
+        return dataclasses.replace(found, twist=found.twist + self.joint_twist)
+
+    def of_base_at(self, stamp_ns: int, pose: Array, twist: Array) -> Estimate:
+        """At a later time, when the tracked frame has this pose and twist."""
+        last = self.estimate
+        age_s = (stamp_ns - last.stamp_ns) * 1e-9
+        spread = age_s**2 * np.repeat(last.twist_covariance.diagonal().reshape(2, 3).max(axis=1), 3)
+        covariance = last.pose_covariance + np.diag(spread)
+        later = dataclasses.replace(
+            last, stamp_ns=stamp_ns, pose=pose, twist=twist, pose_covariance=covariance
+        )
+        found = self._replace(estimate=later).of_base()
+        if self.joint_twist is None:
+            return found
+        return dataclasses.replace(found, pose=advance(found.pose, self.joint_twist, age_s))
 
 
 def base_estimate(estimate: Estimate, odom_from_start: Array, base_from_sensor: Array) -> Estimate:

@@ -3,30 +3,29 @@
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..common.errors import InputError
-from ..common.rigid import Array, advance, invert
+from ..common.rigid import Array, invert
 from ..common.transform_history import TransformHistory
 from ..common.transforms import USUAL_BASE_FRAMES
 from ..parameters.settings import Settings
 from ..sensors.cloud import Cloud
 from ..sensors.collator import Sweep
 from ..sensors.fault_notice import FaultNotice
-from ..sensors.lidar_stream import Share
 from ..sensors.samples import ImuSample, WheelSample
 from ..sensors.wheel_stream import WheelStream, interval_of
 from . import self_filter
-from .base_frame import base_estimate, planar_estimate
+from .base_frame import Placed, planar_estimate
 from .estimate import Estimate, Status
 from .imu_feed import ImuFeed
+from .last_scan import LastScan
 from .rig import Rig
 from .tracked_frame import TrackedFrame
-from .tracker import Part, Tracker
+from .tracker import Tracker
 
 # Clouds that TF does not link to the others are refused, until so many show a renamed frame.
 _CLOUDS_TO_CHANGE_FRAME = 10
@@ -52,21 +51,6 @@ class Result:
     def is_mappable(self) -> bool:
         """Whether the pose is good enough to put the scan in a map."""
         return self.estimate.status in (Status.TRACKING, Status.DEGENERATE)
-
-
-class _Placed(NamedTuple):
-    """An estimate of the tracked frame, and what makes it the base's."""
-
-    estimate: Estimate
-    odom_from_start: Array
-    base_from_tracked: Array
-    joint_twist: Array | None = None  # of the base against the tracked frame, if it moves
-
-    def of_base(self) -> Estimate:
-        found = base_estimate(self.estimate, self.odom_from_start, self.base_from_tracked)
-        if self.joint_twist is None:
-            return found
-        return replace(found, twist=found.twist + self.joint_twist)
 
 
 class Pipeline:
@@ -110,9 +94,8 @@ class Pipeline:
         self._odom_from_start = self._first_pose
         self._last_stamp_ns: int | None = None
         self._foreign_clouds = 0
-        self._latest: _Placed | None = None
-        self._scan: list[tuple[Share, Part]] = []
-        self._sensor_from_tracked: Array | None = None  # if they are not the same
+        self._latest: Placed | None = None
+        self.last_scan = LastScan(self._tracker, self._range_m)
 
     def add(self, sample: ImuSample | WheelSample) -> None:
         if isinstance(sample, ImuSample) and self.imu:
@@ -159,19 +142,7 @@ class Pipeline:
         latest, motion = self._latest, self._tracker.extrapolate(stamp_ns)
         if latest is None or motion is None:
             return None
-        last = latest.estimate
-        age_s = (stamp_ns - last.stamp_ns) * 1e-9
-        spread = age_s**2 * np.repeat(last.twist_covariance.diagonal().reshape(2, 3).max(axis=1), 3)
-        later = replace(
-            last,
-            stamp_ns=stamp_ns,
-            pose=motion[0],
-            twist=motion[1],
-            pose_covariance=last.pose_covariance + np.diag(spread),
-        )
-        estimate = latest._replace(estimate=later).of_base()
-        if latest.joint_twist is not None:
-            estimate = replace(estimate, pose=advance(estimate.pose, latest.joint_twist, age_s))
+        estimate = latest.of_base_at(stamp_ns, *motion)
         return planar_estimate(estimate) if self._frames.planar else estimate
 
     def find_base(self, sensor_frame: str) -> tuple[str, Array] | None:
@@ -199,23 +170,6 @@ class Pipeline:
 
     def lidar_counts(self) -> list[dict[str, Any]]:
         return self._rig.counts()
-
-    def deskewed(self) -> NDArray[np.float32]:
-        """The last scan of all LiDARs, in the first one's frame at the estimate's stamp."""
-        return self._in_sensor_frame(self._tracker.deskew([part for _, part in self._scan])[0])
-
-    def views(self) -> list[tuple[NDArray[np.float32], NDArray[np.float32]]]:
-        """For each LiDAR, its place in that frame, and its points with their intensities."""
-        points, indices = self._tracker.deskew([part for _, part in self._scan])
-        points, views, first = self._in_sensor_frame(points), [], 0
-        for share, part in self._scan:
-            own = slice(*np.searchsorted(indices, [first, first + len(part.points)]))
-            values = share.intensities(*self._range_m)[indices[own] - first]
-            mount = part.mounts[len(part.mounts) // 2] if part.mounts else np.eye(4)
-            origin = self._in_sensor_frame(mount[None, :3, 3].astype(np.float32))[0]
-            views.append((origin, np.column_stack([points[own], values])))
-            first += len(part.points)
-        return views
 
     def keyframe_map(self) -> Array:
         """The points that scans are matched against, in odom."""
@@ -245,7 +199,7 @@ class Pipeline:
             tracked, seconds = self._register(sweep, frame, deadline_s, wait_s)
             self._tell_of_body(base_from_tracked)
 
-        placed = _Placed(tracked, self._odom_from_start, base_from_tracked)
+        placed = Placed(tracked, self._odom_from_start, base_from_tracked)
         if tracked.status is not Status.SKIPPED:
             self._last_stamp_ns = tracked.stamp_ns
             placed = self._latest = self._with_joints(placed, frame)
@@ -258,9 +212,9 @@ class Pipeline:
             placed = self._latest._replace(estimate=tracked)
         return self._result(placed, frame, seconds)
 
-    def _result(self, placed: _Placed, frame: TrackedFrame, seconds: float) -> Result:
+    def _result(self, placed: Placed, frame: TrackedFrame, seconds: float) -> Result:
         estimate = placed.of_base()
-        moved = self._sensor_from_tracked
+        moved = self.last_scan.sensor_from_tracked
         tracked_from_sensor = np.eye(4) if moved is None else invert(moved)
         return Result(
             planar_estimate(estimate) if self._frames.planar else estimate,
@@ -318,14 +272,14 @@ class Pipeline:
         tracked_from_base = frame.pose_of(base_frame, end_ns)
         return np.eye(4) if tracked_from_base is None else invert(tracked_from_base)
 
-    def _with_joints(self, placed: _Placed, frame: TrackedFrame) -> _Placed:
+    def _with_joints(self, placed: Placed, frame: TrackedFrame) -> Placed:
         """With the joints as they are at the estimate's own stamp."""
         stamp_ns = placed.estimate.stamp_ns
         if (
             not frame.is_the_sensors
             and (pose := frame.pose_of(frame.sensor_frame, stamp_ns)) is not None
         ):
-            self._sensor_from_tracked = invert(pose)
+            self.last_scan.sensor_from_tracked = invert(pose)
         if (
             frame.moves(self._base_frame)
             and (pose := frame.pose_of(self._base_frame, stamp_ns)) is not None
@@ -338,13 +292,6 @@ class Pipeline:
         """The look-up of the IMU and the wheels, which know that frame by the sensor's name."""
         frame = self._rig.frame
         return frame.pose_of(source, self._last_stamp_ns or 0) if frame else None
-
-    def _in_sensor_frame(self, points: NDArray[np.float32]) -> NDArray[np.float32]:
-        if self._sensor_from_tracked is None:
-            return points
-        pose = self._sensor_from_tracked.astype(np.float32)
-        moved: NDArray[np.float32] = np.einsum("ij,nj->ni", pose[:3, :3], points) + pose[:3, 3]
-        return moved
 
     def _register(
         self, sweep: Sweep, frame: TrackedFrame, deadline_s: float | None, wait_s: float
@@ -373,7 +320,7 @@ class Pipeline:
                 "tracking restarts from the current pose"
             )
         if estimate.status is not Status.SKIPPED:
-            self._scan = scan
+            self.last_scan.parts = scan
             if self.imu and self._tracker.imu_report:
                 self.imu.conclude(estimate.stamp_ns, self._tracker.imu_report)
             if self._wheels:

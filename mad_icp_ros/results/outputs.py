@@ -117,7 +117,7 @@ def map_file(
 
     def add(result: Result) -> None:
         if result.is_mappable:
-            accumulated.add(pipeline.deskewed(), result.odom_from_sensor)
+            accumulated.add(pipeline.last_scan.points(), result.odom_from_sensor)
 
     yield add
     accumulated.save(path)

@@ -34,7 +34,7 @@ class Overview:
     def add(self, result: Result) -> None:
         if not result.is_mappable:
             return
-        if self._scans % _EVERY_NTH_SCAN == 0 and len(points := self._pipeline.deskewed()):
+        if self._scans % _EVERY_NTH_SCAN == 0 and len(points := self._pipeline.last_scan.points()):
             points = points[self._random.integers(len(points), size=_POINTS_PER_SCAN)]
             self.accumulated.add(points, result.odom_from_sensor)
             if self._scans == 0 and result.base_frame == result.sensor_frame:

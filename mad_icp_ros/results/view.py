@@ -56,7 +56,7 @@ class _Scene:
         pose = result.odom_from_sensor
         log("odom/sensor", rerun.Transform3D(translation=pose[:3, 3], mat3x3=pose[:3, :3]))
         colour = STATUS_COLOURS[estimate.status]
-        log("odom/sensor/scan", self._cloud(self._pipeline.deskewed(), colour))
+        log("odom/sensor/scan", self._cloud(self._pipeline.last_scan.points(), colour))
         if estimate.new_keyframe or self._poses == 0:
             log("odom/keyframe_map", self._cloud(self._pipeline.keyframe_map(), "#98a2b3"))
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from nav_msgs.msg import Odometry
 
 from ..common.rigid import Array
 from ..estimation.estimate import Status
@@ -18,9 +17,9 @@ from ..sensors.samples import ImuSample
 from .diagnostics import Diagnostics
 from .inputs.scan_queue import QueuedCloud, ScanQueue
 from .inputs.tf_listener import TfListener
-from .messages import odometry_message
 from .outputs.map_accumulator import MapAccumulator
 from .outputs.mapper_feed import MapperFeed
+from .outputs.odometry_output import OdometryOutput
 from .outputs.predicted_odometry import PredictedOdometry
 from .outputs.tf_output import TfOutput
 from .outputs.visualization import VisualizationPublishers
@@ -53,7 +52,7 @@ class Worker:
         self._predicted = PredictedOdometry(node, settings, self.pipeline) if has_imu else None
         self._settings, self._listener, self._diagnostics = settings, listener, diagnostics
         self._clock = node.get_clock()
-        self._odometry = node.create_publisher(Odometry, settings.node.odom_topic, 50)
+        self._odometry = OdometryOutput(node, settings.node.odom_topic, 50, settings)
         self._visualization = VisualizationPublishers(
             node, self.pipeline, settings.frames.odom_frame
         )
@@ -153,9 +152,7 @@ class Worker:
             self.tf.restart()
         self._last_stamp_ns = estimate.stamp_ns
         self.tf.update(result)
-        self._odometry.publish(
-            odometry_message(estimate, odom_frame, result.base_frame, self._settings.node)
-        )
+        self._odometry.publish(estimate, result.base_frame)
         if self._predicted:
             self._predicted.update(result)
         self._diagnostics.note_published(result, time.monotonic() - queued.arrived)

@@ -350,7 +350,7 @@ class Centroids(RunExtension):
         self.pipeline, self.rows = pipeline, []
 
     def add(self, result):
-        self.rows.append(self.pipeline.deskewed().mean(axis=0))
+        self.rows.append(self.pipeline.last_scan.points().mean(axis=0))
 
     def finish(self, folder):
         np.savetxt(folder / "centroids.txt", self.rows)

@@ -34,16 +34,16 @@ def test_one_warning_gives_the_boxes_that_drop_the_body():
     unfiltered = offline()
     unfiltered.estimates(clouds)
     (warning,) = unfiltered.warnings
-    before = on_body(unfiltered.pipeline.deskewed())
+    before = on_body(unfiltered.pipeline.last_scan.points())
     assert before > 100
 
     boxes = json.loads(re.search(r"self_filter_boxes to (\[.*\])", warning)[1])
     filtered = offline(self_filter_boxes=boxes)
     assert filtered.estimates(clouds)[-1].status is Status.TRACKING
     assert filtered.warnings == []
-    points = filtered.pipeline.deskewed()
+    points = filtered.pipeline.last_scan.points()
     assert on_body(points) <= 0.01 * before
-    assert len(points) >= len(unfiltered.pipeline.deskewed()) - 1.1 * before
+    assert len(points) >= len(unfiltered.pipeline.last_scan.points()) - 1.1 * before
 
 
 def test_a_box_round_everything_is_named_as_the_cause():

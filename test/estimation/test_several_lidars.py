@@ -151,8 +151,8 @@ def test_a_lidar_whose_mount_is_wrong_is_left_out_and_named(error, words):
 def test_the_ranges_are_each_lidars_own_and_the_self_filter_sees_all():
     def points_in_base(**parameters):
         _, offline = run("mixed", lambda time_s, c: c if time_s < 0.35 else None, **parameters)
-        views, mount = offline.pipeline.views(), rig("mixed")["front"].base_from_sensor
-        assert sum(len(points) for _, points in views) == len(offline.pipeline.deskewed())
+        views, mount = offline.pipeline.last_scan.views(), rig("mixed")["front"].base_from_sensor
+        assert sum(len(points) for _, points in views) == len(offline.pipeline.last_scan.points())
         return [(o + mount[:3, 3], points[:, :3] + mount[:3, 3]) for o, points in views]
 
     views = points_in_base(min_range=3.0)

@@ -181,7 +181,7 @@ def test_visualizations_reach_a_subscriber_that_comes_after_the_last_scan(robot)
     robot.wait(lambda: scans and stamp_ns(scans[-1]) == estimates[-1].stamp_ns)
 
     assert (scans[-1].header.frame_id, maps[-1].header.frame_id) == ("lidar", "odom")
-    np.testing.assert_allclose(points_of(scans[-1]), offline.pipeline.deskewed(), atol=1e-5)
+    np.testing.assert_allclose(points_of(scans[-1]), offline.pipeline.last_scan.points(), atol=1e-5)
     np.testing.assert_allclose(points_of(maps[-1]), offline.pipeline.keyframe_map(), atol=1e-4)
     assert len(markers[-1].markers[0].points) == len(offline.pipeline.keyframe_poses())
     assert paths[-1].poses[-1].pose.position.x == pytest.approx(estimates[-1].pose[0, 3], abs=0.05)

@@ -37,7 +37,7 @@ class MapAccumulator:
     def take_last_scan(self) -> None:
         """Call it only while the pipeline is at rest."""
         if self._untaken is not None:
-            points = self._pipeline.deskewed()
+            points = self._pipeline.last_scan.points()
             # Odd, so that it takes from every beam, whose count is even.
             stride = int(len(points) * self._resolution_m**2 / _SCAN_AREA_M2) | 1
             self._map.add(points[:: min(stride, 5)], self._untaken.odom_from_sensor)

@@ -22,7 +22,7 @@ class MapperFeed:
     def update(self, result: Result) -> None:
         """Call it only while the pipeline is at rest."""
         if self._publisher.get_subscription_count():
-            views = self._pipeline.views()
+            views = self._pipeline.last_scan.views()
             # Odd, so that it takes from every beam, whose count is even.
             stride = sum(len(points) for _, points in views) // _MOST_POINTS | 1
             views = [(origin, points[::stride]) for origin, points in views]

@@ -2,11 +2,9 @@
 
 from typing import Any
 
-from nav_msgs.msg import Odometry
-
 from ...estimation.pipeline import Pipeline, Result
 from ...parameters.settings import Settings
-from ..messages import odometry_message
+from .odometry_output import OdometryOutput
 
 _TIME_JUMP_NS = 500_000_000
 
@@ -16,7 +14,7 @@ class PredictedOdometry:
 
     def __init__(self, node: Any, settings: Settings, pipeline: Pipeline) -> None:
         self._settings, self._pipeline = settings, pipeline
-        self._publisher = node.create_publisher(Odometry, "~/odom_predicted", 200)
+        self._output = OdometryOutput(node, "~/odom_predicted", 200, settings)
         self._last: Result | None = None
         self._sent_ns = 0
 
@@ -29,9 +27,8 @@ class PredictedOdometry:
         if last is None or 0 <= self._sent_ns - stamp_ns < _TIME_JUMP_NS:
             return
         is_recent = (stamp_ns - last.estimate.stamp_ns) * 1e-9 <= config.max_prediction
-        if not (is_recent and self._publisher.get_subscription_count()):
+        if not (is_recent and self._output.is_heard):
             return
         if estimate := self._pipeline.extrapolate(stamp_ns):
-            frames = self._settings.frames.odom_frame, last.base_frame
-            self._publisher.publish(odometry_message(estimate, *frames, config))
+            self._output.publish(estimate, last.base_frame)
             self._sent_ns = stamp_ns

@@ -68,7 +68,7 @@ class VisualizationPublishers:
         self._scans += 1
         if self._deskewed.get_subscription_count():
             frame = header(estimate.stamp_ns, result.sensor_frame)
-            self._deskewed.publish(create_cloud_xyz32(frame, self._pipeline.deskewed()))
+            self._deskewed.publish(create_cloud_xyz32(frame, self._pipeline.last_scan.points()))
         # The second scan gives the speed with which the first keyframe is rebuilt.
         if estimate.new_keyframe or self._scans <= 2:
             self._map.stale = self._markers.stale = True
