@@ -23,11 +23,11 @@ target_link_libraries(mad_icp_core PUBLIC Eigen3::Eigen Threads::Threads)
 # code, and compile several times faster. The hot loops are in simd/.
 target_compile_definitions(mad_icp_core PUBLIC
   EIGEN_CACHEFRIENDLY_PRODUCT_THRESHOLD=32 EIGEN_GEMM_TO_COEFFBASED_THRESHOLD=64 EIGEN_DONT_VECTORIZE)
-target_compile_options(mad_icp_core PUBLIC $<$<CONFIG:Release>:-O2>)
+target_compile_options(mad_icp_core PUBLIC -fno-math-errno $<$<CONFIG:Release>:-O2>)
 # The mapper and the localiser have no SIMD loops of their own, and leave them to the compiler.
 file(GLOB mapping_sources mapping/*.cpp localization/*.cpp)
 set_source_files_properties(${mapping_sources} PROPERTIES
-  COMPILE_OPTIONS "-fno-math-errno;$<$<CONFIG:Release>:-O3>")
+  COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 set_target_properties(mad_icp_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
 # The inner loops for one instruction set. Which of them runs is decided at run time.

@@ -43,4 +43,18 @@ const Indices& select(Span span, Indices& chosen, const Test& passes) {
   return chosen;
 }
 
+// The same for the indices below `size`, and the others go to `failed`.
+template <class Test>
+void partition(std::size_t size, Indices& passed, Indices& failed, const Test& passes) {
+  passed.resize(size);
+  failed.resize(size);
+  std::size_t count = 0;
+  for (std::uint32_t i = 0; i < size; ++i) {
+    passed[count] = failed[i - count] = i;
+    count += static_cast<std::size_t>(passes(i));
+  }
+  passed.resize(count);
+  failed.resize(size - count);
+}
+
 }  // namespace mad_icp

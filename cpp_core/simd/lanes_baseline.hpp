@@ -12,9 +12,23 @@ inline Floats sqrt(Floats values) {
                 __builtin_sqrtf(values[3])};
 }
 
+// The lanes of `b` are numbered from 4.
+template <int... Lanes>
+inline Floats shuffle(Floats a, Floats b) {
+#ifdef __clang__
+  return __builtin_shufflevector(a, b, Lanes...);
+#else
+  return __builtin_shuffle(a, b, Ints{Lanes...});
+#endif
+}
+
 inline Quad transpose(const Quad& rows) {
-  const auto column = [&](int i) { return Floats{rows.a[i], rows.b[i], rows.c[i], rows.d[i]}; };
-  return {column(0), column(1), column(2), column(3)};
+  const Floats low01 = shuffle<0, 4, 1, 5>(rows.a, rows.b);
+  const Floats low23 = shuffle<0, 4, 1, 5>(rows.c, rows.d);
+  const Floats high01 = shuffle<2, 6, 3, 7>(rows.a, rows.b);
+  const Floats high23 = shuffle<2, 6, 3, 7>(rows.c, rows.d);
+  return {shuffle<0, 1, 4, 5>(low01, low23), shuffle<2, 3, 6, 7>(low01, low23),
+          shuffle<0, 1, 4, 5>(high01, high23), shuffle<2, 3, 6, 7>(high01, high23)};
 }
 
 // Deals `count` points into the gap: those that are `beyond` to its back, the others to its front.

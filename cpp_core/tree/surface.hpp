@@ -171,22 +171,29 @@ inline Surface surface_on_plane(Surface surface, const NodePca& pca, std::uint32
   return surface;
 }
 
-inline Leaf make_leaf(const Surface& surface, const NodePca& pca, const TreeOptions& options) {
-  const auto mean = as_vector(pca.mean);
-  float weight = surface.verified ? 1 : kPlanes.flat_weight;
+inline float weight_of(const Surface& surface, const NodePca& pca, const TreeOptions& options) {
   if (!options.validate_planes) {
     const float thinness = 1 - pca.thickness / options.b_max;
-    weight = std::max(thinness * thinness, 1e-3F);
-  } else if (surface.edge_on) {
-    weight = kPlanes.scan_line_weight;
-  } else if (!surface.flat) {  // the farther apart the points behind a normal, the less it means
-    const float closeness = std::min(
-        (options.b_max + kPlanes.spacing_ratio * mean.norm()) / (surface.size_m + 1e-6F), 1.0F);
-    weight = kUnverifiedWeight * closeness * closeness;
+    return std::max(thinness * thinness, 1e-3F);
   }
+  // The farther apart the points behind a normal, the less it means.
+  const float spacing_m = options.b_max + kPlanes.spacing_ratio * as_vector(pca.mean).norm();
+  const float closeness = std::min(spacing_m / (surface.size_m + 1e-6F), 1.0F);
+  // A table, since branches would be mispredicted. Verified implies flat, and edge-on not flat.
+  const float weights[] = {kUnverifiedWeight * closeness * closeness, kPlanes.flat_weight, 1,
+                           kPlanes.scan_line_weight};
+  return weights[static_cast<int>(surface.flat) + static_cast<int>(surface.verified) +
+                 3 * static_cast<int>(surface.edge_on)];
+}
+
+// Sets all of the leaf but its mean.
+inline void set_surface(Leaf& leaf, const Surface& surface, const NodePca& pca,
+                        const TreeOptions& options) {
   // Turned to the sensor, so that the two sides of a stair or a wall are not taken for each other.
-  const Eigen::Vector3f normal = std::copysign(1.0F, -surface.normal.dot(mean)) * surface.normal;
-  return {{mean.x(), mean.y(), mean.z()}, pca.time, {normal.x(), normal.y(), normal.z()}, weight};
+  const float side = std::copysign(1.0F, -surface.normal.dot(as_vector(pca.mean)));
+  leaf.weight = weight_of(surface, pca, options);
+  leaf.time = pca.time;
+  for (int axis = 0; axis < 3; ++axis) leaf.normal[axis] = side * surface.normal[axis];
 }
 
 }  // namespace mad_icp

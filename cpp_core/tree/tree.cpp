@@ -28,6 +28,13 @@ bool set_plane(Node& node, const NodePca& pca) {
   return scale < 0;
 }
 
+// Returns the first of `count` new places at the end.
+template <class T>
+T* extend(Buffer<T>& buffer, std::size_t count) {
+  buffer.resize(buffer.size() + count);
+  return buffer.data() + buffer.size() - count;
+}
+
 // Renumbers a node for a tree in which other nodes and leaves come before its branch's.
 Node shifted(Node node, std::size_t nodes_before, std::size_t leaves_before) {
   node.child += node.child < 0 ? -static_cast<int>(leaves_before) : static_cast<int>(nodes_before);
@@ -57,23 +64,24 @@ unsigned Tree::sensor_of(const Leaf& leaf) const { return rig ? tag_of(leaf.time
 
 // A surface is judged along the rays that met it, and a car moves by metres within a sweep. If
 // several sensors saw a node, any of them does.
-const Buffer<NodePca>& TreeBuilder::as_seen(Level& level, const float* times) const {
-  if (rig_ == nullptr && velocity_.isZero(0)) return level.pcas;
-  level.seen = level.pcas;
+void TreeBuilder::take_means_from_sensor(Level& level, const float* times) const {
+  if (rig_ == nullptr && velocity_.isZero(0)) return;
+  const Eigen::Vector3f velocity = velocity_;
   for (std::size_t i = 0; i < level.spans.size(); ++i) {
-    Eigen::Map<Eigen::Vector3f> mean(level.seen[i].mean);
-    mean -= level.seen[i].time * velocity_;
+    NodePca& pca = level.pcas[i];
+    Eigen::Map<Eigen::Vector3f> mean(pca.mean);
+    mean -= pca.time * velocity;
     if (rig_ == nullptr) continue;
     const unsigned sensor = tag_of(times[level.spans[i].begin]);
     mean -= rig_->mounts[sensor].translation();
-    level.seen[i].time = tagged(level.seen[i].time, sensor);
+    pca.time = tagged(pca.time, sensor);
   }
-  return level.seen;
 }
 
 // Gives each node of the level its surface, in place of its parent's. Siblings are neighbours.
-void TreeBuilder::propagate_normals(Branch& branch, const Buffer<NodePca>& pcas) const {
+void TreeBuilder::propagate_normals(Branch& branch) const {
   const auto& spans = branch.level.spans;
+  const auto& pcas = branch.level.pcas;
   Buffer<Surface>& surfaces = branch.level.surfaces;
   const auto count = [&](std::size_t i) { return spans[i].end - spans[i].begin; };
   const auto nodes_where = [&](const auto& test) -> const Indices& {
@@ -99,45 +107,56 @@ void TreeBuilder::propagate_normals(Branch& branch, const Buffer<NodePca>& pcas)
     surfaces[i] = guess_surface(surfaces[i], pcas[i], options_);
 }
 
-// Turns the level's shapes into nodes and leaves, and makes their children the level.
-// Nodes are stored level by level, so siblings are neighbours.
-void TreeBuilder::settle(Branch& branch, const float* times) const {
+// Adds the level's nodes to the tree, with the places of its leaves, and the spans of the children
+// to the next level. Nodes are stored level by level, so siblings are neighbours.
+void TreeBuilder::add_nodes(Branch& branch) const {
   Tree& tree = branch.tree;
-  Level& level = branch.level;
+  const Level& level = branch.level;
   Level& next = branch.next;
-  const Buffer<NodePca>& seen = as_seen(level, times);
-  propagate_normals(branch, seen);
-
-  const Span all = {0, static_cast<std::uint32_t>(level.spans.size())};
-  const auto is_parent = [&](std::size_t i) {
+  const std::size_t count = level.spans.size();
+  partition(count, branch.parents, branch.leaves, [&, b_max = options_.b_max](std::size_t i) {
     const NodePca& pca = level.pcas[i];
-    return both(pca.length >= options_.b_max,
+    return both(pca.length >= b_max,
                 both(pca.middle != level.spans[i].begin, pca.middle != level.spans[i].end));
-  };
-  const std::size_t first_node = tree.nodes.size();
-  tree.nodes.resize(first_node + all.end);
-  for (const std::size_t i :
-       select(all, branch.chosen, [&](std::size_t i) { return !is_parent(i); })) {
-    tree.nodes[first_node + i] = {{}, ~static_cast<std::int32_t>(tree.leaves.size())};
-    tree.leaves.push_back(make_leaf(level.surfaces[i], seen[i], options_));
-    std::copy_n(level.pcas[i].mean, 3, tree.leaves.back().mean);
+  });
+  Node* nodes = extend(tree.nodes, count);
+  auto number = static_cast<std::int32_t>(tree.leaves.size());
+  Leaf* leaf = extend(tree.leaves, branch.leaves.size());
+  for (const std::size_t i : branch.leaves) {
+    nodes[i] = {{}, ~number++};
+    std::copy_n(level.pcas[i].mean, 3, leaf++->mean);
   }
 
-  const Indices& parents = select(all, branch.chosen, is_parent);
-  next.spans.resize(2 * parents.size());
-  next.surfaces.resize(2 * parents.size());
-  next.pcas.resize(2 * parents.size());
+  next.spans.resize(2 * branch.parents.size());
+  next.pcas.resize(2 * branch.parents.size());
   std::size_t child = 0;
-  for (const std::size_t i : parents) {
-    Node& node = tree.nodes[first_node + i];
-    node.child = static_cast<std::int32_t>(tree.nodes.size() + child);
-    const auto turned = static_cast<std::size_t>(set_plane(node, level.pcas[i]));
+  for (const std::size_t i : branch.parents) {
+    nodes[i].child = static_cast<std::int32_t>(tree.nodes.size() + child);
+    const auto turned = static_cast<std::size_t>(set_plane(nodes[i], level.pcas[i]));
     next.spans[child + turned] = {level.spans[i].begin, level.pcas[i].middle};
     next.spans[child + 1 - turned] = {level.pcas[i].middle, level.spans[i].end};
-    next.surfaces[child] = next.surfaces[child + 1] = level.surfaces[i];
     child += 2;
   }
-  std::swap(level, next);
+}
+
+// Turns the level's shapes into nodes and leaves, and makes their children the level.
+void TreeBuilder::settle(Branch& branch, const float* times) const {
+  Level& level = branch.level;
+  const std::size_t first_leaf = branch.tree.leaves.size();
+  add_nodes(branch);
+  take_means_from_sensor(level, times);
+  propagate_normals(branch);
+
+  Leaf* leaf = branch.tree.leaves.data() + first_leaf;
+  const TreeOptions options = options_;
+  for (const std::size_t i : branch.leaves)
+    set_surface(*leaf++, level.surfaces[i], level.pcas[i], options);
+  // It only grows, as a new surface is not free to make.
+  Buffer<Surface>& inherited = branch.next.surfaces;
+  inherited.resize(std::max(inherited.size(), branch.next.spans.size()));
+  for (std::size_t i = 0; i < branch.parents.size(); ++i)
+    inherited[2 * i] = inherited[2 * i + 1] = level.surfaces[branch.parents[i]];
+  std::swap(level, branch.next);
 }
 
 void TreeBuilder::grow(Branch& branch, Columns from, Columns to) const {
@@ -178,7 +197,8 @@ Tree TreeBuilder::build(const Points& points, const SweepMotion* sweep) {
     branch.tree.nodes.clear();
     branch.tree.leaves.clear();
     branch.level.spans.assign(1, span);
-    branch.level.surfaces.assign(1, surface);
+    if (branch.level.surfaces.empty()) branch.level.surfaces.resize(1);
+    branch.level.surfaces[0] = surface;
     branch.level.pcas.resize(1);
   };
   for (Points& buffer : work_) buffer.resize(points.size());

@@ -52,18 +52,19 @@ class TreeBuilder {
     Buffer<Span> spans;
     Buffer<Surface> surfaces;
     Buffer<NodePca> pcas;
-    Buffer<NodePca> seen;  // the same, with each mean taken from where the node was seen
   };
   struct Branch {
     Tree tree;
     Level level, next;
-    std::vector<Plane> planes;  // of the level
-    Indices chosen;
+    // Of the level.
+    std::vector<Plane> planes;
+    Indices parents, leaves, chosen;
   };
 
   void grow(Branch& branch, Columns from, Columns to) const;
-  const Buffer<NodePca>& as_seen(Level& level, const float* times) const;
-  void propagate_normals(Branch& branch, const Buffer<NodePca>& pcas) const;
+  void add_nodes(Branch& branch) const;
+  void take_means_from_sensor(Level& level, const float* times) const;
+  void propagate_normals(Branch& branch) const;
   void settle(Branch& branch, const float* times) const;
   Tree join();
 
