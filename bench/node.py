@@ -31,6 +31,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "ros"))
 robots, nav2_client = map(importlib.import_module, ("robot", "nav2_client"))
 
 _DISTINCT_CLOUDS = 150
+_PARAMETERS = {"lidar": "ouster_os0", "threads": 2, "max_delay": 0.3, "deadline": 0}
 _MEMORY_SAMPLES = 6  # evenly spread over a run
 
 # The floor: a node that keeps its memory as ours does, and only answers each cloud.
@@ -147,7 +148,7 @@ def measure_live(
         if name == "rclpy alone":
             robot.process = robot.spawn([sys.executable, "-c", BARE_NODE, *robot.ros_args])
         else:
-            robot.start(lidar="ouster_os0", threads=2, max_delay=0.3, deadline=0, **parameters)
+            robot.start(**(_PARAMETERS | parameters))
         odometry: list[tuple[Any, int]] = []
         transforms: list[tuple[Any, int]] = []
         subscribe = robot.node.create_subscription
