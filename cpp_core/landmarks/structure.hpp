@@ -6,7 +6,7 @@
 #include <vector>
 
 #include "tree/large_planes.hpp"
-#include "tree/sampling.hpp"
+#include "tree/source_leaves.hpp"
 
 namespace mad_icp {
 

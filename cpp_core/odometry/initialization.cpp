@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "registration/search.hpp"
+#include "tree/sampling.hpp"
 
 namespace mad_icp {
 namespace {
@@ -65,7 +66,7 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
                                          TreeBuilder& builder, Cpu& cpu) {
   const Pose& origin = first.motion.pose;
   Forest forest = {{first.tree, origin}};
-  auto tree = builder.build_thinned(second, unrest[1].sweep_motion());
+  auto tree = builder.build(second, unrest[1].sweep_motion(), Detail::kThinned);
   const SourceLeaves sampled = sample_normal_space(*tree, kFineLeaves, {}, cpu);
   if (!shows_surfaces(sampled)) return std::nullopt;
   SourceLeaves source = sampled;
@@ -120,8 +121,8 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
   problem.timed = second.duration_s > 0;
   for (int round = 0; problem.timed && round < kOptions.deskewing_rounds; ++round) {
     forest[0].tree = builder.build(*first.scan, before.sweep_motion());
-    tree = fit.weak.directions.empty() ? builder.build_thinned(second, fit.motion.sweep_motion())
-                                       : builder.build(second, fit.motion.sweep_motion());
+    tree = builder.build(second, fit.motion.sweep_motion(),
+                         fit.weak.directions.empty() ? Detail::kThinned : Detail::kFull);
     source = sample_normal_space(*tree, kFineLeaves, fit.motion.sweep_motion(), cpu);
     fit = settle(problem, fit.motion, 2 * dt_s);
     acceleration =

@@ -7,6 +7,7 @@
 #include "odometry/status.hpp"
 #include "odometry/voted_registration.hpp"
 #include "registration/search_window.hpp"
+#include "tree/sampling.hpp"
 
 namespace mad_icp {
 namespace {
@@ -142,9 +143,11 @@ View JointOdometry::look(const ScanInput& input) {
   const auto timer = time_stage("tree");
   const SweepMotion motion = predict(*input.scan, state_).predicted.sweep_motion();
   const bool is_lost = state_.mode == Mode::kLost;
+  // Where few leaves hold the pose in some direction, or it is hard to predict.
   const bool needs_all_points = state_.weak || state_.estimate.motion.turns_fast() ||
                                 state_.since_accepted_s >= kOptions.sure_prediction_s;
-  return look_at(input, {motion, state_.usual_visibility, is_lost, needs_all_points}, builder_);
+  const Detail detail = needs_all_points ? Detail::kFull : Detail::kThinned;
+  return look_at(input, {motion, state_.usual_visibility, is_lost, detail}, builder_);
 }
 
 std::optional<TrackedScan> JointOdometry::locate(const View& view) {

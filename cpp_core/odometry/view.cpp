@@ -4,8 +4,7 @@ namespace mad_icp {
 
 View look_at(const ScanInput& input, const Outlook& outlook, TreeBuilder& builder) {
   const auto tree_of = [&](const Scan& scan) {
-    return outlook.needs_all_points ? builder.build(scan, outlook.motion)
-                                    : builder.build_thinned(scan, outlook.motion);
+    return builder.build(scan, outlook.motion, outlook.detail);
   };
   const Visibility& usual = outlook.usual;
   View view = {input, tree_of(*input.scan)};

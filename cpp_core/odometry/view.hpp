@@ -22,8 +22,7 @@ struct Outlook {
   SweepMotion motion;
   const Visibility& usual;
   bool lost;
-  bool needs_all_points;  // since few leaves hold the pose in some direction, or it is hard to
-                          // predict
+  Detail detail;
 };
 
 View look_at(const ScanInput& input, const Outlook& outlook, TreeBuilder& builder);

@@ -6,7 +6,7 @@
 
 #include "map/local_map.hpp"
 #include "motion/motion.hpp"
-#include "tree/sampling.hpp"
+#include "tree/source_leaves.hpp"
 
 namespace mad_icp {
 

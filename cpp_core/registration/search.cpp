@@ -5,6 +5,7 @@
 #include <utility>
 
 #include "map/free_space.hpp"
+#include "tree/sampling.hpp"
 
 namespace mad_icp {
 namespace {

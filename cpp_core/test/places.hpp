@@ -5,6 +5,7 @@
 
 #include "registration/registration.hpp"
 #include "test/support.hpp"
+#include "tree/sampling.hpp"
 
 namespace mad_icp {
 

@@ -234,14 +234,12 @@ Tree TreeBuilder::build(const Points& points, const SweepMotion* sweep) {
   return tree;
 }
 
-std::shared_ptr<const Tree> TreeBuilder::build(const Scan& scan, const SweepMotion& sweep) {
-  return std::make_shared<const Tree>(build(scan.points, scan.duration_s > 0 ? &sweep : nullptr));
-}
-
-std::shared_ptr<const Tree> TreeBuilder::build_thinned(const Scan& scan, const SweepMotion& sweep) {
-  if (scan.points.size() <= kThinnedAbove) return build(scan, sweep);
-  Tree tree =
-      build(thinned_to(scan.points, kThinnedPoints, cpu_), scan.duration_s > 0 ? &sweep : nullptr);
+std::shared_ptr<const Tree> TreeBuilder::build(const Scan& scan, const SweepMotion& sweep,
+                                               Detail detail) {
+  const SweepMotion* deskewing = scan.duration_s > 0 ? &sweep : nullptr;
+  if (detail == Detail::kFull || scan.points.size() <= kThinnedAbove)
+    return std::make_shared<const Tree>(build(scan.points, deskewing));
+  Tree tree = build(thinned_to(scan.points, kThinnedPoints, cpu_), deskewing);
   tree.is_thinned = true;
   return std::make_shared<const Tree>(std::move(tree));
 }

@@ -17,7 +17,7 @@ struct Tree {
   Buffer<Node> nodes;  // the root is first
   Buffer<Leaf> leaves;
   std::optional<Rig> rig = {};  // as of its points
-  bool is_thinned = false;      // see TreeBuilder::build_thinned
+  bool is_thinned = false;      // see Detail
 
   [[nodiscard]] SensorSet sensors() const { return rig ? rig->sensors : SensorSet(1); }
   [[nodiscard]] unsigned sensor_of(const Leaf& leaf) const;
@@ -33,6 +33,10 @@ double mean_range_m(const Tree& tree);
 // The leaf that each point reaches by descending without backtracking.
 std::vector<std::int32_t> nearest_leaves(const Tree& tree, const RawCloud& cloud, Cpu& cpu);
 
+// A thinned tree is built from only some points of a dense scan. That is cheaper, and enough for
+// source leaves, but not for a keyframe.
+enum class Detail : std::uint8_t { kFull, kThinned };
+
 // Keeps its working memory from one tree to the next.
 class TreeBuilder {
  public:
@@ -41,10 +45,8 @@ class TreeBuilder {
   // The tree of at least one point, deskewed by `sweep` if that is given.
   Tree build(const Points& points, const SweepMotion* sweep = nullptr);
   // The same for a scan, which is deskewed if its points have times.
-  std::shared_ptr<const Tree> build(const Scan& scan, const SweepMotion& sweep);
-  // A cheaper one, from only some points of a dense scan: enough for source leaves, but no
-  // keyframe.
-  std::shared_ptr<const Tree> build_thinned(const Scan& scan, const SweepMotion& sweep);
+  std::shared_ptr<const Tree> build(const Scan& scan, const SweepMotion& sweep,
+                                    Detail detail = Detail::kFull);
 
  private:
   // The nodes of one depth that are still to be looked at.
