@@ -20,6 +20,7 @@ _GROUPS = {
         checks.sparse,
         checks.consistency,
         checks.shake,
+        checks.perturbed,
         checks.rest,
         checks.gaps,
         checks.seconds,
@@ -70,14 +71,7 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     add = parser.add_argument
-    sequences = [
-        *SIMULATED,
-        *INERTIAL_SCENES,
-        *RECORDED,
-        *mapping.ROUTES,
-        mapping.REAL,
-        "bare_hall",
-    ]
+    sequences = [*SIMULATED, *INERTIAL_SCENES, *RECORDED, *mapping.ROUTES, "bare_hall"]
     add("benchmarks", nargs="+", choices=_BENCHMARKS, metavar="NAME", help="from the list below")
     add(
         "--on",

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import islice, pairwise, product
 
 import numpy as np
 from numpy.typing import NDArray
@@ -79,6 +79,26 @@ def shake(trial: Trial) -> None:
             "First LOST": next(iter(np.flatnonzero(_is(estimates, Status.LOST))), "none"),
         }
         print_table("Error of orientation", {sequence.name: row | _status_counts(estimates)})
+
+
+def perturbed(trial: Trial) -> None:
+    """The Livox loops in 16 runs that differ only slightly, as one run may be lucky."""
+    rows: dict[str, Row] = {}
+    for sequence in trial.sequences(["livox_loop1", "livox_loop2"]):
+        truth, drifts, wrong_steps = sequence.references[-1], [], 0
+        for min_range, scale in product((0.3, 0.5, 0.7, 1.0), (1.0, 1.0005, 1.001, 1.0015)):
+            scans = (Scan(scale * scan.points, scan.stamp_ns, None) for scan in sequence.scans)
+            estimates = track(trial.config(sequence.setup, min_range=min_range), scans)
+            drifts.append(drift_percent(poses(estimates), truth))
+            found, true = (np.linalg.solve(p[:-1], p[1:]) for p in (poses(estimates), truth))
+            is_wrong = np.linalg.norm((found - true)[:, :3, 3], axis=1) > 0.2
+            wrong_steps += int((is_wrong & _is(estimates[1:], Status.TRACKING)).sum())
+        rows[sequence.name] = {
+            "Mean drift, %": float(np.mean(drifts)),
+            "Worst": max(drifts),
+            "Steps over 0.2 m off under TRACKING, in all runs": wrong_steps,
+        }
+    print_table("With another `min_range`, and the points scaled by up to 0.15 %", rows)
 
 
 def rest(trial: Trial) -> None:

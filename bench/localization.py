@@ -31,7 +31,7 @@ from mad_icp_ros.sim.scene import Scene, time_of
 from mad_icp_ros.sim.sensors import MID360, VLP16, XT32
 
 from .cache import FOLDER, cached
-from .sequences import AnyScan, Setup, data_folder, recorded, setup_of
+from .sequences import AnyScan, data_folder, recorded, setup_of
 from .tables import Row, print_table
 from .trial import Trial
 
@@ -41,7 +41,6 @@ _SENSORS = (VLP16, MID360, dataclasses.replace(XT32, columns=1000))
 _WRONG_M, _WRONG_DEG = 0.5, 5.0
 _PATIENCE_S, _PATIENCE_M = 5.0, 5.0
 _LARGE_M = 10_000.0
-_LIVOX = Setup("livox_avia", "indoor", 0.5, 100.0)
 
 
 class Stored(NamedTuple):
@@ -214,12 +213,12 @@ def _cost(run: list[Placed]) -> dict[str, float]:
 def second_loop(trial: Trial) -> None:
     """The real livox_loop2 with no first pose, in our map of livox_loop1 and in a plain PCD."""
     try:
-        first, second = (recorded(f"livox_loop{n}", setup=_LIVOX) for n in (1, 2))
+        first, second = (recorded(f"livox_loop{n}") for n in (1, 2))
         truth = read_trajectory(data_folder() / "sequences" / "livox_loop2_in_loop1.tum").poses
     except InputError as error:
         print(f"leaving out livox_loop2: {error}", file=sys.stderr)
         return
-    config, rows = trial.config(_LIVOX, threads=1), {}
+    config, rows = trial.config(first.setup, threads=1), {}
     odometry, mapper, cloud = Odometry(config), Mapper(), AccumulatedMap(0.1, 10**7)
     for scan, pose in zip(first.scans, first.references[0], strict=True):
         mapper.add(odometry.register(scan.points, scan.stamp_ns, scan.offsets), odometry.deskewed)

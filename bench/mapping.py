@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from mad_icp_ros import Map, Mapper, Odometry
-from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.results.metrics import ate_rmse_m, path_length_m
 from mad_icp_ros.sim.drifting import displacing, drifting_odometry, map_with_drift
 from mad_icp_ros.sim.loops import flawed, make_loop
@@ -24,7 +23,7 @@ from mad_icp_ros.sim.sensors import AVIA, MID360, VLP16
 
 from .cache import cached, fingerprint
 from .kiss_slam import SETTINGS, kiss_slam
-from .sequences import Sequence, Setup, recorded, setup_of
+from .sequences import Sequence, setup_of
 from .tables import Row, print_table
 from .trial import Trial
 
@@ -34,7 +33,6 @@ ROUTES = {  # the site, the laps, the sensor, and the kind of place
     "racks": ("racks", 2.0, VLP16, "indoor"),
     "doors": ("doors", 2.0, MID360, "indoor"),
 }
-REAL = "livox_loop1"
 _FALSE_M = 1.0  # look-alikes are 2.6 m apart or more
 _CLOSED_M = 0.3
 _SLIGHT_DRIFT = (0, 0, 1e-4, 2e-6, 0, 0)  # for each metre: x, y, z, yaw, pitch and roll
@@ -54,11 +52,7 @@ def _loop_sequences(trial: Trial) -> Iterator[Sequence]:
         scans = list(scene.scans())
         truth = np.array([scan.pose for scan in scans])
         yield Sequence(name, setup_of(scene, place), list(scans), [truth])
-    if trial.names([REAL]):
-        try:
-            yield recorded(REAL, setup=Setup("livox_avia", "indoor", 0.5, 100.0))
-        except InputError as error:
-            print(f"leaving out {REAL}: {error}", file=sys.stderr)
+    yield from trial.sequences(["livox_loop1"])
 
 
 def _loop_row(trial: Trial, sequence: Sequence) -> Row:

@@ -26,15 +26,19 @@ from mad_icp_ros.sim.motion import rigid
 from mad_icp_ros.sim.scenes import make_scene
 
 from .ouster import BEAMS, COLUMNS, OUSTER_POINT
+from .tables import print_table
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "ros"))
 robots, nav2_client = map(importlib.import_module, ("robot", "nav2_client"))
 
 _DISTINCT_CLOUDS = 150
 _PARAMETERS = {"lidar": "ouster_os0", "threads": 2, "max_delay": 0.3, "deadline": 0}
+_FOR_NAV2: dict[str, object] = {"planar": True, "tf_rate": 50}
+_FAST_SENSORS: dict[str, object] = {"imu_topic": "imu", "tf_rate": 200}
+_CPU = "CPU, %"
 _MEMORY_SAMPLES = 6  # evenly spread over a run
 
-# The floor: a node that keeps its memory as ours does, and only answers each cloud.
+# The floor: a node that keeps its freed memory as ours does, and only answers each cloud.
 BARE_NODE = """
 import rclpy
 from nav_msgs.msg import Odometry
@@ -130,9 +134,12 @@ class FastSensors:
 
 
 def measure_live(
-    name: str, clouds: list[Cloud], count: int, rate_hz: int, **parameters: object
-) -> None:
-    """Send clouds as a driver does: each at the end of its sweep, stamped with its start."""
+    clouds: list[Cloud], count: int, rate_hz: int, parameters: dict[str, object] | None
+) -> dict[str, float | str]:
+    """Send clouds as a driver does: each at the end of its sweep, stamped with its start.
+
+    They go to our node with these parameters, or without any to the floor.
+    """
     from nav_msgs.msg import Odometry
     from sensor_msgs.msg import PointCloud2
     from tf2_msgs.msg import TFMessage
@@ -145,7 +152,7 @@ def measure_live(
     back = (cloud_message(_with_period(cloud, period_ns, True)) for cloud in reversed(clouds))
     messages = list(itertools.islice(itertools.cycle(itertools.chain(there, back)), count))
     with tempfile.TemporaryDirectory() as folder, robots.Robot(Path(folder)) as robot:
-        if name == "rclpy alone":
+        if parameters is None:
             robot.process = robot.spawn([sys.executable, "-c", BARE_NODE, *robot.ros_args])
         else:
             robot.start(**(_PARAMETERS | parameters))
@@ -153,11 +160,11 @@ def measure_live(
         transforms: list[tuple[Any, int]] = []
         subscribe = robot.node.create_subscription
         subscribe(Odometry, "odom", lambda m: odometry.append((m, time.time_ns())), 100)
-        if name == "for Nav2":
+        if parameters is _FOR_NAV2:
             subscribe(
                 TFMessage, "tf", lambda m: transforms.append((m.transforms[0], time.time_ns())), 100
             )
-        fast = FastSensors(robot) if "imu_topic" in parameters else None
+        fast = FastSensors(robot) if parameters is _FAST_SENSORS else None
         driver = robot.publisher(PointCloud2, "points", 10)
         robot.spin(2.0)
 
@@ -182,10 +189,14 @@ def measure_live(
     if transforms:
         failures, attempts = nav2_client.failed_look_ups(transforms, scans[3:-1])
         failed = f"{failures.total()} of {attempts.total()} {dict(failures) or ''}"
-    print(
-        f"| {name} | {rate_hz} | {len(odometry)} of {len(messages)} | {np.median(delays_ms):.1f} | "
-        f"{np.percentile(delays_ms, 99):.1f} | {100 * cpu:.1f} | {sizes} | {failed} |"
-    )
+    return {
+        "Published": f"{len(odometry)} of {len(messages)}",
+        "Delay, ms": float(np.median(delays_ms)),
+        "99th percentile": float(np.percentile(delays_ms, 99)),
+        _CPU: 100 * cpu,
+        "Memory, MB": sizes,
+        "Failed look-ups": failed,
+    }
 
 
 def _with_period(cloud: Cloud, period_ns: int, is_reversed: bool = False) -> Cloud:
@@ -198,6 +209,18 @@ def _with_period(cloud: Cloud, period_ns: int, is_reversed: bool = False) -> Clo
     return dataclasses.replace(cloud, data=data.data)
 
 
+def compare(
+    clouds: list[Cloud], count: int, rate_hz: int, uses: dict[str, dict[str, object]]
+) -> None:
+    rows = {
+        name: measure_live(clouds, count, rate_hz, parameters)
+        for name, parameters in {"The floor": None, **uses}.items()
+    }
+    for row in rows.values():
+        row["CPU / the floor's"] = float(row[_CPU]) / float(rows["The floor"][_CPU])
+    print_table(f"At {rate_hz} Hz", rows, "Node")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scans", type=int, default=150, help="clouds in each run at 20 Hz")
@@ -208,16 +231,12 @@ def main() -> None:
         use_large_cloud_profile()
     clouds = ouster_clouds(min(args.scans, _DISTINCT_CLOUDS))
     measure_overhead(clouds)
-    print("| Node | Hz | Published | Delay, ms | 99th | CPU, % | Memory, MB | Failed look-ups |")
-    print("|---" * 8 + "|")
-    measure_live("default", clouds, args.scans, 20)
     if args.ours_only:
+        print_table("At 20 Hz", {"Ours": measure_live(clouds, args.scans, 20, {})}, "Node")
         return
-    measure_live("rclpy alone", clouds, args.scans, 20)
-    for name in ("rclpy alone", "default"):
-        measure_live(name, clouds, len(clouds), 10)
-    measure_live("for Nav2", clouds, len(clouds), 10, planar=True, tf_rate=50)
-    measure_live("1 kHz IMU, 200 Hz TF", clouds, len(clouds), 10, imu_topic="imu", tf_rate=200)
+    compare(clouds, args.scans, 20, {"Ours": {}})
+    uses = {"Ours": {}, "For Nav2": _FOR_NAV2, "1 kHz IMU, 200 Hz TF": _FAST_SENSORS}
+    compare(clouds, len(clouds), 10, uses)
 
 
 if __name__ == "__main__":

@@ -63,6 +63,8 @@ RECORDED = {
     "hesai_car": Setup("hesai_xt32", "outdoor", 0.7, 120.0),
     "vlp16_loop": Setup("velodyne_vlp16", "outdoor", 0.7, 100.0),
     "livox_shake": Setup("livox_mid360", "indoor", 0.5, 100.0),
+    "livox_loop1": Setup("livox_avia", "indoor", 0.5, 100.0),
+    "livox_loop2": Setup("livox_avia", "indoor", 0.5, 100.0),
     "kinect_room": Setup("depth_camera", "room", 0.3, 5.0, rate=30.0),
 }
 
@@ -104,9 +106,9 @@ def simulated(name: str, seed: int, limit: int | None = None) -> Sequence:
     return Sequence(name, setup_of(scene, SIMULATED[name].place), list(scans), references)
 
 
-def recorded(name: str, limit: int | None = None, setup: Setup | None = None) -> Sequence:
+def recorded(name: str, limit: int | None = None) -> Sequence:
     """A recording whose reference, if it has one, has a pose for each scan."""
-    folder, setup = _folder_of(name), setup or RECORDED[name]
+    folder, setup = _folder_of(name), RECORDED[name]
     ranges = Config(min_range=setup.min_range, max_range=setup.max_range)
     reader = ScanReader(InputConfig(), ranges, warn=lambda _: None, info=lambda _: None)
     with open_recording(folder / "bag") as recording:
