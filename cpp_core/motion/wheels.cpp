@@ -34,13 +34,13 @@ bool fails_gate(const Observation& reading, const Vector18& coordinates,
 
 // The LiDAR's error in one step hides a slow slip. But the next step takes that error back, so over
 // a second only the slip adds up.
-bool slips(const Vector6& slip, const Observation& wheels, double dt_s) {
+bool slips(const Vector6& slip, const Observation& wheels, double dt_s, double sigmas) {
   const double sigma = kOptions.slip_sigma +
                        kOptions.slip_scale_error * kOptions.slip_memory_s * wheels.value.norm();
   const Matrix6 spread =
       kOptions.slip_memory_s * dt_s * inverse(wheels.information + 1e-6 * Matrix6::Identity()) +
       sigma * sigma * Matrix6::Identity();
-  return slip.dot(Vector6(solve(spread, slip))) > kOptions.gate_sigmas * kOptions.gate_sigmas;
+  return slip.dot(Vector6(solve(spread, slip))) > sigmas * sigmas;
 }
 
 }  // namespace
@@ -61,8 +61,10 @@ void Wheels::check(const Vector18& coordinates, const Matrix18& covariance, bool
   const Vector6 error = reading_->value - reading_->rows * coordinates;
   slip_ *= std::exp(-dt_s_ / kOptions.slip_memory_s);
   if (is_fixed) slip_ += std::min(dt_s_, kOptions.slip_memory_s) * error;
+  // Once they have slipped, half as much shows that they still do.
+  const double slip_sigmas = kOptions.gate_sigmas / (rejected() ? 2 : 1);
   const bool wrong =
-      fails_gate(*reading_, coordinates, covariance) || slips(slip_, *reading_, dt_s_);
+      fails_gate(*reading_, coordinates, covariance) || slips(slip_, *reading_, dt_s_, slip_sigmas);
   scans_until_open_ = wrong ? kOptions.gate_hysteresis_scans : std::max(scans_until_open_ - 1, 0);
   if (wrong) slip_ /= 2;  // a slip that goes on must show again before the gate opens
 }
