@@ -8,7 +8,6 @@
 namespace mad_icp::avx512 {
 
 inline __mmask16 first_lanes(int count) { return static_cast<__mmask16>((1U << count) - 1U); }
-inline __mmask16 bits(Ints mask) { return _mm512_movepi32_mask(reinterpret_cast<__m512i>(mask)); }
 
 inline Floats load_first(const float* from, int count, Floats rest) {
   return _mm512_mask_loadu_ps(rest, first_lanes(count), from);
@@ -18,7 +17,7 @@ inline void store_first(float* to, int count, Floats values) {
   _mm512_mask_storeu_ps(to, first_lanes(count), values);
 }
 
-inline bool any(Ints mask) { return bits(mask) != 0; }
+inline bool any(Ints mask) { return _mm512_movepi32_mask(reinterpret_cast<__m512i>(mask)) != 0; }
 inline Floats sqrt(Floats values) { return _mm512_sqrt_ps(values); }
 
 // A 4 x 4 transposition in each quarter of the vectors.
@@ -50,22 +49,6 @@ inline Four reduce(const Quad& vectors, const Combine& combine) {
   all = combine(all, _mm512_shuffle_f32x4(all, all, 0x4E));
   all = combine(all, _mm512_shuffle_f32x4(all, all, 0xB1));
   return _mm512_castps512_ps128(all);
-}
-
-inline void deal(const Quad& points, int count, Ints beyond, Columns to, Span& gap) {
-  const auto back = static_cast<__mmask16>(bits(beyond) & first_lanes(count));
-  const int back_count = __builtin_popcount(back);
-  gap.end -= back_count;
-  const auto deal_column = [&](float* column, Floats values) {
-    store_first(column + gap.begin, count - back_count,
-                _mm512_mask_compress_ps(values, ~back, values));
-    store_first(column + gap.end, back_count, _mm512_mask_compress_ps(values, back, values));
-  };
-  deal_column(to.x, points.a);
-  deal_column(to.y, points.b);
-  deal_column(to.z, points.c);
-  deal_column(to.t, points.d);
-  gap.begin += count - back_count;
 }
 
 }  // namespace mad_icp::avx512

@@ -164,6 +164,16 @@ def test_the_instruction_sets_agree(config, distorted, name, monkeypatch):
     assert 0 < np.abs(paths[0] - paths[1]).max() < 0.002
 
 
+def test_avx512_gives_the_same_bits_as_avx2(config, distorted, monkeypatch):
+    if "avx512" not in _core.instruction_sets():
+        pytest.skip("this processor has no avx512")
+    runs = []
+    for chosen in ("avx512", "avx2"):
+        monkeypatch.setenv("MAD_ICP_ISA", chosen)
+        runs.append(track(distorted, dataclasses.replace(config, p_th=1.0)))
+    assert_identical(*runs)
+
+
 def test_an_unknown_instruction_set_lists_the_known(monkeypatch):
     monkeypatch.setenv("MAD_ICP_ISA", "mmx")
     with pytest.raises(ValueError, match=r"MAD_ICP_ISA.*mmx.*baseline"):
