@@ -27,7 +27,8 @@ inline Ranks rank_vector(const float* xyz, float min_m2, float max_m2) {
   const Quad rows = load_rows([&](std::ptrdiff_t lane) { return xyz + 3 * lane; });
   const Vectors p = {rows.a, rows.b, rows.c};
   const Floats range2 = dot(p, p);
-  const Ints ranks = (range2 >= min_m2) & (range2 <= max_m2) ? ranks_of(p, range2) : kDroppedRank;
+  const Ints in_range = (range2 >= min_m2) & (range2 <= max_m2);
+  const Ints ranks = in_range ? ranks_of(p, range2) : kDroppedRank;
   return __builtin_convertvector(ranks, Ranks);
 }
 
