@@ -26,7 +26,8 @@ def run_node(argv: Sequence[str], module: str, name: str, reserve_mib: int = 0) 
     with ros_session(argv) as stopping:
         # Imported only now, so that a signal during these slow imports ends the node cleanly too.
         node_type = getattr(require(f"mad_icp_ros.ros.{module}", "ros"), name)
-        reserve_memory(reserve_mib)
+        if reserve_mib:
+            reserve_memory(reserve_mib)
         _spin(node_type(), stopping)
     return 0
 
