@@ -65,7 +65,7 @@ class TiledCloud:
         """3 x N coordinates. Gives the runs that they make."""
         stored = self._store.tell() // _POINT_BYTES
         if stored == 0:
-            middle_m = np.quantile(part, 0.5, axis=1, method="lower")
+            middle_m = np.sort(part, axis=1)[:, (part.shape[1] - 1) // 2]
             self.origin_m = TILE_M * np.round(middle_m / TILE_M)
         part -= self.origin_m[:, None]
         if max(part.max(), -part.min()) > _FARTHEST_M:
