@@ -14,11 +14,10 @@ from mad_icp_ros.results.trajectory import read_trajectory
 from mad_icp_ros.sim.bag import write_bag
 from mad_icp_ros.sim.scene import time_of
 
-pytest.importorskip("rosbags", reason="reading bags needs the extra `offline`")
-
 
 @pytest.fixture(scope="module")
 def bag(tmp_path_factory):
+    pytest.importorskip("rosbags", reason="reading bags needs the extra `offline`")
     return write_bag(visit(2), tmp_path_factory.mktemp("visit"), extrinsics=True)
 
 
@@ -69,6 +68,7 @@ def test_bad_arguments_are_refused_before_anything_is_written(mad_icp, bag, tmp_
 def test_a_real_loop_is_within_10_cm_in_a_plain_cloud_of_an_earlier_one(
     mad_icp, data_dir, tmp_path
 ):
+    pytest.importorskip("rosbags", reason="reading bags needs the extra `offline`")
     from mad_icp_ros.mapping.accumulated_map import AccumulatedMap
     from mad_icp_ros.recordings.recording import open_recording
     from mad_icp_ros.sensors.decoder import ANY_RANGE_M, decode

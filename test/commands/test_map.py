@@ -9,8 +9,6 @@ import numpy as np
 import pytest
 import yaml
 from loops import THIN, read_pcd
-from plyfile import PlyData
-from rosbags.highlevel import AnyReader
 
 from mad_icp_ros import Map
 from mad_icp_ros.commands import map as map_command
@@ -25,6 +23,7 @@ from mad_icp_ros.sim.motion import rigid
 
 @pytest.fixture(scope="module")
 def loop(tmp_path_factory):
+    pytest.importorskip("rosbags", reason="needs the extra `offline`")
     sensor = dataclasses.replace(flawed(THIN), divergence_rad=0.0)
     scene = make_loop("blocks", 5, 1.2, sensor)
     return write_bag(scene, tmp_path_factory.mktemp("loop"))
@@ -41,6 +40,8 @@ def scans(tmp_path_factory):
 
 
 def odometry_in(bag):
+    from rosbags.highlevel import AnyReader
+
     with AnyReader([bag]) as reader:
         poses = [
             reader.deserialize(raw, connection.msgtype).pose.pose
@@ -72,14 +73,17 @@ def test_a_loop_is_closed_and_every_file_is_written(mad_icp, loop, tmp_path):
 
 
 def test_the_clouds_have_the_recordings_intensity(mad_icp, scans, tmp_path):
+    plyfile = pytest.importorskip("plyfile", reason="plyfile, the oracle, is not installed")
     assert mad_icp("map", scans, "--out", tmp_path, "--map", "ply", "--threads", 1).status == 0
-    cloud, vertices = read_pcd(tmp_path / "map.pcd"), PlyData.read(tmp_path / "map.ply")["vertex"]
+    cloud = read_pcd(tmp_path / "map.pcd")
+    vertices = plyfile.PlyData.read(tmp_path / "map.ply")["vertex"]
     assert np.ptp(cloud[:, 3]) > 3
     assert np.abs(cloud[:, 3] - cloud[:, 2]).max() < 0.3
     assert (vertices["intensity"] == cloud[:, 3]).all()
 
 
 def test_an_imu_levels_the_map_of_a_tilted_sensor(mad_icp, tmp_path):
+    pytest.importorskip("rosbags", reason="needs the extra `offline`")
     scene = make_loop("racks", 1, 0.06, THIN)
     tilted = scene.base_from_sensor @ rigid((0, 0, 0), (0, np.radians(12), 0))
     bag = write_bag(dataclasses.replace(scene, base_from_sensor=tilted), tmp_path, imu=True)
