@@ -1,14 +1,20 @@
 """The robot's own body is dropped where it is known, and pointed out where it is not."""
 
+import dataclasses
 import json
 import re
 
 import numpy as np
+import pytest
 from drive import Offline
 
 from mad_icp_ros import Status
-from mad_icp_ros.sim.scene import BASE_FRAME, SENSOR_FRAME
-from mad_icp_ros.sim.shapes import CENTRE, HALF_SIZE
+from mad_icp_ros.sim import props
+from mad_icp_ros.sim.motion import Trajectory, clock, follow, rigid
+from mad_icp_ros.sim.rigs import clouds_of
+from mad_icp_ros.sim.scene import BASE_FRAME, SENSOR_FRAME, Companion, Scene
+from mad_icp_ros.sim.sensors import MID360, VLP16
+from mad_icp_ros.sim.shapes import CENTRE, HALF_SIZE, Kind, Shapes
 from mad_icp_ros.sim.trust.runs import Choices, make_run
 
 RUN = make_run(0, Choices("warehouse", "Mid-360", "under way", "own_body"), 1.2, 6.0)
@@ -52,3 +58,55 @@ def test_a_box_round_everything_is_named_as_the_cause():
     )
     assert estimate.status is Status.SKIPPED
     assert "self_filter_boxes" in estimate.reason
+
+
+def in_a_hall(route, furnish=lambda shapes: None, sensor=VLP16):
+    """Ten seconds at 1 m/s, among pillars that fix the pose but are out of the watch's reach."""
+    shapes, times = Shapes(), clock(10.5)
+    shapes.enclose((-12, 20), (-9, 14), (0, 5))
+    for x in range(-10, 20, 4):
+        shapes.block((x, x + 0.6), (12, 12.6), (0, 5))
+    furnish(shapes)
+    base = Trajectory(follow(route, np.ones_like(times), corner_m=0.5))
+    return Scene("hall", 0, 10.0, sensor, shapes.table(), base, rigid((0, 0, 0.7)))
+
+
+def advice_in(lidars, mounts=()):
+    mounts = {frame: scene.base_from_sensor for frame, scene in lidars.items()} | dict(mounts)
+    run = Offline(*((BASE_FRAME, *link) for link in mounts.items()), topics=tuple(lidars))
+    estimates = run.estimates([cloud for _, cloud in clouds_of(lidars, 10)])
+    assert np.mean([each.status is Status.TRACKING for each in estimates]) > 0.8  # so it watched
+    return [warning for warning in run.warnings if "self_filter_boxes" in warning]
+
+
+STRAIGHT, CORNER = [(0, 0, 0), (15, 0, 0)], [(0, 0, 0), (5, 0, 0), (5, 9, 0)]
+CIRCLE = [(3 * np.sin(angle), 3 - 3 * np.cos(angle), 0) for angle in np.arange(0, 6, 0.05)]
+
+
+@pytest.mark.parametrize(
+    "scene",
+    [
+        in_a_hall(STRAIGHT, lambda shapes: shapes.block((-12, 20), (-1.5, -1.2), (0, 0.9))),
+        in_a_hall(STRAIGHT, lambda shapes: shapes.block((-12, 20), (-1.5, -1.2), (0, 5)), MID360),
+        in_a_hall(CIRCLE, lambda shapes: shapes.stand(Kind.CYLINDER, (0, 3, 0), (3.6, 3.6, 1.2))),
+    ],
+    ids=["a low wall", "a high wall", "a tank that it drives round"],
+)
+def test_what_stands_beside_the_route_is_never_advised(scene):
+    assert advice_in({"lidar": scene}) == []
+
+
+def test_someone_who_keeps_pace_on_the_straight_is_not_advised():
+    scene, person = in_a_hall(STRAIGHT), Shapes()
+    props.person(person, np.random.default_rng(0), np.array([1.5, 0.5, 0]), 0.0)
+    scene = dataclasses.replace(scene, companions=(Companion(person.table(), scene.base),))
+    assert advice_in({"lidar": scene}) == []
+
+
+@pytest.mark.parametrize("error_deg", [2.5, 5.0])
+def test_the_floor_under_a_second_lidar_that_is_a_little_off_is_not_advised(error_deg):
+    front = in_a_hall(CORNER)
+    mount = rigid((-0.8, 0, 0.6), (np.pi, 0.15, 0))
+    rear = dataclasses.replace(front, base_from_sensor=mount, seed=1)
+    told = mount @ rigid((0, 0, 0), (0, -np.radians(error_deg), 0))
+    assert advice_in({"front": front, "rear": rear}, {"rear": told}) == []
