@@ -5,6 +5,8 @@ from typing import Any
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 
+_POLL_S = 0.05
+
 
 class Executor:
     """Hands messages straight to their callbacks, and leaves timers and services to rclpy.
@@ -32,7 +34,13 @@ class Executor:
             self._rclpy_executor.spin_once(timeout_sec=0)
 
     def shutdown(self) -> None:
-        self._rclpy_executor.shutdown()
+        """Answers the requests that are under way first.
+
+        Older releases of Humble's rclpy would wait for them for ever, without running them.
+        """
+        while not all(map(self._rclpy_executor.can_execute, self._node.services)):
+            self._rclpy_executor.spin_once(timeout_sec=_POLL_S)
+        self._rclpy_executor.shutdown(timeout_sec=0)
 
     def _wait_for(self, subscriptions: list[Any]) -> Any:
         timers = list(self._node.timers)

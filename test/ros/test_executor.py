@@ -1,3 +1,5 @@
+import threading
+
 import pytest
 
 pytest.importorskip("rclpy", reason="needs ROS 2, or the `ros` extra")
@@ -57,3 +59,23 @@ def test_a_request_waits_for_a_busy_service_without_waking_the_executor(robot, n
     done.set_result(True)
     spin_until(robot, executor, lambda: all(reply.done() for reply in replies))
     assert [reply.result().success for reply in replies] == [True, True]
+
+
+def test_a_request_that_is_under_way_at_the_end_is_answered(robot, node):
+    begun, done, executor = [], Future(), Executor(node)
+
+    async def serve(_, response):
+        begun.append(None)
+        response.success = await done
+        return response
+
+    node.create_service(Trigger, "slow", serve, callback_group=MutuallyExclusiveCallbackGroup())
+    client = robot.node.create_client(Trigger, "slow")
+    robot.wait(client.service_is_ready)
+    reply = client.call_async(Trigger.Request())
+    spin_until(robot, executor, lambda: begun)
+    threading.Timer(0.3, done.set_result, [True]).start()
+    ending = threading.Thread(target=executor.shutdown, daemon=True)
+    ending.start()
+    robot.wait(lambda: reply.done() and not ending.is_alive(), 10)
+    assert reply.result().success
