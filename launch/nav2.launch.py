@@ -10,6 +10,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import yaml
 from ament_index_python.packages import PackageNotFoundError, get_package_share_directory
 from launch.actions import (
     ExecuteProcess,
@@ -22,13 +23,15 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import PushRosNamespace
 
 from mad_icp_ros.parameters.settings import read_parameters
-from mad_icp_ros.ros.launching import nav2, plan
+from mad_icp_ros.ros.launching import gating, nav2, plan
 from mad_icp_ros.ros.launching.actions import (
     describe_launch,
     end_launch,
+    gate,
     localizer,
     mapper,
     odometry_actions,
+    remap_first,
     warn,
 )
 from mad_icp_ros.ros.playback.dds_profile import large_cloud_environment
@@ -51,7 +54,7 @@ def _actions(arguments: plan.Arguments, inherited: plan.Parameters) -> list[Any]
     if source:
         actions.append({"mapper": mapper, "localizer": localizer}[source](arguments, parameters))
     if plan.flag(arguments, "navigation"):
-        actions.append(_navigation(arguments, parameters))
+        actions += _navigation(arguments, parameters, source)
     if simulate:
         command = plan.simulator_command(arguments, *(["--no-map"] if source else []))
         robot = ExecuteProcess(cmd=command, name="robot", output="screen", on_exit=end_launch)
@@ -64,11 +67,13 @@ def _actions(arguments: plan.Arguments, inherited: plan.Parameters) -> list[Any]
     return actions
 
 
-def _navigation(arguments: plan.Arguments, odometry: plan.Parameters) -> Any:
+def _navigation(
+    arguments: plan.Arguments, odometry: plan.Parameters, source: str | None
+) -> list[Any]:
     try:
         bringup = Path(get_package_share_directory("nav2_bringup"))
     except PackageNotFoundError:
-        return LogInfo(msg="nav2_bringup is not installed, so Nav2 does not start")
+        return [LogInfo(msg="nav2_bringup is not installed, so Nav2 does not start")]
     base_file = nav2.base_file(arguments, bringup)
     merged = nav2.merged_parameters(arguments, odometry, base_file, warn)
     with tempfile.NamedTemporaryFile("w", suffix=".yaml", delete=False) as file:
@@ -76,8 +81,9 @@ def _navigation(arguments: plan.Arguments, odometry: plan.Parameters) -> Any:
     atexit.register(Path(file.name).unlink, missing_ok=True)
     # Absolute, so that it does no harm when Nav2 pushes it again, as it does from Lyrical on.
     namespace = arguments["namespace"].rstrip("/")
+    launch_file = bringup / "launch" / "navigation_launch.py"
     navigation = IncludeLaunchDescription(
-        PythonLaunchDescriptionSource(str(bringup / "launch" / "navigation_launch.py")),
+        PythonLaunchDescriptionSource(str(launch_file)),
         launch_arguments=[
             ("namespace", namespace),
             ("params_file", file.name),
@@ -85,4 +91,27 @@ def _navigation(arguments: plan.Arguments, odometry: plan.Parameters) -> Any:
         ],
     )
     note = LogInfo(msg=f"Nav2 starts with {base_file}, under the overlay of mad_icp_ros")
-    return GroupAction([note, PushRosNamespace(namespace or "/"), navigation])
+    has_monitor = "nav2_collision_monitor" in launch_file.read_text()
+    the_gate, rules = _gate(arguments, odometry, source, yaml.safe_load(merged), has_monitor)
+    pushed = PushRosNamespace(namespace or "/")
+    return [the_gate, GroupAction([note, pushed, remap_first(rules), navigation])]
+
+
+def _gate(
+    arguments: plan.Arguments,
+    odometry: plan.Parameters,
+    source: str | None,
+    servers: dict[str, Any],
+    has_monitor: bool,
+) -> tuple[Any, list[gating.Rule]]:
+    """The gate, and the remappings that lead Nav2's commands through it."""
+    namespace = arguments["namespace"]
+    monitor = nav2.parameters_of(servers, "collision_monitor") if has_monitor else None
+    wiring = gating.wiring(monitor, plan.inherited_remappings(arguments), namespace)
+    costmap = nav2.parameters_of(servers, "local_costmap", "local_costmap")
+    parameters = {
+        "watched": ["mad_icp", *([f"mad_icp_{source}"] if source else [])],
+        "costmap_frame": str(costmap.get("global_frame", "map")),
+        "use_sim_time": odometry.get("use_sim_time", False),
+    }
+    return gate(namespace, parameters, wiring.of_gate), wiring.of_nav2

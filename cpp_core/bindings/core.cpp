@@ -229,6 +229,7 @@ PYBIND11_MODULE(_core, module) {
       .def_property_readonly("weak_direction", [](const Estimate& e) { return e.weak_direction; })
       .def_readonly("matched_share", &Estimate::matched_share)
       .def_readonly("new_keyframe", &Estimate::new_keyframe)
+      .def_readonly("maps_begun", &Estimate::maps_begun)
       .def_property_readonly("body_boxes", body_boxes)
       .def_readonly("time_jumped", &Estimate::time_jumped)
       .def_property_readonly("up", [](const Estimate& e) { return e.up; })

@@ -29,6 +29,7 @@ struct Estimate {
   std::optional<Vector6> weak_direction;
   double matched_share = 0;
   bool new_keyframe = false;
+  int maps_begun = 0;  // a later local map is tied to the one before it only by a guess
   ImuReport imu;
   std::optional<Vector3> up;  // against gravity, in the sensor's frame
   bool wheels_rejected = false;

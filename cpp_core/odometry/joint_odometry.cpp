@@ -81,6 +81,7 @@ Estimate JointOdometry::track(const ScanInput& input) {
   } else {
     estimate = report_part(state_);
   }
+  estimate.maps_begun = state_.maps_begun;
   level(upright_, input.dt_s, state_, estimate);
   if (sweep) extrapolator_.start_from(origin_after(estimate, input.end_ns, state_));
   return estimate;

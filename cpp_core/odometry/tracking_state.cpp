@@ -29,6 +29,7 @@ bool sees_objects(const TrackedScan& tracked) {
 }
 
 void begin_map(const Keyframe& first, const Vector6& twist, TrackingState& state) {
+  ++state.maps_begun;
   state.map.clear();
   state.candidates.clear();
   state.map.add(first.tree, first.pose);

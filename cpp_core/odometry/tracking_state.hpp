@@ -35,6 +35,7 @@ struct TrackingState {
   ImuFusion imu;
   Horizon horizon;
   LocalMap map;
+  int maps_begun = 0;
   Candidates candidates;
   Anchors anchors;
   Visibility usual_visibility;

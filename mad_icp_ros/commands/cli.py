@@ -31,6 +31,7 @@ _COMMANDS = {
     # These are started by the launch files, and not listed.
     "mapping_node": _Command("ros", ""),
     "localization_node": _Command("ros", ""),
+    "gate_node": _Command("ros", ""),
 }
 
 

@@ -57,6 +57,7 @@ class Estimate:
     weak_direction: _Doubles | None
     matched_share: float
     new_keyframe: bool
+    maps_begun: int
     body_boxes: _Singles
     time_jumped: bool
     up: _Doubles | None

@@ -46,6 +46,7 @@ class Result:
     base_frame: str
     sensor_frame: str  # the first LiDAR's
     seconds: float  # spent in the estimator
+    maps_begun: int  # local maps since the last reset: after a loss, a new one begins at a guess
 
     @property
     def is_mappable(self) -> bool:
@@ -223,6 +224,7 @@ class Pipeline:
             self._base_frame,
             frame.sensor_frame,
             seconds,
+            self._tracker.maps_begun,
         )
 
     def _follow_renaming(self, sweep: Sweep) -> None:

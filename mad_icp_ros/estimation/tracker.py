@@ -54,6 +54,7 @@ class Tracker:
             self._pose: _Floats = np.eye(4)
             self._twist: _Floats = np.zeros(6)
             self.wheels_rejected = False
+            self.maps_begun = 0
             self.imu_report: _core.ImuReport | None = None
             # Round what travels with the sensor, in its frame: min x, y, z, then max x, y, z.
             self.body_boxes: NDArray[np.float32] = np.empty((0, 6), np.float32)
@@ -136,7 +137,7 @@ class Tracker:
             if not is_first(estimate) and all(is_single_ring(part.points) for part in parts):
                 estimate = _lost(estimate, SINGLE_RING)
             self._parts, self._pose, self._twist = parts, estimate.pose, estimate.twist
-            self.body_boxes = found.body_boxes
+            self.body_boxes, self.maps_begun = found.body_boxes, found.maps_begun
             self.wheels_rejected, self.imu_report = found.wheels_rejected, found.imu
             return estimate
 

@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.rigid import Array, invert
-from ..estimation.estimate import is_first
+from ..estimation.estimate import Status, is_first
 from ..mapping.feed import Feed
 from ..mapping.geometry import Points, yaw_of
 from .localizer import Localizer
-from .result import Localization
+from .result import Localization, unplaced
 
 _MOST_WAITING_SCANS = 10  # with their points
 _REMEMBERED_POSES = 300
 _NO_POINTS: Points = np.empty((0, 3), np.float32)
+_NO_ANSWER = unplaced(0, "the place has not been found yet")
 
 
 class _Job(NamedTuple):
@@ -32,17 +33,23 @@ class LiveLocalizer:
         self._odometry: deque[tuple[int, Array]] = deque(maxlen=_REMEMBERED_POSES)
         # A new epoch voids the answers to earlier scans, also one that is still being worked out.
         self._epoch = 0
-        self._answer: tuple[int, Array | None] = 0, None
+        self._answer = 0, _NO_ANSWER
+
+    @property
+    def answer(self) -> Localization:
+        """The latest that still holds."""
+        epoch, answer = self._answer
+        return answer if epoch == self._epoch else _NO_ANSWER
 
     @property
     def map_from_odom(self) -> Array | None:
-        epoch, map_from_odom = self._answer
-        return map_from_odom if epoch == self._epoch else None
+        return self.answer.map_from_odom
 
     def put(self, feed: Feed, points: Points) -> None:
         if is_first(feed.estimate):  # odom may have jumped
-            self._epoch += 1
             self._odometry.clear()
+        if is_first(feed.estimate) or feed.estimate.status is Status.LOST:
+            self._epoch += 1
         self._odometry.append((feed.estimate.stamp_ns, feed.estimate.pose))
         self._points.append((feed, points))
         self._jobs.put(_Job(self._epoch, feed))
@@ -73,7 +80,7 @@ class LiveLocalizer:
         result = self._localizer.add(task.estimate, points, task.base_from_sensor)
         if points is _NO_POINTS:
             return None
-        self._answer = epoch, result.map_from_odom
+        self._answer = epoch, result
         return result
 
     def _order(self, task: Callable[[], None]) -> None:

@@ -17,7 +17,7 @@ from ..mapping.drift import Drift
 from ..mapping.geometry import Z_AXIS, Points, lengths
 from ..mapping.mapper import checked_pose, checked_table, valid_points
 from ..mapping.stretch import Moment, scale_of
-from .result import Localization, LocalizationStatus
+from .result import Localization, LocalizationStatus, unplaced
 from .search import Round, Search, audit
 from .steps import Step, Steps
 from .stored_map import StoredMap, open_map
@@ -107,16 +107,16 @@ class Localizer:
         The arguments are those of `Mapper.add`.
         """
         if estimate.status is Status.SKIPPED:
-            return _unplaced(estimate.stamp_ns, "the odometry has skipped the scan")
+            return unplaced(estimate.stamp_ns, "the odometry has skipped the scan")
         mount = np.eye(4) if base_from_sensor is None else checked_pose(base_from_sensor)
         given = points if callable(points) else checked_table(points)
         scan = _Scan(estimate, mount, lambda: checked_table(given()) if callable(given) else given)
         self._move(self._steps.to(estimate, scan.odom_from_base), scan, is_first(estimate))
         if estimate.status is Status.LOST:
-            return _unplaced(scan.stamp_ns, "the odometry is lost")
+            return unplaced(scan.stamp_ns, "the odometry is lost")
         # A first scan is skewed, as no speed is known to deskew it by.
         if is_first(estimate) or len(scan.sample) < _OPTIONS.fewest_points:
-            return _unplaced(scan.stamp_ns, "the scan is the first, or has too few points")
+            return unplaced(scan.stamp_ns, "the scan is the first, or has too few points")
         scale_m = scale_of(lengths(scan.sample))
         self._scale_m += (scale_m - self._scale_m) * (_OPTIONS.smoothing if self._scale_m else 1)
 
@@ -210,7 +210,7 @@ class Localizer:
 
     def _result(self, scan: _Scan, is_held: bool) -> Localization:
         if not (track := self._track):
-            return _unplaced(scan.stamp_ns, self._search.reason)
+            return unplaced(scan.stamp_ns, self._search.reason)
         pose = track.map_from_odom @ scan.odom_from_base
         return Localization(
             stamp_ns=scan.stamp_ns,
@@ -237,7 +237,3 @@ def start_at(localizer: Localizer, initial_pose: Sequence[float]) -> None:
 def resume(localizer: Localizer, map_from_base: Array) -> None:
     """The window is narrow, as a robot that was moved at all may stand in any like place."""
     localizer._window = Window(map_from_base, _OPTIONS.tracked_radius_m, _OPTIONS.tracked_turn_rad)
-
-
-def _unplaced(stamp_ns: int, reason: str) -> Localization:
-    return Localization(stamp_ns=stamp_ns, status=LocalizationStatus.SEARCHING, reason=reason)

@@ -39,3 +39,7 @@ class Localization:
 
     def __post_init__(self) -> None:
         freeze_arrays(self)
+
+
+def unplaced(stamp_ns: int, reason: str) -> Localization:
+    return Localization(stamp_ns=stamp_ns, status=LocalizationStatus.SEARCHING, reason=reason)

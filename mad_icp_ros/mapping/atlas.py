@@ -6,6 +6,7 @@ from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from ..common.rigid import Array, invert
 from .drift import Drift
@@ -43,6 +44,8 @@ class Atlas:
         self._places: dict[int, Place] = {}
         self._closer = LoopCloser(self.graph, self._places)
         self._heights_m: deque[float] = deque(maxlen=_OPTIONS.heights_kept)
+        self._breaks: list[int] = []  # the nodes to which the odometry has only guessed its way
+        self.is_placed = True  # whether measurements tie the newest node to the first
 
     @property
     def map_from_odom(self) -> Array:
@@ -58,6 +61,14 @@ class Atlas:
         for old in [old for old in self._places if old not in self._keyframes]:
             if old <= node - _OPTIONS.recent_places:
                 del self._places[old]
+        self.is_placed = not self._breaks or self._closures_join_the_ends()
+
+    def note_break(self) -> None:
+        """The step to the next node is a guess, so only a closure can place that node."""
+        node = len(self.graph.poses)
+        if self._keyframes and node not in self._breaks:
+            self._breaks.append(node)
+            self._closer.first_after_loss, self.is_placed = node, False
 
     def keyframes(self, unfinished: Stretch, mount_height_m: float) -> list[PlacedKeyframe]:
         poses = self.graph.poses
@@ -67,6 +78,15 @@ class Atlas:
             pose = self.map_from_odom @ built.odom_from_keyframe
             placed.append(PlacedKeyframe(built.keyframe, pose))
         return placed
+
+    def _closures_join_the_ends(self) -> bool:
+        """The breaks cut the route into parts. The last may be joined to the first by others."""
+        ends = np.array([edge[:2] for edge in self.graph.closures()], int).reshape(-1, 2)
+        earlier, later = np.searchsorted(self._breaks, ends.T, side="right")
+        is_joined = np.zeros((len(self._breaks) + 1,) * 2, bool)
+        is_joined[earlier, later] = True
+        labels = connected_components(is_joined, directed=False)[1]
+        return bool(labels[0] == labels[-1])
 
     def _build(self, stretch: Stretch, mount_height_m: float) -> Built:
         built = stretch.build(self.odom_from_nodes[-1][:3, :3] @ Z_AXIS)

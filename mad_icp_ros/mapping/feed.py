@@ -21,6 +21,7 @@ _HEAD = np.dtype(
         ("stamp_ns", "<i8"),
         ("status", "u1"),
         ("is_first", "?"),
+        ("maps_begun", "<u4"),
         ("pose", "<f8", (4, 4)),
         ("twist", "<f8", 6),
         ("pose_covariance", "<f8", (6, 6)),
@@ -37,13 +38,13 @@ class Feed(NamedTuple):
     estimate: Estimate  # of the base, and never planar
     base_from_sensor: Array
     base_frame: str
+    maps_begun: int = 0  # local maps, by the odometry since its last reset
 
 
 def feed_of(result: Result) -> Feed:
     pose = result.odom_from_sensor @ invert(result.base_from_sensor)
-    return Feed(
-        dataclasses.replace(result.estimate, pose=pose), result.base_from_sensor, result.base_frame
-    )
+    estimate = dataclasses.replace(result.estimate, pose=pose)
+    return Feed(estimate, result.base_from_sensor, result.base_frame, result.maps_begun)
 
 
 def encode(feed: Feed, views: Views) -> bytes:
@@ -52,6 +53,7 @@ def encode(feed: Feed, views: Views) -> bytes:
     for name in ("stamp_ns", "pose", "twist", "pose_covariance"):
         head[name] = getattr(estimate, name)
     head["status"], head["is_first"] = estimate.status.value, is_first(estimate)
+    head["maps_begun"] = feed.maps_begun
     if estimate.up is not None:
         head["up"] = estimate.up
     head["base_from_sensor"], head["base_frame"] = feed.base_from_sensor, feed.base_frame.encode()
@@ -74,7 +76,8 @@ def decode(data: memoryview) -> tuple[Feed, Views]:
         reason=FIRST_SCAN if head["is_first"] else "",
         up=head["up"] if head["up"].any() else None,
     )
-    feed = Feed(estimate, head["base_from_sensor"], head["base_frame"].decode(errors="replace"))
+    base_frame = head["base_frame"].decode(errors="replace")
+    feed = Feed(estimate, head["base_from_sensor"], base_frame, int(head["maps_begun"]))
     points = np.frombuffer(data, "<f4", offset=_HEAD.itemsize).reshape(-1, 4)
     parts = np.split(points, np.cumsum(head["counts"][:-1]))
     return feed, [view for view in zip(head["origins"], parts, strict=True) if len(view[1])]

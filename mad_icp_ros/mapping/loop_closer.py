@@ -56,6 +56,7 @@ class LoopCloser:
         self._route_m = [0.0]  # the odometry's looseness up to each node
         self._unproven: list[Edge] = []  # the closures of the last correction, while they are few
         self._doubt = 0.0  # the conflict that they have led into
+        self.first_after_loss = 0  # a node from which on any earlier one may be the same place
 
     def close(self, node: int, drift: Drift) -> None:
         """Add the closures of the newest node to the graph, with those that confirm them."""
@@ -155,7 +156,10 @@ class LoopCloser:
     def _earlier(self, node: int) -> NDArray[np.intp]:
         """The nodes with which a node could close a loop."""
         latest_m = self._route_m[node] - _OPTIONS.shortest_loop * self._places[node].scale_m
-        return np.array([old for old in self._places if self._route_m[old] < latest_m], np.intp)
+        lost_at = self.first_after_loss if node >= self.first_after_loss else 0
+        return np.array(
+            [old for old in self._places if self._route_m[old] < latest_m or old < lost_at], np.intp
+        )
 
     def _nearest(self, node: int, pose: Array) -> int | None:
         earlier = self._earlier(node)

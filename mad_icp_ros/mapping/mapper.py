@@ -146,6 +146,22 @@ def add_views(mapper: Mapper, feed: Feed, views: Callable[[], Views]) -> None:
         mapper._add(feed.estimate, views, feed.base_from_sensor)
 
 
+def break_route(mapper: Mapper) -> None:
+    """For the package's own use: the odometry has only guessed its way to the next scan."""
+    mapper._end_stretch()
+    mapper._atlas.note_break()
+
+
+def is_placed(mapper: Mapper) -> bool:
+    """For the package's own use: whether closures have bridged the breaks in the route."""
+    return mapper._atlas.is_placed
+
+
+def search_now(mapper: Mapper) -> None:
+    """For the package's own use: makes a keyframe of the scans so far, to find their place."""
+    mapper._end_stretch()
+
+
 def keyframes_of(mapper: Mapper) -> list[PlacedKeyframe]:
     """For the package's own use: those of `map`, without the work on the trajectory."""
     return mapper._atlas.keyframes(mapper._stretch, mapper._mount_height_m)

@@ -31,7 +31,9 @@ class NodeConfig(ParameterGroup):
         (0.0, 500.0),
     )
     max_prediction: float = parameter(
-        0.5, "The predicted TF stops this many seconds after the last scan.", (0.01, 10.0)
+        0.5,
+        "The predicted TF stops this many seconds after the last scan that was not `LOST`.",
+        (0.01, 10.0),
     )
     reliability: str = parameter(
         "auto",

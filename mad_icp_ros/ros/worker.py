@@ -15,6 +15,7 @@ from ..parameters.settings import Settings
 from ..sensors.collator import cloud_frame
 from ..sensors.samples import ImuSample
 from .diagnostics import Diagnostics
+from .health import HealthOutput
 from .inputs.scan_queue import QueuedCloud, ScanQueue
 from .inputs.tf_listener import TfListener
 from .outputs.map_accumulator import MapAccumulator
@@ -53,6 +54,7 @@ class Worker:
         self._settings, self._listener, self._diagnostics = settings, listener, diagnostics
         self._clock = node.get_clock()
         self._odometry = OdometryOutput(node, settings.node.odom_topic, 50, settings)
+        self._health = HealthOutput(node)
         self._visualization = VisualizationPublishers(
             node, self.pipeline, settings.frames.odom_frame
         )
@@ -153,6 +155,7 @@ class Worker:
         self._last_stamp_ns = estimate.stamp_ns
         self.tf.update(result)
         self._odometry.publish(estimate, result.base_frame)
+        self._health.publish(estimate.status.name, estimate.reason)
         if self._predicted:
             self._predicted.update(result)
         self._diagnostics.note_published(result, time.monotonic() - queued.arrived)

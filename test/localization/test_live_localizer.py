@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from revisit import DRIFT, changed_map, errors, saved, visit
 
-from mad_icp_ros import Localizer
+from mad_icp_ros import Localizer, Status
 from mad_icp_ros.estimation._core import FIRST_SCAN
 from mad_icp_ros.localization.last_pose import LastPose
 from mad_icp_ros.localization.live import LiveLocalizer
@@ -40,7 +40,7 @@ def test_a_late_first_pose_is_moved_on_by_the_odometry_and_a_backlog_is_skipped(
     assert errors(catch_up(live, scans[60:]), scene)[-1, 0] < 0.1
 
 
-@pytest.mark.parametrize("event", ["reset", "restart of the odometry"])
+@pytest.mark.parametrize("event", ["reset", "loss", "restart of the odometry"])
 def test_an_answer_from_before_is_void_at_once(event):
     live, scans = LiveLocalizer(Localizer(saved()[0])), feeds(visit(3))
     catch_up(live, scans[:9])
@@ -49,6 +49,9 @@ def test_an_answer_from_before_is_void_at_once(event):
     live.put(feed, scan())
     if event == "reset":
         live.reset()
+    elif event == "loss":
+        lost = dataclasses.replace(feed.estimate, status=Status.LOST)
+        live.put(feed._replace(estimate=lost), scan())
     else:
         first = dataclasses.replace(feed.estimate, pose=np.eye(4), reason=FIRST_SCAN)
         live.put(feed._replace(estimate=first), scan())

@@ -7,9 +7,11 @@ import drive
 import numpy as np
 import pytest
 from installed import launch
+from junk import junk_of
 from robot import LATCHED, TELL_OF_READERS, pose_of, stamp_ns  # skips without ROS
 
 # isort: split
+from diagnostic_msgs.msg import DiagnosticStatus
 from nav_msgs.msg import OccupancyGrid
 from std_srvs.srv import Trigger
 from tf2_msgs.msg import TFMessage
@@ -102,6 +104,25 @@ def test_the_tf_is_composed_with_whoever_owns_odom(robot):
     correction = robot.wait(lambda: corrections(robot))[-1]
     assert correction.child_frame_id == "w"
     assert (drive.error(pose_of(correction), np.linalg.inv(offset)) < (0.1, 1.0)).all()
+
+
+def test_it_gives_no_tf_and_says_so_while_the_odometry_is_lost(robot):
+    health, rng = robot.listen(DiagnosticStatus, "mad_icp_mapper/health"), np.random.default_rng(0)
+    start(robot)
+    sound = robot.feed(drive.clouds(0, 10))[-1]
+    robot.wait(lambda: len(health) == 10)
+    robot.feed([junk_of(cloud.data, cloud.stamp_ns, rng) for cloud in drive.clouds(10, 14)])
+    robot.wait(lambda: len(health) == 14)
+    assert {(each.level, each.message) for each in health[10:]} == {
+        (DiagnosticStatus.ERROR, "SEARCHING: the odometry is lost")
+    }
+    robot.spin(0.3)
+    assert all(stamp_ns(tf) <= stamp_ns(sound) + 10**9 for tf in corrections(robot))
+    for cloud in drive.clouds(14, 30):
+        (last,) = robot.feed([cloud])
+        robot.spin(0.05)
+    robot.wait(lambda: any(stamp_ns(tf) == stamp_ns(last) + 10**9 for tf in corrections(robot)))
+    robot.wait(lambda: (health[-1].level, health[-1].message) == (DiagnosticStatus.OK, "MAPPING"))
 
 
 def test_the_launch_file_maps_and_saves_on_ctrl_c(robot):

@@ -3,12 +3,14 @@
 import drive
 import numpy as np
 import pytest
+from junk import junk_of
 from robot import Robot, pose_of, stamp_ns  # skips without ROS
 
 # isort: split
 import nav2_client
 from nav2_client import MS
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import PointCloud2
 
 from mad_icp_ros.ros.launching.nav2 import odometry_file
 from mad_icp_ros.ros.messages import time_message, transform_message
@@ -93,6 +95,28 @@ def test_the_controller_and_the_navigator_read_the_true_speed(simulation):
         )
         smoothed = nav2_client.smoothed_speed(odometry[:count])
         np.testing.assert_allclose(smoothed, np.mean(truth, axis=0), atol=0.3)
+
+
+def test_prediction_runs_out_while_the_pose_is_lost_but_odometry_and_clouds_go_on(robot):
+    clouds, rng = robot.listen(PointCloud2, "mad_icp/deskewed"), np.random.default_rng(0)
+    robot.start(use_sim_time=True, extra_args=["--params-file", odometry_file()]).connect()
+    simulation = Simulation(robot)
+    robot.synchronise()
+    simulation.play(drive.clouds(0, 10))
+    sound_ns = stamp_ns(simulation.odometry[-1][0])
+    for cloud in drive.clouds(10, 20):
+        for _ in range(4):
+            simulation.tick(expect_tf=False)
+        (odom,) = robot.feed([junk_of(cloud.data, cloud.stamp_ns, rng)])
+        assert odom.pose.covariance[0] >= 100
+    robot.wait(lambda: clouds and stamp_ns(clouds[-1]) == stamp_ns(odom))
+    assert stamp_ns(robot.tf[-1]) <= sound_ns + 500 * MS
+
+    for cloud in drive.clouds(20, 35):
+        for _ in range(4):
+            simulation.tick(expect_tf=False)
+        robot.feed([cloud])
+    robot.wait(lambda: stamp_ns(robot.tf[-1]) == simulation.now_ns)
 
 
 def test_prediction_stops_without_scans_and_resumes_when_the_clock_loops(simulation):

@@ -9,21 +9,25 @@ import numpy as np
 import pytest
 import yaml
 from installed import launch, share_folder
+from junk import junk_of
 from revisit import saved
-from robot import LATCHED, Robot  # skips without ROS
+from robot import LATCHED, Robot, stamp_ns  # skips without ROS
 from simulated import Simulated
 
 # isort: split
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid
+from sensor_msgs.msg import PointCloud2
 
 from mad_icp_ros.localization.grid_file import read_grid
 from mad_icp_ros.parameters.settings import config_folder
+from mad_icp_ros.ros.playback.player import cloud_message
 from mad_icp_ros.sim.wheeled import CRATE_M
 
 CRATE = (2.0, 0.0)
 ROBOT_RADIUS_M = 0.22  # bringup's
 LETHAL = 100
+SUCCEEDED = 4  # of an action's goal
 
 # On a busy machine a heartbeat comes late, and Nav2 would shut its servers down.
 WITHOUT_HEARTBEATS = """<launch>
@@ -48,7 +52,7 @@ from geometry_msgs.msg import PoseStamped
 from nav2_simple_commander.robot_navigator import BasicNavigator
 rclpy.init()
 navigator, goal = BasicNavigator(), PoseStamped()
-navigator.waitUntilNav2Active()
+navigator.waitUntilNav2Active({})
 goal.header.frame_id, goal.pose.position.x, goal.pose.position.y = "map", 0.5, 1.5
 navigator.goToPose(goal)
 while not navigator.isTaskComplete():
@@ -96,16 +100,50 @@ class Navigation(Simulated):
         return self
 
     def send_goal(self, x, y):
-        """As RViz does."""
-        goal = PoseStamped(header=self.robot.wait(lambda: self.truth)[-1].header)
+        """By the action, which answers: a message right after discovery may be lost unnoticed."""
+        from nav2_msgs.action import NavigateToPose
+        from rclpy.action import ActionClient
+
+        robot = self.robot
+        goal = PoseStamped(header=robot.wait(lambda: self.truth)[-1].header)
         goal.pose.position.x, goal.pose.position.y = float(x), float(y)
-        self.robot.publisher(PoseStamped, "goal_pose").publish(goal)
+        self.client = ActionClient(robot.node, NavigateToPose, "navigate_to_pose")
+        robot.wait(self.client.server_is_ready)
+        robot.spin(1)  # DDS drops the answer to a client that it hardly knows yet
+        answer = self.client.send_goal_async(NavigateToPose.Goal(pose=goal))
+        robot.wait(answer.done)
+        assert answer.result().accepted, robot.log
+        self.result = answer.result().get_result_async()
 
     def go_to(self, x, y):
         self.send_goal(x, y)
-        end = self.robot.wait(lambda: re.search("Goal (succeeded|failed)", self.robot.log), 150)
-        assert end[1] == "succeeded", self.robot.log
+        self.assert_arrives(x, y)
+
+    def assert_arrives(self, x, y):
+        self.robot.wait(self.result.done, 150)
+        assert self.result.result().status == SUCCEEDED, self.robot.log
         assert np.linalg.norm(self.path[-1] - (x, y)) < 0.35
+
+    @property
+    def speed(self):
+        twist = self.truth[-1].twist.twist
+        return np.hypot(twist.linear.x, twist.angular.z)
+
+    def set_off(self):
+        """On a clear way to (5, 0), until it is at full speed."""
+        self.put_crate(0, 2)
+        self.wait(2)
+        self.send_goal(5, 0)
+        self.robot.wait(lambda: self.path[-1, 0] > 0.7 and self.speed > 0.4)
+
+    def command_type(self, topic):
+        node = self.robot.node
+        name = node.resolve_topic_name(topic)
+        reader = self.robot.wait(lambda: node.get_subscriptions_info_by_topic(name))[0]
+        return TwistStamped if reader.topic_type.endswith("Stamped") else Twist
+
+    def process_id(self, name):
+        return int(re.search(rf"{name}-\d+\]: process started with pid \[(\d+)", self.robot.log)[1])
 
     def distance_to_crate_m(self):
         """The least so far, from the robot's centre."""
@@ -139,10 +177,8 @@ def test_the_collision_monitor_stops_it_before_an_obstacle(navigation):
     robot = navigation.robot
     if "collision_monitor" not in robot.log:
         pytest.skip("this release of Nav2 starts no collision monitor")
-    topic = robot.node.resolve_topic_name("cmd_vel_nav")
-    reader = robot.wait(lambda: robot.node.get_subscriptions_info_by_topic(topic))[0]
-    message_type = TwistStamped if reader.topic_type.endswith("Stamped") else Twist
-    navigation.drive(robot.publisher(message_type, topic), 0.4, 0, seconds=9)  # 3.6 m, unhindered
+    commands = robot.publisher(navigation.command_type("cmd_vel_nav"), "cmd_vel_nav")
+    navigation.drive(commands, 0.4, 0, seconds=9)  # 3.6 m, unhindered
     assert ROBOT_RADIUS_M - 0.05 < navigation.distance_to_crate_m() < 0.6
 
 
@@ -163,13 +199,96 @@ def test_it_halts_when_the_odometry_is_silent_even_with_no_monitor(robot):
     navigation.wait(2)
     navigation.send_goal(6, 0)
     robot.wait(lambda: navigation.truth[-1].pose.pose.position.x > 0.5)
-    node = int(re.search(r"odometry_node-\d+\]: process started with pid \[(\d+)", robot.log)[1])
+    node = navigation.process_id("odometry_node")
     os.kill(node, signal.SIGSTOP)
     try:
         navigation.wait(6)
     finally:
         os.kill(node, signal.SIGCONT)
     assert navigation.path[-1, 0] < 2.0  # at its speed it would be past 3 m
+
+
+class Cable:
+    """Between the LiDAR and the odometry. Its `fault` is None, "junk" or "silence"."""
+
+    def __init__(self, robot):
+        self.fault, self._rng = None, np.random.default_rng(0)
+        self._out = robot.node.create_publisher(PointCloud2, "cable", 5)
+        robot.node.create_subscription(PointCloud2, "points", self._carry, 5)
+
+    def _carry(self, cloud):
+        if self.fault == "junk":
+            cloud = cloud_message(junk_of(cloud.data, stamp_ns(cloud), self._rng))
+        if self.fault != "silence":
+            self._out.publish(cloud)
+
+
+@pytest.fixture(scope="module")
+def room_map(tmp_path_factory):
+    """As the mapper saves it after one goal."""
+    share_folder("nav2_bringup")
+    folder = tmp_path_factory.mktemp("mapping")
+    with Robot(folder) as robot:
+        Navigation(robot).launch(slam=True, map_folder=folder / "site").go_to(4, 0)
+    return folder / "site"
+
+
+@pytest.mark.parametrize("mode", ["no map", "slam", "map"])
+def test_it_halts_within_a_second_of_a_fault_and_then_goes_on_to_its_goal(robot, mode, request):
+    arguments = {"slam": True} if mode == "slam" else {}
+    if mode == "map":
+        arguments = {"map": request.getfixturevalue("room_map"), "remember_pose": False}
+    cable, options = Cable(robot), ("--no-map",) if arguments else ("--place", "room")
+    navigation = Navigation(robot).launch(*options, with_monitor=False, topic="cable", **arguments)
+    navigation.set_off()
+    for cable.fault, seconds in (("silence", 1), ("junk", 1), ("junk", 6)):
+        navigation.wait(1)
+        assert navigation.speed == 0, robot.log
+        halted_at = navigation.path[-1]
+        navigation.wait(seconds - 1)
+        assert navigation.path[-1] == pytest.approx(halted_at)
+        cable.fault = None
+        robot.wait(lambda: navigation.speed > 0.4)
+    navigation.assert_arrives(5, 0)
+
+
+def test_a_robot_that_was_pushed_while_lost_waits_until_the_mapper_has_its_place(robot):
+    cable = Cable(robot)
+    navigation = Navigation(robot).launch("--no-map", topic="cable", slam=True)
+    navigation.set_off()
+    pushes = robot.publisher(navigation.command_type("cmd_vel"), "cmd_vel")
+    cable.fault = "junk"
+    navigation.wait(3)
+    navigation.drive(pushes, -1.2, 0.2, seconds=1.5)
+    navigation.wait(1)
+    cable.fault = "silence"
+    robot.call("reset")  # so that the old local map cannot heal it
+    cable.fault = None
+    robot.wait_for_log("the place has not been found again")
+    navigation.assert_arrives(5, 0)
+
+
+@pytest.mark.parametrize("name", ["odometry_node", "mapping_node", "gate_node"])
+def test_the_last_command_is_zero_when_a_node_is_killed(robot, name):
+    navigation = Navigation(robot).launch("--no-map", slam=True)
+    navigation.set_off()
+    commands = robot.listen(navigation.command_type("cmd_vel"), "cmd_vel")
+    robot.wait(lambda: commands)
+    os.kill(navigation.process_id(name), signal.SIGKILL)
+    robot.wait(lambda: robot.process.poll() is not None)
+    robot.spin(0.5)
+    first, last = (getattr(each, "twist", each) for each in (commands[0], commands[-1]))
+    assert (first.linear.x > 0.4, last, robot.process.returncode) == (True, Twist(), 1)
+
+
+def test_a_program_waits_for_nav2_under_slam_as_the_manual_says(tmp_path):
+    share_folder("nav2_simple_commander")
+    with Robot(tmp_path) as robot:
+        Navigation(robot).launch(slam=True)
+        script = COMMANDER.format('localizer="bt_navigator"')
+        robot.spawn([sys.executable, "-c", script, *robot.ros_args])
+        ended = robot.wait(lambda: re.search(r"task has ended: (\w+)", robot.log), 150)
+        assert ended[1] == "SUCCEEDED"
 
 
 def test_rviz_shows_and_sends_topics_that_exist(robot):
@@ -186,18 +305,13 @@ def test_rviz_shows_and_sends_topics_that_exist(robot):
 
 
 def test_it_maps_while_it_navigates_and_finds_itself_after_a_restart_elsewhere(
-    tmp_path, monkeypatch
+    tmp_path, monkeypatch, room_map
 ):
     share_folder("nav2_simple_commander")
     monkeypatch.setenv("ROS_HOME", str(tmp_path))
-    site, first, second = (tmp_path / name for name in ("site", "first", "second"))
-    first.mkdir()
-    second.mkdir()
-    with Robot(first) as robot:
-        Navigation(robot).launch(slam=True, map_folder=site).go_to(4, 0)
-    with Robot(second) as robot:
-        navigation = Navigation(robot).launch("--no-map", "--start", 5, -1.5, 2.5, map=site)
-        robot.spawn([sys.executable, "-c", COMMANDER, *robot.ros_args])
+    with Robot(tmp_path) as robot:
+        navigation = Navigation(robot).launch("--no-map", "--start", 5, -1.5, 2.5, map=room_map)
+        robot.spawn([sys.executable, "-c", COMMANDER.format(""), *robot.ros_args])
         assert (
             robot.wait(lambda: re.search(r"task has ended: (\w+)", robot.log), 150)[1]
             == "SUCCEEDED"

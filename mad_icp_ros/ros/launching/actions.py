@@ -1,6 +1,7 @@
 """The actions that the launch files share."""
 
-from collections.abc import Callable, Mapping
+import sys
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from launch.actions import (
@@ -22,6 +23,7 @@ from ...parameters.declaration import Value
 from ...parameters.settings import SIM_TIME
 from . import plan
 from .bag_player import play_command
+from .gating import Rule
 from .plan import Arguments, Parameters
 
 _LAST_SAVE_S = "300"  # launch would kill the mapper 10 s after Ctrl-C
@@ -88,6 +90,39 @@ def mapper(arguments: Arguments, parameters: Parameters) -> Any:
 def localizer(arguments: Arguments, parameters: Parameters) -> Any:
     plan.require_map(parameters)
     return our_node("localization_node", arguments, parameters)
+
+
+def gate(namespace: str, parameters: Mapping[str, object], remappings: Sequence[Rule]) -> Any:
+    """If it is killed, a stand-in halts the robot before the launch ends."""
+
+    def node(on_exit: Callable[[Any, Any], Any], *, is_stand_in: bool) -> Any:
+        return Node(
+            executable=sys.executable,
+            arguments=["-m", "mad_icp_ros", "gate_node"],
+            exec_name="gate_node",
+            namespace=namespace,
+            parameters=[{**parameters, "stand_in": is_stand_in}],
+            remappings=list(remappings),
+            output="screen",
+            on_exit=on_exit,
+        )
+
+    def halt_and_end(event: Any, context: Any) -> Any:
+        if context.is_shutdown or not event.returncode:
+            return end_launch(event, context)
+        return node(lambda _, later: end_launch(event, later), is_stand_in=True)
+
+    return node(halt_and_end, is_stand_in=False)
+
+
+def remap_first(rules: Sequence[Rule]) -> Any:
+    """As `SetRemap`, but before an including file's rules, and without adding to its list."""
+
+    def remap(context: Any) -> None:
+        given = context.launch_configurations
+        given["ros_remaps"] = [*rules, *given.get("ros_remaps", ())]
+
+    return OpaqueFunction(function=remap)
 
 
 def our_node(executable: str, arguments: Arguments, parameters: Parameters, **options: Any) -> Any:

@@ -13,6 +13,7 @@ from ...parameters.localization import LocalizationConfig
 from ...parameters.names import full_name
 from ...parameters.parameter_file import ParameterFile
 from ...parameters.settings import config_folder
+from .gating import pause_while_held
 from .plan import Arguments, Parameters, Warn, flag, path_of, value_of
 
 _SECTION = "ros__parameters"
@@ -73,7 +74,16 @@ def merged_parameters(arguments: Arguments, odometry: Parameters, file: Path, wa
         for layer in _costmap(merged, costmap).values():
             if _plugin(layer).endswith("VoxelLayer") and "cloud" in layer:
                 layer["z_resolution"] = _voxel_height_m(layer)
+    controller = parameters_of(merged, "controller_server")
+    pause_while_held(_costmap(merged, "local_costmap"), controller, namespace)
     return yaml.dump(merged, Dumper=_WithoutAliases, sort_keys=False)
+
+
+def parameters_of(file_content: dict[str, Any], *node: str) -> dict[str, Any]:
+    """Those of the node whose name has these parts."""
+    for key in (*node, _SECTION):
+        file_content = _mapping(file_content.get(key))
+    return file_content
 
 
 class _WithoutAliases(yaml.SafeDumper):
@@ -98,9 +108,7 @@ def _mapping(value: Any) -> dict[str, Any]:
 
 
 def _costmap(parameters: dict[str, Any], name: str) -> dict[str, Any]:
-    for key in (name, name, _SECTION):
-        parameters = _mapping(parameters.get(key))
-    return parameters
+    return parameters_of(parameters, name, name)
 
 
 def _plugin(layer: Any) -> str:

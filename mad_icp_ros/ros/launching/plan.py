@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable, Collection, Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 from ...common.errors import InputError
 from ...localization.map_path import existing_map
@@ -124,7 +125,7 @@ def _values_in(file: ParameterFile, namespace: str, warn: Warn) -> dict[str, Val
     if file.is_for_other_nodes() and not file.is_for(full_name(namespace)):
         warn(f"{file.path} has no section for {full_name(namespace)}: the odometry ignores it")
         return {}
-    given = read_given(file, namespace)
+    given = read_given(file, namespace, or_any_namespace=True)
     if given.warning:
         warn(given.warning)
     return given.values
@@ -141,6 +142,11 @@ def value_of(parameters: Parameters, name: str) -> str:
 
 def remappings(arguments: Arguments) -> list[tuple[str, str]]:
     return [("points", arguments["topic"]), ("/tf", "tf"), ("/tf_static", "tf_static")]
+
+
+def inherited_remappings(arguments: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Those that an including file has set for all nodes."""
+    return list(arguments.get("ros_remaps") or ())
 
 
 def ros_arguments(arguments: Arguments) -> list[str]:

@@ -5,21 +5,17 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 
-from ...localization.result import Localization, LocalizationStatus
+from ...localization.result import Localization, unplaced
+from ..health import level_of
 
 _SILENCE_S = 3.0
-_LEVELS = {
-    LocalizationStatus.LOCALIZED: DiagnosticStatus.OK,
-    LocalizationStatus.OFF_MAP: DiagnosticStatus.WARN,
-    LocalizationStatus.SEARCHING: DiagnosticStatus.ERROR,
-}
 
 
 class FitReport:
     def __init__(self, node: Any, map_name: str) -> None:
         self._node, self._map_name = node, map_name
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._result = _without_pose("the search has just begun")
+        self._result = unplaced(0, "the search has just begun")
         self._scan_s, self._logged = -_SILENCE_S, ""
 
     def note_scan(self) -> None:
@@ -30,7 +26,7 @@ class FitReport:
 
     def publish(self) -> None:
         is_silent = time.monotonic() - self._scan_s > _SILENCE_S
-        result = _without_pose("no scans come from the odometry") if is_silent else self._result
+        result = unplaced(0, "no scans come from the odometry") if is_silent else self._result
         text = ": ".join(filter(None, (result.status.name, result.reason)))
         if text != self._logged:
             self._logged = text
@@ -39,14 +35,10 @@ class FitReport:
         status = DiagnosticStatus(
             name=self._node.get_fully_qualified_name().lstrip("/"),
             hardware_id=self._map_name,
-            level=_LEVELS[result.status],
+            level=level_of(result.status.name),
             message=text,
             values=[KeyValue(key=key, value=value) for key, value in values.items()],
         )
         message = DiagnosticArray(status=[status])
         message.header.stamp = self._node.get_clock().now().to_msg()
         self._publisher.publish(message)
-
-
-def _without_pose(reason: str) -> Localization:
-    return Localization(stamp_ns=0, status=LocalizationStatus.SEARCHING, reason=reason)

@@ -18,6 +18,7 @@ from ...localization.localizer import Localizer, resume, start_at, stored_map_of
 from ...mapping.feed import all_points, decode
 from ...parameters.settings import LOCALIZATION_PARAMETERS
 from ..declare import declare_settings
+from ..health import HealthOutput
 from ..mapping.map_outputs import MapOutputs
 from ..outputs.mapper_feed import FEED_DEPTH, FEED_TOPIC
 from .amcl_face import AmclFace
@@ -51,6 +52,7 @@ class LocalizationNode(Node):  # type: ignore[misc]
 
         self._face = AmclFace(self, settings, self._localizer, self._outputs.warn)
         self._report = FitReport(self, one_line(path.name))
+        self._health = HealthOutput(self)
         self.create_subscription(UInt8MultiArray, FEED_TOPIC, self._on_scan, FEED_DEPTH)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(_REPORT_PERIOD_S, self._report.publish, clock=steady)
@@ -60,7 +62,9 @@ class LocalizationNode(Node):  # type: ignore[misc]
         feed, views = decode(memoryview(message.data))
         self._localizer.put(feed, all_points(views))
         self._report.note_scan()
-        self._outputs.publish_tf(feed, self._localizer.map_from_odom)
+        answer = self._localizer.answer
+        self._outputs.publish_tf(feed, answer.map_from_odom)
+        self._health.publish(answer.status.name, answer.reason)
 
     def _localize_until(self, stopping: threading.Event) -> None:
         while not stopping.is_set():

@@ -20,6 +20,7 @@ from ...mapping.map_folder import SAVE_PERIOD_S
 from ...parameters.settings import MAPPING_PARAMETERS
 from ...results.map_keeper import MapKeeper
 from ..declare import declare_settings
+from ..health import HealthOutput
 from ..outputs.mapper_feed import FEED_DEPTH, FEED_TOPIC
 from .map_outputs import MapOutputs
 
@@ -36,6 +37,7 @@ class MappingNode(Node):  # type: ignore[misc]
         self._outputs = MapOutputs(self, settings)
         self._mapper = LiveMapper(settings.mapping, self._outputs.warn)
         self._keeper = MapKeeper(self._mapper, settings, self._info)
+        self._health = HealthOutput(self)
         self._stamp_ns = 0
         self.loops = [self._map_until, self._draw_until, self._save_until]
 
@@ -63,7 +65,9 @@ class MappingNode(Node):  # type: ignore[misc]
         feed, views = decode(memoryview(message.data))
         self._mapper.put(feed, views)
         self._stamp_ns = feed.estimate.stamp_ns
-        self._outputs.publish_tf(feed, self._mapper.map_from_odom)
+        map_from_odom, doubt = self._mapper.placement()
+        self._outputs.publish_tf(feed, map_from_odom)
+        self._health.publish("SEARCHING" if doubt else "MAPPING", doubt)
 
     def _map_until(self, stopping: threading.Event) -> None:
         while not stopping.is_set():

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...common.rigid import Array, advance, invert
-from ...estimation.estimate import Estimate
+from ...estimation.estimate import Estimate, Status
 from ...estimation.pipeline import Result
 from ...parameters.settings import Settings
 from ..diagnostics import Diagnostics
@@ -56,10 +56,12 @@ class TfOutput:
         if not self._enabled:
             return
         with self._lock:
-            self._link = self._choose_link(result)
             stamp_ns, now_ns = result.estimate.stamp_ns, self._now_ns()
             # tf2 sorts a frame's samples by time, so late poses must not mix with predicted ones.
             predicting = self._config.tf_rate > 0 and self._is_near(stamp_ns, now_ns)
+            if predicting and result.estimate.status is Status.LOST:
+                return  # the prediction runs out, as it does without scans
+            self._link = self._choose_link(result)
             self._send(now_ns if predicting else stamp_ns)
 
     def restart(self) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PointStamped, Twist, TwistStamped
+from geometry_msgs.msg import PointStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from numpy.typing import NDArray
 from rclpy.executors import SingleThreadedExecutor
@@ -20,10 +20,10 @@ from ...sensors.cloud import Cloud
 from ...sensors.samples import ImuSample, WheelSample
 from ..inputs.tf_listener import NO_TF, STATIC_QOS, TFMessage
 from ..messages import fill_pose, header, time_message, transform_message
+from ..velocity_commands import offered_types
 from .player import cloud_message, imu_message, wheel_message
 
 _GYRO_VARIANCE = 1e-5  # rad²/s²; as a driver gives it, for the noise without the bias
-_COMMAND_TYPES = {"geometry_msgs/msg/Twist": Twist, "geometry_msgs/msg/TwistStamped": TwistStamped}
 
 
 class RobotLink:
@@ -93,10 +93,7 @@ class RobotLink:
             self._executor.spin_once(left_s)
 
     def _follow_command_type(self) -> None:
-        """Nav2 sends a Twist up to Jazzy, and a TwistStamped from Kilted on."""
-        topic = self._node.resolve_topic_name("cmd_vel")
-        offered = (info.topic_type for info in self._node.get_publishers_info_by_topic(topic))
-        types = [_COMMAND_TYPES[name] for name in offered if name in _COMMAND_TYPES]
+        types = offered_types(self._node, "cmd_vel")
         if not types or (self._commands and self._commands.msg_type in types):
             return
         if self._commands:
