@@ -9,12 +9,19 @@ from scipy import ndimage
 from ..mapping._mapping import extract_surfels, find_floor, first_in_each_voxel
 from ..mapping.contents import Progress
 from ..mapping.geometry import Points, levelling, moved
-from ..mapping.occupancy import FREE, OCCUPIED, UNKNOWN, Grid
+from ..mapping.occupancy import (
+    FREE,
+    MOST_CELLS,
+    OCCUPIED,
+    UNKNOWN,
+    Grid,
+    coarser_warning,
+    with_sides_for_nav2,
+)
 from ..mapping.stretch import up_by_surfaces
 from ..parameters.mapping import MappingConfig
 from .tiled_cloud import TILE_M, Tile, TiledCloud
 
-_MOST_CELLS = 50_000_000
 _MARGIN_M = 4.0  # of the neighbours, whose floor runs on into a tile
 _SURFEL_M, _FLOOR_CELL_M = 0.5, 0.3
 _LEVEL_COSINE, _STEEPEST_SLOPE = 0.97, 0.25
@@ -26,8 +33,9 @@ _FLOOR_GAP_M, _WALL_GAP_M = 1.0, 0.25  # between points; narrower ones are close
 def cloud_grid(cloud: TiledCloud, config: MappingConfig, progress: Progress) -> Grid:
     """Of the lowest storey. A large map gets coarser cells than were asked for."""
     low, high = np.min(cloud.tiles, axis=0), np.max(cloud.tiles, axis=0) + 1
-    most_side = int(math.sqrt(_MOST_CELLS / np.prod(high - low)))
-    side = max(min(round(TILE_M / config.grid_resolution), most_side), 1)  # of a tile, in cells
+    most_side = int(math.sqrt(MOST_CELLS / np.prod(high - low)))
+    wanted_side = round(TILE_M / config.grid_resolution)
+    side = max(min(wanted_side, most_side), 1)  # of a tile, in cells
     cells = np.full(side * (high - low)[::-1], UNKNOWN, np.int8)
     for tile in progress(cloud.tiles, "grid"):
         x, y = side * (tile - low)
@@ -35,7 +43,9 @@ def cloud_grid(cloud: TiledCloud, config: MappingConfig, progress: Progress) -> 
         own = cells[y : y + side, x : x + side]
         own[_covered(floor, side, _FLOOR_GAP_M)] = FREE
         own[_covered(obstacles, side, _WALL_GAP_M)] = OCCUPIED
-    return _cropped(Grid(cells, cloud.origin_m[:2] + TILE_M * low, TILE_M / side))
+    warning = coarser_warning(TILE_M / side) if side < wanted_side else ""
+    grid = Grid(cells, cloud.origin_m[:2] + TILE_M * low, TILE_M / side, warning)
+    return with_sides_for_nav2(_cropped(grid))
 
 
 def _with_margin(cloud: TiledCloud, tile: Tile) -> Points:
@@ -95,4 +105,4 @@ def _cropped(grid: Grid) -> Grid:
         return grid
     cells = grid.cells[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
     corner_m = grid.corner_m + grid.resolution_m * np.array([columns[0], rows[0]])
-    return Grid(cells, corner_m, grid.resolution_m)
+    return grid._replace(cells=cells, corner_m=corner_m)

@@ -1,43 +1,110 @@
 """Reads the grid of a saved map, which its owner may have retouched."""
 
-import re
+import itertools
+import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import yaml
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from ..common.errors import InputError
-from ..common.text import read_text
-from ..mapping.occupancy import FREE, OCCUPIED, UNKNOWN, Grid
+from ..mapping.grid_yaml import read_grid_yaml
+from ..mapping.occupancy import (
+    FREE,
+    OCCUPIED,
+    UNKNOWN,
+    Grid,
+    coarsened,
+    fitting_resolution_m,
+    with_sides_for_nav2,
+)
+from .grid_image import read_grid_image
 
-_PGM_HEADER = re.compile(rb"P5" + rb"(?:\s|#.*\n)+(\d+)" * 2 + rb"(?:\s|#.*\n)+255\s")
+_MODES = ("trinary", "scale", "raw")
+_FLAGS = dict.fromkeys(("true", "yes", "y", "on"), 1) | dict.fromkeys(
+    ("false", "no", "n", "off"), 0
+)
+_RESOLUTION_LIMITS_M = (1e-6, 1e6)  # Nav2 rejects a finer grid
 
 
 def read_grid(path: Path) -> Grid:
-    """As map_server does in its mode `trinary`."""
+    """As map_server does, but along the map's axes and with no side too long for Nav2."""
     try:
-        entries = yaml.safe_load(read_text(path))
-        darkness = np.linspace(0, 1, 256)[:: 1 if int(entries["negate"]) else -1]
-        is_known = darkness > entries["occupied_thresh"], darkness < entries["free_thresh"]
-        values = np.select(is_known, [OCCUPIED, FREE], UNKNOWN).astype(np.int8)
-        x, y, yaw = map(float, entries["origin"])
-        resolution_m = float(entries["resolution"])
-        if yaw or not (np.isfinite([x, y]).all() and 0 < resolution_m < np.inf):
-            raise ValueError("its origin must be finite with no yaw, and its resolution positive")
-        shades = _read_pgm(path.parent / entries["image"])
-        return Grid(values[shades[::-1]], np.array([x, y]), resolution_m)
+        return _read(path)
     except KeyError as error:
         cause = f"it lacks {error}"
-    except (OSError, TypeError, ValueError, yaml.YAMLError) as error:
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}"
+    except ValueError as error:
         cause = str(error)
-    raise InputError(f"cannot read the grid {path} ({cause}): delete it to have it derived again")
+    raise InputError(
+        f"cannot read the grid {path} ({cause}): correct it, or move it aside to get the plain grid"
+    )
 
 
-def _read_pgm(path: Path) -> NDArray[np.uint8]:
-    content = path.read_bytes()
-    header = _PGM_HEADER.match(content)
-    width, height = map(int, header.groups()) if header else (0, 0)
-    if not (header and 0 < width * height <= len(content) - header.end()):
-        raise ValueError(f"{path.name} is no whole binary PGM image of 8 bits")
-    return np.frombuffer(content, np.uint8, width * height, header.end()).reshape(height, width)
+def _read(path: Path) -> Grid:
+    entries = read_grid_yaml(path)
+    origin, image = entries["origin"], entries["image"]
+    if not (isinstance(origin, list) and len(origin) == 3):
+        raise ValueError("its origin is not [x, y, yaw]")
+    if not (isinstance(image, str) and image):
+        raise ValueError("its image is no file name")
+    x, y, yaw = (_number("origin", text) for text in origin)
+    resolution_m = _number("resolution", entries["resolution"])
+    if not _RESOLUTION_LIMITS_M[0] < resolution_m < _RESOLUTION_LIMITS_M[1]:
+        raise ValueError(f"its resolution is {resolution_m:g}, which is no size of a cell")
+    mode = str(entries.get("mode", "trinary")).lower()
+    occupancies = _occupancy_of_each_shade(entries, mode)
+
+    shades, is_transparent = read_grid_image(path.parent / image)
+    cells = occupancies[shades]
+    if is_transparent is not None and mode != "raw":
+        cells[is_transparent] = UNKNOWN
+    warning = "" if mode in _MODES else f"{path} has the unknown mode {mode!r}: read as trinary"
+    grid = Grid(cells[::-1], np.array([x, y]), resolution_m, warning)
+    return _turned(grid, yaw) if yaw else with_sides_for_nav2(grid)
+
+
+def _number(name: str, text: object) -> float:
+    try:
+        if math.isfinite(number := float(str(text))):
+            return number
+    except ValueError:
+        pass
+    raise ValueError(f"its {name} has {str(text)[:40]!r}, where a number such as 0.5 belongs")
+
+
+def _occupancy_of_each_shade(entries: dict[str, Any], mode: str) -> NDArray[np.int8]:
+    shades = np.arange(256)
+    if mode == "raw":
+        return np.where(shades <= OCCUPIED, shades, UNKNOWN).astype(np.int8)
+    negate = str(entries["negate"]).lower()
+    darkness = (shades if _number("negate", _FLAGS.get(negate, negate)) else 255 - shades) / 255
+    free, occupied = (_number(name, entries[name]) for name in ("free_thresh", "occupied_thresh"))
+    occupancies = np.full(256, UNKNOWN, np.int8)
+    if mode == "scale":
+        occupancies[:] = np.rint(np.interp(darkness, (free, occupied), (FREE, OCCUPIED)))
+    occupancies[darkness >= occupied] = OCCUPIED
+    occupancies[darkness <= free] = FREE
+    return occupancies
+
+
+def _turned(grid: Grid, yaw: float) -> Grid:
+    """Drawn anew after a turn about its corner, since Nav2's costmaps ignore an origin's yaw."""
+    turn = np.array([[math.cos(yaw), -math.sin(yaw)], [math.sin(yaw), math.cos(yaw)]])
+    grid = coarsened(grid, fitting_resolution_m(np.abs(turn) @ grid.size_m, grid.resolution_m))
+    spans = turn * grid.cells.shape[::-1]  # its two sides as columns, in cells
+    low = np.floor(spans.clip(max=0).sum(axis=1) + 1e-3)
+    size = (np.ceil(spans.clip(min=0).sum(axis=1) - 1e-3) - low).astype(int)
+    offset = turn.T @ (low + 0.5) - 0.5
+    cells = ndimage.affine_transform(
+        grid.cells.T, turn.T, offset, tuple(size), order=0, mode="grid-constant", cval=UNKNOWN
+    )
+    # Sampling alone would leave holes in a thin wall.
+    walls = np.argwhere(grid.cells.T == OCCUPIED)
+    for quarter in itertools.product((0.25, 0.75), repeat=2):
+        places = ((walls + quarter) @ turn.T - low).astype(int).clip(0, size - 1)
+        cells[tuple(places.T)] = OCCUPIED
+    return grid._replace(cells=cells.T, corner_m=grid.corner_m + low * grid.resolution_m)

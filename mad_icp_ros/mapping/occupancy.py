@@ -1,5 +1,6 @@
 """The occupancy grid, and its files for map_server."""
 
+import math
 import weakref
 from collections.abc import Sequence
 from pathlib import Path
@@ -19,7 +20,8 @@ from .keyframe import Keyframe, PlacedKeyframe
 
 FREE, OCCUPIED, UNKNOWN = 0, 100, -1
 GRID_FILE, GRID_IMAGE = "map.yaml", "map.pgm"
-_MOST_CELLS = 50_000_000
+MOST_CELLS = 50_000_000
+_LONGEST_SIDE_CELLS = 2**15 - 1  # Nav2 rejects a grid with a longer one
 _MARGIN_M = 1.0
 _OBSTACLE_VOTES, _MOST_VOTES = 2, 100  # against one for a keyframe that saw open floor there
 _SPREAD, _MOST_SPREAD_CELLS = 0.3, 8  # of a voxel, to each side
@@ -32,6 +34,11 @@ class Grid(NamedTuple):
     cells: _Cells  # a row for each y, from the smallest
     corner_m: Array  # x and y in the map, of the outer corner of the first cell
     resolution_m: float
+    warning: str = ""  # how it differs from what was asked for
+
+    @property
+    def size_m(self) -> Array:
+        return np.array([count * self.resolution_m for count in self.cells.shape[::-1]])
 
 
 class GridBuilder:
@@ -60,6 +67,34 @@ class GridBuilder:
         return grid
 
 
+def fitting_resolution_m(size_m: Array, finest_m: float) -> float:
+    """For a new grid: `finest_m`, doubled until it has few enough cells, wherever they begin."""
+    sides = size_m / finest_m + 2
+    if sides.max() <= _LONGEST_SIDE_CELLS and sides.prod() <= MOST_CELLS:
+        return finest_m
+    return fitting_resolution_m(size_m, 2 * finest_m)
+
+
+def with_sides_for_nav2(grid: Grid) -> Grid:
+    """With larger cells, if a side has too many."""
+    block = math.ceil(max(grid.cells.shape) / _LONGEST_SIDE_CELLS)
+    return coarsened(grid, block * grid.resolution_m)
+
+
+def coarsened(grid: Grid, resolution_m: float) -> Grid:
+    """To a multiple of its cells' size. Each block gives its largest value, so thin walls stay."""
+    cells, block = grid.cells, round(resolution_m / grid.resolution_m)
+    if block == 1:
+        return grid
+    for axis in (0, 1):
+        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], block), axis)
+    return Grid(cells, grid.corner_m, resolution_m, coarser_warning(resolution_m))
+
+
+def coarser_warning(resolution_m: float) -> str:
+    return f"the map is so large that the grid's cells are {resolution_m:g} m"
+
+
 def write_grid(grid: Grid, folder: Path) -> None:
     shades = np.full(256, 205, np.uint8)
     shades[[FREE, OCCUPIED]] = 254, 0
@@ -67,12 +102,14 @@ def write_grid(grid: Grid, folder: Path) -> None:
         stream.write(b"P5\n%d %d\n255\n" % grid.cells.shape[::-1])
         for row in grid.cells[::-1]:
             stream.write(shades[row].tobytes())
-    x, y = grid.corner_m
-    write_text(
-        folder / GRID_FILE,
-        f"image: {GRID_IMAGE}\nmode: trinary\nresolution: {grid.resolution_m!r}\n"
-        f"origin: [{x:.6f}, {y:.6f}, 0.0]\nnegate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n",
-    )
+        stream.flush()  # if one of the two files does not fit, neither appears
+        x, y = grid.corner_m
+        write_text(
+            folder / GRID_FILE,
+            f"image: {GRID_IMAGE}\nmode: trinary\nresolution: {grid.resolution_m!r}\n"
+            f"origin: [{x:.6f}, {y:.6f}, 0.0]\n"
+            "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n",
+        )
 
 
 def _extent_m(plan: FloorPlan, pose: Array) -> Array:
@@ -80,14 +117,14 @@ def _extent_m(plan: FloorPlan, pose: Array) -> Array:
     return np.array([[x.min(), y.min()], [x.max(), y.max()]], float)
 
 
-def _empty_grid(plans: Sequence[tuple[FloorPlan, Array]], resolution_m: float) -> Grid:
+def _empty_grid(plans: Sequence[tuple[FloorPlan, Array]], finest_m: float) -> Grid:
     corners_m = np.concatenate([_extent_m(*placed) for placed in plans])
     low_m, high_m = corners_m.min(axis=0) - _MARGIN_M, corners_m.max(axis=0) + _MARGIN_M
-    while np.prod((high_m - low_m) / resolution_m + 2) > _MOST_CELLS:
-        resolution_m *= 2
+    resolution_m = fitting_resolution_m(high_m - low_m, finest_m)
     low, high = np.floor(low_m / resolution_m), np.ceil(high_m / resolution_m)
     cells = np.zeros((high - low).astype(int)[::-1], np.int8)
-    return Grid(cells, low * resolution_m, resolution_m)
+    warning = coarser_warning(resolution_m) if resolution_m > finest_m else ""
+    return Grid(cells, low * resolution_m, resolution_m, warning)
 
 
 def _rows_and_columns(grid: Grid, points: Points) -> tuple[NDArray[np.intp], ...]:

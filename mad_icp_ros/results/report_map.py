@@ -6,7 +6,7 @@ import numpy as np
 
 from ..common.rigid import Array
 from ..mapping.contents import Contents
-from ..mapping.occupancy import FREE, OCCUPIED, Grid
+from ..mapping.occupancy import OCCUPIED, UNKNOWN, Grid, coarsened
 from .history import Step
 from .plots import BLUE, GREY, label, new_figure
 from .report import Picture
@@ -48,14 +48,10 @@ def _closures_figure(contents: Contents, path: Array, odometry: Array) -> "Figur
 
 
 def grid_figure(grid: Grid, path: Array) -> "Figure":
-    size_m = np.multiply(grid.cells.shape[::-1], grid.resolution_m)
-    # The largest value of each block, so that thin walls stay.
-    cells, block = grid.cells, max(grid.cells.shape) // _PIXELS + 1
-    for axis in (0, 1):
-        cells = np.maximum.reduceat(cells, np.arange(0, cells.shape[axis], block), axis)
-    shades = np.select([cells == OCCUPIED, cells == FREE], [0.0, 1.0], 0.8)
-    figure, axes = _plan_view(size_m)
-    (left, bottom), (right, top) = grid.corner_m, grid.corner_m + size_m
+    shown = coarsened(grid, grid.resolution_m * (max(grid.cells.shape) // _PIXELS + 1))
+    shades = np.where(shown.cells == UNKNOWN, 0.8, 1 - shown.cells / OCCUPIED)
+    figure, axes = _plan_view(shown.size_m)
+    (left, bottom), (right, top) = shown.corner_m, shown.corner_m + shown.size_m
     axes.imshow(shades, "gray", origin="lower", extent=(left, right, bottom, top), vmin=0, vmax=1)
     axes.plot(*path.T, color=BLUE, linewidth=1)
     return figure

@@ -29,6 +29,7 @@ def test_the_manifest_declares_all_that_the_node_imports():
         elif isinstance(node, ast.ImportFrom) and node.level == 0:
             imported.add(node.module.partition(".")[0])
     assert "rclpy" in imported
+    imported = {name.lower() for name in imported}  # the key of PIL is python3-pil
     assert imported - sys.stdlib_module_names - declared <= {"mad_icp_ros"}
 
 

@@ -30,7 +30,7 @@ class MapOutputs:
         self._warned_s: dict[str, float] = {}
         self._grid = node.create_publisher(OccupancyGrid, "map", LATCHED)
         self._tf = MapTf(node, settings) if TFMessage else None
-        self._scans_without_tf = 0
+        self._scans_without_tf, self._grid_warning = 0, ""
         if not self._tf:
             self.warn(NO_TF)
 
@@ -50,6 +50,9 @@ class MapOutputs:
             )
 
     def publish_grid(self, grid: Grid, stamp_ns: int) -> None:
+        if grid.warning and grid.warning != self._grid_warning:
+            self.warn(grid.warning)
+        self._grid_warning = grid.warning
         message = OccupancyGrid(header=header(stamp_ns, self._frame))
         info = message.info
         info.map_load_time, info.resolution = message.header.stamp, grid.resolution_m
