@@ -5,12 +5,14 @@ from pathlib import Path
 
 import numpy as np
 
+from ..common.errors import InputError
 from ..common.rigid import invert
 from ..mapping._mapping import SurfelTree, extract_surfels, first_in_each_voxel
 from ..mapping.contents import Progress, quietly
 from ..mapping.geometry import Points, lengths, moved
+from ..mapping.keyframe import PlacedKeyframe
 from ..mapping.occupancy import GRID_FILE, Grid, GridBuilder
-from ..mapping.saved_map import list_keyframes, read_saved_map
+from ..mapping.saved_map import edition_of, list_keyframes
 from ..parameters.mapping import MappingConfig
 from .grid_file import read_grid
 from .regions import Region, Regions
@@ -24,7 +26,8 @@ _KEYFRAMES_IN_MEMORY = 64
 
 class KeyframeMap:
     def __init__(self, folder: Path) -> None:
-        self._folder, self._keyframes = folder, list_keyframes(folder)
+        self._folder = folder.absolute()
+        self._keyframes, self._edition = list_keyframes(folder)
         self._positions_m = np.array([each.map_from_keyframe[:3, 3] for each in self._keyframes])
         self._surfel_m = _SURFEL_VOXELS * np.array([each.voxel_m for each in self._keyframes])
         self._surfels = lru_cache(_KEYFRAMES_IN_MEMORY)(self._read_surfels)
@@ -39,9 +42,23 @@ class KeyframeMap:
 
     def grid(self, config: MappingConfig, progress: Progress = quietly) -> Grid:
         """As it was saved, or edited since. A mapper that crashed has left none."""
-        if (self._folder / GRID_FILE).exists():
-            return read_grid(self._folder / GRID_FILE)
-        return GridBuilder(config).grid(read_saved_map(self._folder).keyframes, progress)
+        if grid := self._saved_grid():
+            return grid
+        placed = [PlacedKeyframe(each.read(), each.map_from_keyframe) for each in self._keyframes]
+        return GridBuilder(config).grid(placed, progress)
+
+    def has_saved_grid(self) -> bool:
+        return (self._folder / GRID_FILE).exists()
+
+    def _saved_grid(self) -> Grid | None:
+        """None if there is none, or if another map has taken this one's place in the folder."""
+        try:
+            grid = read_grid(self._folder / GRID_FILE) if self.has_saved_grid() else None
+        except InputError:
+            if edition_of(self._folder) == self._edition:
+                raise
+            return None
+        return grid if edition_of(self._folder) == self._edition else None
 
     def _apart_m(self, keyframe: int) -> Points:
         return lengths((self._positions_m - self._positions_m[keyframe]) * [1, 1, _HEIGHT_WEIGHT])

@@ -13,7 +13,7 @@ import weakref
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,6 +22,7 @@ from scipy.spatial.transform import Rotation
 from ..common.errors import InputError
 from ..common.files import whole_file, write_text, writing
 from ..common.rigid import Array
+from ..common.stash import Stash
 from .contents import Contents, Progress, quietly
 from .keyframe import Keyframe, PlacedKeyframe
 
@@ -35,6 +36,9 @@ _POSE = np.dtype([("stamp_ns", "<i8"), ("pose", "<f8", 7)])
 _FARTHEST_ORIGIN_M, _FARTHEST_POINT_M, _FARTHEST_POSE_M = 1e2, 1e3, 1e7
 _VOXEL_LIMITS_M = (1e-3, 1e1)
 _NPY_PREAMBLE_BYTES = 10  # before the header's text
+_READING_ATTEMPTS = 3
+
+_T = TypeVar("_T")
 
 _file_names: "weakref.WeakKeyDictionary[Keyframe, str]" = weakref.WeakKeyDictionary()
 
@@ -52,38 +56,56 @@ def is_of_a_map(path: Path) -> bool:
     return _is_ours(path) or path.name in (_INDEX, KEYFRAMES) or is_hidden
 
 
+def store_of(folder: Path) -> Path:
+    """The keyframes of the finished map in a folder, or else those of its checkpoint."""
+    store, unfinished = folder / KEYFRAMES, folder / CHECKPOINT / KEYFRAMES
+    return unfinished if not store.exists() and unfinished.exists() else store
+
+
+def edition_of(folder: Path) -> bytes | None:
+    """A value that changes whenever the map in a folder does."""
+    with contextlib.suppress(OSError):
+        return hashlib.sha256((store_of(folder) / _INDEX).read_bytes()).digest()
+    return None
+
+
+def saved_bytes(contents: Contents, block_bytes: int) -> int:
+    """The room that is enough for a map, on a disk with blocks of that size."""
+    points = sum(len(placed.keyframe.still().points) for placed in contents.keyframes)
+    tables_bytes = points * _POINT.itemsize + len(contents.poses) * _POSE.itemsize
+    # One block rounds up a table, and another holds its entry in the index.
+    return tables_bytes + 2 * block_bytes * (len(contents.keyframes) + 3)
+
+
 def write_saved_map(contents: Contents, folder: Path, progress: Progress = quietly) -> None:
-    """Writes only the keyframes that are not there yet."""
+    """Writes only the keyframes that are not there yet. A failure gives their room back."""
     store = folder / KEYFRAMES
     with writing(store):
-        entries = [_write_keyframe(each, store) for each in progress(contents.keyframes, "saving")]
-        trajectory = np.empty(len(contents.poses), _POSE)
-        trajectory["stamp_ns"], trajectory["pose"] = contents.stamps_ns, _rows_of(contents.poses)
-        index = {
-            "format_version": FORMAT_VERSION,
-            "trajectory": _write_table(trajectory, store),
-            "closures": contents.closures,
-            "keyframes": entries,
-        }
-        write_text(store / _INDEX, json.dumps(_with_checksum(index)) + "\n")
-        in_use = {index["trajectory"], *(entry["points"] for entry in entries)}
-        for file in list(store.iterdir()):
-            if _is_ours(file) and file.name not in in_use:
-                file.unlink()
+        in_use = {file.name for file in store.glob("*.npy")}
+        try:
+            index = _write_tables(contents, store, progress)
+            write_text(store / _INDEX, json.dumps(_with_checksum(index)) + "\n")
+        except (InputError, OSError):
+            _remove_tables(store, in_use)
+            raise
+        _remove_tables(store, {index["trajectory"], *(e["points"] for e in index["keyframes"])})
 
 
 def read_saved_map(folder: Path, progress: Progress = quietly) -> Contents:
     """The finished map in a folder, or else its checkpoint."""
-    with _reading(folder) as store:
-        index = _read_index(store)
+
+    def read(store: Path) -> Contents:
+        index, fetch = _read_index(store), partial(_table_bytes, store)
         keyframes = [
-            _read_keyframe(each, store) for each in progress(index["keyframes"], "loading")
+            _read_keyframe(each, fetch) for each in progress(index["keyframes"], "loading")
         ]
-        trajectory = _read_table(store, index["trajectory"], _POSE)
+        trajectory = _read_table(index["trajectory"], _POSE, fetch)
         closures = [(int(earlier), int(later)) for earlier, later in index["closures"]]
         _require(bool(keyframes) and len(trajectory) > 0, "it is empty")
         stamps_ns = trajectory["stamp_ns"].astype(np.int64)
         return Contents(keyframes, stamps_ns, _poses_of(trajectory["pose"]), closures)
+
+    return _read_one_edition(folder, read)[0]
 
 
 class StoredKeyframe(NamedTuple):
@@ -92,40 +114,56 @@ class StoredKeyframe(NamedTuple):
     read: Callable[[], Keyframe]
 
 
-def list_keyframes(folder: Path) -> list[StoredKeyframe]:
-    """From the index alone, for a reader that needs only a part of the map."""
+def list_keyframes(folder: Path) -> tuple[list[StoredKeyframe], bytes | None]:
+    """For a reader that needs only a part of the map at a time, with the map's edition.
 
-    def read(entry: Any) -> Keyframe:
-        with _reading(folder) as store:
-            return _read_keyframe(entry, store).keyframe
+    The keyframes are read from a copy, so the folder may be replaced or removed meanwhile.
+    """
 
-    with _reading(folder) as store:
-        entries = _read_index(store)["keyframes"]
+    def read(entry: Any, stash: Stash) -> Keyframe:
+        with _faults_named(folder):
+            return _read_keyframe(entry, stash.get).keyframe
+
+    def copy(store: Path) -> list[StoredKeyframe]:
+        entries, stash = _read_index(store)["keyframes"], Stash()
         _require(bool(entries), "it is empty")
-        for entry in entries:
-            (store / entry["points"]).stat()
+        for name in dict.fromkeys(entry["points"] for entry in entries):
+            stash.put(name, _table_bytes(store, name))
         poses = _poses_of(np.array([entry["pose"] for entry in entries], float))
         return [
-            StoredKeyframe(pose, float(entry["voxel_m"]), partial(read, entry))
+            StoredKeyframe(pose, float(entry["voxel_m"]), partial(read, entry, stash))
             for pose, entry in zip(poses, entries, strict=True)
         ]
 
+    return _read_one_edition(folder, copy)
+
+
+def _read_one_edition(folder: Path, read: Callable[[Path], _T]) -> tuple[_T, bytes | None]:
+    """Begins anew if another process has replaced the map meanwhile."""
+    for attempts_left in reversed(range(_READING_ATTEMPTS)):
+        store, edition = store_of(folder), edition_of(folder)
+        if not store.is_dir():
+            raise InputError(f"{folder} holds no saved map: give a folder that the mapper wrote")
+        try:
+            with _faults_named(folder):
+                found = read(store)
+            break
+        except InputError:
+            if not attempts_left or edition_of(folder) == edition:
+                raise
+    return found, edition
+
 
 @contextlib.contextmanager
-def _reading(folder: Path) -> Iterator[Path]:
-    """Yields the folder of the keyframes, and turns any fault in it into one error."""
-    store = folder / KEYFRAMES
-    if not store.exists() and (folder / CHECKPOINT / KEYFRAMES).exists():
-        store = folder / CHECKPOINT / KEYFRAMES
-    if not store.is_dir():
-        raise InputError(f"{folder} holds no saved map: give a folder that the mapper wrote")
+def _faults_named(folder: Path) -> Iterator[None]:
+    """Turns any fault of a map into one error."""
     try:
-        yield store
+        yield
         return
     except InputError:
         raise
     except OSError as error:
-        cause = f"{Path(error.filename or store).name}: {error.strerror}"
+        cause = f"{Path(error.filename or KEYFRAMES).name}: {error.strerror}"
     except KeyError as error:
         cause = f"{_INDEX} lacks {error}"
     except (ArithmeticError, EOFError, RecursionError, TypeError, ValueError) as error:
@@ -146,6 +184,25 @@ def _with_checksum(index: dict[str, Any]) -> dict[str, Any]:
     values = {key: value for key, value in index.items() if key != "sha256"}
     text = json.dumps(values, sort_keys=True)
     return values | {"sha256": hashlib.sha256(text.encode()).hexdigest()}
+
+
+def _write_tables(contents: Contents, store: Path, progress: Progress) -> dict[str, Any]:
+    """Gives their index."""
+    entries = [_write_keyframe(each, store) for each in progress(contents.keyframes, "saving")]
+    trajectory = np.empty(len(contents.poses), _POSE)
+    trajectory["stamp_ns"], trajectory["pose"] = contents.stamps_ns, _rows_of(contents.poses)
+    return {
+        "format_version": FORMAT_VERSION,
+        "trajectory": _write_table(trajectory, store),
+        "closures": contents.closures,
+        "keyframes": entries,
+    }
+
+
+def _remove_tables(store: Path, in_use: set[str]) -> None:
+    for file in list(store.glob("*.npy")):
+        if _is_ours(file) and file.name not in in_use:
+            file.unlink()
 
 
 def _write_table(table: NDArray[Any], store: Path) -> str:
@@ -193,10 +250,15 @@ def _read_index(store: Path) -> Any:
     return index
 
 
-def _read_table(store: Path, name: str, dtype: "np.dtype[Any]") -> NDArray[Any]:
+def _table_bytes(store: Path, name: str) -> bytes:
     _require(bool(_FILE_NAME.fullmatch(name)), f"{_INDEX} names a file that is not the map's")
     content = (store / name).read_bytes()
     _require(_name_of(content) == name, f"{name} is not as it was written")
+    return content
+
+
+def _read_table(name: str, dtype: "np.dtype[Any]", fetch: Callable[[str], bytes]) -> NDArray[Any]:
+    content = fetch(name)
     # Not `np.load`, which parses the header as Python, and allocates whatever that asks for.
     start = content.find(b"\n", _NPY_PREAMBLE_BYTES) + 1
     count = (len(content) - start) // dtype.itemsize
@@ -208,8 +270,8 @@ def _read_table(store: Path, name: str, dtype: "np.dtype[Any]") -> NDArray[Any]:
     return np.frombuffer(content, dtype, count, start)
 
 
-def _read_keyframe(entry: Any, store: Path) -> PlacedKeyframe:
-    table = _read_table(store, entry["points"], _POINT)
+def _read_keyframe(entry: Any, fetch: Callable[[str], bytes]) -> PlacedKeyframe:
+    table = _read_table(entry["points"], _POINT, fetch)
     points, origins = table["position"].copy(), np.array(entry["origins"], float)
     voxel_m, height_m = float(entry["voxel_m"]), float(entry["sensor_height_m"])
     _require(

@@ -1,5 +1,7 @@
 """Maps of either kind: how they are opened, and their grids."""
 
+import os
+import resource
 import shutil
 
 import numpy as np
@@ -8,10 +10,11 @@ from loops import read_pcd
 from revisit import changed_map, errors, follow, saved, statuses, visit
 from scipy import ndimage
 
-from mad_icp_ros import Localizer
-from mad_icp_ros.localization.grid_file import read_grid
+from mad_icp_ros import Localizer, Map
+from mad_icp_ros.localization.localizer import stored_map_of
 from mad_icp_ros.localization.stored_map import open_map
 from mad_icp_ros.mapping.occupancy import FREE, OCCUPIED, UNKNOWN
+from mad_icp_ros.mapping.saved_map import list_keyframes, read_saved_map
 from mad_icp_ros.parameters.mapping import MappingConfig
 from mad_icp_ros.sim.motion import rigid
 
@@ -79,21 +82,52 @@ def test_our_grid_is_read_as_it_was_retouched_or_else_derived_again(tmp_path):
     assert np.mean(derived.cells == before.cells) > 0.99
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "words"),
-    [
-        ("resolution", "size", "lacks 'resolution'"),
-        ("0.0]", "1.0]", "no yaw"),
-        ("map.pgm", "gone.pgm", "gone.pgm"),
-        ("map.pgm", "map.yaml", "no whole binary PGM"),
-        ("image:", "[", "cannot read the grid"),
-    ],
-)
-def test_a_damaged_grid_is_refused_by_its_cause(tmp_path, old, new, words):
-    shutil.copy(saved()[0] / "map.pgm", tmp_path)
-    (tmp_path / "map.yaml").write_text((saved()[0] / "map.yaml").read_text().replace(old, new))
-    with pytest.raises(ValueError, match=words):
-        read_grid(tmp_path / "map.yaml")
+def swap(folder):
+    other = changed_map(folder.with_name("other"), [(500, 0, 0)], slice(1))
+    Map.load(other).save(folder)
+
+
+def overwrite(folder):
+    for file in folder.rglob("*.*"):
+        file.write_bytes(b"")
+
+
+@pytest.mark.parametrize("change", [shutil.rmtree, swap, overwrite])
+@pytest.mark.parametrize("name", ["", "map.pcd"])
+def test_an_open_map_outlives_its_folder(tmp_path, name, change):
+    folder, scene = shutil.copytree(saved()[0], tmp_path / "site"), visit(2)
+    localizer, before = Localizer(folder / name), grid_of(folder / name)
+    change(folder)
+    results = follow(localizer, scene)
+    assert statuses(results).endswith("L" * 5)
+    assert (errors(results, scene) < (0.08, 0.8)).all()
+    grid = stored_map_of(localizer).grid(MappingConfig())
+    assert np.mean(grid.cells == before.cells) > 0.99
+
+
+def test_an_open_map_is_in_memory_where_its_copy_has_no_room(tmp_path):
+    folder = shutil.copytree(saved()[0], tmp_path / "site")
+    expected = [each.keyframe.points for each in read_saved_map(folder).keyframes]
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (2 * expected[0].nbytes, limits[1]))
+    try:
+        keyframes, _ = list_keyframes(folder)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+    shutil.rmtree(folder)
+    assert all(map(np.array_equal, (each.read().points for each in keyframes), expected))
+
+
+def test_a_map_that_is_replaced_while_it_is_opened_is_read_anew(tmp_path):
+    folder = shutil.copytree(saved()[0], tmp_path / "site")
+
+    def replacing(entries, _):
+        if len(entries) > 1:
+            swap(folder)
+        return entries
+
+    (placed,) = read_saved_map(folder, replacing).keyframes
+    assert placed.map_from_keyframe[0, 3] > 450
 
 
 def test_what_is_no_map_is_refused_by_its_cause(tmp_path):
@@ -103,7 +137,9 @@ def test_what_is_no_map_is_refused_by_its_cause(tmp_path):
     write_ply(tmp_path / "few.ply", cloud()[:5])
     write_ply(tmp_path / "rounded.ply", cloud(UTM_FROM_MAP), "float")
     next(changed_map(tmp_path / "holed").glob("keyframes/*.npy")).unlink()
+    max(changed_map(tmp_path / "cut").glob("keyframes/*.npy"), key=os.path.getsize).write_text("")
     causes = {
+        "cut": "damaged",
         "absent": "does not exist",
         "": "holds no saved map",
         "map.yaml": "only a 2-D grid",
