@@ -10,9 +10,9 @@ import numpy as np
 
 from ..common.console import complain, one_line
 from ..common.errors import InputError
-from ..common.files import whole_file
 from ..common.rigid import Array
 from ..results import metrics
+from ..results.earlier import write_and_keep
 from ..results.plots import BLUE, GREY, label, new_figure, render
 from ..results.trajectory import match, read_as_w_first, read_trajectory
 
@@ -50,6 +50,8 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"cannot plot to {args.plot}: end the name with .png, .svg or .pdf")
     warn = functools.partial(complain, "warning")
     whole = [read_trajectory(path, args.times, warn) for path in (args.estimate, args.reference)]
+    if args.times and not any(trajectory.is_kitti for trajectory in whole):
+        warn("--times has no effect, as both files have their own times")
     estimate, reference = match(*whole)
     possible = min(len(trajectory.poses) for trajectory in whole)
     if len(reference) < 0.9 * possible:
@@ -137,5 +139,5 @@ def _draw(estimate: Array, reference: Array, path: Path) -> None:
         axes.set_ylim(bottom=0)
         label(axes, "matched pose" if row else "", name)
     picture = render(figure, path.suffix.lower()[1:])
-    with whole_file(path) as stream:
-        stream.write(picture)
+    if note := write_and_keep(path, lambda draft: draft.write_bytes(picture)):
+        complain("info", note)

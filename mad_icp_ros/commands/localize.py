@@ -5,24 +5,29 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..common.console import complain
 from ..common.errors import InputError
 from ..estimation.pipeline import Pipeline, Result
 from ..localization.cloud_map import CloudMap
+from ..localization.keyframe_map import KeyframeMap
 from ..localization.localizer import Localizer, start_at, stored_map_of
 from ..mapping.feed import feed_of
-from ..mapping.occupancy import GRID_FILE, GRID_IMAGE, write_grid
+from ..mapping.map_parameters import GRID_PARAMETERS
+from ..mapping.occupancy import write_grid
 from ..mapping.saved_map import holds_a_map
 from ..parameters.localization import LocalizationConfig
 from ..parameters.settings import Settings
+from ..recordings.recording import Recording
 from ..results.history import Step
 from ..results.placed_scans import PlacedScans
 from ..results.report import report_page
 from ..results.report_figures import Overview
+from ..results.result_folder import TUM
 from . import run as run_command
-from .map import progress_bar
+from .progress import progress_bar
 from .run_extension import RunExtension
 
-_TRAJECTORY, _FITS = "trajectory.tum", "localization.csv"
+_FITS = "localization.csv"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,6 +50,8 @@ def run(args: argparse.Namespace) -> int:
     if holds_a_map(args.out):
         raise InputError(f"{args.out} holds a map, whose files would be replaced: change --out")
     localizing = _Localizing(args)
+    if args.map and (args.out / f"map.{args.map}").resolve() == args.saved_map.resolve():
+        complain("warning", f"--map {args.map} puts this run's cloud in the place of the map")
     status = run_command.run(args, localizing)
     counts = localizing.summary_entries()["localization"]
     print("in the map: " + ", ".join(f"{n} {name}" for name, n in counts.items() if n))
@@ -56,10 +63,21 @@ class _Localizing(RunExtension):
         self._given = LocalizationConfig(initial_pose=args.initial_pose).initial_pose
         self._path, self._localizer = args.saved_map, Localizer(args.saved_map)
         self._map = stored_map_of(self._localizer)
+        self.parameters = {"map_frame"} if self._given else {"map_frame", "initial_pose"}
+        if not (isinstance(self._map, KeyframeMap) and self._map.has_saved_grid()):
+            self.parameters |= GRID_PARAMETERS
 
-    def start(self, pipeline: Pipeline, settings: Settings, warn: Callable[[str], None]) -> None:
+    def start(
+        self,
+        recording: Recording,
+        pipeline: Pipeline,
+        settings: Settings,
+        warn: Callable[[str], None],
+    ) -> None:
         self._pipeline, self._settings, self._warn = pipeline, settings, warn
         self._grid = self._map.grid(settings.mapping, progress_bar)  # now, as it may be damaged
+        if self._grid.warning:
+            warn(self._grid.warning)
         self._scans = PlacedScans(is_planar=settings.frames.planar)
         if numbers := self._given or settings.localization.initial_pose:
             start_at(self._localizer, numbers)
@@ -69,15 +87,13 @@ class _Localizing(RunExtension):
         points = self._pipeline.last_scan.points
         self._scans.add(self._localizer.add(feed.estimate, points, feed.base_from_sensor))
 
-    def finish(self, folder: Path) -> list[str]:
-        (folder / _TRAJECTORY).write_bytes(b"")  # the odometry's must not outlast a failure
-        self._scans.write(folder / _TRAJECTORY, folder / _FITS)
+    def finish(self, folder: Path) -> None:
+        (folder / TUM).write_bytes(b"")  # the odometry's must not outlast a failure
+        self._scans.write(folder / TUM, folder / _FITS)
         if warning := self._scans.warning():
             self._warn(warning)
-        if not isinstance(self._map, CloudMap):
-            return [_FITS]
-        write_grid(self._grid, folder)
-        return [_FITS, GRID_FILE, GRID_IMAGE]
+        if isinstance(self._map, CloudMap):
+            write_grid(self._grid, folder)
 
     def summary_entries(self) -> dict[str, Any]:
         return {

@@ -1,66 +1,77 @@
 """`mad-icp map`: `mad-icp run` with a mapper after the odometry."""
 
 import argparse
+import contextlib
 import dataclasses
-import shutil
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from tqdm import tqdm
 
-from ..common.console import complain, one_line
+from ..common.console import complain
 from ..common.errors import InputError
-from ..common.files import write_text
-from ..common.rigid import invert
+from ..common.files import FULL_DISK, remove
+from ..common.rigid import Array, invert
 from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
 from ..mapping.feed import feed_of
-from ..mapping.geometry import flattened
-from ..mapping.map_folder import SAVE_PERIOD_S, require_keyframes, require_own_store
+from ..mapping.map_folder import SAVE_PERIOD_S, derived_files, require_keyframes, require_own_store
+from ..mapping.map_parameters import DERIVING_PARAMETERS
 from ..mapping.mapper import Mapper, add_views
-from ..mapping.occupancy import Grid, GridBuilder
-from ..mapping.saved_map import CHECKPOINT, holds_a_map, read_saved_map, write_saved_map
+from ..mapping.occupancy import GridBuilder
+from ..mapping.saved_map import KEYFRAMES, holds_a_map
 from ..mapping.site_map import contents_of
-from ..parameters.settings import Settings, load_settings
-from ..recordings.recording import open_recording
+from ..parameters.settings import Settings
+from ..recordings.recording import Recording
+from ..results.checkpoint import Checkpoint, keyframes_taken_last
 from ..results.history import Step
-from ..results.map_files import write_map_files
+from ..results.likeness import VIEW
+from ..results.map_files import base_poses, trajectory_files, write_what_fits
 from ..results.report import report_page
 from ..results.report_figures import Overview
 from ..results.report_map import map_pictures
-from ..results.trajectory import kitti_line
+from ..results.result_folder import BAG, KITTI, SCANS, TUM
 from . import run as run_command
+from .derive import derive_again
+from .progress import progress_bar
 from .run_extension import RunExtension
 
 add_arguments = run_command.add_arguments
-_KITTI = "trajectory.kitti"
 
 
 def run(args: argparse.Namespace) -> int:
     require_own_store(args.out)
     if holds_a_map(args.input):
-        return _derive_again(args)
+        return derive_again(args)
     # The run's own cloud would have the odometry's drift.
     mapping = _Mapping(args)
     status = run_command.run(argparse.Namespace(**vars(args) | {"map": None}), mapping)
-    mapping.remove_checkpoint()
     entries = mapping.summary_entries()
     print(f"{entries['keyframes']} keyframes, {entries['closures']} loop closures")
     return status
 
 
 class _Mapping(RunExtension):
-    def __init__(self, args: argparse.Namespace) -> None:
-        self._args, self._checkpoint = args, args.out / CHECKPOINT
-        self._mapper = Mapper()
-        self._has_pose: list[bool] = []  # for each scan
-        self._saved_s, self._has_checkpoint = time.monotonic(), False
+    parameters = DERIVING_PARAMETERS | {"map_frame"}
 
-    def start(self, pipeline: Pipeline, settings: Settings, warn: Callable[[str], None]) -> None:
+    def __init__(self, args: argparse.Namespace) -> None:
+        self._args, self._mapper = args, Mapper()
+        self._has_pose: list[bool] = []  # for each scan
+        self._saved_s = time.monotonic()
+
+    def start(
+        self,
+        recording: Recording,
+        pipeline: Pipeline,
+        settings: Settings,
+        warn: Callable[[str], None],
+    ) -> None:
+        self._camera_from_lidar = recording.camera_from_lidar
         self._pipeline, self._settings, self._warn = pipeline, settings, warn
+        self._checkpoint = Checkpoint(self._args.out, settings, partial(complain, "info"))
 
     def add(self, result: Result) -> None:
         feed = feed_of(result)
@@ -71,18 +82,32 @@ class _Mapping(RunExtension):
             self._save_checkpoint()
             self._saved_s = time.monotonic()
 
-    def finish(self, folder: Path) -> list[str]:
-        self._contents = contents = contents_of(self._mapper.finish())
-        require_keyframes(contents)
-        self._grid = GridBuilder(self._settings.mapping).grid(contents.keyframes, progress_bar)
-        if self._grid.resolution_m > self._settings.mapping.grid_resolution:
-            self._warn(_coarser(self._grid))
-        if (folder / _KITTI).exists():
-            self._correct_kitti_file(folder / _KITTI)
-        ply = self._args.map == "ply"
-        return write_map_files(
-            contents, self._grid, folder, self._settings, ply=ply, progress=progress_bar
-        )
+    def finish(self, folder: Path) -> None:
+        self._contents = contents_of(self._mapper.finish())
+        require_keyframes(self._contents)
+        for name in (TUM, KITTI):  # the odometry's poses must not pass for the corrected ones
+            remove(folder / name)
+        trajectories = trajectory_files(self._contents, self._settings, self._kitti_poses())
+        spare = [folder / name for name in (VIEW, BAG, SCANS) if (folder / name).exists()]
+        try:
+            self._checkpoint.save_at_the_cost_of(self._contents, spare, progress_bar)
+        except InputError as error:
+            with contextlib.suppress(InputError):
+                write_what_fits(trajectories, folder)
+            raise InputError(f"the map is not saved: {error}") from error
+        with keyframes_taken_last(self._checkpoint.folder, folder):
+            self._grid = GridBuilder(self._settings.mapping).grid(
+                self._contents.keyframes, progress_bar
+            )
+            if self._grid.warning:
+                self._warn(self._grid.warning)
+            if gone := [path.name for path in spare if not path.exists()]:
+                self._warn(f"the keyframes took the room of {', '.join(gone)}")
+            ply = self._args.map == "ply"
+            derived = derived_files(self._contents, self._grid, self._settings, ply, progress_bar)
+            write_what_fits(trajectories | derived, folder)
+        if gone:
+            raise InputError(f"cannot write {self._args.out / gone[0]}: {FULL_DISK}")
 
     def summary_entries(self) -> dict[str, Any]:
         config = dataclasses.asdict(self._settings.mapping)
@@ -97,49 +122,25 @@ class _Mapping(RunExtension):
         pictures = map_pictures(self._contents, self._grid, steps)
         return report_page(summary, overview, steps, pictures)
 
-    def remove_checkpoint(self) -> None:
-        if self._has_checkpoint:
-            shutil.rmtree(self._checkpoint, ignore_errors=True)
+    def end(self, files: list[str]) -> None:
+        if KEYFRAMES in files:
+            self._checkpoint.remove()
 
-    def _correct_kitti_file(self, path: Path) -> None:
-        with open_recording(self._args.input, self._args.topic) as recording:
-            camera_from_lidar = recording.camera_from_lidar
+    def _kitti_poses(self) -> Array | None:
+        if not self._args.kitti:
+            return None
+        if self._camera_from_lidar is None:
+            poses = base_poses(self._contents, self._settings)
+        else:
+            poses = self._contents.poses @ self._base_from_sensor @ invert(self._camera_from_lidar)
         # A skipped scan repeats the last pose.
-        poses = self._contents.poses[np.maximum(np.cumsum(self._has_pose) - 1, 0)]
-        if camera_from_lidar is not None:
-            poses = poses @ self._base_from_sensor @ invert(camera_from_lidar)
-        elif self._settings.frames.planar:
-            poses = np.array([flattened(pose) for pose in poses])
-        write_text(path, "".join(map(kitti_line, invert(poses[0]) @ poses)))
+        return np.asarray(poses[np.maximum(np.cumsum(self._has_pose) - 1, 0)])
 
     def _save_checkpoint(self) -> None:
         contents = contents_of(self._mapper.map())
         if not contents.keyframes:
             return
         try:
-            write_saved_map(contents, self._checkpoint)
-            self._has_checkpoint = True
+            self._checkpoint.save(contents)
         except InputError as error:
             self._warn(f"no checkpoint: {error}")
-
-
-def _derive_again(args: argparse.Namespace) -> int:
-    """From a saved map: after a crash, or for another grid."""
-    settings = load_settings(args.lidar, args.params, run_command.given_values(args))
-    contents = read_saved_map(args.input, progress_bar)
-    grid = GridBuilder(settings.mapping).grid(contents.keyframes, progress_bar)
-    if grid.resolution_m > settings.mapping.grid_resolution:
-        complain("warning", _coarser(grid))
-    files = write_map_files(
-        contents, grid, args.out, settings, ply=args.map == "ply", progress=progress_bar
-    )
-    print(one_line(f"in {args.out}: {', '.join(files)}"))
-    return 0
-
-
-def _coarser(grid: Grid) -> str:
-    return f"the map is so large that the grid's cells are {grid.resolution_m:g} m"
-
-
-def progress_bar(items: Sequence[Any], name: str) -> Iterable[Any]:
-    return tqdm(items, name, disable=None, leave=False, delay=0.5)

@@ -21,6 +21,7 @@ from ..recordings.extrinsics import RecordedExtrinsics
 from ..recordings.read_ahead import read_ahead
 from ..recordings.recording import Recording
 from ..results.history import History
+from ..results.likeness import BLANK_SEAL, REPORT, SUMMARY, VIEW, sealed
 from ..results.open_outputs import OpenOutputs
 from ..results.outputs import (
     Sink,
@@ -32,7 +33,7 @@ from ..results.outputs import (
     tum_file,
 )
 from ..results.report_figures import Overview
-from ..results.result_folder import place_result
+from ..results.result_folder import BAG, KITTI, SCANS, TUM, place_result
 from ..results.view import view
 from ..results.warning_log import Warnings
 from ..sensors.cloud import Cloud
@@ -41,8 +42,6 @@ from .stop_signal import StopSignal
 
 _T = TypeVar("_T")
 _FORMAT_VERSION = 1
-_TUM, _KITTI, _BAG = "trajectory.tum", "trajectory.kitti", "odometry_bag"
-_SCANS, _SUMMARY, _REPORT, _VIEW = "scans.csv", "summary.json", "report.html", "view.rrd"
 _SUMMARY_ROOM_BYTES = 2**14
 
 
@@ -88,68 +87,72 @@ class OfflineRun:
 
     def run(self) -> dict[str, Any]:
         """Write every file, and return the summary."""
-        out = self._request.out
-        self._extension.start(self._pipeline, self._settings, self._warnings.add)
+        out, extension = self._request.out, self._extension
+        extension.start(self._recording, self._pipeline, self._settings, self._warnings.add)
         with writing(out), ExitStack() as cleanup:
             if out.exists() and not out.is_dir():
                 raise InputError(f"{out} is a file: give --out a folder")
             if self._request.bag:
-                check_bag_is_ours(out / _BAG)
+                check_bag_is_ours(out / BAG)
             draft = cleanup.enter_context(draft_folder(out))
             with suppress(OSError):  # room that a disk which fills cannot take
-                (draft / _SUMMARY).write_bytes(os.urandom(_SUMMARY_ROOM_BYTES))
+                (draft / SUMMARY).write_bytes(os.urandom(_SUMMARY_ROOM_BYTES))
             files = self._write_as_it_goes(draft)
             summary = self._write_the_rest(draft, files)
             is_whole = self._is_complete and not self.failure
-            self.folder = place_result(draft, summary["files"], out, is_whole)
+            self.folder = place_result(draft, summary["files"], out, is_whole, _tell)
+        extension.end(summary["files"])
         return summary
 
     def _write_as_it_goes(self, draft: Path) -> list[str]:
         with ExitStack() as cleanup:
             wanted = self._outputs(draft)
-            for name in (*wanted, _REPORT, _SUMMARY):
+            for name in (*wanted, REPORT, SUMMARY):
                 replaceable(self._request.out / name)  # now, and not after an hour's run
             outputs = OpenOutputs(wanted, cleanup, self._fail)
             sinks = (outputs.add, self._history.add, self._overview.add, self._extension.add)
-            if not self._attempt(draft / _TUM, lambda _: self._register(sinks)):
+            if not self._attempt(draft / TUM, lambda _: self._register(sinks)):
                 self._is_complete = False
             self._gather_warnings()
             self._require_a_pose()
             return [name for name in outputs.finish() if (draft / name).exists()]
 
     def _write_the_rest(self, draft: Path, files: list[str]) -> dict[str, Any]:
-        if not self._attempt(draft, lambda folder: files.extend(self._extension.finish(folder))):
-            self._extension = RunExtension()
+        has_all_poses = self._is_complete
+        if not self._attempt(draft, self._extension.finish):
+            self._extension, self._is_complete = RunExtension(), False
+        found = {path.name for path in draft.iterdir()} - {SUMMARY}
+        files = [name for name in files if name in found] + sorted(found.difference(files))
 
         def write_report(path: Path) -> None:
-            summary = self._summary([*files, _REPORT, _SUMMARY])
+            summary = self._summary([*files, REPORT, SUMMARY])
             write_text(path, self._extension.report(summary, self._overview, self._history.steps))
 
-        if self._attempt(draft / _REPORT, write_report):
-            files.append(_REPORT)
-        summary = self._summary([*files, _SUMMARY])
-        (draft / _SUMMARY).unlink(missing_ok=True)
-        text = json.dumps(summary, indent=2) + "\n"
-        if self._attempt(draft / _SUMMARY, lambda path: write_text(path, text)):
+        if self._attempt(draft / REPORT, write_report):
+            files.append(REPORT)
+        summary = self._summary([*files, SUMMARY])
+        (draft / SUMMARY).unlink(missing_ok=True)
+        text = sealed(json.dumps(summary | {"sha256": BLANK_SEAL}, indent=2) + "\n")
+        if self._attempt(draft / SUMMARY, lambda path: write_text(path, text)):
             return summary
-        if self.failure and not self._is_complete:
+        if self.failure and not has_all_poses:
             raise self.failure  # nothing would tell that the trajectory stops short
         return self._summary(files)
 
     def _outputs(self, out: Path) -> dict[str, AbstractContextManager[Sink]]:
         """By file name, the most valuable first: they are finished in this order."""
         request, warn = self._request, self._warnings.add
-        outputs: dict[str, AbstractContextManager[Sink]] = {_TUM: tum_file(out / _TUM)}
-        outputs[_SCANS] = scans_file(out / _SCANS)
+        outputs: dict[str, AbstractContextManager[Sink]] = {TUM: tum_file(out / TUM)}
+        outputs[SCANS] = scans_file(out / SCANS)
         if request.kitti:
-            outputs[_KITTI] = kitti_file(out / _KITTI, self._recording.camera_from_lidar)
+            outputs[KITTI] = kitti_file(out / KITTI, self._recording.camera_from_lidar)
         if request.bag:
-            outputs[_BAG] = odometry_bag(out / _BAG, self._settings.frames.odom_frame, warn)
+            outputs[BAG] = odometry_bag(out / BAG, self._settings.frames.odom_frame, warn)
         if request.map_format:
             name, resolution_m = f"map.{request.map_format}", self._settings.node.map_resolution
             outputs[name] = map_file(out / name, self._pipeline, resolution_m, warn)
         if request.view:
-            outputs[_VIEW] = view(out / _VIEW, self._pipeline, warn)
+            outputs[VIEW] = view(out / VIEW, self._pipeline, warn)
         return outputs
 
     def _register(self, sinks: tuple[Sink, ...]) -> None:
@@ -236,7 +239,7 @@ class OfflineRun:
             "lidars": self._pipeline.lidar_counts(),
             "imu": self._pipeline.imu.findings() if self._pipeline.imu else None,
             "warnings": ([_cause(self.failure)] if self.failure else []) + self._warnings.lines(),
-            "files": list(dict.fromkeys(files)),
+            "files": files,
             "parameters": {
                 name: value for group in groups.values() for name, value in group.items()
             },

@@ -1,18 +1,22 @@
 """`mad-icp run`: the command line, and what is printed at the end."""
 
 import argparse
+from collections.abc import Container
 from pathlib import Path
 
 from ..common.console import complain, one_line
 from ..common.errors import InputError
 from ..common.extras import require
+from ..parameters.declaration import describe
+from ..parameters.node import NodeConfig
 from ..parameters.parameter_file import ParameterFile
-from ..parameters.settings import PRESET, Given, load_settings, read_given
+from ..parameters.settings import ODOMETRY_PARAMETERS, PRESET, Given, load_settings, read_given
 from ..recordings.recording import open_recording
 from .offline_run import OfflineRun, Request
 from .run_extension import RunExtension
 from .stop_signal import StopSignal
 
+_OF_A_RUN = ODOMETRY_PARAMETERS - {declared.name for declared in describe(NodeConfig)}
 # Options that are short for --set, with their placeholder and help.
 _SHORTCUTS = {
     "base_frame": ("FRAME", "give this frame's pose; the bag's TF has the extrinsics"),
@@ -47,19 +51,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--set", action="append", default=[], metavar="NAME=VALUE", help="set any parameter"
     )
     for name, (metavar, text) in _SHORTCUTS.items():
-        tuning.add_argument(f"--{name.replace('_', '-')}", metavar=metavar, help=text)
+        tuning.add_argument(_option_of(name), metavar=metavar, help=text)
 
 
 def run(args: argparse.Namespace, extension: RunExtension | None = None) -> int:
     require("matplotlib", "offline")  # now, and not after an hour's run
-    given = read_given(ParameterFile(args.params), args.namespace) if args.params else Given()
-    if given.warning:
-        complain("warning", given.warning)
-    overrides = given.values | given_values(args)
-    preset = args.lidar or str(overrides.get(PRESET.name, "")) or None
+    extension = extension or RunExtension()
+    preset, overrides = preset_and_overrides(args)
     settings = load_settings(preset, None, overrides)  # likewise, before a large bag is opened
-    topic = args.topic[0] if args.topic else None
-    with open_recording(args.input, topic, settings.input.extra_topics) as recording:
+    used = _OF_A_RUN | extension.parameters
+    used |= {"map_resolution"} if args.map else set()
+    used |= set() if args.lidar else {PRESET.name}
+    if unused := unused_options(args, used):
+        hint = "; --map pcd or --map ply writes a cloud" if "--map-resolution" in unused else ""
+        complain("warning", f"no effect on this run: {', '.join(unused)}{hint}")
+    with open_recording(args.input, args.topic, settings.input.extra_topics) as recording:
         settings = load_settings(preset, None, overrides, suggested=recording.suggested_settings)
         if args.map and settings.node.map_resolution < 0.001:
             raise InputError("--map needs a resolution: give --map-resolution 0.001 or more")
@@ -74,22 +80,45 @@ def run(args: argparse.Namespace, extension: RunExtension | None = None) -> int:
         f"{summary['path_length_m']:.1f} m in {summary['duration_s']:.1f} s, "
         f"{summary['time_per_scan_ms']['median']:g} ms a scan (median)"
     )
-    if offline_run.folder != args.out:
-        complain("warning", f"the run is not whole, so the earlier result in {args.out} stays")
     print(one_line(f"in {offline_run.folder}: {', '.join(summary['files'])}"))
     if offline_run.failure:
         raise offline_run.failure
     return 128 + stop.number if stop.number else 0
 
 
-def given_values(args: argparse.Namespace) -> dict[str, object]:
-    overrides: dict[str, object] = {}
+def preset_and_overrides(args: argparse.Namespace) -> tuple[str | None, dict[str, object]]:
+    given = read_given(ParameterFile(args.params), args.namespace) if args.params else Given()
+    if given.warning:
+        complain("warning", given.warning)
+    if args.namespace is not None and not args.params:
+        complain("warning", "--namespace has no effect without --params")
+    overrides = given.values | _assignments(args)
+    if len(args.topic) > 1:
+        overrides["extra_topics"] = args.topic[1:]
+    overrides |= _shortcuts(args)
+    return args.lidar or str(overrides.get(PRESET.name, "")) or None, overrides
+
+
+def unused_options(args: argparse.Namespace, used: Container[str]) -> list[str]:
+    """Those that set another parameter than the `used`. A file may well be the nodes' too."""
+    options = {f"--set {name}": name for name in _assignments(args)}
+    options |= {_option_of(name): name for name in _shortcuts(args)}
+    return [option for option, name in options.items() if name not in used]
+
+
+def _assignments(args: argparse.Namespace) -> dict[str, object]:
+    values: dict[str, object] = {}
     for assignment in args.set:
         name, equals, value = assignment.replace(":=", "=", 1).partition("=")
         if not equals:
             raise InputError(f"--set {assignment} has no value: write --set NAME=VALUE")
-        overrides[name.strip()] = value.strip()
-    if len(args.topic) > 1:
-        overrides["extra_topics"] = args.topic[1:]
-    shortcuts = {name: getattr(args, name) for name in _SHORTCUTS}
-    return overrides | {name: value for name, value in shortcuts.items() if value is not None}
+        values[name.strip()] = value.strip()
+    return values
+
+
+def _shortcuts(args: argparse.Namespace) -> dict[str, object]:
+    return {name: getattr(args, name) for name in _SHORTCUTS if getattr(args, name) is not None}
+
+
+def _option_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"

@@ -10,6 +10,7 @@ from typing import BinaryIO
 
 from .errors import InputError
 
+FULL_DISK = "the disk is full or a size limit is reached; free space or write elsewhere"
 _DRAFT_PREFIX = ".unfinished-"
 
 
@@ -20,10 +21,15 @@ def writing(path: Path) -> Iterator[None]:
         yield
     except OSError as error:
         if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
-            problem = "the disk is full or a size limit is reached; free space or write elsewhere"
+            problem = FULL_DISK
         else:
             problem = f"{error.strerror or error}; choose another place"
         raise InputError(f"cannot write {final_path(path)}: {problem}") from error
+
+
+def lacks_room(error: BaseException | None) -> bool:
+    """Whether removing another file would help."""
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT)
 
 
 def final_path(path: Path) -> Path:
@@ -39,6 +45,14 @@ def replaceable(path: Path) -> Path:
     return target
 
 
+def remove(path: Path) -> None:
+    """A file or a whole folder, if it is there."""
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
 @contextlib.contextmanager
 def draft_folder(parent: Path) -> Iterator[Path]:
     """Yield a new hidden folder in `parent`. What is left in it is removed when the block ends."""
@@ -50,19 +64,22 @@ def draft_folder(parent: Path) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
 
 
-def replace_all(draft: Path, targets: Mapping[str, Path]) -> None:
+def replace_all(
+    draft: Path, targets: Mapping[str, Path], aside: Mapping[Path, Path] | None = None
+) -> None:
     """Move the named files or folders of `draft` to their targets: all, or on a failure none.
 
     The last target is the first to go and the last to come, so even a process that is killed
-    leaves it beside none but its own.
+    leaves it beside none but its own. `aside` says where old files go, be they targets or not.
+    The other old ones end up in `draft`.
     """
     moves = [(draft / name, target) for name, target in targets.items()]
     for new, target in moves:
         if target.exists() and target.is_dir() != new.is_dir():
             kind = "folder" if target.is_dir() else "file"
             raise InputError(f"cannot write {target}: a {kind} has that name; choose another place")
-    old = [(target, new.with_name(f".old-{new.name}")) for new, target in moves[::-1]]
-    moves = [move for move in old if move[0].exists()] + moves
+    old = {target: new.with_name(f".old-{new.name}") for new, target in moves[::-1]}
+    moves = [move for move in {**old, **(aside or {})}.items() if move[0].exists()] + moves
     with contextlib.ExitStack() as undo:
         for source, target in moves:
             shutil.move(source, target)  # a link may lead to another disk

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.errors import InputError
-from ..common.files import whole_file
+from ..common.files import final_path, whole_file
 
 _HEADERS = {
     ".pcd": "VERSION 0.7\nFIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nCOUNT 1 1 1\nWIDTH {count}\n"
@@ -59,7 +59,8 @@ class AccumulatedMap:
         """Write a binary PCD or PLY file, by the suffix of `path`, and count its points."""
         header = _HEADERS.get(path.suffix.lower())
         if header is None:
-            raise InputError(f"cannot save the map as {path}: end the name with .pcd or .ply")
+            name = final_path(path)
+            raise InputError(f"cannot save the map as {name}: end the name with .pcd or .ply")
         points = self.points()
         with whole_file(path) as stream:
             stream.write(header.format(count=len(points)).encode())

@@ -1,27 +1,31 @@
 """A map's folder: the saved map, and the files that are derived from it."""
 
-import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 
 from ..common.errors import InputError
 from ..common.files import draft_folder, replace_all, replaceable, writing
+from ..parameters.settings import Settings
 from .cloud_file import write_cloud
 from .contents import Contents, Progress, quietly
+from .map_parameters import PARAMETERS_FILE, write_parameters
 from .occupancy import GRID_FILE, GRID_IMAGE, Grid, write_grid
 from .saved_map import CHECKPOINT, KEYFRAMES, holds_a_map, is_of_a_map, write_saved_map
 
 SAVE_PERIOD_S = 20.0  # of the keyframes, so that a crash loses less than a minute
-CLOUD_FILE = "map.pcd"
-FILES = (KEYFRAMES, CLOUD_FILE, GRID_FILE, GRID_IMAGE)
-_OF_A_RUN = ("trajectory.tum", "summary.json", "report.html", "scans.csv", "map.ply", CHECKPOINT)
+CLOUD_FILE, PLY_FILE = "map.pcd", "map.ply"
+FILES = (KEYFRAMES, CLOUD_FILE, GRID_FILE, GRID_IMAGE, PARAMETERS_FILE)
+
+Writers = dict[str, Callable[[Path], None]]
+"""What writes each file, by its name, with the most valuable first."""
 
 
 def require_own_store(folder: Path) -> None:
     """Saving replaces the whole of these subfolders."""
     for name in (KEYFRAMES, CHECKPOINT):
         store = folder / name
-        if store.is_file() or (store.is_dir() and not all(map(is_of_a_map, store.rglob("*")))):
+        paths = (path for path in store.rglob("*") if path.name != PARAMETERS_FILE)
+        if store.is_file() or not all(map(is_of_a_map, paths)):
             raise InputError(f"{store} is not only a saved map's: move it, or save elsewhere")
 
 
@@ -30,36 +34,32 @@ def require_keyframes(contents: Contents) -> None:
         raise InputError("the map is empty: it needs a scan after the first that is not lost")
 
 
-def write_map_folder(
+def derived_files(
     contents: Contents,
     grid: Grid,
-    folder: Path,
-    resolution_m: float,
-    further: Mapping[str, Callable[[Path], None]],
+    settings: Settings,
+    ply: bool = False,
     progress: Progress = quietly,
-) -> None:
-    """`further` has other files by name, and what writes each. A failure changes nothing."""
+) -> Writers:
+    def write_points(path: Path) -> None:
+        write_cloud(contents.keyframes, path, settings.node.map_resolution, progress)
+
+    return {
+        PARAMETERS_FILE: lambda path: write_parameters(settings, path),
+        GRID_FILE: lambda path: write_grid(grid, path.parent),
+        **dict.fromkeys([CLOUD_FILE, PLY_FILE] if ply else [CLOUD_FILE], write_points),
+    }
+
+
+def write_map_folder(contents: Contents, folder: Path, writers: Writers) -> None:
+    """In place of the folder's map, which a failure leaves as it was."""
     with writing(folder), draft_folder(folder) as draft:
-        write_cloud(contents.keyframes, draft / CLOUD_FILE, resolution_m, progress)
-        write_grid(grid, draft)
-        for name, write in further.items():
+        if not holds_a_map(folder):  # the keyframes come first, in case the rest does not fit
+            write_saved_map(contents, folder)
+        for name, write in writers.items():
             write(draft / name)
         targets = {file.name: replaceable(folder / file.name) for file in draft.iterdir()}
         if taken := [target for target in targets.values() if target.is_dir()]:
             raise InputError(f"cannot write {taken[0]}: a folder has that name; move it")
-        write_saved_map(contents, folder, progress)
+        write_saved_map(contents, folder)
         replace_all(draft, targets)
-
-
-def set_aside(folder: Path) -> Path | None:
-    """Move the map that a folder holds, if any, into a new subfolder, and give that."""
-    with writing(folder):
-        if not holds_a_map(folder):
-            return None
-        places = (folder / f"earlier_{number}" for number in itertools.count(1))
-        place = next(place for place in places if not place.exists())
-        place.mkdir()
-        for name in (*FILES, *_OF_A_RUN):
-            if (folder / name).exists():
-                (folder / name).rename(place / name)
-        return place

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.arrays import frozen
-from ..parameters.mapping import MappingConfig
 from ..parameters.node import NodeConfig
+from ..parameters.settings import Settings, load_settings
 from .cloud_file import cloud_tiles
 from .contents import Contents
-from .map_folder import require_keyframes, write_map_folder
+from .map_folder import derived_files, require_keyframes, write_map_folder
+from .map_parameters import read_parameters
 from .occupancy import GridBuilder
 from .saved_map import read_saved_map
 
@@ -20,18 +21,21 @@ class Map:
     """A map at one moment. Get one from a `Mapper`, or with `load`."""
 
     def __init__(self, contents: Contents) -> None:
-        self._contents = contents
+        self._contents, self._settings = contents, Settings()
 
     @staticmethod
     def load(folder: str | os.PathLike[str]) -> "Map":
         """Open a saved map. One that is damaged, or of a later version, raises `ValueError`."""
-        return Map(read_saved_map(Path(folder)))
+        site = Map(read_saved_map(Path(folder)))
+        site._settings = load_settings(overrides=read_parameters(Path(folder), lambda _: None))
+        return site
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the saved map, its cloud and its grid, in place of any that the folder holds."""
         require_keyframes(self._contents)
-        grid = GridBuilder(MappingConfig()).grid(self._contents.keyframes)
-        write_map_folder(self._contents, grid, Path(folder), NodeConfig().map_resolution, {})
+        grid = GridBuilder(self._settings.mapping).grid(self._contents.keyframes)
+        writers = derived_files(self._contents, grid, self._settings)
+        write_map_folder(self._contents, Path(folder), writers)
 
     @property
     def stamps_ns(self) -> NDArray[np.int64]:

@@ -1,39 +1,52 @@
 """A map's files that need the trajectory formats, for the command and the node alike."""
 
-from collections.abc import Callable
+from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
+
+from ..common.errors import InputError
 from ..common.files import whole_file
-from ..mapping.cloud_file import write_cloud
-from ..mapping.contents import Contents, Progress, quietly
+from ..common.rigid import Array, invert
+from ..mapping.contents import Contents
 from ..mapping.geometry import flattened
-from ..mapping.map_folder import FILES, require_keyframes, write_map_folder
-from ..mapping.occupancy import Grid
+from ..mapping.map_folder import Writers
 from ..parameters.settings import Settings
-from .trajectory import tum_line
+from .result_folder import KITTI, TUM
+from .trajectory import kitti_line, tum_line
 
 
-def write_map_files(
-    contents: Contents,
-    grid: Grid,
-    folder: Path,
-    settings: Settings,
-    *,
-    ply: bool = False,
-    progress: Progress = quietly,
-) -> list[str]:
-    """The saved map and all that is derived from it. Gives their names."""
-    require_keyframes(contents)
-    resolution_m = settings.node.map_resolution
+def base_poses(contents: Contents, settings: Settings) -> Array:
+    if settings.frames.planar:
+        return np.array([flattened(pose) for pose in contents.poses])
+    return contents.poses
 
-    def write_trajectory(path: Path) -> None:
-        with whole_file(path) as stream:
-            for stamp_ns, pose in zip(contents.stamps_ns.tolist(), contents.poses, strict=True):
-                given = flattened(pose) if settings.frames.planar else pose
-                stream.write(tum_line(stamp_ns, given).encode())
 
-    further: dict[str, Callable[[Path], None]] = {"trajectory.tum": write_trajectory}
-    if ply:
-        further["map.ply"] = lambda to: write_cloud(contents.keyframes, to, resolution_m, progress)
-    write_map_folder(contents, grid, folder, resolution_m, further, progress)
-    return [*further, *FILES]
+def trajectory_files(
+    contents: Contents, settings: Settings, kitti_poses: Array | None = None
+) -> Writers:
+    def write_tum(path: Path) -> None:
+        poses = base_poses(contents, settings)
+        _write_lines(path, map(tum_line, contents.stamps_ns.tolist(), poses))
+
+    if kitti_poses is None:
+        return {TUM: write_tum}
+    from_start = invert(kitti_poses[0]) @ kitti_poses
+    return {TUM: write_tum, KITTI: lambda path: _write_lines(path, map(kitti_line, from_start))}
+
+
+def write_what_fits(writers: Writers, draft: Path) -> None:
+    """A file that cannot be written is left out. The first such failure is raised at the end."""
+    failures = []
+    for name, write in writers.items():
+        try:
+            write(draft / name)
+        except InputError as error:
+            failures.append(error)
+    if failures:
+        raise failures[0]
+
+
+def _write_lines(path: Path, lines: Iterable[str]) -> None:
+    with whole_file(path) as stream:
+        stream.writelines(line.encode() for line in lines)

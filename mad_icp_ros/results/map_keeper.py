@@ -1,16 +1,32 @@
-"""Saves the map of a live session, and never over that of another."""
+"""Saves the map of a live session, and never over another map or a user's edit."""
 
+import dataclasses
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 
 from ..common.errors import InputError
+from ..common.files import writing
 from ..mapping.contents import Contents
 from ..mapping.live import LiveMapper
-from ..mapping.map_folder import require_keyframes, set_aside
-from ..mapping.saved_map import write_saved_map
+from ..mapping.map_folder import CLOUD_FILE, derived_files, require_keyframes, write_map_folder
+from ..mapping.map_parameters import PARAMETERS_FILE, write_parameters
+from ..mapping.occupancy import GRID_FILE, GRID_IMAGE
+from ..mapping.saved_map import CHECKPOINT, KEYFRAMES, edition_of, holds_a_map, write_saved_map
 from ..parameters.settings import Settings
-from .map_files import write_map_files
+from .earlier import digest_of, set_aside
+from .map_files import trajectory_files
+from .result_folder import TUM, with_companions
+
+_DERIVED = (TUM, CLOUD_FILE, GRID_FILE, GRID_IMAGE, PARAMETERS_FILE)
+
+
+@dataclasses.dataclass
+class _Written:
+    """What this session last put into one folder."""
+
+    edition: bytes | None = None
+    digests: dict[str, str] = dataclasses.field(default_factory=dict)
 
 
 class MapKeeper:
@@ -19,7 +35,7 @@ class MapKeeper:
     def __init__(self, mapper: LiveMapper, settings: Settings, info: Callable[[str], None]) -> None:
         self._mapper, self._settings, self._info = mapper, settings, info
         self._lock = threading.Lock()
-        self._own_folders: set[Path] = set()
+        self._written: dict[Path, _Written] = {}
 
     def save_keyframes(self, name: str) -> None:
         """Quick, as it writes only those that have changed."""
@@ -33,7 +49,10 @@ class MapKeeper:
             contents = self._mapper.contents(is_final=is_final)
             require_keyframes(contents)
             folder = self._write_keyframes(contents, name)  # first, as the process may be killed
-            write_map_files(contents, self._mapper.grid_of(contents), folder, self._settings)
+            try:
+                self._write_derived(contents, folder)
+            except InputError as error:
+                raise InputError(f"only the keyframes are saved: {error}") from error
         keyframes, closures = len(contents.keyframes), len(contents.closures)
         return f"saved {keyframes} keyframes and {closures} loop closures in {folder}"
 
@@ -42,8 +61,28 @@ class MapKeeper:
             folder = Path(name).expanduser().resolve()
         except (OSError, RuntimeError, ValueError) as error:  # no such home, or a NUL
             raise InputError(f"cannot write {name}: {error}; set map_folder anew") from error
-        if folder not in self._own_folders and (place := set_aside(folder)):
-            self._info(f"the map that was in {folder} is now in {place}")
-        self._own_folders.add(folder)
-        write_saved_map(contents, folder)
+        with writing(folder):
+            written = self._written.get(folder)
+            if not written or written.edition != edition_of(folder):
+                self._keep(folder, (KEYFRAMES, CHECKPOINT) if holds_a_map(folder) else _DERIVED)
+                written = self._written[folder] = _Written()
+            write_saved_map(contents, folder)
+            written.edition = edition_of(folder)
+            if not written.digests:
+                write_parameters(self._settings, folder / PARAMETERS_FILE)
+                written.digests[PARAMETERS_FILE] = digest_of(folder / PARAMETERS_FILE)
         return folder
+
+    def _write_derived(self, contents: Contents, folder: Path) -> None:
+        grid, settings = self._mapper.grid_of(contents), self._settings
+        writers = trajectory_files(contents, settings) | derived_files(contents, grid, settings)
+        digests = self._written[folder].digests
+        with writing(folder):
+            edited = [n for n in _DERIVED if digest_of(folder / n) not in ("", digests.get(n))]
+            self._keep(folder, edited)
+            write_map_folder(contents, folder, writers)
+            digests.update({name: digest_of(folder / name) for name in _DERIVED})
+
+    def _keep(self, folder: Path, names: Collection[str]) -> None:
+        if note := set_aside(folder, with_companions(names, folder)):
+            self._info(note)

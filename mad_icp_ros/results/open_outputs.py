@@ -1,9 +1,9 @@
 """The files that a run has open. One that fails takes no more valuable one with it."""
 
-import errno
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, ExitStack
 
+from ..common.files import lacks_room
 from ..estimation.pipeline import Result
 from .outputs import Sink
 
@@ -49,7 +49,7 @@ class OpenOutputs:
             try:
                 self._sinks[self._first](result)
             except OSError as error:
-                if error.errno not in (errno.ENOSPC, errno.EDQUOT) or len(self._sinks) == 1:
+                if not lacks_room(error) or len(self._sinks) == 1:
                     raise
                 self._give_up(list(self._sinks)[-1], error)
             else:

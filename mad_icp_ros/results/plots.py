@@ -35,7 +35,9 @@ def label(axes: "Axes", x_label: str, y_label: str) -> None:
 
 
 def render(figure: "Figure", file_format: str) -> bytes:
-    """The figure as the bytes of a file."""
+    """The figure as the bytes of a file. They have no date and no random names, so they repeat."""
     stream = io.BytesIO()
-    figure.savefig(stream, format=file_format)
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(file_format)
+    with require("matplotlib", "offline").rc_context({"svg.hashsalt": "mad_icp"}):
+        figure.savefig(stream, format=file_format, metadata=undated)
     return stream.getvalue()

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..common.console import one_line
 from .history import Step
+from .likeness import BLANK_SEAL, sealed
 from .plots import render
 from .report_figures import Overview, map_figure, timeline_figure
 
@@ -60,7 +61,7 @@ def report_page(
     warnings = _each("<li>{}</li>", zip(summary["warnings"]))
     row = "<tr><th>{}</th><td>{}</td></tr>"
     template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
-    return string.Template(template).substitute(
+    page = string.Template(template).substitute(
         name=_text(summary["name"]),
         figures=_each("<div><dt>{}</dt><dd>{}</dd></div>", figures.items()),
         warnings=f'<ul class="warnings">{warnings}</ul>' if warnings else "<p>None.</p>",
@@ -69,6 +70,7 @@ def report_page(
         facts=_each(row, facts.items()),
         parameters=_each(row, parameters.items()),
     )
+    return sealed(f"{page}<!-- sha256 {BLANK_SEAL} -->\n")
 
 
 def _text(text: str) -> str:

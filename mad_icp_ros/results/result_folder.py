@@ -1,30 +1,70 @@
 """The files of a run take their place together, and only a whole result replaces another."""
 
-import itertools
-import os
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 
 from ..common.errors import InputError
-from ..common.files import replace_all, replaceable, writing
+from ..common.files import writing
+from ..mapping.grid_yaml import read_grid_yaml
+from ..mapping.map_folder import FILES, PLY_FILE
+from ..mapping.map_parameters import PARAMETERS_FILE
+from ..mapping.occupancy import GRID_FILE, GRID_IMAGE
+from ..mapping.saved_map import KEYFRAMES
+from .earlier import find_alike, next_folder, replace_and_keep
+from .likeness import REPORT, SUMMARY, VIEW, is_alike
 
+TUM, KITTI, BAG, SCANS = "trajectory.tum", "trajectory.kitti", "odometry_bag", "scans.csv"
+
+_OF_A_MAP = (*FILES, PLY_FILE, TUM, KITTI, BAG, SCANS, SUMMARY, REPORT)
+_OF_A_GRID = {GRID_FILE, GRID_IMAGE, PARAMETERS_FILE}
+_PICTURES_OF_A_TRAJECTORY = {VIEW, "trajectory_eval.png"}
 _PARTIAL = "partial"
 
 
-def place_result(draft: Path, names: Sequence[str], out: Path, is_whole: bool) -> Path:
-    """Move the files `names` from `draft` into `out` or a folder below it, and return which."""
-    if not is_whole and any((out / name).exists() for name in names):
-        return _set_aside(draft, out)
+def place_result(
+    draft: Path, names: Sequence[str], out: Path, is_whole: bool, tell: Callable[[str, str], None]
+) -> Path:
+    """Move the files `names` from `draft` into `out` or a folder below it, and return which.
+
+    `tell` takes a level and a message.
+    """
+    present = [name for name in names if (out / name).exists()]
+    if present and not is_whole:
+        tell("warning", f"the run is not whole, so the earlier result in {out} stays")
+        return _place_beside(draft, names, out)
     try:
         with writing(out):
-            replace_all(draft, {name: replaceable(out / name) for name in names})
+            kept = {name for name in present if not is_alike(out / name, draft / name)}
+            if kept:
+                kept |= {SUMMARY, REPORT}.intersection(present)  # they say what the rest is
+            note = replace_and_keep(draft, names, out, with_companions(kept, out))
     except InputError as error:
-        raise InputError(f"{error}; the results are in {_set_aside(draft, out)}") from error
+        place = _place_beside(draft, names, out)
+        raise InputError(f"{error}; the results are in {place}") from error
+    if note:
+        tell("info", note)
     return out
 
 
-def _set_aside(draft: Path, out: Path) -> Path:
+def with_companions(names: Collection[str], folder: Path) -> set[str]:
+    """With the files of a folder that these need, or that would mislead without them."""
+    together = set(names)
+    if KEYFRAMES in together:
+        together.update(_OF_A_MAP)
+    if TUM in together:
+        together |= _PICTURES_OF_A_TRAJECTORY
+    if together & _OF_A_GRID:
+        together |= _OF_A_GRID
+        with contextlib.suppress(KeyError, ValueError, OSError):
+            image = folder / str(read_grid_yaml(folder / GRID_FILE)["image"])
+            if image.parent == folder and image.is_file():
+                together.add(image.name)
+    return together
+
+
+def _place_beside(draft: Path, names: Sequence[str], out: Path) -> Path:
     """A rename to a free name: it replaces nothing, and needs no room on the disk."""
-    names = itertools.chain([_PARTIAL], (f"{_PARTIAL}_{n}" for n in itertools.count(2)))
     with writing(out):
-        return draft.rename(next(out / name for name in names if not os.path.lexists(out / name)))
+        same = find_alike(out, _PARTIAL, {name: draft / name for name in names})
+        return same or draft.rename(next_folder(out, _PARTIAL, first=_PARTIAL))

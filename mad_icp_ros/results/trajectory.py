@@ -1,7 +1,7 @@
 """Trajectory files in the TUM and KITTI formats, and the matching of two trajectories."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -23,6 +23,7 @@ _LARGEST_NUMBER = 1e20  # squares stay finite
 class Trajectory:
     poses: Array  # N x 4 x 4
     times_s: Array | None  # increasing; a KITTI file has none
+    is_kitti: bool = False
 
 
 def seconds_text(stamp_ns: int) -> str:
@@ -57,14 +58,14 @@ def read_trajectory(
     skew = np.abs(rotations @ rotations.transpose(0, 2, 1) - np.eye(3)).max(axis=(1, 2))
     _check_rotations(path, np.maximum(skew, np.abs(np.linalg.det(rotations) - 1)))
     if kitti_times is None:
-        return Trajectory(poses, None)
+        return Trajectory(poses, None, is_kitti=True)
     times_s = np.array([stamp_ns / 10**9 for stamp_ns in read_time_list(kitti_times, warn)])
     if len(times_s) != len(poses):
         raise InputError(
             f"{kitti_times} has {len(times_s)} times for the {len(poses)} poses of {path}: "
             "give one time a pose"
         )
-    return _in_time_order(poses, times_s)
+    return replace(_in_time_order(poses, times_s), is_kitti=True)
 
 
 def match(estimate: Trajectory, reference: Trajectory) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""`mad-icp run --view`: the run, live in Rerun."""
+"""`--view`: a run or a saved map, in Rerun."""
 
 import contextlib
 import os
@@ -13,16 +13,39 @@ from ..common.extras import require
 from ..common.files import final_path, whole_path
 from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
+from ..mapping.cloud_file import cloud_tiles
+from ..mapping.contents import Contents
 from .outputs import Sink
 from .plots import STATUS_COLOURS
 
+_MAP_COLOUR = "#98a2b3"
 _SHOWN_POINTS = 30_000
 _PATH_PIECE = 100  # poses; only the newest piece is sent again
 
 
 @contextlib.contextmanager
 def view(fallback: Path, pipeline: Pipeline, warn: Callable[[str], None]) -> Iterator[Sink]:
-    """Open a viewer, which outlives the run. With no display, record to `fallback` instead."""
+    """A run, as it goes on."""
+    with _viewer(fallback, warn) as (rerun, stream):
+        yield _Scene(rerun, stream, pipeline).show
+
+
+def view_map(
+    fallback: Path, contents: Contents, resolution_m: float, warn: Callable[[str], None]
+) -> None:
+    """The cloud and the path of a saved map."""
+    with _viewer(fallback, warn) as (rerun, stream):
+        stream.log("map", rerun.ViewCoordinates.RIGHT_HAND_Z_UP, static=True)
+        for number, rows in enumerate(cloud_tiles(contents.keyframes, resolution_m)):
+            points = rerun.Points3D(rows[:, :3], colors=_rgb(_MAP_COLOUR), radii=-0.8)
+            stream.log(f"map/cloud/{number}", points, static=True)
+        line = rerun.LineStrips3D([contents.poses[:, :3, 3]], colors=[255, 255, 255], radii=-1.5)
+        stream.log("map/path", line, static=True)
+
+
+@contextlib.contextmanager
+def _viewer(fallback: Path, warn: Callable[[str], None]) -> Iterator[tuple[Any, Any]]:
+    """Rerun and a stream to a viewer that outlives us or, with no display, to `fallback`."""
     rerun = require("rerun", "view")
     stream = rerun.RecordingStream("mad_icp", recording_id=os.urandom(16).hex())
     with contextlib.ExitStack() as stack:
@@ -38,7 +61,11 @@ def view(fallback: Path, pipeline: Pipeline, warn: Callable[[str], None]) -> Ite
             warn(f"there is no display, so the view goes to {shown}: open it with `rerun`")
             stream.save(stack.enter_context(whole_path(fallback)))
         stack.callback(stream.disconnect)
-        yield _Scene(rerun, stream, pipeline).show
+        yield rerun, stream
+
+
+def _rgb(colour: str) -> list[int]:
+    return list(bytes.fromhex(colour[1:]))
 
 
 class _Scene:
@@ -58,7 +85,7 @@ class _Scene:
         colour = STATUS_COLOURS[estimate.status]
         log("odom/sensor/scan", self._cloud(self._pipeline.last_scan.points(), colour))
         if estimate.new_keyframe or self._poses == 0:
-            log("odom/keyframe_map", self._cloud(self._pipeline.keyframe_map(), "#98a2b3"))
+            log("odom/keyframe_map", self._cloud(self._pipeline.keyframe_map(), _MAP_COLOUR))
 
         if self._poses % _PATH_PIECE == 0:
             self._piece = self._piece[-1:]
@@ -71,5 +98,4 @@ class _Scene:
 
     def _cloud(self, points: Any, colour: str) -> Any:
         stride = len(points) // _SHOWN_POINTS | 1  # odd, or it would keep only some of the beams
-        rgb = list(bytes.fromhex(colour[1:]))
-        return self._rerun.Points3D(points[::stride], colors=rgb, radii=-0.8)  # on-screen size
+        return self._rerun.Points3D(points[::stride], colors=_rgb(colour), radii=-0.8)  # on screen

@@ -208,6 +208,23 @@ def test_the_plot(pair, tmp_path, mad_icp, score):
     assert "estimate, aligned" in (tmp_path / "plots/a.svg").read_text()
 
 
+@pytest.mark.parametrize("name", ["map.png", "map.svg", "map.pdf"])
+def test_a_plot_keeps_another_file_but_not_itself(pair, tmp_path, mad_icp, name):
+    pytest.importorskip("matplotlib", reason="the plot needs the extra `offline`")
+    (tmp_path / name).write_text("mine")
+    told = [mad_icp("eval", *pair, "--plot", tmp_path / name).err for _ in range(2)]
+    assert (f"is now in {tmp_path / 'earlier_1'}: {name}" in told[0], told[1]) == (True, "")
+    assert [file.read_text() for file in tmp_path.glob("earlier_*/*")] == ["mine"]
+
+
+def test_times_that_no_file_needs_are_warned_of(tmp_path, mad_icp):
+    tum, times = write_tum(tmp_path / "tum", range(5), line(4, 5)), tmp_path / "times.txt"
+    np.savetxt(times, read_trajectory(tum).times_s, "%.6f")
+    for reference in (tum, write_kitti(tmp_path / "kitti", line(4, 5))):
+        result = mad_icp("eval", tum, reference, "--times", times, "--json")
+        assert (result.status, "--times has no effect" in result.err) == (0, reference == tum)
+
+
 @pytest.mark.parametrize(
     ("text", "remedy"),
     [

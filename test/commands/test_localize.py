@@ -1,12 +1,15 @@
 """`mad-icp localize` from a bag to its folder."""
 
 import csv
+import filecmp
 import json
+import shutil
 import subprocess
 import sys
 
 import numpy as np
 import pytest
+from PIL import Image
 from revisit import changed_map, saved, true_start, visit
 
 from mad_icp_ros.localization.grid_file import read_grid
@@ -37,6 +40,27 @@ def test_the_trajectory_is_in_the_maps_frame_and_a_cloud_gets_a_grid(mad_icp, ba
     assert read_trajectory(tmp_path / "trajectory.tum").poses == pytest.approx(true, abs=0.06)
     assert read_grid(tmp_path / "map.yaml").resolution_m == 0.05
     assert "<h2>Path in the map</h2>" in (tmp_path / "report.html").read_text()
+
+
+def test_a_clouds_grid_does_not_destroy_a_retouched_one(mad_icp, bag, tmp_path):
+    cloud = shutil.copy(saved()[0] / "map.pcd", tmp_path)
+    (tmp_path / "map.pgm").write_text("retouched")
+    options = "--map", "pcd", "--set", "grid_resolution=0.1"
+    done = mad_icp("localize", cloud, bag, "--out", tmp_path, *options)
+    assert (done.status, "no effect" in done.err) == (0, False)
+    assert "puts this run's cloud in the place of the map" in done.err
+    assert (tmp_path / "earlier_1/map.pgm").read_text() == "retouched"
+    assert filecmp.cmp(tmp_path / "earlier_1/map.pcd", saved()[0] / "map.pcd")
+
+
+def test_an_edited_grid_is_taken_as_it_is(mad_icp, bag, tmp_path):
+    site = shutil.copytree(saved()[0], tmp_path / "site")
+    with Image.open(site / "map.pgm") as image:
+        image.convert("RGB").save(site / "edited.png")
+    text = (site / "map.yaml").read_text().replace("map.pgm", "edited.png")
+    (site / "map.yaml").write_text(text.replace("0.0]", "'0.1']"))
+    done = mad_icp("localize", site, bag, "--out", tmp_path / "out", "--set", "grid_resolution=1")
+    assert (done.status, "no effect on this run: --set grid_resolution" in done.err) == (0, True)
 
 
 def test_between_like_places_it_needs_the_initial_pose(mad_icp, bag, tmp_path):

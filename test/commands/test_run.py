@@ -67,6 +67,10 @@ def full(drive, tmp_path_factory):
     return out
 
 
+def names_in(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
 def summary_of(out):
     return json.loads((out / "summary.json").read_text())
 
@@ -153,6 +157,27 @@ def test_a_second_run_repeats_the_first_with_any_thread_count(drive, full, tmp_p
     assert mad_icp("run", drive.bag, "--out", out, "--threads", 1, "--bag").status == 0
     assert (out / "trajectory.tum").read_text() == (full / "trajectory.tum").read_text()
     assert summary_of(out)["parameters"]["threads"] == 1
+    kept = out / "earlier_1"
+    assert names_in(kept) == ["report.html", "summary.json", "trajectory.tum"]
+    assert (kept / "trajectory.tum").read_text() == "old"
+
+
+def test_a_rerun_with_the_same_result_keeps_nothing(drive, full, tmp_path, mad_icp):
+    out = shutil.copytree(full, tmp_path / "out")
+    options = "--base-frame", "base_link", "--kitti", "--bag", "--map", "pcd", "--threads", 1
+    result = mad_icp("run", drive.bag, "--out", out, *options, "--map-resolution", 0.3)
+    assert (result.status, "earlier" in result.err) == (0, False)
+    assert names_in(out) == names_in(full)
+
+
+def test_options_without_an_effect_are_named(drive, tmp_path, mad_icp):
+    bag = write_clouds(tmp_path / "bag", messages_of(drive.bag, "/points")[:2])
+    settings = "--set", "publish_tf=false", "--set", "grid_resolution=1", "--set", "max_range=50"
+    options = "--map-resolution", 0.1, "--namespace", "robot1", *settings
+    result = mad_icp("run", bag, "--out", tmp_path / "out", *options)
+    assert result.status == 0
+    assert "--namespace has no effect without --params" in result.err
+    assert ": --set publish_tf, --set grid_resolution, --map-resolution; --map pcd" in result.err
 
 
 def test_an_imu_and_wheels_each_take_part(tmp_path, mad_icp):
@@ -346,7 +371,7 @@ def test_scans_csv_has_a_row_for_each_scan_with_its_reason(full):
 class Centroids(RunExtension):
     """Replaces the trajectory, and adds a file, a key and a paragraph."""
 
-    def start(self, pipeline, settings, warn):
+    def start(self, recording, pipeline, settings, warn):
         self.pipeline, self.rows = pipeline, []
 
     def add(self, result):
@@ -355,7 +380,6 @@ class Centroids(RunExtension):
     def finish(self, folder):
         np.savetxt(folder / "centroids.txt", self.rows)
         (folder / "trajectory.tum").write_text("corrected")
-        return ["centroids.txt", "trajectory.tum"]
 
     def summary_entries(self):
         return {"centroids": len(self.rows)}

@@ -105,12 +105,12 @@ def test_lesser_files_give_their_room_to_the_trajectory(bag, tmp_path, mad_icp, 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_rerun_that_is_stopped_goes_beside(bag, tmp_path, mad_icp, monkeypatch, earlier, number):
-    for name in ("partial", "partial_2"):
-        at_call(monkeypatch, Pipeline, "process", 4, lambda: signal.raise_signal(number))
+    for name, poses in (("partial", 3), ("partial_2", 4), ("partial", 3)):
+        at_call(monkeypatch, Pipeline, "process", poses + 1, lambda: signal.raise_signal(number))
         result = mad_icp("run", bag, "--out", tmp_path)
         assert (result.status, f"in {tmp_path / name}:" in result.out) == (128 + number, True)
         summary = result_in(tmp_path / name)
-        assert (summary["complete"], summary["poses"]) == (False, 3)
+        assert (summary["complete"], summary["poses"]) == (False, poses)
 
 
 def test_nohup_is_honoured():
@@ -149,7 +149,7 @@ def test_a_rerun_without_memory(
     result = mad_icp("run", bag, "--out", tmp_path)
     assert (result.status, "out of memory" in result.err) == (1, True)
     summary = result_in(tmp_path / "partial")
-    assert (summary["poses"], summary["complete"]) == (poses, poses == SCANS)
+    assert (summary["poses"], summary["complete"]) == (poses, name == "report")
     assert summary["warnings"][0] == "out of memory"
 
 
@@ -161,6 +161,7 @@ def test_a_failure_while_files_are_replaced_puts_all_back(
     result = mad_icp("run", bag, "--out", tmp_path)
     assert (result.status, f"results are in {tmp_path / 'partial'}" in result.err) == (1, True)
     assert result_in(tmp_path / "partial")["poses"] == SCANS
+    assert not (tmp_path / "earlier_1").exists()
 
 
 def test_the_bag_holds_stamps_after_2038(tmp_path, mad_icp):

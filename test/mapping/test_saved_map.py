@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from loops import aisle
+from small_disk import on_small_disk, room_of
 
 from mad_icp_ros import Map, Mapper
 from mad_icp_ros.mapping import saved_map
@@ -107,8 +108,15 @@ def test_a_save_that_fails_leaves_the_earlier_map(folder, monkeypatch):
     monkeypatch.setattr(saved_map, "write_text", fill_the_disk)  # the last step: the index
     with pytest.raises(ValueError, match="disk is full"):
         aisle()[1].save(folder)
-    assert files_in(folder).items() >= before.items()
+    assert files_in(folder) == before
     assert (Map.load(folder).points() == points).all()
+
+
+def test_the_keyframes_are_saved_where_the_rest_does_not_fit(tmp_path):
+    script = f"import mad_icp_ros; mad_icp_ros.Map.load({str(VERSION_1)!r}).save('.')"
+    done = on_small_disk(tmp_path / "site", room_of(VERSION_1) + 8192, "-c", script)
+    assert "the disk is full" in done.stderr
+    assert len(Map.load(tmp_path / "site").poses) == len(Map.load(VERSION_1).poses)
 
 
 def test_a_folder_in_the_way_is_refused_before_anything_changes(folder):

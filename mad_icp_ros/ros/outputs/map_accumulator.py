@@ -5,6 +5,7 @@ from pathlib import Path
 from ...common.errors import InputError
 from ...estimation.pipeline import Pipeline, Result
 from ...mapping.accumulated_map import AccumulatedMap
+from ...results.earlier import digest_of, write_and_keep
 
 _MAX_POINTS = 2_000_000
 # A dense scan has many points in each voxel. To sort them all costs more than to register it.
@@ -21,6 +22,7 @@ class MapAccumulator:
     def reset(self) -> None:
         self._map = AccumulatedMap(self._resolution_m, _MAX_POINTS)
         self._scans = 0
+        self._digests: dict[Path, str] = {}  # of this map's files, which a later save replaces
         self._untaken: Result | None = None
 
     def update(self, result: Result) -> None:
@@ -49,5 +51,10 @@ class MapAccumulator:
             raise InputError("no map is kept: start the node with a map_resolution above 0")
         if self._scans == 0:
             raise InputError("the map is empty: no scan has been registered yet")
-        count = self._map.save(path)
-        return f"saved {count} points, {self._map.resolution_m:.3g} m apart, in {path}"
+        accumulated, digests, counts = self._map, self._digests, []  # a reset may come meanwhile
+        note = write_and_keep(
+            path, lambda draft: counts.append(accumulated.save(draft)), digests.get(path, "")
+        )
+        digests[path] = digest_of(path)
+        saved = f"saved {counts[0]} points, {accumulated.resolution_m:.3g} m apart, in {path}"
+        return f"{saved}; {note}" if note else saved
