@@ -49,11 +49,14 @@ class ParameterFile:
         last_parts = (heading.rpartition("/")[2] for heading in self.headings)
         return not any(not part or misspelt(part, [NODE_NAME]) for part in last_parts)
 
-    def is_for(self, node: str) -> bool:
+    def is_for(self, node: str | None) -> bool:
         return any(self._applies(heading, node) for heading in self.headings)
 
-    def entries(self, node: str) -> Iterator[Entry]:
-        """Those for the node of this full name. Later ones win, as in ROS."""
+    def entries(self, node: str | None) -> Iterator[Entry]:
+        """Those for the node of this full name; with None, for ours in every namespace at once.
+
+        Later ones win, as in ROS.
+        """
         for heading, key, value in self._strays:
             if value.value and self._applies(heading, node):
                 raise InputError(
@@ -64,8 +67,10 @@ class ParameterFile:
             if self._applies(heading, node):
                 yield from _entries(section, self.path, is_shared=heading.endswith("*"))
 
-    def _applies(self, heading: str, node: str) -> bool:
+    def _applies(self, heading: str, node: str | None) -> bool:
         """As in ROS; but the plain name serves in any namespace, if no other section has it."""
+        if node is None:
+            return heading.rpartition("/")[2] in ("", "*", "**", NODE_NAME)
         named = {other.removeprefix("/") for other in self.headings if names_our_node(other)}
         is_only = named == {NODE_NAME} == {heading.removeprefix("/")}
         return not heading or is_only or selects(heading, node)
@@ -111,7 +116,8 @@ def _entries(section: yaml.Node, path: Path, is_shared: bool) -> Iterator[Entry]
     texts: dict[str, Text | None] = {}
     for key, value in section.value:
         line, name, text = key.start_mark.line + 1, str(key.value), _text(value)
-        if texts.setdefault(name, text) != text:
+        is_of_ros = name == "use_sim_time" or name.startswith("qos_overrides")
+        if texts.setdefault(name, text) != text and not is_of_ros:
             raise InputError(f"{path}, line {line}: {name!r} is set twice; remove one")
         yield Entry(line, name, text, is_shared)
 

@@ -54,6 +54,7 @@ class Given:
 
     values: dict[str, Value] = field(default_factory=dict)
     ignored: list[str] = field(default_factory=list)
+    doubt: str = ""  # about which sections of a file were meant
 
     def add(self, name: str, value: object, *, is_shared: bool = False) -> None:
         """An unknown name is refused, unless it may be meant for another node."""
@@ -68,10 +69,11 @@ class Given:
 
     @property
     def warning(self) -> str:
-        """What to tell the user about the names that were ignored, if there are any."""
+        """What to tell the user about the doubt and the ignored names, if there are any."""
         names = sorted({name.partition(".")[0] for name in self.ignored})
         hint = "; `reliability` sets the clouds' QoS" if "qos_overrides" in names else ""
-        return f"no effect on the odometry: {', '.join(names)}{hint}" if names else ""
+        unused = f"no effect on the odometry: {', '.join(names)}{hint}" if names else ""
+        return "; ".join(filter(None, [self.doubt, unused]))
 
 
 def load_settings(
@@ -118,25 +120,33 @@ def read_parameters(path: Path) -> dict[str, Value]:
     return read_given(ParameterFile(path)).values
 
 
-def read_given(file: ParameterFile, namespace: str | None = None) -> Given:
-    """What a file sets for the node in `namespace`. Without one, the file must leave no doubt."""
+def read_given(
+    file: ParameterFile, namespace: str | None = None, *, or_any_namespace: bool = False
+) -> Given:
+    """What a file sets for the node in `namespace`.
+
+    Without one, the sections of all namespaces apply if they differ. With `or_any_namespace`,
+    they also apply if none is for this one.
+    """
     nodes = file.possible_nodes() if namespace is None else [full_name(namespace)]
     readings = [_given_to(node, file) for node in nodes if file.is_for(node)]
     if not readings:
-        raise InputError(
-            f"{file.path} has parameters only for {', '.join(map(repr, file.headings[:5]))}: "
-            f"put ours under /** or {full_name(namespace or '')}"
-        )
+        fault = f"{file.path} has parameters only for {', '.join(map(repr, file.headings[:5]))}"
+        remedy = f"put ours under /** or {full_name(namespace or '')}"
+        if not (or_any_namespace and file.is_for(None)):
+            raise InputError(f"{fault}: {remedy}")
+        return _given_to(None, file, f"{fault}, and those of other namespaces apply: {remedy}")
     if any(reading.values != readings[0].values for reading in readings):
-        raise InputError(
-            f"{file.path} gives different values to {' and '.join(nodes[:5])}: "
-            "choose one with --namespace"
+        doubt = (
+            f"{file.path} gives different values to {' and '.join(nodes[:5])}, "
+            "and the later ones win: choose one with --namespace"
         )
+        return _given_to(None, file, doubt)
     return readings[0]
 
 
-def _given_to(node: str, file: ParameterFile) -> Given:
-    given = Given()
+def _given_to(node: str | None, file: ParameterFile, doubt: str = "") -> Given:
+    given = Given(doubt=doubt)
     for entry in file.entries(node):
         try:
             _check_text(entry)

@@ -60,17 +60,46 @@ def test_a_section_serves_the_nodes_that_it_names(file_of, sections, namespace, 
 @pytest.mark.parametrize(
     ("sections", "namespace", "message"),
     [
-        (FLEET, None, "different values to /robot1/mad_icp and /robot2/mad_icp: .*--namespace"),
-        ({"/**": 10, "/camera/**": 40}, None, "/camera/mad_icp and /mad_icp"),
         ({"/robot2/mad_icp": 30}, "robot1", "only for '/robot2/mad_icp': .* /robot1/mad_icp"),
         ({"/**": {"max_rnage": 5}}, "", "did you mean max_range"),
         ({"/**": {"max_range": {"a": 1}}}, "", "several values"),
         ({"/**/mad_icp": {"robot_radius": 0.3}}, "", "unknown parameter 'robot_radius'"),
     ],
 )
-def test_what_is_in_doubt_is_refused(file_of, sections, namespace, message):
+def test_what_cannot_be_meant_is_refused(file_of, sections, namespace, message):
     with pytest.raises(InputError, match=message):
         read_given(file_of(sections), namespace)
+
+
+@pytest.mark.parametrize(
+    ("sections", "values", "nodes"),
+    [
+        (FLEET, {"max_range": 40}, "/robot1/mad_icp and /robot2/mad_icp"),
+        ({"/**": 10, "/camera/**": 40}, {"max_range": 40}, "/camera/mad_icp and /mad_icp"),
+        (
+            {"mad_icp": {"max_range": 10, "threads": 1}, "/robot1/mad_icp": 20, "amcl": 30},
+            {"max_range": 20, "threads": 1},
+            "/mad_icp and /robot1/mad_icp",
+        ),
+    ],
+)
+def test_with_no_namespace_to_choose_by_the_later_sections_win(file_of, sections, values, nodes):
+    given = read_given(file_of(sections))
+    assert given.values == values
+    assert f"different values to {nodes}, and the later ones win" in given.warning
+
+
+def test_a_launch_takes_another_namespaces_section_if_it_has_none(file_of):
+    given = read_given(file_of({"/robot2/mad_icp": 30}), "robot1", or_any_namespace=True)
+    assert given.values == {"max_range": 30}
+    assert "only for '/robot2/mad_icp'" in given.warning
+    with pytest.raises(InputError, match="only for 'madicp'"):
+        read_given(file_of({"madicp": 30}), "robot1", or_any_namespace=True)
+
+
+def test_what_ros_reads_itself_may_be_set_twice(tmp_path):
+    (tmp_path / "a.yaml").write_text("use_sim_time: false\nuse_sim_time: true\n")
+    assert read_given(ParameterFile(tmp_path / "a.yaml")).values == {"use_sim_time": True}
 
 
 def test_the_parameters_of_other_nodes_are_named_and_passed_over(file_of):
