@@ -46,8 +46,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _play(args: argparse.Namespace, stopping: threading.Event) -> None:
-    topic, *extra_topics = args.topic or [None]
-    with open_recording(args.input, topic, [*extra_topics, *args.extra_topic]) as recording:
+    with open_recording(args.input, args.topic, args.extra_topic) as recording:
         messages = recording.messages(args.imu_topic, args.wheel_topic)
         first = list(itertools.islice(messages, 1))  # a wrong topic is refused before the wait
         player = require("mad_icp_ros.ros.playback.player", "ros").Player(recording, args, stopping)

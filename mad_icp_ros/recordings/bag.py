@@ -3,7 +3,7 @@
 import contextlib
 import dataclasses
 import functools
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ from . import bag_parts
 from .bag_contents import Entry, contents_of
 from .bag_file import BagFile, Unpacker
 from .faults import MachineError, library, raise_unless_damage
-from .source import IMU_TYPE, Recording, Topic, choose_cloud_topic, find_topic
+from .source import IMU_TYPE, Recording, Topic, find_topic
 
 _CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 _WHEEL_TYPE = "nav_msgs/msg/Odometry"
@@ -40,8 +40,8 @@ class Bag(Recording):
         self,
         path: Path,
         files: list[Path],
-        topic: str | None,
-        extra_topics: Collection[str],
+        topics: Sequence[str],
+        extra_topics: Sequence[str],
         cleanup: contextlib.ExitStack,
     ) -> None:
         super().__init__(path)
@@ -59,16 +59,10 @@ class Bag(Recording):
         clouds = [found for found in self.topics if _is_cloud(found) and found.messages]
         if not clouds:
             raise self._no_clouds()
-        names = sorted({found.name for found in clouds})
-        extra = [find_topic(self.name, asked, names, "clouds") for asked in extra_topics]
-        rest = [name for name in names if name not in extra] or extra[:1]
-        self.topic = choose_cloud_topic(self.name, topic, names if topic else rest)
-        self.extra_topics = [name for name in dict.fromkeys(extra) if name != self.topic]
-        self._clouds = [found for found in clouds if found.name in (self.topic, *extra)]
+        self._choose_topics(topics, extra_topics, sorted({found.name for found in clouds}))
+        self._clouds = [found for found in clouds if found.name in (self.topic, *self.extra_topics)]
         self.scan_count = sum(found.messages for found in clouds if found.name == self.topic)
-        for name in (self.topic, *self.extra_topics):
-            bag_parts.check_no_overlap(self._files, name)
-        bag_parts.check_no_pause(self._files, self.topic, self.warn)
+        bag_parts.warn_of_pauses(self._files, self.topic, self.warn)
 
     def messages(
         self, imu_topic: str = "", wheel_topic: str = ""
@@ -77,14 +71,14 @@ class Bag(Recording):
 
     def messages_with_tf(self, imu_topic: str = "", wheel_topic: str = "") -> Iterator[Any]:
         moving = [t for t in self.topics if t.type == _TF_TYPE and t.name.split("/")[-1] == "tf"]
-        return self._read(self._sensors(imu_topic, wheel_topic) + moving)
+        return self._read(self._sensors(imu_topic, wheel_topic), moving)
 
     def static_transforms(self) -> list[Any]:
         static = [t for t in self.topics if t.type == _TF_TYPE and t.name.endswith("tf_static")]
         names = {topic.name for topic in static}
         # One file at a time: each may repeat the first one's message, with its time.
         files = bag_parts.in_time_order(self._files, names)
-        messages = self._convert((e for file in files for e in file.messages(names)), static)
+        messages = self._convert(bag_parts.chained(files, names), static)
         latest = {t.child_frame_id: t for message in messages for t in message}
         return list(latest.values())
 
@@ -97,11 +91,18 @@ class Bag(Recording):
             return []
         topics = [topic for topic in self.topics if topic.type == message_type]
         name = find_topic(self.name, asked, [topic.name for topic in topics], message_type)
-        bag_parts.check_no_overlap(self._files, name)
         return [topic for topic in topics if topic.name == name]
 
-    def _read(self, topics: Collection[Topic]) -> Iterator[Any]:
-        return self._convert(bag_parts.merged(self._files, {t.name for t in topics}), topics)
+    def _read(self, sensors: list[Topic], others: Sequence[Topic] = ()) -> Iterator[Any]:
+        topics, read = [*sensors, *others], bag_parts.merged
+        # Merging would shuffle two streams of one sensor, as of a simulator that started again.
+        if overlap := bag_parts.find_overlap(self._files, [topic.name for topic in sensors]):
+            read = bag_parts.chained
+            self.warn(
+                f"{overlap}, so the files are read one after another, in the order of their "
+                "names: if one is a copy, move it out of the folder"
+            )
+        return self._convert(read(self._files, {topic.name for topic in topics}), topics)
 
     def _convert(self, entries: Iterable[Entry], topics: Collection[Topic]) -> Iterator[Any]:
         wanted = {(topic.name, topic.type) for topic in topics}

@@ -65,7 +65,7 @@ class BagFile:
     def __init__(self, path: Path, unpacker: Unpacker, warn: Callable[[str], None]) -> None:
         self.path, self._unpacker, self._warn = path, unpacker, warn
         self._storage = _storage(unpacker.plain(path))
-        self.is_indexed = False
+        self._is_indexed = False
         self.kind = self._storage.KIND if self._storage else "bag"
         self.contents = self._find_contents()
 
@@ -77,7 +77,7 @@ class BagFile:
         if not self._storage or not self.extent(names).messages:
             return
         path = self._unpacker.plain(self.path)
-        found = self._storage.read(path, names) if self.is_indexed else self._storage.walk(path)
+        found = self._storage.read(path, names) if self._is_indexed else self._storage.walk(path)
         for topic, time_ns, raw in self._up_to_damage(found):
             if topic.name in names:
                 is_compressed = topic.encoding == "cdr" and raw.startswith(ZSTD_MAGIC)
@@ -95,7 +95,7 @@ class BagFile:
         except Exception as error:  # a recorder writes its index last, so a cut file has none
             raise_unless_damage(error, self.path)
             return tally(self._up_to_damage(self._storage.walk(path)))
-        self.is_indexed = True
+        self._is_indexed = True
         return contents
 
     def _up_to_damage(self, found: Iterator[Entry]) -> Iterator[Entry]:

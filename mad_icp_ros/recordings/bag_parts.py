@@ -2,10 +2,9 @@
 
 import heapq
 import itertools
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from pathlib import Path
 
-from ..common.errors import InputError
 from .bag_contents import Entry
 from .bag_file import BagFile
 
@@ -31,31 +30,30 @@ def in_time_order(files: list[BagFile], names: Collection[str]) -> list[BagFile]
     return sorted(holding, key=lambda file: file.extent(names).first_ns)
 
 
-def check_no_overlap(files: list[BagFile], name: str) -> None:
-    for earlier, later in itertools.pairwise(in_time_order(files, [name])):
-        one, other = earlier.extent([name]), later.extent([name])
-        shortest_ns = min(one.last_ns - one.first_ns, other.last_ns - other.first_ns)
-        if one.last_ns - other.first_ns >= min(_MOST_OVERLAP_NS, shortest_ns / 2):
-            raise InputError(
-                f"{earlier.path} and {later.path.name} both hold {name} for the same time: "
-                "give one file, or move the other out of the folder"
-            )
+def find_overlap(files: list[BagFile], names: Iterable[str]) -> str:
+    """Says which two files hold one of the topics `names` for the same time, if any do."""
+    for name in names:
+        for earlier, later in itertools.pairwise(in_time_order(files, [name])):
+            one, other = earlier.extent([name]), later.extent([name])
+            shortest_ns = min(one.last_ns - one.first_ns, other.last_ns - other.first_ns)
+            if one.last_ns - other.first_ns >= min(_MOST_OVERLAP_NS, shortest_ns / 2):
+                return f"{earlier.path} and {later.path.name} both hold {name} for the same time"
+    return ""
 
 
-def check_no_pause(files: list[BagFile], name: str, warn: Callable[[str], None]) -> None:
-    """A pause parts two recordings, unless damage or a recorder's own list explains it."""
-    has_list = files[0].path.with_name("metadata.yaml").is_file()
-    is_one_recording = has_list or not all(file.is_indexed for file in files)
+def warn_of_pauses(files: list[BagFile], name: str, warn: Callable[[str], None]) -> None:
     for earlier, later in itertools.pairwise(in_time_order(files, [name])):
         pause_ns = later.extent([name]).first_ns - earlier.extent([name]).last_ns
         if pause_ns > _LONGEST_PAUSE_NS:
-            pause = f"{later.path} begins {pause_ns / 1e9:,.0f} s after {earlier.path.name} ends"
-            if not is_one_recording:
-                raise InputError(
-                    f"{pause}, so they are two recordings or a part is missing: "
-                    "give one file, or a folder with the parts of one recording"
-                )
-            warn(f"{pause}: check that they are one recording")
+            warn(
+                f"{later.path} begins {pause_ns / 1e9:,.0f} s after {earlier.path.name} ends: "
+                "check that they are one recording, and that no part is missing"
+            )
+
+
+def chained(files: list[BagFile], names: Collection[str]) -> Iterator[Entry]:
+    """The messages of one file after another."""
+    return (entry for file in files for entry in file.messages(names))
 
 
 def merged(files: list[BagFile], names: Collection[str]) -> Iterator[Entry]:
@@ -68,5 +66,5 @@ def merged(files: list[BagFile], names: Collection[str]) -> Iterator[Entry]:
             chain.append(file)
         else:
             chains.append([file])
-    streams = [(entry for file in chain for entry in file.messages(names)) for chain in chains]
+    streams = [chained(chain, names) for chain in chains]
     return heapq.merge(*streams, key=lambda entry: entry.time_ns)

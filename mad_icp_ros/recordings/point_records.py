@@ -1,6 +1,8 @@
 """What PCD and PLY share: a header of text, then a record for each point, as text or as bytes."""
 
+import contextlib
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from typing import IO, Any, NamedTuple
 
@@ -13,6 +15,7 @@ _MAX_HEADER_BYTES = 2**20
 _MAX_POINT_BYTES = 2**16
 _MAX_BODY_BYTES = 2**31
 _PART_BYTES = 2**23
+_WINDOWS_NAN = re.compile(rb"[-+]?(nan\(|1\.#)", re.IGNORECASE)  # as in -nan(ind) and 1.#QNAN
 
 
 class Column(NamedTuple):
@@ -89,8 +92,9 @@ def record_parts(
 
 
 def text_lines(file: IO[bytes], count: int) -> Iterator[bytes]:
-    """The next `count` lines that are not blank."""
-    lines = filter(bytes.strip, iter(lambda: file.readline(_MAX_HEADER_BYTES), b""))
+    """The next `count` lines that are neither blank nor comments."""
+    every_line = iter(lambda: file.readline(_MAX_HEADER_BYTES), b"")
+    lines = (line for line in every_line if line.lstrip()[:1] not in (b"", b"#"))
     for _ in range(count):
         line = next(lines, None)
         if line is None:
@@ -124,6 +128,8 @@ def _numbers(words: tuple[bytes, ...], kind: "np.dtype[Any]") -> NDArray[Any]:
     try:
         if kind.kind != "f" and kind.itemsize == 8 and all(map(bytes.isdigit, words)):
             return np.array(list(map(int, words)), kind)  # a float would round nanoseconds
-        return np.array(list(map(float, words)))
+        with contextlib.suppress(ValueError):
+            return np.array(list(map(float, words)))
+        return np.array([np.nan if _WINDOWS_NAN.match(word) else float(word) for word in words])
     except (ValueError, OverflowError) as error:
         raise InputError(f"a point is not all numbers ({error!s:.80}): correct it") from None

@@ -23,19 +23,22 @@ _SEARCH_DEPTH, _SEARCH_FOLDERS = 3, 500
 
 @contextlib.contextmanager
 def open_recording(
-    path: Path | str, topic: str | None = None, extra_topics: Sequence[str] = ()
+    path: Path | str, topic: str | Sequence[str] | None = None, extra_topics: Sequence[str] = ()
 ) -> Iterator[Recording]:
-    """Open a bag, one file of a bag, a folder of scans, or the folder around one of those."""
-    path = Path(path)
+    """Open a bag, one file of a bag, a folder of scans, or the folder around one of those.
+
+    `topic` may be the list that a repeated --topic gives.
+    """
+    path, topics = Path(path), [topic] if isinstance(topic, str) else list(topic or ())
     with contextlib.ExitStack() as cleanup:
         try:
             files = _recording_files(path)
-            if is_scan_file(files[0]) and extra_topics:
+            if is_scan_file(files[0]) and not set(extra_topics) <= set(topics):
                 raise InputError(f"{path} holds one LiDAR's scans: several topics need a bag")
             if is_scan_file(files[0]):
-                recording: Recording = ScanFolder(path, files, topic)
+                recording: Recording = ScanFolder(path, files, topics)
             else:
-                recording = Bag(path, files, topic, extra_topics, cleanup)
+                recording = Bag(path, files, topics, extra_topics, cleanup)
         except OSError as error:
             raise InputError(
                 f"cannot read {error.filename or path}: {error.strerror}; check the path"

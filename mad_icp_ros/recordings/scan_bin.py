@@ -1,5 +1,6 @@
 """`.bin` scans: bare points with no header, so that only their values tell their layout."""
 
+import os
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -47,13 +48,19 @@ _PACKED = (
 )
 
 
-def judge_layout(files: list[Path], warn: Callable[[str], None]) -> Layout:
-    """The layout of most of a few files, spread over the folder."""
-    filled = [file for file in files if file.stat().st_size] or files
-    picks = np.unique(np.linspace(0, len(filled) - 1, _JUDGED_FILES).astype(int))
-    found = {filled[pick]: _layout_of(filled[pick]) for pick in picks}
+def judge_layout(files: list[Path], usual: Layout, warn: Callable[[str], None]) -> Layout:
+    """The layout of most of a few files, spread over the folder; in doubt, the `usual` one."""
+    filled = [file for file in files if file.stat().st_size and os.access(file, os.R_OK)] or files
+    found = {file: _layout_of(file, usual) for file in _spread(filled)}
     votes = Counter(filter(None, found.values()))
     if not votes:
+        whole = [file for file in filled if file.stat().st_size % usual.record.itemsize == 0]
+        if any(_may_hold(file, usual) for file in _spread(whole)):
+            warn(
+                f"the values in {files[0].parent} do not show their layout, so points of "
+                f"{usual.name} are assumed: if that is wrong, convert the scans to PCD"
+            )
+            return usual
         raise InputError(
             f"the .bin files in {files[0].parent} are cut short or of an unknown layout: readable "
             f"are HeLiPR's, and points of {_WIDTHS[0]} to {_WIDTHS[-1]} floats that begin with "
@@ -77,11 +84,26 @@ def read_bin(file: IO[bytes], layout: Layout) -> NDArray[Any]:
     return np.frombuffer(file.read(), layout.record)
 
 
-def _layout_of(path: Path) -> Layout | None:
+def _spread(files: list[Path]) -> list[Path]:
+    picks = np.unique(np.linspace(0, len(files) - 1, _JUDGED_FILES).astype(int))
+    return [files[pick] for pick in picks] if files else []
+
+
+def _may_hold(path: Path, layout: Layout) -> bool:
+    """Whether nothing speaks against a layout of floats."""
+    with path.open("rb") as file:
+        data = file.read(_JUDGED_BYTES)
+    width = layout.record.itemsize // 4
+    with np.errstate(all="ignore"):
+        return _holds_points(data, layout) and not _is_in_columns(_values(data, 4), width)
+
+
+def _layout_of(path: Path, usual: Layout) -> Layout | None:
     with path.open("rb") as file:
         size, data = bytes_left(file), file.read(_JUDGED_BYTES)
     if size < 4 * _FEWEST_VALUES:
-        return KITTI if size and size % KITTI.record.itemsize == 0 else None
+        fitting = (each for each in (usual, KITTI) if size and size % each.record.itemsize == 0)
+        return next(fitting, None)
     with np.errstate(all="ignore"):  # a wrong layout gives any bits
         # Packed ones come first: two of their points can pass for one of many floats.
         layouts = (*_PACKED, _float_layout(data, 4), _float_layout(data, 8))
@@ -100,23 +122,42 @@ def _holds_points(data: bytes, layout: Layout) -> bool:
 
 def _float_layout(data: bytes, size: int) -> Layout | None:
     """At the right width each column has values of its own kind; a wrong one mixes them."""
-    values = np.frombuffer(data, f"<f{size}", len(data) // size)
+    values = _values(data, size)
+    places, bins = _binned_sample(values)
+    contrasts = {width: _contrast(places % width, bins) for width in _WIDTHS}
+    best = max(contrasts.values())
+    width = next((width for width in _WIDTHS if contrasts[width] > 0.85 * best), 0)
+    if best < _LEAST_CONTRAST or _is_in_columns(values, width):
+        return None
+    rows = _rows(values, width)
+    return _floats(next(part for part in _WIDTHS if _are_several_points(rows, part)), size)
+
+
+def _is_in_columns(values: NDArray[Any], width: int) -> bool:
+    """A file of all x, then all y, and so on, has one sign in what would be a point."""
+    rows = _rows(values, width)
+    signs = np.sign(rows[rows[:, :3].all(axis=1), :3])
+    if np.sum(np.ptp(signs, axis=1) == 0) <= 0.7 * len(signs):
+        return False
+    places, bins = _binned_sample(values)
+    by_point = max(_contrast(places % width, bins), _LEAST_CONTRAST)
+    return _contrast(4 * places // len(values), bins) > by_point
+
+
+def _values(data: bytes, size: int) -> NDArray[Any]:
+    return np.frombuffer(data, f"<f{size}", len(data) // size)
+
+
+def _rows(values: NDArray[Any], width: int) -> NDArray[Any]:
+    return values[: len(values) // width * width].reshape(-1, width)
+
+
+def _binned_sample(values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """Random places among the values, and for each a bin by the rank of its value."""
     places = np.random.default_rng(0).permutation(len(values))[:_JUDGED_VALUES]
     sample = np.nan_to_num(values[places])
     edges = np.sort(sample)[np.arange(1, _VALUE_BINS) * len(sample) // _VALUE_BINS]
-    bins = np.searchsorted(edges, sample, "left") + np.searchsorted(edges, sample, "right")
-    contrasts = {width: _contrast(places % width, bins) for width in _WIDTHS}
-    best = max(contrasts.values())
-    if best < _LEAST_CONTRAST:
-        return None
-    width = next(width for width in _WIDTHS if contrasts[width] > 0.85 * best)
-    rows = values[: len(values) // width * width].reshape(-1, width)
-    # A file of all x, then all y, and so on, has one sign in what would be a point.
-    signs = np.sign(rows[rows[:, :3].all(axis=1), :3])
-    has_one_sign = np.sum(np.ptp(signs, axis=1) == 0) > 0.7 * len(signs)
-    if has_one_sign and _contrast(4 * places // len(values), bins) > best:
-        return None
-    return _floats(next(part for part in _WIDTHS if _are_several_points(rows, part)), size)
+    return places, np.searchsorted(edges, sample, "left") + np.searchsorted(edges, sample, "right")
 
 
 def _contrast(columns: NDArray[Any], bins: NDArray[Any]) -> float:

@@ -19,9 +19,10 @@ from .faults import MachineError
 from .kitti import read_camera_from_lidar
 from .scan_bin import KITTI, NUSCENES, Layout, judge_layout
 from .scan_files import read_scan_file, scan_suffix
-from .scan_names import named_alike, number_in_name, stamps_from_names
+from .scan_names import number_in_name, stamps_from_names
+from .scan_series import named_alike, with_renamed
 from .scan_stamps import are_scan_stamps, period_ns, read_time_list, unix_nanoseconds
-from .source import Recording, Topic, choose_cloud_topic, find_topic, numeric_order
+from .source import Recording, Topic, find_topic, numeric_order
 
 _FRAME = "lidar"
 _TIME_LISTS = ("times.txt", "timestamps.txt", "times.csv", "timestamps.csv")
@@ -37,18 +38,20 @@ _KINDS = {
 
 
 class ScanFolder(Recording):
-    def __init__(self, path: Path, files: list[Path], topic: str | None) -> None:
+    def __init__(self, path: Path, files: list[Path], topics: list[str]) -> None:
         super().__init__(path)
         self._folder = files[0].parent.resolve()
         suffix = Counter(map(scan_suffix, files)).most_common(1)[0][0]
         self._files = [file for file in files if scan_suffix(file) == suffix]
         if others := len(files) - len(self._files):
             self.warn(f"{others} scans are left out, as most are {suffix}: keep one kind a folder")
-        self._layout = judge_layout(self._files, self.warn) if suffix.endswith(".bin") else KITTI
+        self._layout = NUSCENES if suffix == ".pcd.bin" else KITTI
+        if suffix.endswith(".bin"):
+            self._layout = judge_layout(self._files, self._layout, self.warn)
         self.preset = _data_set(self._folder, suffix, self._layout)
         points = "" if self._layout == KITTI else f", with points of {self._layout.name}"
         self.kind = _KINDS.get(self.preset, f"folder of {suffix} scans{points}")
-        self._choose_series(topic)
+        self._choose_series(topics)
         self._stamps_ns = self._find_stamps()
         self.scan_count = len(self._files)
         if self.preset:
@@ -82,14 +85,16 @@ class ScanFolder(Recording):
             raise InputError("its points have no Unix times, unlike the first scan's: check it")
         return cloud_from_array(points, stamp_ns, _FRAME)
 
-    def _choose_series(self, topic: str | None) -> None:
+    def _choose_series(self, topics: list[str]) -> None:
         """nuScenes keeps all its logs in one folder, so they are offered as topics."""
         series = defaultdict(list)
         for file in self._with_nuscenes_siblings():
             log, separator, _ = file.name.partition("__LIDAR")
             series[log if separator else "/points"].append(file)
         self.topics = [Topic(name, "scan files", "", len(series[name])) for name in sorted(series)]
-        self.topic = choose_cloud_topic(self.name, topic, sorted(series))
+        self._choose_topics(topics[-1:], (), sorted(series))
+        if len(topics) > 1:
+            self.warn(f"a folder gives one LiDAR, so only the last --topic, {self.topic}, is used")
         self._files = sorted(series[self.topic], key=numeric_order)
 
     def _with_nuscenes_siblings(self) -> list[Path]:
@@ -102,13 +107,15 @@ class ScanFolder(Recording):
     def _find_stamps(self) -> list[int] | None:
         """A stamp for each file, or None if each scan's own point times give it."""
         time_list = _time_list_in(self._folder)
-        if not time_list or len(read_time_list(time_list)) != len(self._files):
-            self._keep(named_alike(self._files))
+        lists_all = time_list and len(read_time_list(time_list)) == len(self._files)
+        alike = self._files if lists_all else named_alike(self._files)
+        # A list one folder up may be about something else, so the names come before it.
+        if not time_list and not stamps_from_names(alike):
+            time_list = _time_list_in(self._folder.parent)
+        self._take_renamed(alike, time_list)
         from_names = stamps_from_names(self._files, (lambda _: None) if time_list else self.warn)
-        if from_names:
+        if from_names and (len(from_names) == len(self._files) or not lists_all):
             self._keep(list(from_names))  # in the order of time: 1.25 precedes 1.5
-        else:  # a list one folder up may be about something else, so it comes second
-            time_list = time_list or _time_list_in(self._folder.parent)
         if time_list:
             return self._stamps_from_list(time_list)
         if from_names:
@@ -126,11 +133,23 @@ class ScanFolder(Recording):
         )
         return [index * _ASSUMED_PERIOD_NS for index in range(len(self._files))]
 
+    def _take_renamed(self, alike: list[Path], time_list: Path | None) -> None:
+        """Keep the files `alike`, and others of their series if the list has times for them."""
+        series = with_renamed(alike, self._files)
+        if time_list and (count := len(read_time_list(time_list))) != len(series):
+            shares_numbers = len(set(map(number_in_name, series))) < len(series)
+            series = alike if count == len(alike) or shares_numbers else series
+        if renamed := sorted(set(series) - set(alike)):
+            self.warn(
+                f"taken for a scan, though not named like the others: {_first_of(renamed)}; "
+                "move away what is not one of the series"
+            )
+        self._keep(series)
+
     def _keep(self, files: list[Path]) -> None:
         if strays := sorted(set(self._files) - set(files)):
-            more = f" and {len(strays) - 1} more" if len(strays) > 1 else ""
             self.warn(
-                f"left out, as not named like the other scans: {strays[0]}{more}; "
+                f"left out, as not named like the other scans: {_first_of(strays)}; "
                 "keep one series a folder"
             )
         self._files = files
@@ -140,8 +159,9 @@ class ScanFolder(Recording):
         if not are_scan_stamps(stamps_ns):
             apart = f"the times in {time_list} are {period_ns(stamps_ns) / 1e9:.3g} s apart"
             if period_ns(stamps_ns) < 10**9:
-                raise InputError(f"{apart}, which no LiDAR's are: write seconds with all decimals")
-            self.warn(f"{apart}, which is long for odometry: check them")
+                self.warn(f"{apart}, which no LiDAR's are: write seconds with all decimals")
+            else:
+                self.warn(f"{apart}, which is long for odometry: check them")
         if len(stamps_ns) == len(self._files):
             return stamps_ns
         counts = f"{time_list} has {len(stamps_ns)} times for {len(self._files)} scans"
@@ -164,6 +184,10 @@ class ScanFolder(Recording):
             return {}
         pairs = zip(*map(read_time_list, lists), strict=False)
         return {"sweep_duration": statistics.median(end - start for start, end in pairs) / 1e9}
+
+
+def _first_of(files: list[Path]) -> str:
+    return f"{files[0]} and {len(files) - 1} more" if len(files) > 1 else str(files[0])
 
 
 def _time_list_in(folder: Path) -> Path | None:

@@ -1,8 +1,7 @@
-"""What the names of scan files say: which files belong together, and when each was taken."""
+"""What the names of scan files say: when each was taken."""
 
 import re
 import statistics
-from collections import Counter
 from collections.abc import Callable, Iterator
 from decimal import Decimal
 from pathlib import Path
@@ -24,8 +23,8 @@ _DATED = re.compile(
 )
 _SECONDS_AND_PART = re.compile(r"(?<!\d)(\d+)([._-])(\d+)\D*$", re.ASCII)
 _LAST_NUMBER = re.compile(r"(\d+)\D*$", re.ASCII)
-_NUMBERS = re.compile(r"\d+([._-]\d+)*", re.ASCII)
 _STRAY_NS = 10**17  # three years from the others
+_FEWEST_IN_SERIES = 2
 
 
 class _Time(NamedTuple):
@@ -41,17 +40,13 @@ def number_in_name(file: Path) -> int:
     return int(_LAST_NUMBER.findall(file.name)[0])
 
 
-def named_alike(files: list[Path]) -> list[Path]:
-    """Those whose names differ only in their numbers, if two in three do. Otherwise all."""
-    shapes = [_NUMBERS.sub("#", file.name.lower()) for file in files]
-    usual, count = Counter(shapes).most_common(1)[0]
-    if 3 * count < 2 * len(files):
-        return files
-    return [file for file, shape in zip(files, shapes, strict=True) if shape == usual]
+def stamps_from_names(
+    files: list[Path], warn: Callable[[str], None] = lambda _: None
+) -> dict[Path, int]:
+    """In the order of time; empty if the names only count.
 
-
-def stamps_from_names(files: list[Path], warn: Callable[[str], None]) -> dict[Path, int]:
-    """In the order of time; empty if the names only count. A file of another era is left out."""
+    Files of another era are left out, unless they are a series too: the clock was set meanwhile.
+    """
     times = [_time_in(file.name) for file in files]
     stamps_ns = None
     if 3 * sum(bool(time.part) for time in times) >= len(times):
@@ -62,7 +57,11 @@ def stamps_from_names(files: list[Path], warn: Callable[[str], None]) -> dict[Pa
         return {}
     middle_ns = statistics.median_low(stamps_ns)
     pairs = sorted(zip(stamps_ns, files, strict=True))
-    return {file: stamp_ns for stamp_ns, file in pairs if abs(stamp_ns - middle_ns) < _STRAY_NS}
+    far_ns = [stamp_ns for stamp_ns in stamps_ns if abs(stamp_ns - middle_ns) >= _STRAY_NS]
+    strays_ns = (
+        set() if len(far_ns) >= _FEWEST_IN_SERIES and are_scan_stamps(far_ns) else set(far_ns)
+    )
+    return {file: stamp_ns for stamp_ns, file in pairs if stamp_ns not in strays_ns}
 
 
 def _time_in(name: str) -> _Time:

@@ -2,6 +2,7 @@
 
 import struct
 from collections.abc import Iterator
+from itertools import takewhile
 from typing import IO, Any
 
 import numpy as np
@@ -14,58 +15,70 @@ from .faults import library
 from .point_records import Column
 
 _TYPES = {"f4", "f8", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8"}
+# pypcd4 has the last two for compressed points.
+_FORMS = ("ascii", "binary", "binary_compressed", "binaryscompressed", "")
 _PADDING = "_"
 _PAGE_BYTES = 4096
 _MOST_LZF_GAIN = 88  # three bytes stand for at most 264
 
 
 def read_pcd(file: IO[bytes]) -> NDArray[Any]:
-    header = {key.upper(): words for key, *words in records.header_lines(file, "DATA")}
-    columns, count = _columns(header), _point_count(header)
+    form, columns, count = _start(file)
     check_point_count(count)
-    match " ".join(header["DATA"][:1]).lower():
-        case "ascii":
-            return records.text_records(records.text_lines(file, count), columns)
-        case "binary":
-            _skip_page_padding(file, count * records.record_type(columns).itemsize)
-            return records.binary_records(file, columns, count)
-        case "binary_compressed":
-            return _compressed_records(file, columns, count)
-        case other:
-            raise InputError(f"its DATA is {other[:20]!r}: save it as ascii or binary")
+    if form == "ascii":
+        return records.text_records(records.text_lines(file, count), columns)
+    if form == "binary":
+        return records.binary_records(file, columns, count)
+    return _compressed_records(file, columns, count)
 
 
 def read_pcd_parts(file: IO[bytes]) -> Iterator[NDArray[Any]]:
     """Of a map, which may have more points than a scan. A compressed one is a single part."""
-    header = {key.upper(): words for key, *words in records.header_lines(file, "DATA")}
+    form, columns, count = _start(file)
+    if form in ("ascii", "binary"):
+        yield from records.record_parts(file, columns, count, is_text=form == "ascii")
+    else:
+        yield _compressed_records(file, columns, count)
+
+
+def _start(file: IO[bytes]) -> tuple[str, list[Column], int]:
+    """The form of the points, their columns and their count. The file is left at the first."""
+    header = {
+        key.upper(): [word.strip("+;") for word in takewhile(lambda word: word != "#", words)]
+        for key, *words in records.header_lines(file, "DATA")
+    }
     columns, count = _columns(header), _point_count(header)
-    match " ".join(header["DATA"][:1]).lower():
-        case "ascii":
-            yield from records.record_parts(file, columns, count, is_text=True)
-        case "binary":
-            _skip_page_padding(file, count * records.record_type(columns).itemsize)
-            yield from records.record_parts(file, columns, count, is_text=False)
-        case "binary_compressed":
-            yield _compressed_records(file, columns, count)
-        case _:
-            file.seek(0)
-            yield read_pcd(file)  # which names the fault
+    form = " ".join(header["DATA"][:1]).lower()
+    if form not in _FORMS:
+        raise InputError(f"its DATA is {form[:20]!r}: save it as ascii or binary")
+    if form == "binary":
+        size = count * records.record_type(columns).itemsize
+        _skip_page_padding(file, size)
+        has_spare_sizes = len(header.get("SIZE", ())) > len(_names(header))
+        if has_spare_sizes and records.bytes_left(file) >= size + count:
+            raise InputError("its points have more fields than FIELDS names: correct the header")
+    return form, columns, count
+
+
+def _names(header: dict[str, list[str]]) -> list[str]:
+    names = header.get("FIELDS") or header.get("COLUMNS")
+    if not names:
+        raise InputError("its header has no FIELDS: correct the header")
+    return names
 
 
 def _columns(header: dict[str, list[str]]) -> list[Column]:
     """Early versions say COLUMNS, and leave out what is the same as for one float32."""
-    names = header.get("FIELDS") or header.get("COLUMNS")
-    if not names:
-        raise InputError("its header has no FIELDS: correct the header")
+    names = _names(header)
     usual = {"TYPE": "F", "SIZE": "4", "COUNT": "1"}
     lines = {key: header.get(key) or [word] * len(names) for key, word in usual.items()}
     for key, words in lines.items():
-        if len(words) != len(names):
+        if len(words) < len(names):
             raise InputError(
                 f"its header has {len(names)} FIELDS and {len(words)} of {key}: correct the header"
             )
     columns = []
-    for name, kind, size, length in zip(names, *lines.values(), strict=True):
+    for name, kind, size, length in zip(names, *lines.values(), strict=False):
         if kind.lower() + size not in _TYPES:
             raise InputError(
                 f"its field {name[:20]!r} has the unknown type {(kind + size)[:20]!r}: "

@@ -11,7 +11,7 @@ from ..sensors.decoder import check_point_count
 from . import point_records as records
 from .point_records import Column
 
-_BYTE_ORDERS = {"ascii": "=", "binary_little_endian": "<", "binary_big_endian": ">"}
+_TEXT_ORDER = "="
 _TYPES = {
     name: code
     for code, names in {
@@ -54,7 +54,7 @@ class _Element(NamedTuple):
 def read_ply(file: IO[bytes]) -> NDArray[Any]:
     is_text, elements = _header(file)
     for index, element in enumerate(elements):
-        if element.name == "vertex":
+        if element.name == "vertex" and element.properties:
             check_point_count(element.rows)
             if is_text:
                 return _text_rows(file, element)
@@ -83,8 +83,8 @@ def _header(file: IO[bytes]) -> tuple[bool, list[_Element]]:
     order, elements = "", list[_Element]()
     for words in records.header_lines(file, "end_header"):
         match words:
-            case ["format", name, *_] if name in _BYTE_ORDERS:
-                order = _BYTE_ORDERS[name]
+            case ["format" | "FORMAT", name, *_] if _byte_order(name):
+                order = _byte_order(name)
             case ["element", name, rows]:
                 elements.append(_Element(name.lower(), records.whole_number(rows), []))
             case ["property", "list", length, kind, name, *_] if (
@@ -102,14 +102,24 @@ def _header(file: IO[bytes]) -> tuple[bool, list[_Element]]:
                 )
         if elements and not order:
             raise InputError("its header names no format before its elements: correct the header")
-    return order == _BYTE_ORDERS["ascii"], elements
+    return order == _TEXT_ORDER, elements
+
+
+def _byte_order(format_name: str) -> str:
+    name = format_name.lower()
+    if name.startswith("binary"):
+        return ">" if "big" in name else "<"
+    return _TEXT_ORDER if name == "ascii" else ""
 
 
 def _text_rows(file: IO[bytes], element: _Element) -> NDArray[Any]:
-    lines = records.text_lines(file, element.rows)
+    """Scripts often write more numbers than the header names. Those are passed over."""
+    lines, width = records.text_lines(file, element.rows), len(element.scalars)
     if element.has_lists:
         lines = (_without_lists(line, element) for line in lines)
-    return records.text_records(lines, element.scalars)
+    return records.text_records(
+        (b" ".join(line.split()[:width]) for line in lines), element.scalars
+    )
 
 
 def _without_lists(line: bytes, element: _Element) -> bytes:

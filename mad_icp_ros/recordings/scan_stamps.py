@@ -9,7 +9,7 @@ from decimal import Decimal, InvalidOperation
 from pathlib import Path
 
 from ..common.errors import InputError
-from ..common.text import Row, read_rows
+from ..common.text import Row, read_rows, read_text
 
 UNITS_NS = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nanoseconds": 1}
 EPOCH_S = range(3 * 10**8, 2**32)  # from 1979 to 2106: under 1000:1, so at most one unit fits
@@ -26,7 +26,7 @@ def read_time_list(path: Path, warn: Callable[[str], None] = lambda _: None) -> 
     rows = list(read_rows(path, [_TIME_HEADING]))
     if len(rows) == 1 and ":" not in rows[0].cells[-1]:  # a list on one line
         rows = [rows[0]._replace(cells=[cell]) for cell in rows[0].cells]
-    elif _is_numbered(rows):
+    elif _is_numbered(rows) and not _may_be_split_seconds(path, rows):
         rows = [row._replace(cells=row.cells[1:]) for row in rows]
     times = []
     for line, cells in rows:
@@ -105,10 +105,20 @@ def _held(path: Path, stamps_ns: list[int]) -> list[int]:
 
 
 def _is_numbered(rows: list[Row]) -> bool:
-    """Whether a first column counts the lines. Seconds with a decimal comma can look the same."""
-    firsts = [row.cells[0] for row in rows]
+    """Whether a first column counts the lines."""
+    firsts = [row.cells[0].lstrip("0") or "0" for row in rows]
     counts = ([str(start + index) for index in range(len(rows))] for start in (0, 1))
-    return firsts in counts and any("." in row.cells[-1] for row in rows) and len(rows[0].cells) > 1
+    return firsts in counts and len(rows[0].cells) > 1
+
+
+def _may_be_split_seconds(path: Path, rows: list[Row]) -> bool:
+    """At 1 Hz, whole seconds count the lines too, before a decimal comma or their nanoseconds."""
+    lasts = [row.cells[-1] for row in rows]
+    if not all(re.fullmatch("[0-9]{1,9}", cell) for cell in lasts):
+        return False
+    lines = read_text(path).split("\n")
+    has_commas = all(",".join(row.cells) in lines[row.line - 1] for row in rows)
+    return has_commas or any(int(one) >= int(other) for one, other in itertools.pairwise(lasts))
 
 
 def _parse_time(text: str) -> Decimal | None:

@@ -53,6 +53,24 @@ class Recording(ABC):
         """`messages`, and between them those of /tf, each as a list of `TransformStamped`."""
         return self.messages(imu_topic, wheel_topic)
 
+    def _choose_topics(self, asked: Sequence[str], extra: Sequence[str], names: list[str]) -> None:
+        """Among the cloud topics `names`. `asked` has each --topic, and `extra` further LiDARs."""
+        if absent := [topic for topic in asked[:-1] if topic and not _spelt_as(topic, names)]:
+            # A script may give its default first and let a later option override it.
+            self._choose_topics(asked[-1:], [topic for topic in extra if topic not in asked], names)
+            self.warn(
+                f"{self.name} has no topic {absent[0]!r} with clouds, so only the last --topic, "
+                f"{self.topic}, is used: for several LiDARs, choose from {', '.join(names)}"
+            )
+            return
+        first = asked[0] if asked else ""
+        others = [find_topic(self.name, t, names, "clouds") for t in (*asked[1:], *extra) if t]
+        rest = [name for name in names if name not in others] or others[:1]
+        if not first and len(rest) > 1:
+            raise SeveralTopicsError(self.name, rest)
+        self.topic = find_topic(self.name, first, names, "clouds") if first else rest[0]
+        self.extra_topics = [name for name in dict.fromkeys(others) if name != self.topic]
+
     def warn(self, message: str) -> None:
         if len(self.warnings) == _MOST_WARNINGS:
             self.warnings.append("further faults of this recording are not listed")
@@ -73,19 +91,15 @@ class SeveralTopicsError(InputError):
 
 def find_topic(recording: str, asked: str, names: Sequence[str], holding: str) -> str:
     """The one of `names` that was asked for, with or without its leading slash."""
-    for name in sorted(names, key=lambda name: name != asked):
-        if name.lstrip("/") == asked.lstrip("/"):
-            return name
+    if name := _spelt_as(asked, names):
+        return name
     remedy = f"choose from {', '.join(names)}" if names else "it has none, so leave that unset"
     raise InputError(f"{recording} has no topic {asked!r} with {holding}: {remedy}")
 
 
-def choose_cloud_topic(recording: str, asked: str | None, names: Sequence[str]) -> str:
-    if asked:
-        return find_topic(recording, asked, names, "clouds")
-    if len(names) > 1:
-        raise SeveralTopicsError(recording, names)
-    return names[0]
+def _spelt_as(asked: str, names: Sequence[str]) -> str | None:
+    exact_first = sorted(names, key=lambda name: name != asked)
+    return next((name for name in exact_first if name.lstrip("/") == asked.lstrip("/")), None)
 
 
 def numeric_order(path: Path) -> list[str | int]:

@@ -51,6 +51,21 @@ def test_a_topic_that_the_bag_lacks_is_refused(mad_icp, bag, tmp_path):
     assert "no topic '/raer' with clouds: choose from /front, /rear" in result.err
 
 
+@pytest.mark.parametrize("earlier", [["/absent"], ["/front", "/absent"], ["/absent", "/front"]])
+def test_after_a_topic_that_the_bag_lacks_the_last_one_counts(mad_icp, bag, tmp_path, earlier):
+    options = [f"--topic={topic}" for topic in (*earlier, "/rear")]
+    result = mad_icp("run", bag, "--out", tmp_path, *options)
+    assert result.status == 0, result.err
+    assert "no topic '/absent' with clouds, so only the last --topic, /rear, is used" in result.err
+    assert [lidar["topic"] for lidar in summary_in(tmp_path)["lidars"]] == ["/rear"]
+
+
+def test_the_parameter_does_not_stand_in_for_a_topic_that_the_bag_lacks(mad_icp, bag, tmp_path):
+    result = mad_icp("run", bag, "--out", tmp_path, "--topic=/fornt", "--set=extra_topics=/rear")
+    assert result.status == 1
+    assert "no topic '/fornt' with clouds: choose from /front, /rear" in result.err
+
+
 def test_two_frames_on_one_topic_are_described_and_used(mad_icp, tmp_path):
     bag = write_rig_bag(RIG, 1.5, tmp_path / "bag", "/points")
     described = mad_icp("inspect", bag).out

@@ -3,6 +3,7 @@
 import dataclasses
 import errno
 import os
+import re
 import shutil
 import sqlite3
 import struct
@@ -334,10 +335,11 @@ def test_files_are_merged_by_time_whatever_their_names(tmp_path, kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_files_that_cover_the_same_time_are_refused(tmp_path, kind):
+def test_files_that_cover_the_same_time_are_read_in_the_order_of_their_names(tmp_path, kind):
     folder = gather(tmp_path / "run", kind, a=clouds_of(CLOUDS[:6]), cut=clouds_of(CLOUDS[2:4]))
-    with pytest.raises(InputError, match=r"a\.\S+ and cut\.\S+ both hold /points"):
-        read(folder)
+    found, recording = read(folder)
+    assert contents(found) == contents([*CLOUDS[:6], *CLOUDS[2:4]])
+    assert re.search(r"a\.\S+ and cut\.\S+ both hold /points", recording.warnings[0])
 
 
 def test_rosbags_backup_is_left_out(tmp_path):
@@ -347,12 +349,9 @@ def test_rosbags_backup_is_left_out(tmp_path):
     assert "drive.orig.bag is left out" in recording.warnings[0]
 
 
-def test_two_drives_are_not_chained_unless_the_recorder_lists_them(tmp_path):
+def test_parts_with_a_pause_between_them_are_chained_with_a_warning(tmp_path):
     later = restamped(CLOUDS[1], EPOCH_NS + 3600 * 10**9)
     folder = write_split(tmp_path / "run", "mcap", [CLOUDS[:1], [later]])
-    with pytest.raises(InputError, match=r"begins 3,600 s after run_0.* two recordings"):
-        read(folder)
-    (folder / "metadata.yaml").touch()
     found, recording = read(folder)
     assert contents(found) == contents([CLOUDS[0], later])
     assert "3,600 s after" in recording.warnings[0]

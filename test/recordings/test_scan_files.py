@@ -52,6 +52,14 @@ SOUND = {
     "no_points_line.pcd": b"FIELDS x y z\nWIDTH 1\nHEIGHT 2\nDATA ascii\n" + TEXT,
     "page_before.pcd": (PCD + b"binary\n").ljust(4096, b"\0") + BYTES,
     "page_after.pcd": (PCD + b"binary\n" + BYTES).ljust(4096 + len(BYTES), b"\0"),
+    "upper_case.ply": ply(VERTICES, TEXT, "ASCII").replace(b"format", b"FORMAT"),
+    "plain_binary.ply": ply(VERTICES, BYTES, "binary"),
+    "element_twice.ply": ply(f"element vertex 2\n{VERTICES}", BYTES),
+    "unnamed_numbers.ply": ply(VERTICES, b"1 2 3 255 0 0\n4 5 6.5 255\n", "ascii"),
+    "comments.pcd": PCD.replace(b"\n", b" # note\n") + b"ascii\n# x y z\n" + TEXT,
+    "semicolons.pcd": PCD.replace(b"\n", b";\n") + b"binary;\n" + BYTES,
+    "spare_size.pcd": PCD.replace(b"4 4 4", b"4 4 4 4") + b"binary\n" + BYTES,
+    "pypcd4_compressed.pcd": PCD + b"binaryscompressed\n" + lzf_literal(XYZ.T.tobytes()),
     "padded.pcd": PADDED + b"binary\n" + b"".join(struct.pack("<f2xffx", *p) for p in XYZ),
     "padded_compressed.pcd": PADDED + b"binary_compressed\n" + lzf_literal(XYZ.T.tobytes()),
 }
@@ -75,6 +83,7 @@ def test_a_sound_file_gives_its_points(tmp_path, name):
         ("a.pcd", PCD + b"ascii\n1,5 2 3\n4 5 6\n", "not all numbers.*1,5"),
         ("a.pcd", PCD + b"zstd\n", "DATA is 'zstd'"),
         ("a.pcd", PCD.replace(b"4 4 4", b"4 4") + b"ascii\n", "3 FIELDS and 2 of SIZE"),
+        ("a.pcd", PCD.replace(b"4 4 4", b"4 4 4 4") + b"binary\n" + bytes(32), "more fields than"),
         ("a.pcd", PCD.replace(b"S 2", b"S 9000000") + b"binary\n", "the limit is 8,000,000"),
         ("a.pcd", b"version https://git-lfs.github.com/spec/v1\n", "another format"),
         ("a.ply", ply(VERTICES, BYTES[:12] + b"a" + BYTES[12:] + b"a" + b"aa"), "more bytes than"),
@@ -94,6 +103,12 @@ def test_nanoseconds_in_text_stay_exact(tmp_path):
     header = "FIELDS x y z t\nSIZE 4 4 4 8\nTYPE F F F U\nPOINTS 1\nDATA ascii\n"
     (tmp_path / "a.pcd").write_text(header + "1 2 3 1700000000123456789\n")
     assert read_scan_file(tmp_path / "a.pcd")["t"].tolist() == [1700000000123456789]
+
+
+@pytest.mark.parametrize("nan", [b"-nan(ind)", b"1.#QNAN"])
+def test_a_missing_return_as_windows_prints_it(tmp_path, nan):
+    (tmp_path / "a.ply").write_bytes(ply(VERTICES, TEXT.replace(b"3", nan), "ascii"))
+    np.testing.assert_array_equal(read_scan_file(tmp_path / "a.ply")["z"], [np.nan, 6.5])
 
 
 def scans_of(folder):
@@ -175,6 +190,16 @@ def test_bins_of_an_unknown_layout_are_refused(tmp_path, kind):
     write_bins(tmp_path, arrays[kind])
     with pytest.raises(InputError, match="unknown layout"):
         scans_of(tmp_path)
+
+
+@pytest.mark.parametrize(("suffix", "width"), [(".bin", 4), (".pcd.bin", 5)])
+def test_bins_that_show_no_layout_have_their_usual_one(tmp_path, suffix, width):
+    table = np.random.default_rng(0).uniform(-9, 9, (20_000, width)).astype("<f4")
+    write_bins(tmp_path, table, suffix)
+    scans, recording = scans_of(tmp_path)
+    assert len(scans[0].points) > 19_000
+    np.testing.assert_array_equal(scans[0].points[0], table[0, :3])
+    assert f"points of {width} float32 are assumed" in recording.warnings[0]
 
 
 def test_a_disk_that_fails_is_not_a_damaged_scan(tmp_path, monkeypatch):

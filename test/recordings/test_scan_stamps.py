@@ -1,5 +1,7 @@
 """Stamps from the names of scans and from lists, as people's scripts write them."""
 
+import re
+
 import numpy as np
 import pytest
 from driver_layouts import make_array, sweep
@@ -116,9 +118,67 @@ def test_a_survey_with_a_scan_a_minute_keeps_its_unix_times(tmp_path):
 
 
 @pytest.mark.parametrize("times", [["1.7e+09"] * COUNT, [1700000000] * 10 + [1700000001] * 2])
-def test_a_list_that_was_rounded_is_refused(tmp_path, times):
-    with pytest.raises(InputError, match=r"0 s apart.*all decimals"):
-        read(tmp_path, range(COUNT), times)
+def test_a_list_that_was_rounded_is_taken_with_a_warning(tmp_path, times):
+    found, warnings = read(tmp_path, range(COUNT), times)
+    assert found == [int(float(time)) * 10**9 for time in times]
+    assert re.search("0 s apart.*all decimals", warnings)
+
+
+@pytest.mark.parametrize("start_ns", [UNIX_NS, SIMULATED_NS, 0])
+@pytest.mark.parametrize("form", ["{} {}", "{},{}", "{:06}\t{}", "{};{}"])
+@pytest.mark.parametrize(("first", "heading"), [(0, []), (1, ["index nanoseconds"])])
+def test_a_list_of_indices_and_nanoseconds(tmp_path, start_ns, form, first, heading):
+    lines = [form.format(*row) for row in enumerate(stamps(start_ns), first)]
+    assert read(tmp_path, range(COUNT), heading + lines)[0] == stamps(start_ns)
+
+
+@pytest.mark.parametrize("form", ["{0},{0:03}", "{0} 500000000"])
+def test_seconds_and_their_parts_are_not_taken_for_an_index_and_a_time(tmp_path, form):
+    with pytest.raises(InputError, match="is not one time"):
+        read(tmp_path, range(COUNT), map(form.format, range(COUNT)))
+
+
+@pytest.mark.parametrize("name", ["scan_5_fixed", "scan_5_v2", "scan_5 (1)", "scan_4_again"])
+@pytest.mark.parametrize("times", [None, range(COUNT)])
+def test_a_scan_that_was_renamed_keeps_its_place(tmp_path, name, times):
+    names = [name if index == 5 else f"scan_{index}" for index in range(COUNT)]
+    found, warnings = read(tmp_path, names, times)
+    assert found == (stamps(0, 10**9) if times else stamps(0))
+    assert times or f"though not named like the others: {tmp_path / name}.bin" in warnings
+
+
+def test_a_series_goes_on_under_another_name(tmp_path):
+    counted, timed = tmp_path / "counted", tmp_path / "timed"
+    counted.mkdir(), timed.mkdir()
+    assert read(counted, [f"{'ab'[i > 8]}_{i}" for i in range(COUNT)])[0] == stamps(0)
+    names = named("{s}.{us:06}", stamps(UNIX_NS))
+    names[3], names[7] = f"fixed_{names[3]}", f"{names[7]}_fixed"
+    assert read(timed, names)[0] == stamps(UNIX_NS)
+
+
+@pytest.mark.parametrize("stray", ["map_2", "map_12", "truth_2", "target_2023", "scan_11_merged"])
+def test_what_lies_among_counted_scans_is_left_out(tmp_path, stray):
+    found, warnings = read(tmp_path, [*(f"scan_{index}" for index in range(COUNT)), stray])
+    assert found == stamps(0)
+    assert f"left out, as not named like the other scans: {tmp_path / stray}.bin" in warnings
+
+
+@pytest.mark.parametrize("count", [COUNT, COUNT + 5])
+def test_a_copy_of_a_scan_does_not_shift_the_times_of_a_list(tmp_path, count):
+    names = [*(f"scan_{index}" for index in range(COUNT)), "scan_5_fixed"]
+    found, warnings = read(tmp_path, names, range(count))
+    assert found == stamps(0, 10**9)
+    assert "left out" in warnings
+
+
+def test_scans_from_before_the_clock_was_set_are_kept(tmp_path):
+    expected = stamps(SIMULATED_NS)[:3] + stamps(UNIX_NS)[3:]
+    assert read(tmp_path, named("{s}.{us:06}", expected)) == (expected, "")
+
+
+def test_a_list_for_every_scan_overrules_a_name_of_another_era(tmp_path):
+    names = named("{s}.{us:06}", [SIMULATED_NS, *stamps(UNIX_NS)[1:]])
+    assert read(tmp_path, names, range(COUNT)) == (stamps(0, 10**9), "")
 
 
 def test_one_time_that_fits_no_clock_is_refused(tmp_path):
