@@ -8,6 +8,20 @@ import pytest
 CHECKOUT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(CHECKOUT / "test" / "support"))  # Humble's pytest has no `pythonpath`
 
+# Under colcon, the plug-in launch_testing imports each module in this hook, where one module's
+# `importorskip` would skip them all. We have no launch tests, so we answer before it does.
+if int(pytest.__version__.partition(".")[0]) < 7:
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_pycollect_makemodule(path, parent):
+        return pytest.Module.from_parent(parent, fspath=path)
+
+else:
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_pycollect_makemodule(module_path, parent):
+        return pytest.Module.from_parent(parent, path=module_path)
+
 
 @pytest.fixture(scope="session")
 def data_dir():
