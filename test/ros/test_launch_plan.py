@@ -62,13 +62,15 @@ def test_the_clock_of_another_node_is_not_ours(file_of):
     assert parameters(params_file=file) == {"threads": 1}
 
 
-def test_a_file_for_other_nodes_draws_a_warning_and_one_for_another_robot_an_error(file_of):
+def test_a_file_for_other_nodes_or_another_robot_draws_a_warning_and_a_slip_an_error(file_of):
     warnings = []
     assert parameters(warn=warnings.append, params_file=file_of({"amcl": {"alpha1": 1}})) == {}
     assert "no section for /mad_icp" in warnings[0]
-    for heading in ("/robot2/mad_icp", "madicp"):
-        with pytest.raises(InputError, match=f"only for '{heading}'"):
-            parameters(params_file=file_of({heading: {"threads": 1}}), namespace="robot1")
+    file = file_of({"/robot2/mad_icp": {"threads": 1}})
+    assert parameters(warn=warnings.append, params_file=file, namespace="robot1") == {"threads": 1}
+    assert "only for '/robot2/mad_icp'" in warnings[1]
+    with pytest.raises(InputError, match="only for 'madicp'"):
+        parameters(params_file=file_of({"madicp": {"threads": 1}}), namespace="robot1")
 
 
 def test_what_an_including_file_sets_for_all_nodes_is_taken_in_order(file_of):
