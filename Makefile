@@ -93,4 +93,4 @@ endif
 	$(PIP) --group lint
 	touch $@
 
--include cpp_core/test/checks.mk
+-include cpp_core/test/checks.mk tools/oldest/oldest.mk
