@@ -15,6 +15,7 @@ UNITS_NS = {"seconds": 10**9, "milliseconds": 10**6, "microseconds": 10**3, "nan
 EPOCH_S = range(3 * 10**8, 2**32)  # from 1979 to 2106: under 1000:1, so at most one unit fits
 
 _TIME_HEADING = "t|time|(time_?)?stamp"
+_UNIT_HEADING = r"(\w+_)?((nano|micro|milli|[nmu])?sec(ond)?s?|[nmu]?s)"  # as in time_ns
 _DATE_TIME = re.compile(r"(\d{4})-(\d\d)-(\d\d)[ T](\d\d):(\d\d):(\d\d)(\.\d+)?Z?")
 _SHORTEST_PERIOD_NS, _LONGEST_PERIOD_NS = 2 * 10**6, 10 * 10**9
 _LONGEST_UNIX_PERIOD_NS = 900 * 10**9  # a scanner that is carried from one stand to the next
@@ -24,6 +25,8 @@ _RECENT_NS = 10**18  # since 2001
 def read_time_list(path: Path, warn: Callable[[str], None] = lambda _: None) -> list[int]:
     """Stamps from a file of times in any unit, or of UTC dates, one to a line."""
     rows = list(read_rows(path, [_TIME_HEADING]))
+    if len(rows[0].cells) > 1:
+        rows = list(read_rows(path, [_UNIT_HEADING]))
     if len(rows) == 1 and ":" not in rows[0].cells[-1]:  # a list on one line
         rows = [rows[0]._replace(cells=[cell]) for cell in rows[0].cells]
     elif _is_numbered(rows) and not _may_be_split_seconds(path, rows):
@@ -35,6 +38,7 @@ def read_time_list(path: Path, warn: Callable[[str], None] = lambda _: None) -> 
             raise InputError(
                 f"{path}, line {line}: {' '.join(cells)[:40]!r} is not one time; "
                 "write seconds such as 0.1, or a date such as 2011-09-26 13:02:25.96"
+                + ("; of several columns, give one the heading `time`" if len(cells) > 1 else "")
             )
         times.append(time)
     stamps_ns = [unix_nanoseconds(time) or round(time * 10**9) for time in times]

@@ -132,6 +132,18 @@ def test_a_list_of_indices_and_nanoseconds(tmp_path, start_ns, form, first, head
     assert read(tmp_path, range(COUNT), heading + lines)[0] == stamps(start_ns)
 
 
+@pytest.mark.parametrize("heading", ["nanoseconds", "timestamp_ns", "nsec"])
+def test_a_unit_names_the_column_of_the_times(tmp_path, heading):
+    lines = [f"{stamp_ns},{7 * index},ok" for index, stamp_ns in enumerate(stamps(UNIX_NS))]
+    found = read(tmp_path, range(COUNT), [f"{heading},frame,note", *lines])
+    assert found == (stamps(UNIX_NS), "")
+
+
+def test_the_nanoseconds_of_a_second_are_not_taken_for_the_time(tmp_path):
+    with pytest.raises(InputError, match="is not one time"):
+        read(tmp_path, range(COUNT), ["sec nsec", *named("{s} {ns}", stamps(UNIX_NS))])
+
+
 @pytest.mark.parametrize("form", ["{0},{0:03}", "{0} 500000000"])
 def test_seconds_and_their_parts_are_not_taken_for_an_index_and_a_time(tmp_path, form):
     with pytest.raises(InputError, match="is not one time"):
