@@ -36,6 +36,7 @@ _POSE = np.dtype([("stamp_ns", "<i8"), ("pose", "<f8", 7)])
 _FARTHEST_ORIGIN_M, _FARTHEST_POINT_M, _FARTHEST_POSE_M = 1e2, 1e3, 1e7
 _VOXEL_LIMITS_M = (1e-3, 1e1)
 _NPY_PREAMBLE_BYTES = 10  # before the header's text
+_ORIGIN_TEXT_BYTES = 76  # at most, in the index
 _READING_ATTEMPTS = 3
 
 _T = TypeVar("_T")
@@ -73,8 +74,10 @@ def saved_bytes(contents: Contents, block_bytes: int) -> int:
     """The room that is enough for a map, on a disk with blocks of that size."""
     points = sum(len(placed.keyframe.still().points) for placed in contents.keyframes)
     tables_bytes = points * _POINT.itemsize + len(contents.poses) * _POSE.itemsize
-    # One block rounds up a table, and another holds its entry in the index.
-    return tables_bytes + 2 * block_bytes * (len(contents.keyframes) + 3)
+    origins = sum(len(placed.keyframe.origins) for placed in contents.keyframes)
+    # One block rounds up a table, and another holds the rest of its entry in the index.
+    rounding_bytes = 2 * block_bytes * (len(contents.keyframes) + 2)
+    return tables_bytes + origins * _ORIGIN_TEXT_BYTES + rounding_bytes
 
 
 def write_saved_map(contents: Contents, folder: Path, progress: Progress = quietly) -> None:
@@ -226,7 +229,7 @@ def _write_keyframe(placed: PlacedKeyframe, store: Path) -> dict[str, Any]:
     return {
         "points": _file_names[keyframe],
         "pose": _rows_of(placed.map_from_keyframe[None])[0].tolist(),
-        "origins": keyframe.origins.astype(float).round(4).tolist(),
+        "origins": keyframe.origins.tolist(),  # exact, so that the grid can be derived alike again
         "voxel_m": keyframe.voxel_m,
         "sensor_height_m": keyframe.sensor_height_m,
     }

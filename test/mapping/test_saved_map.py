@@ -32,6 +32,8 @@ def test_a_map_comes_back_as_it_was_saved(tmp_path):
     assert loaded.poses == pytest.approx(site.poses, abs=1e-9)
     assert loaded.closures == site.closures
     assert loaded.points() == pytest.approx(site.points(), abs=1e-4)
+    loaded.save(tmp_path / "again")
+    assert (tmp_path / "again/map.pgm").read_bytes() == (tmp_path / "map.pgm").read_bytes()
 
 
 def test_a_map_of_version_1_opens(tmp_path):
