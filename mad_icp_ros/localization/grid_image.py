@@ -21,7 +21,9 @@ def read_grid_image(path: Path) -> tuple[Shades, NDArray[np.bool_] | None]:
     """The grey of each pixel, from the top row down, and which pixels are not opaque, if any."""
     content = path.read_bytes()
     try:
-        image = _read_netpbm(content) or Image.open(io.BytesIO(content))
+        if (shades := _read_netpbm(content)) is not None:
+            return shades, None
+        image = Image.open(io.BytesIO(content))
         if image.mode.startswith("I"):  # Pillow would clip 16 bits, and not scale them
             return _to_8_bits(np.asarray(image), 2**16 - 1), None
         if image.mode.endswith("A") or "transparency" in image.info:
@@ -34,12 +36,12 @@ def read_grid_image(path: Path) -> tuple[Shades, NDArray[np.bool_] | None]:
         raise ValueError(f"{path.name} cannot be decoded: {error}") from None
 
 
-def _read_netpbm(content: bytes) -> Image.Image | None:
+def _read_netpbm(content: bytes) -> Shades | None:
     """Humble's Pillow reads neither the plain forms, which are text, nor every depth."""
     if header := _PLAIN_BITMAP_HEADER.match(content):
         width, height = map(int, header.groups())
         digits = b"".join(_COMMENT.sub(b"", content[header.end() :]).split())
-        return _image_of(np.frombuffer(digits, np.uint8) == ord("0"), (height, width), 1)
+        return _shades_of(np.frombuffer(digits, np.uint8) == ord("0"), (height, width), 1)
     if not (header := _NETPBM_HEADER.match(content)):
         return None
     kind, width, height, white = map(int, header.groups())
@@ -50,14 +52,15 @@ def _read_netpbm(content: bytes) -> Image.Image | None:
         dtype = np.dtype("u1" if white < 256 else ">u2")
         count = (len(content) - header.end()) // dtype.itemsize
         samples = np.frombuffer(content, dtype, count, header.end())
-    return _image_of(samples, (height, width, 3) if kind in (3, 6) else (height, width), white)
+    return _shades_of(samples, (height, width, 3) if kind in (3, 6) else (height, width), white)
 
 
-def _image_of(samples: NDArray[Any], shape: tuple[int, ...], white: int) -> Image.Image:
+def _shades_of(samples: NDArray[Any], shape: tuple[int, ...], white: int) -> Shades:
     count = np.prod(shape, dtype=object)
     if not (0 < count <= len(samples) and 0 < white < 2**16):
         raise ValueError("its pixels are not those that its header announces")
-    return Image.fromarray(_to_8_bits(samples[:count].reshape(shape), white))
+    pixels = _to_8_bits(samples[:count].reshape(shape), white)
+    return pixels if pixels.ndim == 2 else np.asarray(Image.fromarray(pixels).convert("L"))
 
 
 def _to_8_bits(samples: NDArray[Any], white: int) -> Shades:
