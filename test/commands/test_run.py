@@ -110,7 +110,10 @@ def test_the_trajectory_is_the_bases_at_the_true_times(drive, full):
     np.testing.assert_allclose(poses_of(full, "trajectory.kitti"), trajectory.poses, atol=1e-7)
 
 
-def test_the_summary(full):
+def test_the_summary(mad_icp, tmp_path):
+    """Not in the forest, where rounding decides whether the second scan is in doubt."""
+    bag, full = record(make_scene("warehouse", 0, SCANS / 10), tmp_path).bag, tmp_path / "out"
+    assert mad_icp("run", bag, "--out", full, "--kitti", "--bag", "--map", "pcd").status == 0
     summary = summary_of(full)
     assert (summary["format_version"], summary["complete"], summary["warnings"]) == (1, True, [])
     assert summary["scans"] == summary["poses"] == SCANS
