@@ -22,7 +22,7 @@ $(OLDEST)/.tools: tools/oldest/environment.yml tools/oldest/constraints.txt mad_
 		"to install Python 3.10 and GCC 11 from conda-forge."; exit 1; }
 	rm -rf "$(OLDEST)"
 	micromamba create --quiet --yes --prefix "$(OLDEST)/env" --file $<
-	$(OLDEST_PIP) hypothesis pytest pytest-timeout
+	$(OLDEST_PIP) hypothesis plyfile pypcd4 pytest pytest-timeout
 	$(OLDEST_PIP) -r mad_icp_ros/extras/ros.txt && $(IN_OLDEST) tools/tf2_msgs/install.sh "$(OLDEST)/env" \
 		|| echo "The ROS 2 wheels cannot be set up here: going on without."
 	touch $@
