@@ -48,7 +48,7 @@ may name the preset, as `lidar`. A value out of range is refused at the start.
 | `mad_icp` | The node without a namespace |
 
 Later sections win. If `mad_icp` is the only heading that names the node, the launch files apply it
-in any namespace. A recording has no namespace, so give `mad-icp run` one with `--namespace`. If you do
+in any namespace. A recording has no namespace: give `mad-icp run` one with `--namespace`. If you do
 not and the choice would change a value, the sections of all namespaces apply, with a warning. They
 also do in a launch whose namespace has no section, if another namespace has one for `mad_icp`.
 
