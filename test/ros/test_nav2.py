@@ -108,7 +108,7 @@ def test_prediction_runs_out_while_the_pose_is_lost_but_odometry_and_clouds_go_o
         for _ in range(4):
             simulation.tick(expect_tf=False)
         (odom,) = robot.feed([junk_of(cloud.data, cloud.stamp_ns, rng)])
-        assert odom.pose.covariance[0] >= 100
+        assert round(odom.pose.covariance[0], 9) >= 100  # turning it into the base rounds it
     robot.wait(lambda: clouds and stamp_ns(clouds[-1]) == stamp_ns(odom))
     assert stamp_ns(robot.tf[-1]) <= sound_ns + 500 * MS
 
