@@ -9,4 +9,4 @@ dependencies:
   - pybind11=2.9
   - python=3.10
   - pyyaml=5.4
-  - setuptools>=77
+  - setuptools>=77,<81  # pytest 6.2 imports its pkg_resources
