@@ -39,7 +39,9 @@ JOINTS = {
 def test_the_base_under_a_moving_lidar_has_its_own_pose_and_twist(
     mad_icp, tmp_path, joint, with_imu
 ):
-    upright = dataclasses.replace(drive.scene(), base_from_sensor=drive.rigid((0.3, 0, 0.9)))
+    # With seed 0, the twist's noise is so near the limit that the compiler's rounding decides.
+    mount = drive.rigid((0.3, 0, 0.9))
+    upright = dataclasses.replace(drive.scene(), seed=2, base_from_sensor=mount)
     scene = on_joint(upright, JOINTS[joint])
     with bag_writer(tmp_path / "bag") as bag:
         for index in range(30):
