@@ -28,7 +28,8 @@ class _Job(NamedTuple):
 class LiveLocalizer:
     def __init__(self, localizer: Localizer) -> None:
         self._localizer = localizer
-        self._jobs: queue.SimpleQueue[_Job] = queue.SimpleQueue()
+        # In Python 3.10, a SimpleQueue can miss its timeout and wait for ever.
+        self._jobs: queue.Queue[_Job] = queue.Queue()
         self._points: deque[tuple[Feed, Points]] = deque(maxlen=_MOST_WAITING_SCANS)
         self._odometry: deque[tuple[int, Array]] = deque(maxlen=_REMEMBERED_POSES)
         # A new epoch voids the answers to earlier scans, also one that is still being worked out.
