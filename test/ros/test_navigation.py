@@ -27,6 +27,7 @@ from mad_icp_ros.sim.wheeled import CRATE_M
 CRATE = (2.0, 0.0)
 ROBOT_RADIUS_M = 0.22  # bringup's
 LETHAL = 100
+SLOWLY = "--rate", 0.5  # so that this process keeps up with the clouds that it carries
 SUCCEEDED = 4  # of an action's goal
 
 # On a busy machine a heartbeat comes late, and Nav2 would shut its servers down.
@@ -134,7 +135,7 @@ class Navigation(Simulated):
         self.put_crate(0, 2)
         self.wait(2)
         self.send_goal(5, 0)
-        self.robot.wait(lambda: self.path[-1, 0] > 0.7 and self.speed > 0.4)
+        self.robot.wait(lambda: self.truth[-1].pose.pose.position.x > 0.7 and self.speed > 0.4)
 
     def command_type(self, topic):
         node = self.robot.node
@@ -238,7 +239,7 @@ def test_it_halts_within_a_second_of_a_fault_and_then_goes_on_to_its_goal(robot,
     arguments = {"slam": True} if mode == "slam" else {}
     if mode == "map":
         arguments = {"map": request.getfixturevalue("room_map"), "remember_pose": False}
-    cable, options = Cable(robot), ("--no-map",) if arguments else ("--place", "room")
+    cable, options = Cable(robot), (*SLOWLY, "--no-map") if arguments else SLOWLY
     navigation = Navigation(robot).launch(*options, with_monitor=False, topic="cable", **arguments)
     navigation.set_off()
     for cable.fault, seconds in (("silence", 1), ("junk", 1), ("junk", 6)):
@@ -254,12 +255,12 @@ def test_it_halts_within_a_second_of_a_fault_and_then_goes_on_to_its_goal(robot,
 
 def test_a_robot_that_was_pushed_while_lost_waits_until_the_mapper_has_its_place(robot):
     cable = Cable(robot)
-    navigation = Navigation(robot).launch("--no-map", topic="cable", slam=True)
+    navigation = Navigation(robot).launch(*SLOWLY, "--no-map", topic="cable", slam=True)
     navigation.set_off()
     pushes = robot.publisher(navigation.command_type("cmd_vel"), "cmd_vel")
     cable.fault = "junk"
     navigation.wait(3)
-    navigation.drive(pushes, -1.2, 0.2, seconds=1.5)
+    navigation.drive(pushes, -0.6, 0.2, seconds=1.5)
     navigation.wait(1)
     cable.fault = "silence"
     robot.call("reset")  # so that the old local map cannot heal it

@@ -144,6 +144,7 @@ class CloudInput:
             for topic, types in self._node.get_topic_names_and_types()
             if any(map(_is_cloud_type, types))
             and topic != self.topic
+            and "/_" not in topic  # hidden, as the gate's heartbeat is
             and not topic.startswith(self._node.get_fully_qualified_name() + "/")
             and self._node.count_publishers(topic) > 0
         ]

@@ -72,5 +72,5 @@ def pause_while_held(costmap: dict[str, Any], controller: dict[str, Any], namesp
         },
     }
     own_s = controller.get("costmap_update_timeout")
-    is_longer = isinstance(own_s, int | float) and own_s > _LONGEST_PAUSE_S
-    controller["costmap_update_timeout"] = float(own_s) if is_longer else _LONGEST_PAUSE_S
+    own_s = float(own_s) if isinstance(own_s, int | float) else 0.0
+    controller["costmap_update_timeout"] = max(own_s, _LONGEST_PAUSE_S)
