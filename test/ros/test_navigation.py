@@ -48,11 +48,12 @@ MAP_SERVER = """<launch>
 
 # As a user's program does. It gives no initial pose.
 COMMANDER = """
-import rclpy
+import rclpy, time
 from geometry_msgs.msg import PoseStamped
 from nav2_simple_commander.robot_navigator import BasicNavigator
 rclpy.init()
 navigator, goal = BasicNavigator(), PoseStamped()
+time.sleep(5)  # DDS drops the answer to a process that it hardly knows yet
 navigator.waitUntilNav2Active({})
 goal.header.frame_id, goal.pose.position.x, goal.pose.position.y = "map", 0.5, 1.5
 navigator.goToPose(goal)
@@ -255,8 +256,10 @@ def test_it_halts_within_a_second_of_a_fault_and_then_goes_on_to_its_goal(robot,
 
 def test_a_robot_that_was_pushed_while_lost_waits_until_the_mapper_has_its_place(robot):
     cable = Cable(robot)
-    navigation = Navigation(robot).launch(*SLOWLY, "--no-map", topic="cable", slam=True)
-    navigation.set_off()
+    options = *SLOWLY, "--no-map", "--start", 0, -1.5, 0  # the map's origin, clear of the crate
+    navigation = Navigation(robot).launch(*options, topic="cable", slam=True)
+    navigation.send_goal(5, 0)
+    robot.wait(lambda: navigation.truth[-1].pose.pose.position.x > 0.7)
     pushes = robot.publisher(navigation.command_type("cmd_vel"), "cmd_vel")
     cable.fault = "junk"
     navigation.wait(3)
@@ -266,7 +269,7 @@ def test_a_robot_that_was_pushed_while_lost_waits_until_the_mapper_has_its_place
     robot.call("reset")  # so that the old local map cannot heal it
     cable.fault = None
     robot.wait_for_log("the place has not been found again")
-    navigation.assert_arrives(5, 0)
+    navigation.assert_arrives(5, -1.5)
 
 
 @pytest.mark.parametrize("name", ["odometry_node", "mapping_node", "gate_node"])
