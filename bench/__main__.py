@@ -9,8 +9,12 @@ from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES
 
 from . import checks, inertial, localization, mapping, rigs, size, speed
 from .accuracy import accuracy
+from .cache import CHECKOUT
 from .decode import decode
+from .figures import write_figures
+from .real.benchmark import real
 from .sequences import RECORDED, REPORT_SEED, SIMULATED
+from .tables import PRINTED
 from .trial import Trial
 from .trust import trust
 
@@ -28,7 +32,7 @@ _GROUPS = {
         checks.aids,
         rigs.lidars,
     ),
-    "all-trust": (trust,),
+    "all-trust": (real, trust),
     "all-inertial": (
         inertial.imu_drift,
         inertial.imu_speed,
@@ -93,6 +97,11 @@ def _parser() -> argparse.ArgumentParser:
         help="change one of our parameters",
     )
     add("--runs", type=int, help="take only this many runs where they are drawn at random")
+    add(
+        "--tuning", action="store_true", help="leave out the recordings and kinds that are held out"
+    )
+    add("--quick", action="store_true", help="a few runs of `real` and `trust`; implies --tuning")
+    add("--write-docs", action="store_true", help="put the figures into the README and docs/")
     add("--no-peers", action="store_true", help="leave out the other packages")
     add(
         "--no-variants",
@@ -109,6 +118,9 @@ def main(argv: list[str] | None = None) -> int:
         parser.error("--seed must not be negative, and --scans must be at least 10")
     if args.runs is not None and not 0 < args.runs <= 1000:
         parser.error("--runs must be from 1 to 1000")
+    partial = args.on, args.scans, args.set, args.runs, args.tuning, args.quick, args.no_peers
+    if args.write_docs and (any(partial) or args.no_variants or args.seed != REPORT_SEED):
+        parser.error("--write-docs takes no other option: the manual has the figures of full runs")
     overrides = {name: value for name, _, value in (text.partition("=") for text in args.set)}
     trial = Trial(
         args.seed,
@@ -118,11 +130,17 @@ def main(argv: list[str] | None = None) -> int:
         not args.no_variants,
         overrides,
         args.runs,
+        with_held_out=not (args.tuning or args.quick),
+        is_quick=args.quick,
     )
     try:
         for name in args.benchmarks:
             for run in _BENCHMARKS[name]:
                 run(trial)
+        if args.write_docs:
+            pages = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
+            for page in write_figures(pages, PRINTED):
+                print(f"wrote {page}", file=sys.stderr)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

@@ -17,13 +17,14 @@ from mad_icp_ros.sim.scene import Scene, SimScan
 from mad_icp_ros.sim.trust.runs import make_run
 
 from .cache import cached, fingerprint
+from .cases import side_by_side
 from .inertial_peers import INERTIAL_PEERS, rko_lio
 from .peers import Peer, Settings
 from .sequences import SIMULATED, scans_of, scene_of, setup_of
 from .speed import THREADS, race
 from .tables import Row, geometric_mean, print_table
 from .trial import Trial, poses, scene_tracker, track_scene
-from .trust import seeds_of, side_by_side, track_run
+from .trust import seeds_of, track_run
 from .verdicts import VERDICTS, verdict
 
 _WITH, _WITHOUT, _RATIO = "With the IMU", "LiDAR alone", "With / alone"

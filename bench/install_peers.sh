@@ -4,7 +4,8 @@
 # KISS-SLAM needs libusb-1.0-0.
 set -eu
 pip="${1:-.venv}/bin/pip"
-"$pip" install kiss-icp==1.3.0 genz-icp==0.3.2 rko-lio==0.4.0 genz-lio==0.1.1 kiss-slam==0.0.2
+"$pip" install kiss-icp==1.3.0 genz-icp==0.3.2 rko-lio==0.4.0 genz-lio==0.1.1 kiss-slam==0.0.2 \
+  small-gicp==1.0.1
 
 # It builds only with old tools, which get an environment of their own.
 tools=$(mktemp -d)

@@ -1,5 +1,8 @@
 """The other odometry packages behind one interface, and the settings that each is tried with."""
 
+import math
+import multiprocessing
+import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import metadata
@@ -7,11 +10,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
+from mad_icp_ros import Odometry
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.common.rigid import Array
+from mad_icp_ros.parameters.settings import load_settings
 
-from .cache import cached, fingerprint
+from .cache import CHECKOUT, cached, fingerprint
 from .sequences import AnyScan, Sequence, Setup
 
 Register = Callable[[AnyScan], Array]  # takes the next scan, and gives its pose
@@ -71,6 +77,36 @@ def genz_icp(setup: Setup, threads: int, deskew: bool, tuning: str) -> Register:
     return _frame_by_frame(GenZICP(config))
 
 
+def small_gicp(setup: Setup, threads: int, voxel_m: float) -> Register:
+    """Scan-to-model VGICP at a constant velocity, on points thinned to a quarter of the voxel."""
+    import small_gicp as gicp
+
+    model, poses = gicp.GaussianVoxelMap(voxel_m), [np.eye(4), np.eye(4)]
+    model.set_lru(horizon=100, clear_cycle=10)
+
+    def register(scan: AnyScan) -> Array:
+        points = scan.points.astype(np.float64)
+        cloud = gicp.preprocess_points(points, voxel_m / 4, num_threads=threads)[0]
+        pose = poses[-1] @ np.linalg.solve(*poses)
+        # Else rounding grows from scan to scan, until the pose is no rotation.
+        pose[:3, :3] = Rotation.from_matrix(pose[:3, :3]).as_matrix()
+        if model.size():
+            options = {"max_correspondence_distance": voxel_m, "num_threads": threads}
+            pose = gicp.align(model, cloud, pose, **options).T_target_source
+        model.insert(cloud, pose)
+        poses[:] = poses[-1], np.array(pose)
+        return poses[-1]
+
+    return register
+
+
+def paper(setup: Setup, threads: int) -> Register:
+    """Our implementation of the published method."""
+    given = {"min_range": setup.min_range, "max_range": setup.max_range, "threads": threads}
+    odometry = Odometry(load_settings(setup.preset, CHECKOUT / "config/paper.yaml", given).config)
+    return lambda scan: odometry.register(scan.points, scan.stamp_ns, scan.offsets).pose
+
+
 def _frame_by_frame(odometry: Any) -> Register:
     def register(scan: AnyScan) -> Array:
         odometry.register_frame(scan.points.astype(np.float64), sweep_fractions(scan))
@@ -98,8 +134,23 @@ class Peer:
             return np.array([register(scan) for scan in sequence.scans])
 
         samples = [scan.points[::100] for scan in sequence.scans]
-        key = fingerprint(*samples, sequence.setup[2:], self.version(), sorted(settings.items()))
-        return cached(f"peers/{sequence.name}-{self.package}-{key}", run)
+        stamps = [scan.stamp_ns for scan in sequence.scans]
+        given = sequence.setup[2:], self.version(), sorted(settings.items())
+        name = f"peers/{sequence.name}-{self.package}-{fingerprint(*samples, stamps, *given)}"
+        return cached(name, lambda: _unless_it_crashes(run, sequence))
+
+
+def _unless_it_crashes(run: Callable[[], Array], sequence: Sequence) -> Array:
+    """In a process of its own, as a peer may crash on a scan that is all dust. That gives NaN."""
+    context, shape = multiprocessing.get_context("fork"), (len(sequence.scans), 4, 4)
+    poses = np.frombuffer(context.RawArray("d", math.prod(shape))).reshape(shape)
+    poses.fill(np.nan)
+    process = context.Process(target=lambda: np.copyto(poses, run()))
+    process.start()
+    process.join()
+    if process.exitcode:
+        print(f"a peer crashed on {sequence.name}", file=sys.stderr)
+    return poses.copy()
 
 
 MAD_ICP, KISS_ICP, GENZ_ICP = (
@@ -122,6 +173,22 @@ _ALSO: dict[tuple[Peer, str], list[Settings]] = {
     (KISS_ICP, "kitti_0001"): [{"voxel_size": 1.2}],
     (GENZ_ICP, "kitti_0001"): [{"tuning": "kitti"}],
 }
+
+
+PAPER = "`paper`"
+FLOOR = (PAPER, "KISS-ICP", "small_gicp")  # the plain methods, which ours should never be behind
+
+
+def floor_trajectory(method: str, sequence: Sequence) -> Array:
+    """With the one setting that a user would choose for the kind of place."""
+    voxel_m, is_timed = _KISS_VOXEL_M[sequence.setup.place], sequence.scans[0].offsets is not None
+    entries: dict[str, tuple[Peer, Settings]] = {
+        PAPER: (Peer("mad_icp_ros", paper), {}),
+        "KISS-ICP": (KISS_ICP, {"deskew": is_timed, "voxel_size": voxel_m}),
+        "small_gicp": (Peer("small-gicp", small_gicp), {"voxel_m": voxel_m}),
+    }
+    peer, settings = entries[method]
+    return peer.trajectory(sequence, settings)
 
 
 def entrants(sequence: Sequence) -> dict[str, tuple[Peer, list[Settings]]]:

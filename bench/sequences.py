@@ -3,17 +3,18 @@
 import os
 import subprocess
 import sys
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.common.rigid import Array
 from mad_icp_ros.parameters.estimator import Config
-from mad_icp_ros.parameters.input import InputConfig
+from mad_icp_ros.parameters.settings import load_settings
 from mad_icp_ros.recordings.recording import open_recording
 from mad_icp_ros.results.trajectory import read_trajectory
 from mad_icp_ros.sensors.cloud import Cloud
@@ -22,6 +23,7 @@ from mad_icp_ros.sim.scene import Scene, SimScan, time_of
 from mad_icp_ros.sim.scenes import make_scene
 
 from .cache import CHECKOUT, FOLDER, cached, fingerprint
+from .timed_poses import TimedPoses, sweep_times_s
 
 REPORT_SEED = 100  # seeds 0 to 9 are for tuning
 AnyScan = Scan | SimScan
@@ -66,6 +68,10 @@ RECORDED = {
     "livox_loop1": Setup("livox_avia", "indoor", 0.5, 100.0),
     "livox_loop2": Setup("livox_avia", "indoor", 0.5, 100.0),
     "kinect_room": Setup("depth_camera", "room", 0.3, 5.0, rate=30.0),
+    "mid360_lap": Setup("livox_mid360", "outdoor", 0.5, 70.0, rate=5.0),
+    "mid360_alley": Setup("livox_mid360", "indoor", 0.5, 70.0, rate=5.0),
+    "nclt_start": Setup("velodyne_hdl32", "outdoor", 0.9, 100.0),
+    "kitti_imu": Setup("kitti_raw", "outdoor", 0.7, 120.0),
 }
 
 
@@ -107,23 +113,52 @@ def simulated(name: str, seed: int, limit: int | None = None) -> Sequence:
 
 
 def recorded(name: str, limit: int | None = None) -> Sequence:
-    """A recording whose reference, if it has one, has a pose for each scan."""
-    folder, setup = _folder_of(name), RECORDED[name]
+    setup = RECORDED[name]
     ranges = Config(min_range=setup.min_range, max_range=setup.max_range)
-    reader = ScanReader(InputConfig(), ranges, warn=lambda _: None, info=lambda _: None)
-    with open_recording(folder / "bag") as recording:
+    # The gaps between the scans do not show it, where some were left out.
+    sweep = {"sweep_duration": 1 / setup.rate} if setup.preset == "kitti_raw" else {}
+    settings = load_settings(setup.preset, None, sweep)
+    reader = ScanReader(settings.input, ranges, warn=lambda _: None, info=lambda _: None)
+    with open_recording(folder_of(name) / "bag") as recording:
         clouds = (message for message in recording.messages() if isinstance(message, Cloud))
         scans: list[AnyScan] = [reader.read(cloud) for cloud in islice(clouds, limit)]
-    truth = folder / "truth.tum"
-    references = [read_trajectory(truth).poses[:limit]] if truth.exists() else []
-    return Sequence(name, setup, scans, references)
+    truth = reference_of(name)
+    return Sequence(name, setup, scans, [truth.at(sweep_times_s(scans))] if truth else [])
+
+
+def reference_of(name: str) -> TimedPoses | None:
+    file = folder_of(name) / "truth.tum"
+    if not file.exists():
+        return None
+    truth = read_trajectory(file)
+    if truth.times_s is None:
+        raise InputError(f"{file} has no times: give it in the TUM format")
+    return TimedPoses(truth.times_s, truth.poses)
+
+
+def subset(scan: AnyScan, chosen: NDArray[np.bool_] | slice) -> Scan:
+    offsets = None if scan.offsets is None else np.asarray(scan.offsets[chosen], np.float64)
+    return Scan(np.ascontiguousarray(scan.points[chosen]), scan.stamp_ns, offsets)
+
+
+def thinned(scan: AnyScan, most_points: int) -> Scan:
+    """At random, as a stride would keep to some beams. It is the same choice each time."""
+    luck = np.random.default_rng(scan.stamp_ns).random(len(scan.points), np.float32)
+    return subset(scan, luck < most_points / len(luck))
+
+
+def with_noise(sequence: Sequence, sigma_m: float, seed: int = 0) -> Sequence:
+    rng, scans = np.random.default_rng(seed), [subset(s, slice(None)) for s in sequence.scans]
+    noises = (sigma_m * rng.standard_normal(scan.points.shape, np.float32) for scan in scans)
+    noisy = [s._replace(points=s.points + n) for s, n in zip(scans, noises, strict=True)]
+    return replace(sequence, scans=list(noisy))
 
 
 def data_folder() -> Path:
     return Path(os.environ.get("MAD_ICP_DATA", CHECKOUT.parent / "shared" / "data"))
 
 
-def _folder_of(name: str) -> Path:
+def folder_of(name: str) -> Path:
     """The folder with a recording's `bag` and, if it has one, its `truth.tum`."""
     data, unpacked = data_folder(), FOLDER / "bags"
     for folder in (data / name, unpacked / name):

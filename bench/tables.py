@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,19 +10,32 @@ from numpy.typing import ArrayLike
 Row = Mapping[str, object]
 
 
+class Table(NamedTuple):
+    """Named rows. The columns are their keys, in the order of first appearance."""
+
+    rows: Mapping[str, Row]
+    corner: str
+
+    def markdown(self, *, is_padded: bool = False) -> str:
+        if not any(self.rows.values()):
+            return ""
+        columns = list(dict.fromkeys(column for row in self.rows.values() for column in row))
+        lines = [[self.corner, *columns], [":--", *["--:"] * len(columns)]]
+        lines += [
+            [name, *(cell(row.get(column, "")) for column in columns)]
+            for name, row in self.rows.items()
+        ]
+        widths = [is_padded * max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join(f"| {' | '.join(map(str.rjust, line, widths))} |" for line in lines)
+
+
+PRINTED: dict[str, Table] = {}  # by title, for the manual
+
+
 def print_table(title: str, rows: Mapping[str, Row], corner: str = "Sequence") -> None:
-    """Print named rows. The columns are their keys, in the order of first appearance."""
-    if not any(rows.values()):
-        return
-    columns = list(dict.fromkeys(column for row in rows.values() for column in row))
-    lines = [[corner, *columns], [":--", *["--:"] * len(columns)]]
-    lines += [
-        [name, *(cell(row.get(column, "")) for column in columns)] for name, row in rows.items()
-    ]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    print(f"\n### {title}\n")
-    for line in lines:
-        print("| " + " | ".join(map(str.rjust, line, widths)) + " |", flush=True)
+    PRINTED[title] = Table(rows, corner)
+    if text := PRINTED[title].markdown(is_padded=True):
+        print(f"\n### {title}\n\n{text}", flush=True)
 
 
 def cell(value: object) -> str:

@@ -27,7 +27,9 @@ class Trial:
     peers: bool = True
     variants: bool = True
     overrides: Mapping[str, object] = dataclasses.field(default_factory=dict)
-    runs: int | None = None  # of the trust benchmark
+    runs: int | None = None  # where they are drawn at random
+    with_held_out: bool = True  # the recordings and the kinds of place that nothing is tuned on
+    is_quick: bool = False
 
     def names(self, usual: Iterable[str]) -> list[str]:
         return [name for name in usual if not self.only or name in self.only]

@@ -32,6 +32,39 @@ def data_dir():
     return folder
 
 
+@pytest.fixture(scope="session")
+def bench_folder(tmp_path_factory):
+    """Holds only `bench`: the checkout itself would hide an installed package with its sources."""
+    folder = tmp_path_factory.mktemp("bench")
+    (folder / "bench").symlink_to(CHECKOUT / "bench")
+    sys.path.insert(0, str(folder))
+    return folder
+
+
+@pytest.fixture(scope="session")
+def recording_folder(data_dir, bench_folder):
+    """Gives the folder with a real recording's `bag` and `truth.tum`, by its name."""
+    pytest.importorskip("rosbags", reason="reading bags needs the extra `offline`")
+    from bench.sequences import folder_of
+    from mad_icp_ros.common.errors import InputError
+
+    def found(name):
+        try:
+            return folder_of(name)
+        except InputError as error:
+            pytest.skip(str(error))
+
+    return found
+
+
+@pytest.fixture(scope="session")
+def recorded(recording_folder):
+    """Gives a real recording as the benchmarks read it, by its name."""
+    from bench import sequences
+
+    return lambda name: recording_folder(name) and sequences.recorded(name)
+
+
 @pytest.fixture
 def mad_icp(capsys):
     """Runs a `mad-icp` command line in this process; gives its `status`, `out` and `err`."""

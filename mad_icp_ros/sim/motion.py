@@ -26,7 +26,15 @@ def clock(duration_s: float) -> Array:
 def rigid(position: ArrayLike, yaw_pitch_roll: ArrayLike = (0.0, 0.0, 0.0)) -> Array:
     """One 4 x 4 pose, or N of them."""
     pose = np.zeros((*np.shape(position)[:-1], 4, 4))
-    pose[..., :3, :3] = Rotation.from_euler("ZYX", yaw_pitch_roll).as_matrix()
+    # SciPy would take a quarter of the simulator's time for this.
+    angles = np.moveaxis(np.asarray(yaw_pitch_roll, float), -1, 0)
+    (cy, cp, cr), (sy, sp, sr) = np.cos(angles), np.sin(angles)
+    rows = [
+        [cy * cp, cy * sp * sr - sy * cr, cy * sp * cr + sy * sr],
+        [sy * cp, sy * sp * sr + cy * cr, sy * sp * cr - cy * sr],
+        [-sp, cp * sr, cp * cr],
+    ]
+    pose[..., :3, :3] = np.moveaxis(np.array(rows), (0, 1), (-2, -1))
     pose[..., :3, 3] = position
     pose[..., 3, 3] = 1.0
     return pose

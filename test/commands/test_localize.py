@@ -4,8 +4,6 @@ import csv
 import filecmp
 import json
 import shutil
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -90,16 +88,15 @@ def test_bad_arguments_are_refused_before_anything_is_written(mad_icp, bag, tmp_
 
 
 def test_a_real_loop_is_within_10_cm_in_a_plain_cloud_of_an_earlier_one(
-    mad_icp, data_dir, tmp_path
+    mad_icp, data_dir, recording_folder, tmp_path
 ):
-    pytest.importorskip("rosbags", reason="reading bags needs the extra `offline`")
     from mad_icp_ros.mapping.accumulated_map import AccumulatedMap
     from mad_icp_ros.recordings.recording import open_recording
     from mad_icp_ros.sensors.decoder import ANY_RANGE_M, decode
 
-    first, second = (tmp_path / f"livox_loop{number}" for number in (1, 2))
-    unpack = [sys.executable, data_dir / "unpack.py", tmp_path, first.name, second.name]
-    subprocess.run(unpack, check=True)
+    first, second = (recording_folder(f"livox_loop{number}") for number in (1, 2))
+    if not (reference := data_dir / "sequences" / "livox_loop2_in_loop1.tum").exists():
+        pytest.skip(f"there is no {reference}")
     cloud, poses = AccumulatedMap(0.1, 10**7), read_trajectory(first / "truth.tum").poses
     with open_recording(first / "bag") as recording:
         for message, pose in zip(recording.messages(), poses, strict=True):
@@ -108,7 +105,7 @@ def test_a_real_loop_is_within_10_cm_in_a_plain_cloud_of_an_earlier_one(
     options = "--out", tmp_path / "out", "--threads", 1
     assert mad_icp("localize", tmp_path / "plain.pcd", second / "bag", *options).status == 0
 
-    true = np.loadtxt(data_dir / "sequences" / "livox_loop2_in_loop1.tum")
+    true = np.loadtxt(reference)
     found = np.loadtxt(tmp_path / "out" / "trajectory.tum")
     same = np.abs(found[:, :1] - true[:, 0]).argmin(axis=1)
     errors_m = np.linalg.norm(found[:, 1:4] - true[same, 1:4], axis=1)

@@ -2,8 +2,6 @@
 
 import dataclasses
 import signal
-import subprocess
-import sys
 
 import drive
 import numpy as np
@@ -90,9 +88,8 @@ def test_bad_options_are_refused_in_one_line(robot, bag, options):
     assert len(robot.log.splitlines()) == 1
 
 
-def test_real_scans_at_10_hz_are_all_published_as_offline(robot, data_dir, tmp_path):
-    subprocess.run([sys.executable, data_dir / "unpack.py", tmp_path, "hesai_car"], check=True)
-    bag = tmp_path / "hesai_car" / "bag"
+def test_real_scans_at_10_hz_are_all_published_as_offline(robot, recording_folder):
+    bag = recording_folder("hesai_car") / "bag"
     robot.start(threads=2).synchronise()
     player = play(robot, bag)
     robot.wait(lambda: player.poll() is not None)

@@ -46,10 +46,9 @@ class Choices(NamedTuple):
 
 @dataclass(frozen=True)
 class Run:
-    choices: Choices
     scene: Scene
     fixes_pose: bool
-    parts: int
+    parts: int = 1  # messages to a scan
 
     @property
     def has_wheels(self) -> bool:
@@ -116,8 +115,8 @@ def make_run(
     )
     if choices.nuisance == "parts":
         parts = int(rng.choice(_PARTS.get(choices.sensor, (2,))))
-        return Run(choices, scene, place.fixes_pose, parts)
-    return Run(choices, NUISANCES[choices.nuisance](rng, scene, place), place.fixes_pose, 1)
+        return Run(scene, place.fixes_pose, parts)
+    return Run(NUISANCES[choices.nuisance](rng, scene, place), place.fixes_pose)
 
 
 def _track(rng: Generator, times: Array, place: Place, motion: str, speed: float) -> Array:
