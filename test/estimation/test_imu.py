@@ -6,6 +6,7 @@ import drive
 import numpy as np
 import pytest
 from drive import Offline, in_stamp_order
+from rates import always, right_in
 from tracking import assert_identical, assert_near, assert_sound, config_of, errors, feed, poses
 
 from mad_icp_ros import Odometry, Status
@@ -18,18 +19,18 @@ from mad_icp_ros.sim.scene import stamp_of, time_of
 
 
 @functools.cache
-def stretch(name, first, end):
-    scene = make_inertial_scene(name)
+def stretch(name, first, end, seed=0):
+    scene = make_inertial_scene(name, seed)
     return scene, [scene.scan(index) for index in range(first, end)]
 
 
-def run(name, first, end, model=Imu(), **parameters):  # noqa: B008
+def run(name, first, end, model=Imu(), seed=0, **parameters):  # noqa: B008
     """The estimates of the LiDAR's pose, its scans, and the pipeline. No TF places the IMU."""
-    scene, scans = stretch(name, first, end)
+    scene, scans = stretch(name, first, end, seed)
     offline = Offline(imu_topic="imu" if model else "", **parameters)
     samples = drive.imu_samples(drive.with_imu(scene, model)) if model else []
     estimates = offline.estimates(in_stamp_order([scan.cloud() for scan in scans], samples))
-    assert_sound(estimates)
+    always(assert_sound, estimates)
     return estimates, scans, offline
 
 
@@ -89,7 +90,7 @@ def test_an_imu_that_is_badly_set_up_is_corrected_and_the_findings_can_be_pasted
         ("no accelerometer", "(accelerometer) shows no gravity"),
     ],
 )
-def test_a_broken_imu_does_no_harm_and_the_warning_names_the_cause(fault, words):
+def test_on_a_trot_a_broken_imu_costs_nothing_and_the_warning_names_the_cause(fault, words):
     estimates, scans, offline = run(*TROT, FAULTY_IMUS[fault])
     assert step_error_deg(estimates, scans) < 1.1 * error_without_imu_deg()
     assert offline.warnings
@@ -139,8 +140,9 @@ def tilts_deg(estimates, scans):
 
 
 @pytest.mark.parametrize("name", ["trot", "drone"], ids=["tilted", "upside down"])
-def test_gravity_aligned_puts_z_up(name):
-    estimates, scans, _ = run(name, 0, 100, gravity_aligned=True)
+@right_in(2, of=3)
+def test_gravity_aligned_puts_z_up(name, seed):
+    estimates, scans, _ = run(name, 0, 100, seed=seed, gravity_aligned=True)
     # On the straight, only the rocking tells the bias from a tilt, which takes some seconds.
     assert tilts_deg(estimates, scans)[80:].max() < 0.5
     np.testing.assert_allclose(estimates[0].pose[:3, 3], 0, atol=1e-9)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from rates import TooFewRightError, always, perturbed, right_in
 from tracking import (
     SECOND,
     assert_near,
@@ -29,12 +30,16 @@ LOOKALIKES = {  # the scene, its options, the scans, and the largest error in me
 
 
 @pytest.mark.parametrize("case", LOOKALIKES)
-def test_a_place_is_not_taken_for_its_like(case):
+@right_in(5, of=6)
+def test_a_place_is_not_taken_for_its_like(case, request, seed):
+    if case == "aisles":
+        reason = "with scans 2 s apart, a robot that spins often lands in the next aisle"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=TooFewRightError, strict=True))
     name, options, indices, metres = LOOKALIKES[case]
     scene = make_scene(name, **options)
     scans = [scene.scan(index) for index in indices]
-    estimates = track(scans, config_of(scene))
-    assert_sound(estimates)
+    estimates = track(perturbed(scans, seed), config_of(scene))
+    always(assert_sound, estimates)
     assert Status.LOST not in statuses(estimates)
     assert_near(estimates, scans, metres=metres, degrees=5)
 
@@ -53,12 +58,14 @@ def test_a_hall_that_fits_itself_turned_round_is_not_trusted():
     np.testing.assert_allclose(first.pose, np.eye(4), atol=0.01)  # the likeliest of the four
 
 
-def test_the_wrong_door_does_not_spoil_the_speed_afterwards():
+@right_in(2, of=3)
+def test_the_wrong_door_does_not_spoil_the_speed_afterwards(seed):
     scene = make_scene("corridor", 6, speed=2.0, frame_depth=0.14)
     scans = [scene.scan(index) for index in range(300) if index % 30 < 10]
-    for estimate, scan in list(zip(track(scans, config_of(scene)), scans, strict=True))[1:]:
-        if estimate.status is Status.TRACKING:
-            assert estimate.twist[0] == pytest.approx(scan.twist[0], abs=0.8)
+    pairs = zip(track(perturbed(scans, seed), config_of(scene)), scans, strict=True)
+    off_m_per_s = [e.twist[0] - scan.twist[0] for e, scan in pairs if e.status is Status.TRACKING]
+    assert len(off_m_per_s) > 30
+    assert np.abs(off_m_per_s).max() <= 0.8
 
 
 def test_a_hall_that_fits_in_one_way_is_trusted():
@@ -77,7 +84,7 @@ def test_a_search_that_misses_its_deadline_is_not_trusted():
     assert statuses(feed(tracker, [after])) == {Status.TRACKING}
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@right_in(3, of=4)
 def test_a_gap_in_a_tunnel_does_not_cost_the_speed(seed):
     scene = make_scene("tunnel", seed)
     scans = [scene.scan(index) for index in (*range(10, 70, 2), *range(90, 96))]
@@ -86,8 +93,9 @@ def test_a_gap_in_a_tunnel_does_not_cost_the_speed(seed):
     assert estimates[-1].twist[0] == pytest.approx(estimates[-7].twist[0], rel=0.15)
 
 
-def test_a_car_that_has_left_its_map_behind_keeps_its_speed():
-    scene = make_scene("motorway")
+@right_in(2, of=3)
+def test_a_car_that_has_left_its_map_behind_keeps_its_speed(seed):
+    scene = make_scene("motorway", seed)
     scans = [scene.scan(index) for index in (*range(20), *range(55, 65))]
     estimates = track(scans, config_of(scene))
     assert Status.LOST not in statuses(estimates[-5:])

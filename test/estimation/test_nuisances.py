@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+from rates import always, right_in
 from tracking import assert_sound, config_of, errors, poses, statuses
 
 from mad_icp_ros import Status
@@ -22,7 +23,7 @@ def play(run, scans=None, **changes):
         wheels = run.scene.wheels_for(scan) if run.has_wheels else None
         estimates.append(tracker.register(scan.points, scan.stamp_ns, scan.offsets, wheels=wheels))
         slips.append(tracker.wheels_rejected)
-    assert_sound(estimates)
+    always(assert_sound, estimates)
     return estimates, scans, slips
 
 
@@ -64,33 +65,37 @@ COMPANY = [
 
 
 @pytest.mark.parametrize("choices", COMPANY, ids=", ".join)
-def test_the_pose_follows_the_building_and_not_the_company(choices):
-    estimates, scans, _ = play(run_of(*choices))
+@right_in(2, of=3)
+def test_the_pose_follows_the_building_and_not_the_company(choices, seed):
+    estimates, scans, _ = play(run_of(*choices, seed=seed))
     assert path_length_m(poses(scans)) > 2
     assert_right(estimates, scans, least_tracking=0.7)
 
 
 @pytest.mark.parametrize("nuisance", ["follower", "own_body"])
-def test_company_alone_does_not_pass_for_a_standstill(nuisance):
-    estimates, _, _ = play(run_of("bare_corridor", "32 beams", "sets off", nuisance, duration_s=4))
-    assert statuses(estimates) == {Status.DEGENERATE}
+@right_in(3, of=3)
+def test_company_alone_does_not_pass_for_a_standstill(nuisance, seed):
+    run = run_of("bare_corridor", "32 beams", "sets off", nuisance, seed=seed, duration_s=4)
+    assert statuses(play(run)[0]) == {Status.DEGENERATE}
 
 
-def test_one_of_a_crowd_seldom_passes_for_a_fixture():
-    run = run_of("bare_corridor", "Mid-360", "sets off", "traffic", seed=100246, duration_s=8)
+@right_in(4, of=5)
+def test_one_of_a_crowd_seldom_passes_for_a_fixture(seed):
+    run = run_of("bare_corridor", "Mid-360", "sets off", "traffic", seed=seed, duration_s=8)
     estimates, scans, _ = play(run)
     wrong = [
         abs(e.twist[0] - scan.twist[0]) > 0.5 for e, scan in zip(estimates, scans, strict=True)
     ]
-    assert np.mean(is_tracking(estimates) & wrong) < 0.15  # 0.3 if one witness is believed
+    assert np.mean(is_tracking(estimates) & wrong) < 0.15
 
 
 @pytest.mark.parametrize(
     ("motion", "nuisance", "speed"),
     [("sets off", "none", 3.0), ("under way", "none", 20.0), ("parked", "passer", 0.0)],
 )
-def test_scattered_trees_serve_no_worse_than_in_the_published_method(motion, nuisance, speed):
-    run = run_of("meadow", "16 beams", motion, nuisance, speed=speed)
+@right_in(2, of=3)
+def test_scattered_trees_serve_no_worse_than_in_the_published_method(motion, nuisance, speed, seed):
+    run = run_of("meadow", "16 beams", motion, nuisance, seed=seed, speed=speed)
     estimates, scans, _ = play(run)
     published, _, _ = play(run, scans, estimator="paper")
     off_m = errors(estimates, scans)[0].max()
@@ -100,13 +105,16 @@ def test_scattered_trees_serve_no_worse_than_in_the_published_method(motion, nui
     assert off_m <= max(0.01 * path_length_m(poses(scans)), 0.15)
 
 
-def test_the_side_of_a_bus_is_not_taken_for_a_wall():
-    estimates, scans, _ = play(run_of("meadow", "16 beams", "parked", "passer", seed=2))
+@right_in(3, of=4)
+def test_the_side_of_a_bus_is_not_taken_for_a_wall(seed):
+    estimates, scans, _ = play(run_of("meadow", "16 beams", "parked", "passer", seed=seed))
     assert_right(estimates, scans)
 
 
-def test_a_lorry_that_passes_a_parked_sensor_does_not_take_it_along():
-    estimates, scans, _ = play(run_of("street", "32 beams", "parked", "passer", duration_s=4))
+@right_in(3, of=3)
+def test_a_lorry_that_passes_a_parked_sensor_does_not_take_it_along(seed):
+    run = run_of("street", "32 beams", "parked", "passer", seed=seed, duration_s=4)
+    estimates, scans, _ = play(run)
     assert errors(estimates, scans)[0].max() < 0.03
 
 
@@ -119,16 +127,14 @@ BLINDED = [
 
 
 @pytest.mark.parametrize("choices", BLINDED, ids=", ".join)
-def test_a_blinded_sensor_is_lost_and_then_back_on_the_old_map(choices):
-    run = run_of(*choices, duration_s=8)
+@right_in(2, of=3)
+def test_a_blinded_sensor_is_lost_and_then_back_on_the_old_map(choices, seed):
+    run = run_of(*choices, seed=seed, duration_s=8)
     estimates, scans, _ = play(run)
     clear = dataclasses.replace(run.scene, obscurant=None)
     reach_m = partial(np.percentile, q=90)
-    hidden = [
-        reach_m(np.linalg.norm(scan.points, axis=1))
-        < 0.3 * reach_m(np.linalg.norm(clear.scan(0).points, axis=1))
-        for scan in scans
-    ]
+    clear_m = reach_m(np.linalg.norm(clear.scan(0).points, axis=1))
+    hidden = [reach_m(np.linalg.norm(scan.points, axis=1)) < 0.3 * clear_m for scan in scans]
     blind = [e for e, is_hidden in zip(estimates, hidden, strict=True) if is_hidden]
     lost = [estimate for estimate in blind if estimate.status is Status.LOST]
     assert len(lost) >= max(0.8 * len(blind), 8)
@@ -140,8 +146,10 @@ def test_a_blinded_sensor_is_lost_and_then_back_on_the_old_map(choices):
     assert_right(estimates, scans, least_tracking=0.4)
 
 
-def test_the_door_frames_win_over_wheels_that_slip():
-    estimates, scans, slips = play(run_of("corridor", "32 beams", "sets off", "wheel_slip"))
+@right_in(2, of=3)
+def test_the_door_frames_win_over_wheels_that_slip(seed):
+    run = run_of("corridor", "32 beams", "sets off", "wheel_slip", seed=seed)
+    estimates, scans, slips = play(run)
     assert_right(estimates, scans)
     assert not any(slips[:12])
     assert sum(slips) >= 15

@@ -1,15 +1,17 @@
-"""Short versions of the benchmark's scenes, on a seed that was used for tuning."""
+"""Short versions of the benchmark's scenes, on the seeds of the tuning and on fresh ones."""
 
 import dataclasses
 import functools
 
 import numpy as np
 import pytest
+from rates import TooFewRightError, always, perturbed, right_in
 from tracking import (
     SECOND,
     assert_near,
     assert_sound,
     config_of,
+    errors,
     hall_scans,
     poses,
     statuses,
@@ -20,6 +22,9 @@ from tracking import (
 from mad_icp_ros import Status
 from mad_icp_ros.results.metrics import path_length_m
 from mad_icp_ros.sim.scenes import make_scene
+from mad_icp_ros.sim.trust.composed import compose_run, draw_composition
+
+FRESH_SEEDS = 500, 510
 
 # The scene, its options, the scans, and the largest error in metres: some 2.5 times the measured.
 CASES = {
@@ -37,14 +42,24 @@ CASES = {
 }
 
 
-@functools.cache
-def run(case):
-    """A case's estimates, and its scans without their points."""
+@functools.lru_cache(1)
+def scans_of(case, first_seed):
     name, options, indices, _ = CASES[case]
-    scene = make_scene(name, **options)
-    scans = [scene.scan(index) for index in indices]
-    estimates = track(scans, config_of(scene))
+    scene = make_scene(name, **options | {"seed": first_seed + options.get("seed", 0)})
+    return [scene.scan(index) for index in indices], config_of(scene)
+
+
+@functools.cache
+def run(case, noise_seed=0, first_seed=0):
+    """A case's estimates, and its scans without their points."""
+    scans, config = scans_of(case, first_seed)
+    estimates = track(perturbed(scans, noise_seed), config)
+    always(assert_sound, estimates)
     return estimates, [dataclasses.replace(scan, points=None, offsets=None) for scan in scans]
+
+
+def fresh_runs():
+    return [run(case, first_seed=seed) for case in CASES for seed in FRESH_SEEDS]
 
 
 def twist_errors_in_sigmas(estimates, scans):
@@ -56,9 +71,9 @@ def twist_errors_in_sigmas(estimates, scans):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_the_scene_is_tracked(case):
-    estimates, scans = run(case)
-    assert_sound(estimates)
+@right_in(2, of=3)
+def test_the_scene_is_tracked(case, seed):
+    estimates, scans = run(case, seed)
     assert statuses(estimates) <= {Status.TRACKING, Status.DEGENERATE}
     # A standstill among shallow door frames is not trusted, so only motion counts here.
     moving = [e for e, scan in zip(estimates, scans, strict=True) if np.abs(scan.twist).max() > 0.5]
@@ -66,14 +81,45 @@ def test_the_scene_is_tracked(case):
     assert_near(estimates, scans, metres=CASES[case][3], degrees=1)
 
 
-def test_the_twists_covariance_is_calibrated():
-    sigmas = np.vstack([twist_errors_in_sigmas(*run(case)) for case in CASES])
-    assert np.mean(sigmas <= 3, axis=0).min() >= 0.97
+def test_nine_in_ten_runs_on_fresh_seeds_are_right():
+    """Within 2 % of the path or 0.15 m, and 3 degrees, at every scan."""
+    are_right = []
+    for estimates, scans in fresh_runs():
+        off_m, off_deg = errors(estimates, scans)
+        most_m = max(0.02 * path_length_m(poses(scans)), 0.15)
+        are_right.append(off_m.max() < most_m and off_deg.max() < 3)
+    assert np.mean(are_right) >= 0.9, are_right
+
+
+def assert_calibrated(sigmas):
+    """An error with one peak is within three sigmas 95 times in 100 (Vysochanskij-Petunin)."""
+    assert len(sigmas) > 200
+    if (share := np.mean(sigmas <= 3, axis=0).min()) < 0.95:
+        raise TooFewRightError(f"only {share:.1%} are within three sigmas")
     assert 0.25 < np.median(sigmas, axis=0).min() <= np.median(sigmas, axis=0).max() < 1
 
 
-def test_a_start_at_25_metres_a_second_is_right_from_the_second_scan():
-    estimates, scans = run("motorway")
+def test_the_twists_covariance_is_calibrated_in_the_kinds_of_scene_that_it_was_fitted_to():
+    assert_calibrated(np.vstack([twist_errors_in_sigmas(*each) for each in fresh_runs()]))
+
+
+@pytest.mark.xfail(
+    reason="its scale was fitted to other scenes: here 89 % are within three sigmas",
+    raises=TooFewRightError,
+    strict=True,
+)
+def test_the_twists_covariance_is_calibrated_in_composed_places():
+    sigmas = []
+    for seed in [seed for seed in range(12) if not draw_composition(seed).is_held_out]:
+        scene = compose_run(seed).scene
+        scans = [scene.scan(index) for index in range(60)]
+        sigmas += twist_errors_in_sigmas(track(scans, config_of(scene)), scans)
+    assert_calibrated(np.array(sigmas))
+
+
+@right_in(3, of=3)
+def test_a_start_at_25_metres_a_second_is_right_from_the_second_scan(seed):
+    estimates, scans = run("motorway", seed)
     assert scans[0].twist[0] > 24
     np.testing.assert_allclose(estimates[1].twist, scans[1].twist, atol=0.3)
     assert_near(estimates[:3], scans[:3], metres=0.05, degrees=0.1)
@@ -137,13 +183,14 @@ KNOWN_MISSES = {
 
 @pytest.mark.parametrize("name", ["city", "warehouse", "forest"])
 @pytest.mark.parametrize("gaps", GAPS)
-def test_missing_scans_do_not_break_tracking(name, gaps, request):
-    if (name, gaps) in KNOWN_MISSES:
-        request.applymarker(pytest.mark.xfail(reason=KNOWN_MISSES[name, gaps]))
-    scene = make_scene(name)
+@right_in(2, of=3)
+def test_missing_scans_do_not_break_tracking(name, gaps, request, seed):
+    if reason := KNOWN_MISSES.get((name, gaps)):
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=TooFewRightError, strict=True))
+    scene = make_scene(name, FRESH_SEEDS[0] + seed)
     scans = [scene.scan(index) for index in GAPS[gaps]]
     estimates = track(scans, config_of(scene))
-    assert_sound(estimates)
+    always(assert_sound, estimates)
     assert estimates[-1].status is Status.TRACKING
     assert_near(
         *unless_lost(estimates, scans), metres=0.02 * path_length_m(poses(scans)), degrees=1

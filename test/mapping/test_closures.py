@@ -48,14 +48,27 @@ def test_a_loop_closes_neither_on_a_like_corridor_nor_one_door_off():
     assert run.closure_errors_m().max() < 0.2
 
 
-def test_a_corner_that_was_turned_unseen_does_not_fold_the_map_onto_the_corridor_before():
-    scene = dataclasses.replace(make_loop("doors", 254, sensor=THIN), duration_s=72)
-    assert map_with_drift(scene, lost_s=(50.5, 54.23)).closure_errors_m().max(initial=0) < 0.2
+@pytest.mark.parametrize(
+    ("route", "duration_s", "lost_s"),
+    [
+        (("doors", 254, 1.35, THIN), 72, (50.5, 54.23)),
+        (("storeys", 327, 0.7, AVIA), 82, (60.89, 62.8)),
+    ],
+    ids=["a corner, onto the corridor before", "a ramp, onto the like storey"],
+)
+def test_a_way_that_was_taken_unseen_does_not_fold_the_map(route, duration_s, lost_s, monkeypatch):
+    leaps_m, trace_back = [], loop_closer.LoopCloser._traced_back
 
+    def noting(closer, node, target, match):
+        predicted = closer._predicted(node, target)
+        leaps_m.append(np.linalg.norm((match.target_from_source - predicted)[:3, 3]))
+        return trace_back(closer, node, target, match)
 
-def test_a_ramp_that_was_entered_unseen_does_not_join_two_like_storeys():
-    scene = dataclasses.replace(make_loop("storeys", 327, 0.7, AVIA), duration_s=82)
-    assert map_with_drift(scene, lost_s=(60.89, 62.8)).closure_errors_m().max(initial=0) < 0.2
+    monkeypatch.setattr(loop_closer.LoopCloser, "_traced_back", noting)
+    scene = dataclasses.replace(make_loop(*route), duration_s=duration_s)
+    run = map_with_drift(scene, lost_s=lost_s)
+    assert max(leaps_m) > 1  # the trap is reached: a place fits, far from the prediction
+    assert run.closure_errors_m().max(initial=0) < 0.2
 
 
 def test_a_wrong_closure_that_slips_in_is_taken_back(monkeypatch):
