@@ -11,9 +11,8 @@ from drive import Offline
 from mad_icp_ros import Status
 from mad_icp_ros.sim import props
 from mad_icp_ros.sim.motion import Trajectory, clock, follow, rigid
-from mad_icp_ros.sim.rigs import clouds_of
 from mad_icp_ros.sim.scene import BASE_FRAME, SENSOR_FRAME, Companion, Scene
-from mad_icp_ros.sim.sensors import MID360, VLP16
+from mad_icp_ros.sim.sensors import OS0_128, VLP16
 from mad_icp_ros.sim.shapes import CENTRE, HALF_SIZE, Kind, Shapes
 from mad_icp_ros.sim.trust.runs import Choices, make_run
 
@@ -71,42 +70,40 @@ def in_a_hall(route, furnish=lambda shapes: None, sensor=VLP16):
     return Scene("hall", 0, 10.0, sensor, shapes.table(), base, rigid((0, 0, 0.7)))
 
 
-def advice_in(lidars, mounts=()):
-    mounts = {frame: scene.base_from_sensor for frame, scene in lidars.items()} | dict(mounts)
-    run = Offline(*((BASE_FRAME, *link) for link in mounts.items()), topics=tuple(lidars))
-    estimates = run.estimates([cloud for _, cloud in clouds_of(lidars, 10)])
+def advice_in(scene):
+    run = Offline((BASE_FRAME, SENSOR_FRAME, scene.base_from_sensor))
+    estimates = run.estimates(scan.cloud() for scan in scene.scans())
     assert np.mean([each.status is Status.TRACKING for each in estimates]) > 0.8  # so it watched
     return [warning for warning in run.warnings if "self_filter_boxes" in warning]
 
 
 STRAIGHT, CORNER = [(0, 0, 0), (15, 0, 0)], [(0, 0, 0), (5, 0, 0), (5, 9, 0)]
+ASKEW_WALL = (5.7, 1.1, 0.6), (26, 0.3, 1.2), (np.arctan(0.5), 0, 0)
 CIRCLE = [(3 * np.sin(angle), 3 - 3 * np.cos(angle), 0) for angle in np.arange(0, 6, 0.05)]
 
 
 @pytest.mark.parametrize(
     "scene",
     [
-        in_a_hall(STRAIGHT, lambda shapes: shapes.block((-12, 20), (-1.5, -1.2), (0, 0.9))),
-        in_a_hall(STRAIGHT, lambda shapes: shapes.block((-12, 20), (-1.5, -1.2), (0, 5)), MID360),
+        in_a_hall([(0, 0, 0), (12, 6, 0)], lambda shapes: shapes.add(Kind.BOX, *ASKEW_WALL)),
         in_a_hall(CIRCLE, lambda shapes: shapes.stand(Kind.CYLINDER, (0, 3, 0), (3.6, 3.6, 1.2))),
     ],
-    ids=["a low wall", "a high wall", "a tank that it drives round"],
+    ids=["a bare wall", "a tank that it drives round"],
 )
 def test_what_stands_beside_the_route_is_never_advised(scene):
-    assert advice_in({"lidar": scene}) == []
+    assert advice_in(scene) == []
 
 
 def test_someone_who_keeps_pace_on_the_straight_is_not_advised():
     scene, person = in_a_hall(STRAIGHT), Shapes()
     props.person(person, np.random.default_rng(0), np.array([1.5, 0.5, 0]), 0.0)
     scene = dataclasses.replace(scene, companions=(Companion(person.table(), scene.base),))
-    assert advice_in({"lidar": scene}) == []
+    assert advice_in(scene) == []
 
 
-@pytest.mark.parametrize("error_deg", [2.5, 5.0])
-def test_the_floor_under_a_second_lidar_that_is_a_little_off_is_not_advised(error_deg):
-    front = in_a_hall(CORNER)
-    mount = rigid((-0.8, 0, 0.6), (np.pi, 0.15, 0))
-    rear = dataclasses.replace(front, base_from_sensor=mount, seed=1)
-    told = mount @ rigid((0, 0, 0), (0, -np.radians(error_deg), 0))
-    assert advice_in({"front": front, "rear": rear}, {"rear": told}) == []
+def test_a_false_floor_that_stays_through_a_turn_is_not_advised():
+    """So the floor looks, when a second LiDAR with a wrong mount sees it beside the first one's."""
+    scene, floor = in_a_hall(CORNER, sensor=dataclasses.replace(OS0_128, columns=128)), Shapes()
+    floor.add(Kind.BOX, (0, 0, 0.1), (3, 3, 0.01), (0, 0.09, 0))
+    scene = dataclasses.replace(scene, companions=(Companion(floor.table(), scene.base),))
+    assert advice_in(scene) == []

@@ -26,6 +26,21 @@ def spin_until(robot, executor, condition):
     robot.wait(lambda: executor.spin_once() or condition())
 
 
+def slow_service(robot, node):
+    """Its client, a list that fills as requests begin, and the future that lets them end."""
+    begun, done = [], Future()
+
+    async def serve(_, response):
+        begun.append(None)
+        response.success = await done
+        return response
+
+    node.create_service(Trigger, "slow", serve, callback_group=MutuallyExclusiveCallbackGroup())
+    client = robot.node.create_client(Trigger, "slow")
+    robot.wait(client.service_is_ready)
+    return client, begun, done
+
+
 def test_a_burst_arrives_whole_and_in_order(robot, node):
     heard, executor = [], Executor(node)
     node.create_subscription(Int32, "numbers", lambda message: heard.append(message.data), 100)
@@ -37,16 +52,7 @@ def test_a_burst_arrives_whole_and_in_order(robot, node):
 
 
 def test_a_request_waits_for_a_busy_service_without_waking_the_executor(robot, node):
-    begun, done, executor = [], Future(), Executor(node)
-
-    async def serve(_, response):
-        begun.append(None)
-        response.success = await done
-        return response
-
-    node.create_service(Trigger, "slow", serve, callback_group=MutuallyExclusiveCallbackGroup())
-    client = robot.node.create_client(Trigger, "slow")
-    robot.wait(client.service_is_ready)
+    executor, (client, begun, done) = Executor(node), slow_service(robot, node)
     replies = [client.call_async(Trigger.Request()) for _ in range(2)]
     spin_until(robot, executor, lambda: begun)
 
@@ -62,16 +68,7 @@ def test_a_request_waits_for_a_busy_service_without_waking_the_executor(robot, n
 
 
 def test_a_request_that_is_under_way_at_the_end_is_answered(robot, node):
-    begun, done, executor = [], Future(), Executor(node)
-
-    async def serve(_, response):
-        begun.append(None)
-        response.success = await done
-        return response
-
-    node.create_service(Trigger, "slow", serve, callback_group=MutuallyExclusiveCallbackGroup())
-    client = robot.node.create_client(Trigger, "slow")
-    robot.wait(client.service_is_ready)
+    executor, (client, begun, done) = Executor(node), slow_service(robot, node)
     reply = client.call_async(Trigger.Request())
     spin_until(robot, executor, lambda: begun)
     threading.Timer(0.3, done.set_result, [True]).start()
