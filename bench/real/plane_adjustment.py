@@ -67,11 +67,12 @@ def _gauss_newton_steps(
     scale_m: float,
 ) -> Array:
     """For each scan, a shift and a turn about its origin."""
-    weights = np.ones(len(points))
+    distances_m = np.zeros(len(points))
     for _ in range(2):  # the second fit is the robust one
+        weights = 1 / (1 + (distances_m / scale_m) ** 2)
         means, variances, axes = principal_axes(points, voxels, weights)
         local = np.einsum("nij,ni->nj", axes[voxels], points - means[voxels])
-        weights = 1 / (1 + (local[:, 0] / scale_m) ** 2)
+        distances_m = local[:, 0]
     witnesses = np.bincount(np.unique(voxels * len(origins) + owners) // len(origins))
     is_plane = (variances[:, 0] < _MOST_THICKNESS**2 * variances[:, 1]) & (
         (np.bincount(voxels) >= _FEWEST_POINTS) & (witnesses >= _FEWEST_SCANS)
@@ -89,7 +90,7 @@ def _gauss_newton_steps(
 
 def _solved(by_pose: sparse.csr_matrix, by_plane: sparse.csr_matrix, residuals: Array) -> Array:
     """By conjugate gradients, since the Schur complement is dense and slow to form."""
-    # In a plane's own axes, its three parameters are as good as independent.
+    # In a plane's own axes, its three parameters are independent, if it was fitted with these weights.
     plane_variances = 1 / (by_plane.T @ by_plane).diagonal()
     size, coupling = by_pose.shape[1], (by_pose.T @ by_plane).tocsr()
     own = (by_pose.T @ by_pose + _DAMPING * sparse.identity(size)).tocsc()
