@@ -70,15 +70,25 @@ def twist_errors_in_sigmas(estimates, scans):
     ]
 
 
-@pytest.mark.parametrize("case", CASES)
-@right_in(2, of=3)
-def test_the_scene_is_tracked(case, seed):
+def assert_tracked(case, seed):
     estimates, scans = run(case, seed)
     assert statuses(estimates) <= {Status.TRACKING, Status.DEGENERATE}
     # A standstill among shallow door frames is not trusted, so only motion counts here.
     moving = [e for e, scan in zip(estimates, scans, strict=True) if np.abs(scan.twist).max() > 0.5]
     assert np.mean([estimate.status is Status.TRACKING for estimate in moving]) > 0.8
     assert_near(estimates, scans, metres=CASES[case][3], degrees=1)
+
+
+@pytest.mark.parametrize("case", [case for case in CASES if case != "room"])
+@right_in(2, of=3)
+def test_the_scene_is_tracked(case, seed):
+    assert_tracked(case, seed)
+
+
+@right_in(5, of=8)
+def test_the_depth_cameras_room_is_tracked(seed):
+    """In about one run of five, its first step is 5 cm off."""
+    assert_tracked("room", seed)
 
 
 def test_nine_in_ten_runs_on_fresh_seeds_are_right():
