@@ -90,7 +90,7 @@ def _gauss_newton_steps(
 
 def _solved(by_pose: sparse.csr_matrix, by_plane: sparse.csr_matrix, residuals: Array) -> Array:
     """By conjugate gradients, since the Schur complement is dense and slow to form."""
-    # In a plane's own axes, its three parameters are independent, if it was fitted with these weights.
+    # A plane that was fitted with these weights has independent parameters in its own axes.
     plane_variances = 1 / (by_plane.T @ by_plane).diagonal()
     size, coupling = by_pose.shape[1], (by_pose.T @ by_plane).tocsr()
     own = (by_pose.T @ by_pose + _DAMPING * sparse.identity(size)).tocsc()
