@@ -190,6 +190,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("register_trees", register_trees, Released());
   module.attr("FIRST_SCAN") = kFirstScanReason;
   module.attr("UNKNOWN_VARIANCE") = kUnknownVariance;
+  module.attr("NO_BOUND") = error_bound({})[0];
 
   py::class_<Config>(module, "Config")
       .def(py::init<double, double, bool, int, double, double, double, double, double, int, bool>(),
@@ -226,6 +227,7 @@ PYBIND11_MODULE(_core, module) {
                              [](const Estimate& e) { return covariance_in_fixed_axes(e); })
       .def_property_readonly("twist_covariance",
                              [](const Estimate& e) { return e.twist_covariance; })
+      .def_property_readonly("error_bound", error_bound)
       .def_property_readonly("weak_direction", [](const Estimate& e) { return e.weak_direction; })
       .def_readonly("matched_share", &Estimate::matched_share)
       .def_readonly("new_keyframe", &Estimate::new_keyframe)

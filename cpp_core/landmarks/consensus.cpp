@@ -16,17 +16,15 @@ struct ConsensusOptions {
   double moved_above = 0.7;  // the agreement with another motion
   double least_moving_credit = 0.2;
   double clear_majority = 2;
-  double no_support = 0.2;
   double votes_to_doubt = 0.5;
-  double votes_to_overrule = 1.2;  // more than one object has
-  double leap_m = 1.5;
+  double votes_to_overrule = 1.2;    // more than one object has
+  double second_motion_votes = 1.5;  // so many are a rival, however large the majority
   double same_motion_m = 0.05;
   double parted_m = 0.12;  // a follower keeps its distance to less than this
   double parted_ratio = 0.02;
   double most_enclosed_loose_votes = 0.75;  // a bus in a bare tunnel may be several objects
   double most_unproven_votes = 0.25;
-  double unexpected_m = 0.3;  // from both the prediction and the leaves, for the vote to overrule
-  float expected_width = 2;   // of the first kernel
+  float expected_width = 2;  // of the first kernel
   float proposed_width = 4;
 };
 constexpr ConsensusOptions kOptions;
@@ -42,10 +40,7 @@ double distance_m(const Pose& a, const Pose& b) {
 class Ballot {
  public:
   Ballot(const Objects& scan, const ObjectIcp& icp)
-      : objects_(scan.all()),
-        enclosed_(scan.structure().is_enclosed()),
-        icp_(icp),
-        itself_(scan, scan, {}) {}
+      : objects_(scan.all()), enclosed_(scan.structure().is_enclosed()), icp_(icp) {}
 
   [[nodiscard]] double votes_for(const ObjectFit& fit, const ObjectFit& other) const {
     double fixed = 0;
@@ -61,39 +56,29 @@ class Ballot {
     return fixed + loose * loose_share(fixed_against);
   }
 
-  // An object has no vote for a challenger if its partner there is one that the incumbent explains
-  // too, as when one post of a door is put onto the other. Nor if it would agree just beside.
-  [[nodiscard]] double votes_for_challenger(const ObjectFit& fit,
-                                            const ObjectFit& incumbent) const {
-    const Pose to_incumbent = incumbent.pose.inverse() * fit.pose;
-    ObjectFit explained = incumbent;
+  // An object has no vote for a challenger if it would agree just beside it too, as a rail does.
+  [[nodiscard]] ObjectFit as_defence(ObjectFit incumbent, const ObjectFit& challenger) const {
+    const Vector6 way = log(incumbent.pose.inverse() * challenger.pose);
     for (std::size_t i = 0; i < objects_.size(); ++i) {
-      double& agreement = explained.agreements[i];
-      if (preference(fit.agreements[i], agreement) == 0) continue;
-      agreement = std::max({agreement, itself_.agreement(objects_[i], to_incumbent),
-                            icp_.agreement_aside(objects_[i], fit.pose, log(to_incumbent))});
+      double& agreement = incumbent.agreements[i];
+      if (preference(challenger.agreements[i], agreement) == 0) continue;
+      agreement = std::max(agreement, icp_.agreement_aside(objects_[i], challenger.pose, way));
     }
-    return votes_for(fit, explained);
+    return incumbent;
   }
 
-  // A motion that nothing speaks for yields to two fixed objects, however faintly they are seen.
-  // One that is supported yields less readily to a leap, such as to the next of many like doors.
-  [[nodiscard]] bool overrules(const ObjectFit& fit, const ObjectFit& incumbent,
-                               double majority) const {
-    const double votes = votes_for_challenger(fit, incumbent);
-    if (votes < std::max(majority * votes_for(incumbent, fit), kOptions.votes_to_doubt))
-      return false;
-    const Vector6 way = log(incumbent.pose.inverse() * fit.pose);
-    const double held = support(incumbent, std::vector(objects_.size(), Standing::kStill), way, 1);
-    const bool leaps = way.head<3>().norm() > kOptions.leap_m;
-    if (votes >= kOptions.votes_to_overrule + (leaps ? kOptions.clear_majority * held : 0))
-      return true;
-    int fixed = 0;
-    for (std::size_t i = 0; i < objects_.size(); ++i) {
-      if (!objects_[i].is_loose && preference(fit.agreements[i], incumbent.agreements[i]) > 0.5)
-        ++fixed;
-    }
-    return fixed >= 2 && held <= kOptions.no_support;
+  [[nodiscard]] double votes_for_challenger(const ObjectFit& fit,
+                                            const ObjectFit& incumbent) const {
+    return votes_for(fit, as_defence(incumbent, fit));
+  }
+
+  // With none of them discounted.
+  [[nodiscard]] double objects_for(const ObjectFit& fit, const ObjectFit& incumbent) const {
+    const ObjectFit defence = as_defence(incumbent, fit);
+    double votes = 0;
+    for (std::size_t i = 0; i < objects_.size(); ++i)
+      votes += objects_[i].credit * preference(fit.agreements[i], defence.agreements[i]);
+    return votes;
   }
 
   // The votes against the poses just beside `fit` along `direction`. Counting ends at `enough`.
@@ -117,7 +102,6 @@ class Ballot {
   const std::vector<Object>& objects_;
   bool enclosed_;
   const ObjectIcp& icp_;
-  ObjectIcp itself_;
 };
 
 // `others` ends with the fit of a sensor that has not moved.
@@ -145,8 +129,7 @@ struct Race {
 };
 
 Race run_race(const Objects& scan, const Objects& anchor, const ObjectIcp& icp,
-              const Ballot& ballot, const Pose& registered, const Pose& predicted,
-              const ObjectFit& at_rest, double reach_m) {
+              const Ballot& ballot, const Pose& registered, const Pose& predicted, double reach_m) {
   // Between the two motions that are to be expected, a simple majority decides.
   Race race = {{icp.align(predicted, kOptions.expected_width)}};
   auto& [fits, winner, is_upset] = race;
@@ -157,13 +140,13 @@ Race run_race(const Objects& scan, const Objects& anchor, const ObjectIcp& icp,
       winner = 1;
   }
 
-  // Any other needs a clear one. Proposals only shift, so a false turn from rest needs its own.
-  std::vector<Pose> proposed = propose_poses(fits[winner], icp, scan, anchor, reach_m);
-  if (ballot.votes_for(at_rest, fits[winner]) >= kOptions.votes_to_doubt)
-    proposed.push_back(icp.slid(registered, at_rest.pose));
-  for (const Pose& pose : proposed) {
+  // Any other needs a clear one.
+  for (const Pose& pose : propose_poses(fits[winner], icp, scan, anchor, reach_m)) {
     fits.push_back(icp.align(pose, kOptions.proposed_width));
-    if (!ballot.overrules(fits.back(), fits[winner], is_upset ? 1 : kOptions.clear_majority))
+    const double to_beat =
+        (is_upset ? 1 : kOptions.clear_majority) * ballot.votes_for(fits[winner], fits.back());
+    if (ballot.votes_for_challenger(fits.back(), fits[winner]) <
+        std::max(to_beat, kOptions.votes_to_overrule))
       continue;
     winner = fits.size() - 1;
     is_upset = true;
@@ -183,13 +166,14 @@ Consensus find_consensus(const Objects& scan, const Objects& anchor, const Pose&
   const Ballot ballot(scan, icp);
   const Pose predicted = icp.slid(registered, expected);
   const ObjectFit at_rest = icp.at(Pose::Identity());
-  const Race race = run_race(scan, anchor, icp, ballot, registered, predicted, at_rest, reach_m);
+  const Race race = run_race(scan, anchor, icp, ballot, registered, predicted, reach_m);
   const ObjectFit& won = race.fits[race.winner];
   Consensus consensus = {won, race.is_upset, false, 0, {}, {}};
 
   std::vector<ObjectFit> others = race.fits;
   if (distance_m(won.pose, registered) > kOptions.same_motion_m) {
     const ObjectFit& by_leaves = others.emplace_back(icp.at(registered));
+    consensus.lead = ballot.votes_for(won, by_leaves) - ballot.votes_for(by_leaves, won);
     consensus.outvotes_leaves =
         ballot.votes_for(won, by_leaves) >
         kOptions.votes_to_doubt + kOptions.clear_majority * ballot.votes_for(by_leaves, won);
@@ -198,18 +182,9 @@ Consensus find_consensus(const Objects& scan, const Objects& anchor, const Pose&
   for (std::size_t i = 0; i < scan.all().size(); ++i)
     consensus.standings.push_back(standing_of(scan.all()[i], i, won, others));
 
-  double votes = kOptions.votes_to_overrule;
+  consensus.support = 1;
   for (const Vector6& direction : scan.structure().free_motions())
-    votes = ballot.support(won, consensus.standings, direction, votes);
-  // Where things move, any one object may be another of them.
-  const auto& standings = consensus.standings;
-  if (consensus.has(Standing::kMoving) &&
-      std::count(standings.begin(), standings.end(), Standing::kStill) < 2)
-    votes = std::min(votes, kOptions.most_enclosed_loose_votes);
-  consensus.support = std::min(votes, 1.0);
-  consensus.overruled |= votes >= kOptions.votes_to_overrule &&
-                         won.is_far_from(predicted, kOptions.unexpected_m) &&
-                         won.is_far_from(registered, kOptions.unexpected_m);
+    consensus.support = ballot.support(won, consensus.standings, direction, consensus.support);
 
   const auto towards = [&](const Pose& pose) {
     return log(won.pose.inverse() * pose).normalized();
@@ -217,8 +192,9 @@ Consensus find_consensus(const Objects& scan, const Objects& anchor, const Pose&
   if (consensus.overruled) consensus.rival = towards(predicted);
   for (const ObjectFit& other : race.fits) {
     const double against = ballot.votes_for_challenger(other, won);
-    if (against >= kOptions.votes_to_doubt &&
-        kOptions.clear_majority * against > ballot.votes_for(won, other))
+    if ((against >= kOptions.votes_to_doubt &&
+         kOptions.clear_majority * against > ballot.votes_for(won, other)) ||
+        ballot.objects_for(other, won) > kOptions.second_motion_votes)
       consensus.rival = towards(other.pose);
   }
   return consensus;

@@ -28,6 +28,7 @@ struct Consensus {
   double support = 0;            // from 0 to 1: its votes against the poses just beside it
   std::optional<Vector6> rival;  // the direction to another motion that has not clearly lost
   std::vector<Standing> standings;
+  double lead = 0;  // in votes, over the pose that the leaves gave
 
   [[nodiscard]] bool is_trusted() const { return support >= 1 && !rival; }
   [[nodiscard]] bool is_fairly_supported() const { return support >= 0.5; }

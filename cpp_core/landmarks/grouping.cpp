@@ -2,7 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
-#include <iterator>
+#include <utility>
 
 #include "cloud/thinning.hpp"
 #include "landmarks/cross_section.hpp"
@@ -13,8 +13,6 @@ namespace {
 struct GroupingOptions {
   float cell_m = 0.22F;
   float cell_rad = 0.036F;
-  float gap_m = 0.25F;  // in range, between two objects in one cell
-  float gap_ratio = 0.02F;
   // Thinning. A scan of `dense_points` keeps all that are beyond its mean range.
   double dense_points = 30000;
   double least_mean_range_m = 5;
@@ -57,7 +55,6 @@ std::uint32_t spot_of(const Point& point, float range_m) {
   return hash >> (32 - kSpotBits);
 }
 
-// The points off the structure, one from each spot.
 std::vector<Indices> protruding(const Points& deskewed, const Structure& structure, Cpu& cpu) {
   const Columns at = deskewed.columns();
   std::optional<CrossSection> section;
@@ -65,7 +62,6 @@ std::vector<Indices> protruding(const Points& deskewed, const Structure& structu
   if (const auto axis = structure.axis(); axis && structure.is_enclosed())
     section.emplace(deskewed, *axis);
   std::vector<Indices> found(kChunks);
-  Buffer<std::uint32_t> spots(deskewed.size());
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
     select(chunk_of(deskewed.size(), chunk, kChunks), found[chunk], [&](std::size_t i) {
       const Point point(at.x[i], at.y[i], at.z[i]);
@@ -73,23 +69,24 @@ std::vector<Indices> protruding(const Points& deskewed, const Structure& structu
       return is_usable_range(range_m) && !structure.contains(point, range_m) &&
              !(section && section->is_on_outline(point, range_m));
     });
-    for (const std::size_t i : found[chunk]) {
-      const Point point(at.x[i], at.y[i], at.z[i]);
-      spots[i] = spot_of(point, point.norm());
-    }
   });
+  return found;
+}
 
+void keep_one_in_each_spot(const Points& deskewed, std::vector<Indices>& lists) {
+  const Columns at = deskewed.columns();
   std::vector<bool> taken(1U << kSpotBits);
-  for (Indices& indices : found) {
+  for (Indices& indices : lists) {
     std::size_t count = 0;
     for (const std::uint32_t i : indices) {
+      const Point point(at.x[i], at.y[i], at.z[i]);
+      const std::uint32_t spot = spot_of(point, point.norm());
       indices[count] = i;
-      count += static_cast<std::size_t>(!taken[spots[i]]);
-      taken[spots[i]] = true;
+      count += static_cast<std::size_t>(!taken[spot]);
+      taken[spot] = true;
     }
     indices.resize(count);
   }
-  return found;
 }
 
 Buffer<Return> returns_of(const Points& measured, const Points& deskewed,
@@ -144,23 +141,6 @@ std::vector<Group> connected_components(const Buffer<Return>& returns) {
   return components;
 }
 
-// Cells are long along the ray, so a gap in range parts a component too.
-std::vector<Group> parted_by_range(Group& component) {
-  std::sort(component.begin(), component.end(),
-            [](const Return& a, const Return& b) { return a.range_m < b.range_m; });
-  const auto is_gap = [](const Return& near, const Return& far) {
-    return far.range_m - near.range_m > kOptions.gap_m + kOptions.gap_ratio * near.range_m;
-  };
-  std::vector<Group> groups;
-  for (auto begin = component.begin(); begin != component.end();) {
-    auto end = std::adjacent_find(begin, component.end(), is_gap);
-    if (end != component.end()) ++end;
-    groups.emplace_back(begin, end);
-    begin = end;
-  }
-  return groups;
-}
-
 }  // namespace
 
 float area_m2_of(const Group& group, float range_m) {
@@ -173,19 +153,20 @@ float area_m2_of(const Group& group, float range_m) {
   return count * cell_size_m(range_m) * cell_size_m(range_m);
 }
 
-std::vector<Group> group_protrusions(const Points& measured, const Motion& motion,
-                                     const Structure& structure, double mean_range_m, Cpu& cpu) {
+Protrusions group_protrusions(const Points& measured, const Motion& motion,
+                              const Structure& structure, double mean_range_m, Cpu& cpu) {
   const Points few = thinned(measured, mean_range_m, cpu);
   Points deskewed;
   deskew(few, motion.sweep_motion(), cpu, deskewed);
-  std::vector<Group> components =
-      connected_components(returns_of(few, deskewed, protruding(deskewed, structure, cpu), cpu));
-  std::vector<std::vector<Group>> parts(components.size());
-  cpu.pool.for_each(parts.size(),
-                    [&](std::size_t i) { parts[i] = parted_by_range(components[i]); });
-  std::vector<Group> groups;
-  for (auto& part : parts) std::move(part.begin(), part.end(), std::back_inserter(groups));
-  return groups;
+  std::vector<Indices> found = protruding(deskewed, structure, cpu);
+  const double share = static_cast<double>(starts_of(found).back()) / std::max(few.size(), 1U);
+  keep_one_in_each_spot(deskewed, found);
+  std::vector<Group> groups = connected_components(returns_of(few, deskewed, found, cpu));
+  cpu.pool.for_each(groups.size(), [&](std::size_t i) {
+    std::sort(groups[i].begin(), groups[i].end(),
+              [](const Return& a, const Return& b) { return a.range_m < b.range_m; });
+  });
+  return {std::move(groups), share};
 }
 
 }  // namespace mad_icp

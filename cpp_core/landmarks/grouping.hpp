@@ -18,9 +18,13 @@ struct Return {
 
 using Group = std::vector<Return>;  // nearest first
 
-// The points are thinned to a few across each cell.
-std::vector<Group> group_protrusions(const Points& measured, const Motion& motion,
-                                     const Structure& structure, double mean_range_m, Cpu& cpu);
+struct Protrusions {
+  std::vector<Group> groups;  // thinned to a few points across each cell
+  double share;               // of the scan
+};
+
+Protrusions group_protrusions(const Points& measured, const Motion& motion,
+                              const Structure& structure, double mean_range_m, Cpu& cpu);
 
 // Of the cells that it fills.
 float area_m2_of(const Group& group, float range_m);

@@ -39,7 +39,11 @@ class ObjectIcp {
                                        const Vector6& direction) const;
 
  private:
-  using Equations = PoseEquations;
+  // The best step of a pose is -hessian^-1 gradient.
+  struct Equations {
+    Matrix6 hessian = Matrix6::Zero();
+    Vector6 gradient = Vector6::Zero();
+  };
 
   double match(const Object& object, const Pose& pose, float width, Equations* equations) const;
   ObjectFit linearize(const Pose& pose, float width, Equations& equations) const;

@@ -13,7 +13,6 @@ struct ObjectOptions {
   std::size_t most_objects = 64;
   std::size_t least_points = 4;
   float one_scan_line_rad = 0.004F;
-  float strip_ratio = 4;  // of length to width
   // Samples.
   std::size_t samples = 10;
   std::size_t candidates = 100;
@@ -27,7 +26,6 @@ struct ObjectOptions {
   float most_loose_credit = 0.5F;
   float area_per_credit_m2 = 25;
   float loose_below = 0.75F;
-  float wide_m = 1.5F;
   double no_credit_points = 2;  // so few points come and go from scan to scan
   double full_credit_points = 10;
 };
@@ -42,16 +40,6 @@ bool is_object(const Group& group) {
     highest = std::max(highest, one.elevation_sine);
   }
   return group.size() >= kOptions.least_points && highest - lowest > kOptions.one_scan_line_rad;
-}
-
-// A piece of a kerb or a rail. Where it ends is decided by the scan lines, so it too would travel.
-bool runs_along(const Group& group, const Point& axis) {
-  Eigen::Matrix3f to_axes;
-  to_axes << axis.transpose(), axis.unitOrthogonal().transpose(),
-      axis.cross(axis.unitOrthogonal()).transpose();
-  Eigen::AlignedBox3f box;
-  for (const Return& one : group) box.extend(to_axes * one.point);
-  return box.sizes().x() > kOptions.strip_ratio * box.sizes().tail<2>().norm();
 }
 
 // As uncertain along the ray as the ranges around it differ.
@@ -97,9 +85,7 @@ Object describe(const Group& group, const Structure& structure) {
     object.measured_box.extend(one.measured);
     object.centre += one.point / group.size();
   }
-  const bool is_wide = (object.box.sizes().array() > kOptions.wide_m).count() >= 2;
-  const float fixed =
-      is_wide && structure.is_spanned_by(points) ? 1 : structure.attachment_of(points);
+  const float fixed = structure.attachment_of(points);
   const float by_size =
       std::clamp(area_m2_of(group, object.centre.norm()) / kOptions.area_per_credit_m2,
                  kOptions.least_loose_credit, kOptions.most_loose_credit);
@@ -115,17 +101,15 @@ Object describe(const Group& group, const Structure& structure) {
 Objects::Objects(const Points& measured, const Motion& motion, Structure structure,
                  double mean_range_m, Cpu& cpu)
     : structure_(std::move(structure)) {
-  std::vector<Group> groups = group_protrusions(measured, motion, structure_, mean_range_m, cpu);
+  auto [groups, share] = group_protrusions(measured, motion, structure_, mean_range_m, cpu);
+  protruding_share_ = share;
   std::stable_sort(groups.begin(), groups.end(),
                    [](const Group& a, const Group& b) { return a.size() > b.size(); });
-  const std::optional<Point> axis = structure_.axis();
   std::vector<const Group*> chosen;
   std::vector<Point> points;
   for (const Group& group : groups) {
     for (const Return& one : group) points.push_back(one.point);
-    if (chosen.size() < kOptions.most_objects && is_object(group) &&
-        !(axis && runs_along(group, *axis)))
-      chosen.push_back(&group);
+    if (chosen.size() < kOptions.most_objects && is_object(group)) chosen.push_back(&group);
   }
   objects_.resize(chosen.size());
   cpu.pool.for_each(chosen.size(),

@@ -48,6 +48,8 @@ class Objects {
 
   [[nodiscard]] const Structure& structure() const { return structure_; }
 
+  [[nodiscard]] double protruding_share() const { return protruding_share_; }  // of the points
+
   // Of all that stands out from the structure, thinned.
   [[nodiscard]] const Slabs& points() const { return points_; }
 
@@ -55,6 +57,7 @@ class Objects {
   Structure structure_;
   std::vector<Object> objects_;
   Slabs points_;
+  double protruding_share_ = 0;
 };
 
 }  // namespace mad_icp

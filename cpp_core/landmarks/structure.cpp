@@ -12,20 +12,13 @@ struct StructureOptions {
   double least_second_share = 0.005;  // of the scatter of normals that have an axis
   float noise_per_rms = 3;
   float long_share = 0.25F;  // of the longest plane's length
-  // The same plane in two scans.
-  float same_cosine = 0.995F;
-  float same_m = 0.1F;
-  float same_rad = 0.008F;
-  double sure_range_m = 10;  // beyond it, errors of aim outweigh the noise
   // What is fixed to a plane stands out less than this share of the clearance, within limits.
   float fixture_share = 0.1F;
   float least_fixture_m = 0.25F;
   float most_fixture_m = 0.75F;
   double loose_fixtures = 1.7;  // and what stands out so many times as far is loose
   double tallest_vehicle_m = 4.1;
-  double longest_vehicle_m = 20;
   double surely_taller_m = 4.6;
-  float touching_m = 0.3F;
 };
 constexpr StructureOptions kOptions;
 
@@ -56,31 +49,6 @@ LargePlanes seen_from(const Pose& pose, const LargePlanes& planes) {
     moved.push_back({normal, plane.offset_m + normal.dot(to_scan.translation())});
   }
   return moved;
-}
-
-bool is_same(const LargePlane& plane, const LargePlane& other) {
-  return plane.normal.dot(other.normal) > kOptions.same_cosine &&
-         std::all_of(plane.samples.begin(), plane.samples.end(), [&](const Point& sample) {
-           return std::abs(other.height_of(sample)) <
-                  kOptions.same_m + kOptions.same_rad * sample.norm();
-         });
-}
-
-// In the open the longest plane is the ground, and a low one may be the side of a bus.
-LargePlanes without_vehicles(const LargePlanes& planes) {
-  const LargePlane& ground = *std::max_element(
-      planes.begin(), planes.end(),
-      [](const LargePlane& a, const LargePlane& b) { return a.length_m < b.length_m; });
-  const auto is_high = [&](const Point& sample) {
-    return std::abs(ground.height_of(sample)) > kOptions.tallest_vehicle_m;
-  };
-  LargePlanes kept;
-  for (const LargePlane& plane : planes) {
-    if (&plane == &ground || plane.length_m > kOptions.longest_vehicle_m ||
-        std::any_of(plane.samples.begin(), plane.samples.end(), is_high))
-      kept.push_back(plane);
-  }
-  return kept;
 }
 
 // To the plane opposite. Zero if there is none.
@@ -115,26 +83,7 @@ Structure::Structure(const std::vector<Leaf>& leaves, const Point& way, const St
     if (plane.length_m >= kOptions.long_share * length_m_) long_planes_.push_back(plane);
   }
   if (planes_.empty()) return;
-  free_motions_ = free_motions_of(is_enclosed() ? planes_ : without_vehicles(planes_));
-}
-
-PoseEquations Structure::against(const Structure& earlier, const Pose& pose) const {
-  const LargePlanes known = seen_from(pose, earlier.planes_);
-  PoseEquations equations;
-  for (const LargePlane& plane : planes_) {
-    const auto same = std::find_if(known.begin(), known.end(),
-                                   [&](const LargePlane& other) { return is_same(plane, other); });
-    if (same == known.end()) continue;
-    for (const Point& sample : plane.samples) {
-      const Vector6 row =
-          displacement_of(sample.cast<double>()).transpose() * same->normal.cast<double>();
-      const double weight =
-          1 / (1 + sample.squaredNorm() / (kOptions.sure_range_m * kOptions.sure_range_m));
-      equations.hessian += weight * row * row.transpose();
-      equations.gradient += weight * same->height_of(sample) * row;
-    }
-  }
-  return equations;
+  free_motions_ = free_motions_of(planes_);
 }
 
 bool Structure::contains(const Point& point, float range_m) const {
@@ -168,21 +117,6 @@ float Structure::attachment_of(const std::vector<Point>& points) const {
   }
   return static_cast<float>(std::max(
       attachment, ramp(least_standoff_m, kOptions.tallest_vehicle_m, kOptions.surely_taller_m)));
-}
-
-bool Structure::is_spanned_by(const std::vector<Point>& points) const {
-  std::vector<const LargePlane*> touched;
-  for (const LargePlane& plane : long_planes_) {
-    const auto touches = [&](const Point& point) {
-      return std::abs(plane.height_of(point)) < kOptions.touching_m;
-    };
-    if (std::none_of(points.begin(), points.end(), touches)) continue;
-    for (const LargePlane* other : touched) {
-      if (plane.faces(*other)) return true;
-    }
-    touched.push_back(&plane);
-  }
-  return false;
 }
 
 }  // namespace mad_icp

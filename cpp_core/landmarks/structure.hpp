@@ -20,21 +20,12 @@ inline float noise_m(float distance_m, float range_m) {
   return kRoughness_m + kAimError_rad * range_m + kRangeNoise_m * distance_m / range_m;
 }
 
-// The best step of a pose is -hessian^-1 gradient.
-struct PoseEquations {
-  Matrix6 hessian = Matrix6::Zero();
-  Vector6 gradient = Vector6::Zero();
-};
-
 class Structure {
  public:
   // The planes that run along `way`. It helps to know those of an `earlier` scan, in whose frame
   // this scan is at `pose`.
   Structure(const std::vector<Leaf>& leaves, const Point& way, const Structure* earlier = nullptr,
             const Pose& pose = Pose::Identity());
-
-  // How these planes hold the `pose` in an `earlier` structure, for residuals with a sigma of 1 m.
-  [[nodiscard]] PoseEquations against(const Structure& earlier, const Pose& pose) const;
 
   // The motions that slide all planes along themselves: orthonormal, and at most three.
   [[nodiscard]] const std::vector<Vector6>& free_motions() const { return free_motions_; }
@@ -53,8 +44,6 @@ class Structure {
   // How sure it is, from 0 to 1, that these points are fixed: they keep close to a long plane, as a
   // door frame does, or stand taller than any vehicle. The side of a bus is no long plane.
   [[nodiscard]] float attachment_of(const std::vector<Point>& points) const;
-  // Whether they reach from one long plane to the one opposite, as no traffic does.
-  [[nodiscard]] bool is_spanned_by(const std::vector<Point>& points) const;
 
  private:
   LargePlanes planes_, long_planes_;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <vector>
 
 #include "tree/tree.hpp"
@@ -13,8 +14,8 @@ namespace mad_icp {
 struct Keyframe {
   std::shared_ptr<const Tree> tree;
   Pose pose;
-  double match_share = 1;   // its recent share of the matches
-  bool degenerate = false;  // its pose is a guess along some direction
+  double match_share = 1;  // its recent share of the matches
+  bool is_shared = false;  // the tree is of the leaves of all the others
 };
 
 using Forest = std::vector<Keyframe>;
@@ -24,14 +25,18 @@ class LocalMap {
   explicit LocalMap(std::size_t capacity) : capacity_(capacity) {}
 
   [[nodiscard]] const Forest& keyframes() const { return keyframes_; }
-  void clear() { keyframes_.clear(); }
+  // What scans are registered against: the keyframes, and then any tree that they share.
+  [[nodiscard]] Forest forest() const;
+  void clear() { *this = LocalMap(capacity_); }
 
   [[nodiscard]] SensorSet sensors() const;  // those that any keyframe has points of
   [[nodiscard]] bool has_keyframe_near(const Pose& pose, double metres, double radians) const;
 
   // A full map loses the keyframe with the least share, and of equals the oldest.
-  void add(std::shared_ptr<const Tree> tree, const Pose& pose, bool degenerate = false);
-  void drop_degenerate();
+  void add(std::shared_ptr<const Tree> tree, const Pose& pose);
+  // Few planes can be verified in one sparse scan. So if the keyframes are sparse, the leaves of
+  // all of them make one more tree, whose planes are fitted across scans.
+  void share_planes(TreeBuilder& builder);
 
   // Notes the share of a scan's matches that each keyframe supplied.
   void update_match_shares(const std::vector<double>& shares);
@@ -39,6 +44,7 @@ class LocalMap {
  private:
   std::size_t capacity_;
   Forest keyframes_;  // oldest first
+  std::optional<Keyframe> shared_;
 };
 
 }  // namespace mad_icp

@@ -5,21 +5,26 @@ namespace mad_icp {
 void Estimate::mark_first() {
   status = Status::kDegenerate;
   reason = kFirstScanReason;
-  weak_direction = Vector6::UnitX();             // as good as any other
-  pose_covariance = 1e-6 * Matrix6::Identity();  // this pose defines the map
+  weak_direction = Vector6::UnitX();                                // as good as any other
+  pose_covariance = bound_covariance = 1e-6 * Matrix6::Identity();  // this pose defines the map
 }
 
 void Estimate::mark_degenerate(const Vector6& direction, double variance) {
   status = Status::kDegenerate;
   weak_direction = direction;
   pose_covariance += variance * direction * direction.transpose();
+  bound_covariance += variance * direction * direction.transpose();
 }
 
 void Estimate::mark_lost(const char* why) {
   status = Status::kLost;
   reason = why;
   weak_direction.reset();
-  pose_covariance = kUnknownVariance * Matrix6::Identity();
+  pose_covariance = bound_covariance = kUnknownVariance * Matrix6::Identity();
+}
+
+Vector6 error_bound(const Estimate& estimate) {
+  return kBoundSigmas * estimate.bound_covariance.diagonal().cwiseSqrt();
 }
 
 Matrix6 covariance_in_fixed_axes(const Estimate& estimate) {

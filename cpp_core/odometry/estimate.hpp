@@ -16,6 +16,9 @@ enum class Status : std::uint8_t { kTracking, kDegenerate, kLost, kSkipped };
 // Variance of a direction about which nothing is known, in m^2 or rad^2, and per s^2 for a twist.
 constexpr double kUnknownVariance = 100;
 
+// The error bound is so many standard deviations.
+constexpr double kBoundSigmas = 5;
+
 constexpr const char* kFirstScanReason = "one scan does not show the speed";
 
 struct Estimate {
@@ -26,6 +29,7 @@ struct Estimate {
   SweepShape shape;  // what the IMU adds to that motion
   Matrix6 pose_covariance = kUnknownVariance * Matrix6::Identity();  // in the sensor's frame
   Matrix6 twist_covariance = kUnknownVariance * Matrix6::Identity();
+  Matrix6 bound_covariance = kUnknownVariance * Matrix6::Identity();  // see integrity.hpp
   std::optional<Vector6> weak_direction;
   double matched_share = 0;
   bool new_keyframe = false;
@@ -43,6 +47,9 @@ struct Estimate {
   void mark_degenerate(const Vector6& direction, double variance = kUnknownVariance);
   void mark_lost(const char* why);
 };
+
+// Along and about the sensor's axes.
+Vector6 error_bound(const Estimate& estimate);
 
 // The pose's covariance as ROS states it: along and about the axes of the odometry frame.
 Matrix6 covariance_in_fixed_axes(const Estimate& estimate);

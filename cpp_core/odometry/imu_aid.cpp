@@ -70,10 +70,10 @@ void update_imu(const TrackedScan& tracked, const ImuBuffer& samples, TrackingSt
   if (state.degenerate) open = fit.localizability.unconstrained;
   if (const auto direction = tracked.open_direction(); direction && open.empty())
     open = {*direction};
-  state.imu.accept({state.estimate, fit.evidence, fit.motion, tracked.imu_verdict, open,
-                    state.degenerate, state.wheels.accepted(), tracked.first_keyframe.has_value(),
-                    !tracked.low_confidence && !tracked.ambiguity},
-                   samples);
+  state.imu.accept(
+      {state.estimate, fit.evidence, fit.motion, tracked.imu_verdict, open, state.degenerate,
+       state.wheels.accepted(), tracked.first_keyframe.has_value(), !tracked.ambiguity},
+      samples);
 }
 
 void level(const std::optional<Upright>& upright, double dt_s, TrackingState& state,

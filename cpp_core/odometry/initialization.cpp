@@ -11,14 +11,15 @@ namespace {
 struct InitializationOptions {
   int deskewing_rounds = 3;
   double settled_m = 0.005;  // an error here becomes ten times as many m/s
-  double clear_gain = 1.3;   // of one balanced fitness over another
   double least_gain_over_chance = 1.5;
   double wrong_by_leaves = 4;  // the offset of a pose that fits only by chance
   double wrong_by_rad = 0.1;
-  double rest_m_per_s = 0.06;  // what two scans cannot tell from rest
-  double rest_rad_per_s = 0.02;
+  double fast_m_per_s = 2.5;
 };
 constexpr InitializationOptions kOptions;
+
+// In so short a time the twist cannot change.
+constexpr double kSameTwist_s = 1e-3;
 
 // Leaves the pose free, and the twist free to change as it can in `seconds`.
 MotionPrior loosely_at(const Motion& motion, double seconds) {
@@ -30,11 +31,22 @@ MotionPrior loosely_at(const Motion& motion, double seconds) {
 Registration settle(const Problem& problem, const Motion& guess, double seconds) {
   const MotionPrior prior = loosely_at(guess, seconds);
   const Registration coarse = align(problem, kCoarse, prior, guess);
-  Schedule fine = fine_schedule_after(coarse, problem);
-  // No prior holds the pose yet, so a wide kernel would let traffic pull it.
-  fine.first_width = fine.last_width = std::min(fine.last_width, 1.0);
+  Schedule fine = kFine;
   fine.settled_m = kOptions.settled_m;
   return align(problem, fine, prior, coarse.motion);
+}
+
+// With all leaves, if they prove sound. Noise can draw the pose along a bare tunnel, and then looks
+// stiff where it comes to rest. So along a weak direction, a fast start is left to the search.
+Registration first_fit(Problem& problem, const Motion& guess, double dt_s, Stiffness& stiffness) {
+  problem.soundness = 1;
+  Registration fit = settle(problem, guess, kSameTwist_s);
+  const double drawn_m = (fit.motion.pose.translation() - guess.pose.translation()).norm();
+  if (fit.weak.directions.empty() || drawn_m < kOptions.fast_m_per_s * dt_s)
+    stiffness = Stiffness::measured(problem, fit);
+  if (stiffness.soundness() == 1) return fit;
+  problem.soundness = 0;
+  return settle(problem, guess, kSameTwist_s);
 }
 
 // What the scan scores at a pose that is plainly wrong. Dense foliage or fog fits a little
@@ -77,29 +89,14 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
 
   // But for their unrest, two sweeps in a row are skewed alike, so they fit each other as they are.
   const Motion guess = {advance(origin, std::min(dt_s, 1.0) * first.motion.twist)};
-  Registration fit = settle(problem, guess, 1e-3);
+  Stiffness stiffness;
+  Registration fit = first_fit(problem, guess, dt_s, stiffness);
   const SearchWindow window = initial_window(guess, dt_s);
   const SearchResult searched = search(problem, *tree, {}, window, fit.motion);
-  std::optional<Vector6> ambiguity = searched.ambiguity;
   if (searched.is_new) {
-    // Along a degenerate direction it is only the pattern of the beams that fits better. That must
-    // not cost a speed that is known.
-    const Registration found = settle(problem, searched.motion, 1e-3);
-    const bool firm =
-        std::max(found.localizability.leaves, fit.localizability.leaves) >= kWellLocalizedLeaves;
-    const bool by_places =
-        firm || (first.motion.twist.isZero() &&
-                 found.balanced_fitness > kOptions.clear_gain * fit.balanced_fitness);
-    if (by_places) {  // what misled the first guess, such as a lorry, must not pull again
-      source = sample_uniformly(*tree, kFineLeaves, {}, cpu);
-      fit = settle(problem, searched.motion, 1e-3);
-    }
-  }
-  if (const auto way = window.wide ? sliding_axis(sampled) : std::nullopt) {
-    const SearchResult along =
-        search_along(problem.with(sampled), *way, initial_window(fit.motion, dt_s), fit.motion);
-    fit = settle(problem, along.motion, 1e-3);
-    if (along.ambiguity) ambiguity = along.ambiguity;
+    stiffness = Stiffness::assumed(true);
+    problem.soundness = 1;
+    fit = settle(problem, searched.motion, kSameTwist_s);
   }
   if (fit.fitness < kLeastFitness ||
       fit.fitness < kOptions.least_gain_over_chance * fitness_by_chance(problem, fit.motion))
@@ -134,7 +131,9 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
   if (!window.wide) {
     const SourceLeaves earlier = sample_normal_space(*forest[0].tree, kFineLeaves, {}, cpu);
     const Forest later = {{tree, fit.motion.pose}};
-    const Pose back = settle({earlier, later, config, never, cpu}, {origin}, 1e-3).motion.pose;
+    const Pose back = settle({earlier, later, config, never, cpu, false, problem.soundness},
+                             {origin}, kSameTwist_s)
+                          .motion.pose;
     fit.motion.pose =
         origin * exp(log(back.inverse() * origin) / 2) * origin.inverse() * fit.motion.pose;
     // Along a weak direction deskewing shows nothing new, and the first fit is as good a measure.
@@ -142,13 +141,10 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
     fit.motion.pose = advance(fit.motion.pose, (apart - fit.weak.removed_from(apart)) / 2);
     join();
   }
-  // Along a weak direction a slow twist is noise, and a keyframe that is deskewed by it would bias
-  // every later one. Most starts are at rest.
-  if (!fit.weak.directions.empty() && before.twist.head<3>().norm() < kOptions.rest_m_per_s &&
-      before.twist.tail<3>().norm() < kOptions.rest_rad_per_s)
-    forest[0].tree = first.tree;
   fit.information = information_at_start(fit, dt_s);
-  return Initialization{{forest[0].tree, first.scan, before}, tree, fit, ambiguity};
+  return Initialization{
+      {forest[0].tree, first.scan, before},  tree, fit, searched.ambiguity, stiffness,
+      searched.is_new && !searched.ambiguity};
 }
 
 }  // namespace mad_icp

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "map/candidates.hpp"
-#include "registration/registration.hpp"
+#include "registration/stiffness.hpp"
 
 namespace mad_icp {
 
@@ -13,6 +13,8 @@ struct Initialization {
   std::shared_ptr<const Tree> second_tree;
   Registration second;
   std::optional<Vector6> ambiguity;  // see SearchResult
+  Stiffness stiffness;
+  bool shows_speed;  // its motion has clearly won the test against the guess
 };
 
 // `first` holds a tree that is deskewed only by its `unrest`, and a guess of the twist. Nothing if

@@ -17,6 +17,7 @@ struct JointOptions {
   double sure_prediction_s = 0.16;  // over a longer time, the leaves know better than the prior
   double contested_s = 2;    // for so long after something moved, votes are held more readily
   double needless_s = 0.35;  // and for so long after a needless vote, less readily
+  double same_way_cosine = 0.8;
 };
 constexpr JointOptions kOptions;
 
@@ -24,9 +25,14 @@ Prediction predict(const Scan& scan, const TrackingState& state) {
   const MotionPrior prior =
       state.imu.centred({state.estimate, state.since_accepted_s, scan.duration_s,
                          state.process_noise.at_least(kManoeuvreNoise)});
-  return {state.estimate,         prior,           state.wheels.added_to(prior).expected(),
-          state.since_accepted_s, scan.duration_s, state.process_noise,
-          state.running};
+  return {state.estimate,
+          prior,
+          state.wheels.added_to(prior).expected(),
+          state.since_accepted_s,
+          scan.duration_s,
+          state.process_noise,
+          state.running,
+          state.accepted_dt_s};
 }
 
 Motion expected_motion(const Prediction& prediction, const Registration& coarse) {
@@ -126,14 +132,18 @@ std::optional<TrackedScan> JointOdometry::track_on_map(const View& view) {
   const SourceLeaves source = sample(*view.tree, prediction);
   if (!shows_surfaces(source)) return std::nullopt;
 
-  const Problem problem = {
-      source,           keyframes(), config_, view.input.deadline, cpu_, prediction.sweep_s > 0,
-      state_.degenerate};
+  const Forest forest = state_.map.forest();
+  const Problem problem = {source,
+                           forest,
+                           config_,
+                           view.input.deadline,
+                           cpu_,
+                           prediction.sweep_s > 0,
+                           state_.stiffness.soundness()};
   TrackedScan tracked = register_coarsely(problem, view, prediction);
-  const bool leaves_fit = fits(tracked.registration, *view.tree, prediction, view.blind);
-  if (!leaves_fit && (view.blind || prediction.dt_s >= kLongGap_s)) return std::nullopt;
-  put_to_vote(view, expected_motion(prediction, tracked.registration), tracked);
-  if (!leaves_fit && !tracked.is_shown_by_objects()) return std::nullopt;
+  if (!fits(tracked.registration, *view.tree, prediction, view.blind)) return std::nullopt;
+  put_to_vote(view, expected_motion(prediction, tracked.registration), prediction.window(),
+              tracked);
   tracked.check_auxiliary(prediction.prior, state_.imu);
   register_finely(problem, prediction, tracked);
   return tracked;
@@ -156,7 +166,8 @@ std::optional<TrackedScan> JointOdometry::locate(const View& view) {
     // The last scan may lie in the wrong place. On a map of its own it misleads no other. But
     // where two scans cannot tell the speed, the one that is known is worth more.
     auto tracked = track_on_bootstrap(view);
-    return tracked && !tracked->open_direction() ? tracked : track_on_map(view);
+    return tracked && (tracked->shows_speed || !tracked->open_direction()) ? tracked
+                                                                           : track_on_map(view);
   }
   auto tracked = track_on_map(view);
   return tracked || state_.mode == Mode::kAmbiguous ? tracked : track_on_bootstrap(view);
@@ -174,7 +185,7 @@ std::optional<TrackedScan> JointOdometry::track_on_bootstrap(const View& view) {
   }();
   if (!start) return std::nullopt;
 
-  const auto& [first, tree, fit, ambiguity] = *start;
+  const auto& [first, tree, fit, ambiguity, stiffness, shows_speed] = *start;
   const auto leaves_of = [&](const Tree& of, const Motion& motion) {
     return std::make_shared<const SourceLeaves>(
         sample_normal_space(of, kCoarseLeaves, motion.sweep_motion(), cpu_));
@@ -187,14 +198,16 @@ std::optional<TrackedScan> JointOdometry::track_on_bootstrap(const View& view) {
                          ambiguity,
                          {fit.fitness, fit.balanced_fitness},
                          state_.wheels,
-                         state_.unverified_weight,
+                         stiffness,
                          {anchor, anchor}};
   tracked.first_keyframe = {first.tree, first.motion.pose};
+  tracked.shows_speed = shows_speed;
   // A speed that only a few leaves show is not believed unless the objects show it too.
+  const Pose guess = advance(bootstrap.motion.pose, dt_s * bootstrap.motion.twist);
   Motion expected = fit.motion;
-  if (fit.localizability.leaves < kWellLocalizedLeaves)
-    expected.pose = advance(bootstrap.motion.pose, dt_s * bootstrap.motion.twist);
-  put_to_vote(view, expected, tracked);
+  if (fit.localizability.leaves < kWellLocalizedLeaves && stiffness.soundness() < 1)
+    expected.pose = guess;
+  put_to_vote(view, expected, initial_window({guess}, dt_s), tracked);
   tracked.move_on(state_.lead_s);
   return tracked;
 }
@@ -203,7 +216,7 @@ SourceLeaves JointOdometry::sample(const Tree& tree, const Prediction& predictio
   const auto timer = time_stage("sample");
   const std::optional<Tree> known = without_new_sensors(tree, state_.map.sensors());
   return sample_normal_space(known ? *known : tree, kFineLeaves,
-                             prediction.predicted.sweep_motion(), cpu_, state_.unverified_weight);
+                             prediction.predicted.sweep_motion(), cpu_);
 }
 
 // By the LiDAR alone.
@@ -216,22 +229,12 @@ TrackedScan JointOdometry::register_coarsely(const Problem& problem, const View&
   const auto [fit, ambiguity] =
       view.blind ? RecoveryResult{first, {}}
                  : recover(coarse, problem.source, *view.tree, prediction, first);
-  TrackedScan tracked = {view.tree,
-                         few,
-                         fit,
-                         ambiguity,
-                         state_.running.after(fit),
-                         state_.wheels,
-                         state_.unverified_weight,
-                         state_.anchors};
-  // In a fast turn, a partial fit is most often a new wall in view, and the map needs this scan to
-  // go on. But a scan that cannot be deskewed may fit falsely, so its pose is not valid.
-  tracked.low_confidence =
-      prediction.sweep_s <= 0 && state_.running.is_partial(fit) && fit.motion.turns_fast();
-  return tracked;
+  return {view.tree,        few,           fit, ambiguity, state_.running.after(fit), state_.wheels,
+          state_.stiffness, state_.anchors};
 }
 
-void JointOdometry::put_to_vote(const View& view, const Motion& expected, TrackedScan& tracked) {
+void JointOdometry::put_to_vote(const View& view, const Motion& expected,
+                                const SearchWindow& window, TrackedScan& tracked) {
   const auto timer = time_stage("vote");
   const bool starting = tracked.first_keyframe.has_value();
   const Poll poll = {
@@ -245,8 +248,24 @@ void JointOdometry::put_to_vote(const View& view, const Motion& expected, Tracke
       starting || state_.uncontested_s < kOptions.contested_s,
       !starting && state_.needless_s + state_.since_accepted_s < kOptions.needless_s};
   const Forest forest = tracked.first_keyframe ? Forest{*tracked.first_keyframe} : keyframes();
-  if (const auto vote = hold_vote(poll, forest, config_, tracked.anchors.current, cpu_))
-    tracked.follow(*vote, *view.input.scan, builder_);
+  Anchor anchor = tracked.anchors.current;
+  const auto vote = hold_vote(poll, forest, config_, anchor, cpu_);
+  if (!vote) return;
+  if (vote->consensus.overruled) {
+    // That erases the map. So it must pass the test, and except at a start in two scans in a row.
+    const Motion& registered = tracked.registration.motion;
+    const HypothesisTest test({*tracked.coarse_leaves, forest, config_, view.input.deadline, cpu_},
+                              *tracked.tree, registered.sweep_motion(), window);
+    const double odds = odds_of_overruling(*vote, registered, test, tracked.stiffness.soundness());
+    const Vector6 way = log(registered.pose.inverse() * vote->motion.pose).normalized();
+    const bool is_seconded = state_.dissent && state_.dissent->dot(way) > kOptions.same_way_cosine;
+    if (odds < 0 || !(starting || is_seconded)) {
+      if (odds > -kClearOdds) tracked.dissent = way;
+      return;
+    }
+  }
+  tracked.anchors.current = anchor;
+  tracked.follow(*vote, *view.input.scan, builder_);
 }
 
 // Under a prior that is as tight as the recent motion allows.
@@ -255,11 +274,8 @@ void JointOdometry::register_finely(Problem problem, const Prediction& predictio
   const auto timer = time_stage("fine");
   if (tracked.first_keyframe || problem.deadline.passed()) return;
   Registration& fit = tracked.registration;
-  const Schedule schedule = fine_schedule_after(fit, problem.with(*tracked.coarse_leaves));
-  ProcessNoise noise =
+  const ProcessNoise noise =
       prediction.process_noise.after(fit.twist_change(prediction.last.motion), prediction.dt_s);
-  // The noise is not learnt along weak directions, though the objects can follow a manoeuvre there.
-  if (tracked.is_led_by_objects()) noise = noise.at_least({kManoeuvreNoise.linear, 0});
   // Wheels slip, so they are used only where the scan is weak, and its objects do not make up for
   // that.
   problem.on_wheels =
@@ -268,10 +284,11 @@ void JointOdometry::register_finely(Problem problem, const Prediction& predictio
       {prediction.last, prediction.dt_s, prediction.sweep_s, noise}, tracked.imu_verdict);
   if (problem.on_wheels) prior = tracked.wheels.added_to(prior);
   fit = tracked.vote && tracked.vote->is_binding
-            ? align_with_vote(problem, schedule, prior, fit.motion, *tracked.vote,
-                              prediction.sweep_s, state_.facing_leaves)
-            : align(problem, schedule, prior, fit.motion);
-  tracked.unverified_weight = schedule.unverified_weight;
+            ? align_with_vote(problem, prior, fit.motion, *tracked.vote, prediction.sweep_s,
+                              state_.facing_leaves)
+            : align(problem, kFine, prior, fit.motion);
+  tracked.stiffness = tracked.stiffness.followed_by(Stiffness::measured(problem, fit));
+  tracked.missed_skew = prediction.sweep_s * (fit.motion.twist - prediction.predicted.twist);
 }
 
 Estimate JointOdometry::commit(const View& view, const std::optional<TrackedScan>& tracked) {

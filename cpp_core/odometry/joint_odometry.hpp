@@ -32,7 +32,8 @@ class JointOdometry final : public Estimator {
   SourceLeaves sample(const Tree& tree, const Prediction& prediction);
   TrackedScan register_coarsely(const Problem& problem, const View& view,
                                 const Prediction& prediction);
-  void put_to_vote(const View& view, const Motion& expected, TrackedScan& tracked);
+  void put_to_vote(const View& view, const Motion& expected, const SearchWindow& window,
+                   TrackedScan& tracked);
   void register_finely(Problem problem, const Prediction& prediction, TrackedScan& tracked);
 
   Estimate commit(const View& view, const std::optional<TrackedScan>& tracked);

@@ -45,11 +45,9 @@ bool update_local_map(const ScanInput& input, const TrackedScan& tracked, const 
     return false;
   const Candidate best = state.candidates.take_best();
   const bool rebuild = best.scan && !input.deadline.passed();
-  // Keyframes from a degenerate stretch disagree about where the first thing to come into view is.
-  const bool degenerate = state.degenerate && !state.wheels.accepted();
-  if (degenerate && weak_hold) map.drop_degenerate();
   map.add(rebuild ? builder.build(*best.scan, best.motion.sweep_motion()) : best.tree,
-          best.motion.pose, degenerate);
+          best.motion.pose);
+  map.share_planes(builder);
   return true;
 }
 

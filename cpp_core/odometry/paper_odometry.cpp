@@ -12,16 +12,17 @@ struct PaperOptions {
   int iterations = 15;
   std::size_t smoothed_poses = 10;  // the paper's n
   double lost_below_matched_share = 0.2;
+  double degenerate_below = 0.012;  // the resistance that wrong normals give a bare corridor
 };
 constexpr PaperOptions kOptions;
 
 // The paper has no status. This one only reports: it changes nothing in the estimate.
 void decide_status(const RigidRegistration& fit, Estimate& estimate) {
-  const WeakDirections weak = find_weak_directions(fit.residuals, 0);
+  const WeakDirections weak = find_weak_directions(fit.residuals);
   if (fit.overlap.matched_share < kOptions.lost_below_matched_share) {
     estimate.status = Status::kLost;
     estimate.reason = "the scan does not fit the map";
-  } else if (!weak.weights.empty() && weak.weights[0] == 0) {
+  } else if (weak.least_resistance <= kOptions.degenerate_below) {
     estimate.mark_degenerate(weak.directions[0]);
   }
 }
@@ -67,6 +68,7 @@ Matrix6 PaperOdometry::register_tree(const Tree& tree, const Deadline& deadline,
   const Matrix6 rounding = 1e-5 * information.diagonal().asDiagonal();
   estimate.motion.pose = fit.pose;
   estimate.pose_covariance = inverse(information + rounding);
+  estimate.bound_covariance = estimate.pose_covariance;
   estimate.matched_share = fit.overlap.matched_share;
   decide_status(fit, estimate);
   return information;

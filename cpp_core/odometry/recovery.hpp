@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "registration/registration.hpp"
+#include "registration/search.hpp"
 
 namespace mad_icp {
 
@@ -25,6 +25,11 @@ struct Prediction {
   double sweep_s;
   ProcessNoise process_noise;
   RunningFitness running;
+  double last_dt_s;  // before `last`
+
+  [[nodiscard]] SearchWindow window() const {
+    return window_after(last.motion, predicted, dt_s, process_noise);
+  }
 };
 
 struct RecoveryResult {

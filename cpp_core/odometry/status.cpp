@@ -4,7 +4,6 @@
 #include <cmath>
 
 #include "odometry/dead_reckoning.hpp"
-#include "odometry/voted_registration.hpp"
 
 namespace mad_icp {
 namespace {
@@ -67,6 +66,7 @@ Estimate report_part(const TrackingState& state) {
   Estimate estimate = state.published;
   estimate.motion.pose = advance(estimate.motion.pose, dt_s * estimate.motion.twist);
   estimate.pose_covariance += dt_s * dt_s * estimate.twist_covariance;
+  estimate.bound_covariance += dt_s * dt_s * estimate.twist_covariance;
   estimate.shape = {};
   estimate.new_keyframe = false;
   return estimate;
@@ -80,9 +80,9 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
 
   const Registration& fit = tracked->registration;
   Estimate estimate = by_registration(fit, state);
-  auto open = tracked->open_direction();
-  if (tracked->vote && tracked->is_voted())
-    open = vague_direction(fit, *tracked->vote, state.filtered_twist.head<3>().norm());
+  const Integrity integrity = tracked->integrity();
+  estimate.bound_covariance = integrity.covariance;
+  auto open = integrity.open_direction;
   if (!open && !tracked->first_keyframe)
     open = implausible_direction(fit, state.published.motion, input.dt_s);
   if (open)
@@ -90,16 +90,15 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
                              tracked->open_direction() ? open_variance(state) : kUnknownVariance);
   if (open && !state.has_tracked && !state.is_carried())
     estimate.twist_covariance += kUnknownVariance * *open * open->transpose();
-  if (tracked->vote && tracked->vote->consensus.rival) {
-    estimate.mark_degenerate(*tracked->vote->consensus.rival);
+  if (const auto rival = tracked->vote ? tracked->vote->consensus.rival : tracked->dissent) {
+    estimate.mark_degenerate(*rival);
     estimate.reason = "things in view may be moving, and it is not clear which stand still";
   }
-  if (tracked->ambiguity) {
+  // Along a direction that is open anyway, any place fits.
+  if (tracked->ambiguity && !(open && std::abs(open->dot(*tracked->ambiguity)) > M_SQRT1_2)) {
     estimate.mark_degenerate(*tracked->ambiguity);
     estimate.reason = "the scan may fit the map in another place too";
   }
-  if (tracked->low_confidence)
-    estimate.mark_lost("in a fast turn, the scan fits the map only in part");
 
   if (estimate.status == Status::kTracking && !state.imu.carries())
     estimate.twist_covariance = state.twist_noise.covariance(estimate.twist_covariance);

@@ -2,18 +2,6 @@
 
 namespace mad_icp {
 
-std::optional<Vector6> TrackedScan::open_direction() const {
-  if (is_voted()) return std::nullopt;
-  const Localizability& localizability = registration.localizability;
-  // On bare walls, the noise of a dense sensor can pass for so many leaves.
-  const bool is_bare =
-      vote && vote->objects->structure().is_enclosed() && vote->objects->all().empty();
-  if (localizability.leaves < (is_bare ? 2 : 1) * kWellLocalizedLeaves)
-    return localizability.weakest;
-  if (vote && vote->doubts_leaves) return vote->objects->structure().free_motions().front();
-  return std::nullopt;
-}
-
 Anchor TrackedScan::as_anchor(const View& view) const {
   Anchor anchor = {view.input.scan, coarse_leaves, registration.motion};
   if (vote && !vote->consensus.overruled) {

@@ -5,6 +5,7 @@
 
 #include "inertial/imu_fusion.hpp"
 #include "odometry/initialization.hpp"
+#include "odometry/integrity.hpp"
 #include "odometry/recovery.hpp"
 #include "odometry/view.hpp"
 #include "odometry/vote.hpp"
@@ -18,11 +19,13 @@ struct TrackedScan {
   std::optional<Vector6> ambiguity;  // the direction to another place where it fits too
   RunningFitness running;            // with this scan
   Wheels wheels;                     // after their check against this scan
-  double unverified_weight = 0;      // see Weighting
+  Stiffness stiffness;               // with this scan
   Anchors anchors;
   std::optional<Vote> vote = {};
   ImuVerdict imu_verdict = {};
-  bool low_confidence = false;
+  std::optional<Vector6> dissent = {};    // to where a vote that was not followed would put it
+  Vector6 missed_skew = Vector6::Zero();  // see integrity_of
+  bool shows_speed = false;               // see Initialization
   std::optional<Keyframe> first_keyframe = {};  // if the map that it fits is a new one
 
   [[nodiscard]] bool is_voted() const { return vote && vote->consensus.is_trusted(); }
@@ -30,12 +33,14 @@ struct TrackedScan {
   [[nodiscard]] bool is_led_by_objects() const {
     return vote && vote->consensus.is_fairly_supported();
   }
-  // Among scattered trees, few leaves of one scan meet those of the next. The objects still do.
-  [[nodiscard]] bool is_shown_by_objects() const {
-    return vote && vote->is_binding && vote->consensus.support >= 1 && !vote->consensus.overruled;
+  [[nodiscard]] Integrity integrity() const {
+    return integrity_of(registration, stiffness.least_soundness(), vote, missed_skew);
   }
-  // The direction that neither its objects nor its leaves fix, if there is one.
-  [[nodiscard]] std::optional<Vector6> open_direction() const;
+  // The direction that neither its objects nor its leaves fix, however smoothly it moves.
+  [[nodiscard]] std::optional<Vector6> open_direction() const {
+    return integrity_of(registration, stiffness.least_soundness(), vote, Vector6::Zero())
+        .open_direction;
+  }
   [[nodiscard]] Anchor as_anchor(const View& view) const;
 
   // Takes the motion that the objects chose. If they overruled, the map begins anew with this scan,

@@ -12,16 +12,19 @@ struct TrackingOptions {
   // How long only the old map is tried, before a new one may begin. Only clear views count.
   int relocalization_scans = 3;
   double relocalization_s = 0.5;
-  double twist_filter_s = 0.4;
   double in_sight_support = 0.25;
 };
 constexpr TrackingOptions kOptions;
 
-Mode next_mode(Mode mode, const Estimate& estimate, const std::optional<TrackedScan>& tracked) {
+Mode next_mode(const TrackingState& state, const Estimate& estimate,
+               const std::optional<TrackedScan>& tracked) {
+  const Mode mode = state.mode;
   if (mode == Mode::kEmpty) return Mode::kInitializing;
   if (!tracked) return mode == Mode::kInitializing ? Mode::kInitializing : Mode::kLost;
   if (estimate.status == Status::kLost) return Mode::kRejoining;
-  return tracked->ambiguity ? Mode::kAmbiguous : Mode::kTracking;
+  // A moment after a sure pose, the map is worth more than a fresh start.
+  const bool is_fresh = tracked->first_keyframe || state.accepted_dt_s >= kLongGap_s;
+  return tracked->ambiguity && is_fresh ? Mode::kAmbiguous : Mode::kTracking;
 }
 
 bool sees_objects(const TrackedScan& tracked) {
@@ -35,7 +38,7 @@ void begin_map(const Keyframe& first, const Vector6& twist, TrackingState& state
   state.map.add(first.tree, first.pose);
   state.pose_hold = PoseHold(first.pose);
   state.process_noise = kManoeuvreNoise;
-  state.filtered_twist = twist;
+  state.coasting.restart(twist);
   state.twist_noise = {};
 }
 
@@ -46,7 +49,9 @@ void remember_surroundings(const View& view, const TrackedScan& tracked, Trackin
                 : Visibility::of(*tracked.tree);
   state.facing_leaves = vote ? tracked.registration.localizability.leaves : 0;
   state.uncontested_s += state.since_accepted_s;
-  if (tracked.first_keyframe || (vote && vote->is_contested())) state.uncontested_s = 0;
+  if (vote && vote->objects->structure().is_enclosed() &&
+      (vote->is_contested() || vote->consensus.overruled))
+    state.uncontested_s = 0;
   state.needless_s += state.since_accepted_s;
   if (vote) state.needless_s = !vote->is_binding && tracked.is_voted() ? 0 : INFINITY;
   state.anchors = tracked.anchors;
@@ -85,11 +90,12 @@ void accept(const View& view, const TrackedScan& tracked, TrackingState& state) 
   remember_surroundings(view, tracked, state);
   state.running = tracked.running;
   state.wheels = tracked.wheels;
-  state.unverified_weight = tracked.unverified_weight;
+  state.stiffness = tracked.stiffness;
+  state.dissent = tracked.dissent;
   state.estimate = {fit.motion, relative_to_map(inverse(fit.information)),
                     jitter_after(state.estimate.jitter_s, dt_s, state.accepted_dt_s)};
-  state.filtered_twist +=
-      (1 - std::exp(-dt_s / kOptions.twist_filter_s)) * (fit.motion.twist - state.filtered_twist);
+  state.coasting.add(fit.motion.twist, dt_s);
+  if (tracked.shows_speed) state.coasting.confirm_speed();
   state.twist_noise.add(fit.motion.twist);
   state.accepted_dt_s = dt_s;
   state.since_accepted_s = state.unfit_s = 0;
@@ -97,13 +103,14 @@ void accept(const View& view, const TrackedScan& tracked, TrackingState& state) 
   state.weak = !fit.weak.directions.empty();
   state.degenerate = !fit.localizability.unconstrained.empty() && !tracked.is_voted();
 
-  if (!state.degenerate || state.is_carried() || sees_objects(tracked)) return;
-  // The last twist before a direction degenerates is the noisiest. Its recent mean carries better.
-  Motion& motion = state.estimate.motion;
-  for (const Vector6& direction : fit.localizability.unconstrained) {
-    motion.twist += direction.dot(state.filtered_twist - motion.twist) * direction;
-    motion.acceleration -= direction.dot(motion.acceleration) * direction;
-  }
+  if (state.is_carried()) return;
+  // By all that the estimate has gone by, sure or not.
+  const Integrity integrity =
+      integrity_of(fit, 1, tracked.is_voted() ? tracked.vote : std::nullopt, Vector6::Zero());
+  if (!integrity.open_direction) return;
+  state.coasting.damp(fit.weak, integrity.openness, dt_s, state.estimate.motion);
+  if (state.degenerate && !sees_objects(tracked))
+    state.coasting.carry(fit.localizability.unconstrained, state.estimate.motion);
 }
 
 void reject(const View& view, TrackingState& state) {
@@ -127,9 +134,10 @@ void reject(const View& view, TrackingState& state) {
 
 bool conclude(const View& view, const Estimate& estimate, const std::optional<TrackedScan>& tracked,
               TrackingState& state) {
-  state.mode = next_mode(state.mode, estimate, tracked);
+  state.mode = next_mode(state, estimate, tracked);
   state.published = estimate;
   state.has_tracked |= estimate.status == Status::kTracking;
+  if (state.has_tracked) state.coasting.confirm_speed();
   state.bootstrap.reset();
   if (state.mode != Mode::kInitializing) state.lead_s = 0;
   const bool timed_out = state.unfit_scans >= kOptions.relocalization_scans &&

@@ -7,6 +7,7 @@
 
 #include "landmarks/body_watch.hpp"
 #include "map/candidates.hpp"
+#include "odometry/coasting.hpp"
 #include "odometry/pose_hold.hpp"
 #include "odometry/sweep_joiner.hpp"
 #include "odometry/tracked_scan.hpp"
@@ -43,16 +44,17 @@ struct TrackingState {
 
   // As of the last scan that fitted.
   StateEstimate estimate;
-  Vector6 filtered_twist = Vector6::Zero();  // low-pass
+  Coasting coasting;
   ProcessNoise process_noise = kManoeuvreNoise;
   RunningFitness running;
-  double unverified_weight = 0;
-  bool weak = false;  // see WeakDirections
+  Stiffness stiffness;
+  std::optional<Vector6> dissent;  // see TrackedScan
+  bool weak = false;               // see WeakDirections
   bool degenerate = false;
-  double uncontested_s = 0;      // since a vote last saw something move
-  double needless_s = INFINITY;  // since a vote only bore the leaves out, if the last one did
-  double facing_leaves = 0;      // see Localizability
-  double accepted_dt_s = 0;      // between that scan and the one that fitted before it
+  double uncontested_s = INFINITY;  // since a vote last saw something move
+  double needless_s = INFINITY;     // since a vote only bore the leaves out, if the last one did
+  double facing_leaves = 0;         // see Localizability
+  double accepted_dt_s = 0;         // between that scan and the one that fitted before it
   Wheels wheels;
   PoseHold pose_hold;
   TwistNoise twist_noise;

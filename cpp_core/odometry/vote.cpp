@@ -3,21 +3,22 @@
 #include <algorithm>
 #include <utility>
 
-#include "registration/search_window.hpp"
-
 namespace mad_icp {
 namespace {
 
 struct VoteOptions {
-  // A direction that resists more needs no vote. A lorry's back adds to the resistance.
+  // A direction needs no vote if it resists more, or if so many places hold it. Where things move,
+  // a lorry's back or a crowd adds to both.
   double most_resistance = 0.07;
   double most_contested_resistance = 0.2;
-  std::size_t least_places = 12;
+  std::size_t least_places = 6;
+  std::size_t least_contested_places = 12;
+  // Of the points, between walls and in the open.
+  double most_enclosed_protruding = 0.27;
+  double most_protruding = 0.42;
   double place_ranges = 0.3;  // the size of a place, in mean ranges
   double parting_s = 0.25;    // until what travels with the sensor has parted from the rest
   double longest_room_m = 20;
-  double surprising_m = 0.2;  // from the prediction
-  double lasting_support = 0.8;
   double as_expected_m = 0.1;
   // Corrections.
   double least_correction_m = 0.04;
@@ -25,7 +26,11 @@ struct VoteOptions {
   double correction_sigma_m = 0.2;  // what the objects show more vaguely is taken only in part
   double first_sigma_m = 1.5;       // more, while the speed is unknown
   double twist_sigma = 0.5;         // in m/s and rad/s
-  double same_twist_s = 0.5;        // an anchor that is younger had about the twist of the scan
+  // Against the leaves, in log odds. A crowd wins their test too, so it counts only so far.
+  double odds_per_vote = 2;
+  double most_votes = 3;
+  double most_leaf_odds = 3;
+  double same_twist_s = 0.5;  // an anchor that is younger had about the twist of the scan
 };
 constexpr VoteOptions kOptions;
 
@@ -40,18 +45,20 @@ bool rests_on_few_places(const Poll& poll, const Forest& forest, const Config& c
                      std::abs(way.dot(as_vector(leaf.normal))) < kFacingCosine);
     if (!slides.back()) means.emplace_back(as_vector(leaf.mean));
   }
-  if (means.size() < kOptions.least_places) return true;
+  const std::size_t enough =
+      poll.was_contested ? kOptions.least_contested_places : kOptions.least_places;
+  if (means.size() < enough) return true;
   const SourceLeaves facing = without(leaves, slides);
   Matcher matcher(facing, forest, cpu);
   matcher.match(poll.fit.motion, radius_for(config, 1));
   std::vector<Point> places;
   const double place_m = kOptions.place_ranges * poll.mean_range_m;
-  for (std::size_t i = 0; i < means.size() && places.size() < kOptions.least_places; ++i) {
+  for (std::size_t i = 0; i < means.size() && places.size() < enough; ++i) {
     const auto is_near = [&](const Point& place) { return (place - means[i]).norm() < place_m; };
     if (matcher.is_confirmed(i) && std::none_of(places.begin(), places.end(), is_near))
       places.push_back(means[i]);
   }
-  return places.size() < kOptions.least_places;
+  return places.size() < enough;
 }
 
 bool needs_vote(const Poll& poll, const Forest& forest, const Config& config, Cpu& cpu) {
@@ -87,21 +94,13 @@ void choose_twist(const Poll& poll, Vote& vote, Anchor& anchor) {
   take(vote.motion);
 }
 
-// At a start, what travels with the sensor has not yet parted from the rest. And after a surprise,
-// the twist takes a scan to follow the pose.
-bool is_premature(const Consensus& consensus, const Pose& predicted, double anchor_age_s) {
-  const bool may_part =
-      consensus.has(Standing::kUnproven) || (consensus.support < 1 && !consensus.standings.empty());
-  return (anchor_age_s < kOptions.parting_s && may_part) ||
-         (consensus.is_fairly_supported() &&
-          consensus.fit.is_far_from(predicted, kOptions.surprising_m));
-}
-
-// In a corridor, one loose object proves nothing, unless it carries on a motion that was known.
+// Between bare walls the leaves show nothing. And in a corridor, one loose object proves nothing,
+// unless it carries on a motion that was known.
 bool doubts_leaves(const Vote& vote, bool was_tracking) {
-  if (vote.is_contested()) return !vote.consensus.is_fairly_supported();
+  if (vote.is_contested()) return true;
   if (!vote.objects->structure().is_enclosed()) return false;
   const std::vector<Standing>& standings = vote.consensus.standings;
+  if (standings.empty()) return true;
   const bool needs_proof =
       !was_tracking && vote.objects->structure().length_m() > kOptions.longest_room_m;
   for (std::size_t i = 0; i < standings.size(); ++i) {
@@ -175,6 +174,10 @@ std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Conf
   choose_twist(poll, vote, anchor);
   vote.objects = std::make_shared<const Objects>(poll.scan.scan->points, vote.motion,
                                                  std::move(structure), poll.mean_range_m, cpu);
+  // Where the planes explain so little, the objects are scraps of curved or broken surfaces.
+  if (vote.objects->protruding_share() >
+      (enclosed ? kOptions.most_enclosed_protruding : kOptions.most_protruding))
+    return std::nullopt;
   if (!anchor.objects) {
     const Anchor seen = {nullptr, nullptr, fit.motion, vote.objects};
     anchor.objects =
@@ -188,17 +191,8 @@ std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Conf
   const double reach_m = std::min(1 + kTopSpeed_m_per_s * anchor.age_s, poll.mean_range_m);
   Consensus& consensus = vote.consensus = find_consensus(
       *vote.objects, *anchor.objects, to_anchor * fit.motion.pose, to_anchor * expected, reach_m);
-  // Objects that are seen by few points come and go. It takes less to keep the trust than to win
-  // it.
-  if (poll.was_tracking && !vote.is_contested() && consensus.support >= kOptions.lasting_support)
-    consensus.support = 1;
-  const Pose predicted = advance(
-      consensus.fit.pose, vote.free * log(consensus.fit.pose.inverse() * to_anchor * expected));
-  if (!consensus.rival && is_premature(consensus, predicted, anchor.age_s))
-    consensus.rival = freest;
 
   vote.motion.pose = anchor.motion.pose * consensus.fit.pose;
-  vote.planes = vote.objects->structure().against(anchor.objects->structure(), consensus.fit.pose);
   vote.doubts_leaves = doubts_leaves(vote, poll.was_tracking);
   const bool was_searched = poll.after_gap && fit.localizability.leaves >= kWellLocalizedLeaves;
   vote.is_binding = vote.is_contested() || consensus.outvotes_leaves ||
@@ -206,6 +200,17 @@ std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Conf
   correct(poll, expected, vote, anchor);
   if (consensus.overruled && !consensus.rival) consensus.rival = freest;
   return vote;
+}
+
+double odds_of_overruling(const Vote& vote, const Motion& registered, const HypothesisTest& test,
+                          double soundness) {
+  // The error has built up since the anchor, so a leap says only so much against the objects.
+  const Motion voted = {vote.motion.pose, registered.twist, registered.acceleration};
+  const Consensus& consensus = vote.consensus;
+  return kOptions.odds_per_vote * std::min(consensus.lead, kOptions.most_votes) *
+             consensus.support +
+         soundness * std::max(test.evidence(voted, registered), -kOptions.most_leaf_odds) +
+         std::clamp(test.prior(voted, registered), -2 * kClearOdds, 0.0);
 }
 
 }  // namespace mad_icp

@@ -6,7 +6,7 @@
 
 #include "landmarks/anchors.hpp"
 #include "landmarks/consensus.hpp"
-#include "registration/registration.hpp"
+#include "registration/hypothesis_test.hpp"
 
 namespace mad_icp {
 
@@ -28,10 +28,10 @@ struct Vote {
   Motion motion;  // the winner, with the twist that the objects were deskewed by
   std::shared_ptr<const Objects> objects;
   Matrix6 free = Matrix6::Zero();          // the projection onto the motions that were voted on
-  PoseEquations planes = {};               // of the structure against that of the anchor
   Matrix18 covariance = Matrix18::Zero();  // along those motions, if it starts or overrules
   bool is_binding = false;                 // else the leaves are better left to themselves
-  bool doubts_leaves = false;  // those that face the free motions may all be of people or traffic
+  bool doubts_leaves =
+      false;  // those that face the free motions may all be of people, traffic or noise
 
   [[nodiscard]] bool is_contested() const { return consensus.has(Standing::kMoving); }
   // The motion under which the objects lie where they would under the `other` one.
@@ -42,5 +42,10 @@ struct Vote {
 // Brings the `anchor` up to date: its objects, and its twist if that was wrong.
 std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Config& config,
                               Anchor& anchor, Cpu& cpu);
+
+// The log odds that a vote which would overrule is right, and the `registered` motion wrong. The
+// leaves have a say as far as they are sound.
+double odds_of_overruling(const Vote& vote, const Motion& registered, const HypothesisTest& test,
+                          double soundness);
 
 }  // namespace mad_icp

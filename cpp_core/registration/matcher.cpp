@@ -6,6 +6,7 @@ namespace mad_icp {
 namespace {
 
 constexpr std::size_t kBlocksInChunk = 4;
+constexpr double kSameSurface = 0.9;  // the cosine under which a door frame is not its wall
 
 template <int N>
 Eigen::Matrix<double, N, 1> widened(const float (&values)[N]) {
@@ -89,7 +90,7 @@ Overlap Matcher::match(const Motion& motion, const RangeThreshold& radius) {
   views.reserve(forest_.size());
   for (const Keyframe& keyframe : forest_) {
     views.push_back({keyframe.tree->nodes.data(), keyframe.tree->leaves.data(),
-                     to_rigid(keyframe.pose.inverse() * motion.pose)});
+                     to_rigid(keyframe.pose.inverse() * motion.pose), keyframe.is_shared});
   }
   const MatchTask task = {views.data(),
                           static_cast<int>(views.size()),
@@ -119,6 +120,29 @@ bool Matcher::is_confirmed(std::size_t leaf) const {
     return matches.weight[leaf % kBlockSize] > 0 &&
            matches.agreement[leaf % kBlockSize] > kLikeSurfaces;
   });
+}
+
+std::vector<std::optional<float>> Matcher::fits_of(const std::vector<Leaf>& deskewed,
+                                                   const RangeThreshold& kernel) const {
+  std::vector<std::optional<float>> fits(deskewed.size());
+  for (std::size_t leaf = 0; leaf < deskewed.size(); ++leaf) {
+    const auto mean = as_vector(deskewed[leaf].mean);
+    const auto width_m = static_cast<float>(kernel.metres + kernel.ratio * mean.norm());
+    const std::size_t i = leaf % kBlockSize;
+    for (std::size_t k = 0; k < forest_.size(); ++k) {
+      const MatchBlock& matches = matches_[leaf / kBlockSize * forest_.size() + k];
+      if (matches.weight[i] == 0) continue;
+      const Eigen::Vector3f normal(matches.normal[0][i], matches.normal[1][i],
+                                   matches.normal[2][i]);
+      const float widths = (normal.dot(mean) - matches.offset[i]) / width_m;
+      const float root = 1 / (1 + widths * widths);
+      // A normal that is not verified may just be wrong.
+      const double likeness =
+          matches.agreement[i] < 0 ? 1 : ramp(matches.agreement[i], kSameSurface, 1);
+      fits[leaf] = std::max(fits[leaf].value_or(0), static_cast<float>(likeness) * root * root);
+    }
+  }
+  return fits;
 }
 
 Residuals Matcher::linearize(const Motion& motion, const Weighting& weighting) const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <optional>
 #include <vector>
 
 #include "map/local_map.hpp"
@@ -51,6 +52,10 @@ class Matcher {
 
   // Whether the verified leaf of this index was matched to a like surface.
   [[nodiscard]] bool is_confirmed(std::size_t leaf) const;
+  // From 0 to 1, how well each leaf lies on its best partner, if it has any. `deskewed` are the
+  // leaves as they were matched.
+  [[nodiscard]] std::vector<std::optional<float>> fits_of(const std::vector<Leaf>& deskewed,
+                                                          const RangeThreshold& kernel) const;
 
  private:
   template <class Result, class Loop>

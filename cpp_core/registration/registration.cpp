@@ -8,23 +8,11 @@ namespace {
 
 struct RegistrationOptions {
   int steps_per_matching = 3;
-  // Along a weak direction the pose starts furthest off, and a narrow kernel would drop the few
-  // leaves that could bring it back. In rho_ker, as all widths.
-  double first_facing_width = 2;
-  double facing_width = 1.4;
   double constraint_weight = 1e7;
   // The growth with range, for each rho_ker of width.
   double kernel_noise_ratio = 0.004;
   double kernel_reach_ratio = 0.01;
   double radius_reach_ratio = 0.02;
-  // The fine schedule, from clean surfaces to rough ones.
-  double clean_rms = 0.25;  // in rho_ker
-  double rough_rms = 0.55;
-  double foliage_verified_share = 0.08;
-  double built_verified_share = 0.2;
-  double clean_width = 0.7;
-  double rough_extra_width = 1.3;
-  double settled_per_width_m = 0.02;
   // The noise of the leaves.
   double independent_leaves = 1000;
   double most_independent_share = 0.5;
@@ -61,6 +49,7 @@ double take_step(const Problem& problem, const Residuals& residuals, const Motio
   equations.gradient += per_leaf * residuals.equations.gradient;
   fit.information = equations.hessian;
   fit.scan_information = per_leaf * residuals.equations.hessian.topLeftCorner<6, 6>();
+  fit.verified_information = per_leaf * fit.localizability.verified_hessian;
   if (!problem.on_wheels)
     constrain_to_prior(fit.localizability.unconstrained, fit.motion, prior.expected(), equations);
   const Vector18 step = -solve(equations.hessian, equations.gradient);
@@ -81,28 +70,27 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
   for (int matching = 0; matching < schedule.max_matchings; ++matching) {
     fit.overlap = matcher.match(fit.motion, radius_for(problem.config, width));
     const Weighting weighting = {Loss::kGemanMcClure, kernel_for(problem.config, width),
-                                 problem.timed, schedule.unverified_weight};
+                                 problem.timed};
     Residuals residuals = matcher.linearize(fit.motion, weighting);
-    fit.weak = find_weak_directions(residuals, problem.source.verified_share());
-    const double facing_width =
-        std::max(width, matching == 0 ? kOptions.first_facing_width : kOptions.facing_width);
-    const Weighting facing = {weighting.loss, kernel_for(problem.config, facing_width),
+    fit.weak = find_weak_directions(residuals);
+    const Weighting facing = {weighting.loss,
+                              kernel_for(problem.config, std::max(width, kFacingWidth)),
                               weighting.with_motion, 0, fit.weak.directions};
 
     double travel_m = 0;
     for (int step = 0; step < kOptions.steps_per_matching; ++step) {
       if (step > 0) residuals = matcher.linearize(fit.motion, weighting);
-      fit.localizability = {};
+      fit.localizability = {{}, 1e9, residuals.equations.hessian.topLeftCorner<6, 6>()};
       if (!fit.weak.directions.empty()) {
-        fit.localizability = restrict_to_constraining_leaves(
-            fit.weak, matcher.linearize(fit.motion, facing), problem.was_degenerate, residuals);
+        fit.localizability =
+            weigh_weak_directions(fit.weak, matcher.linearize(fit.motion, facing),
+                                  problem.soundness, problem.source.verified_share(), residuals);
       }
       const double step_m = take_step(problem, residuals, prior, fit);
       travel_m += step_m;
       if (step_m < schedule.settled_m / 10 || problem.deadline.passed()) break;
     }
     fit.fitness = residuals.fitness;
-    fit.rms_m = residuals.rms_m;
     fit.balanced_fitness = balanced_fitness_of(residuals, problem.source);
     if ((width <= schedule.last_width && travel_m < schedule.settled_m) ||
         problem.deadline.passed())
@@ -113,16 +101,6 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
   fit.evidence = {fit.evidence.hessian + observed.hessian,
                   fit.evidence.gradient + observed.gradient};
   return fit;
-}
-
-Schedule fine_schedule_after(const Registration& coarse, const Problem& problem) {
-  const double roughness =
-      ramp(coarse.rms_m / problem.config.rho_ker, kOptions.clean_rms, kOptions.rough_rms);
-  const double unverified_weight =
-      roughness * ramp(problem.source.verified_share(), kOptions.foliage_verified_share,
-                       kOptions.built_verified_share);
-  const double width = kOptions.clean_width + kOptions.rough_extra_width * unverified_weight;
-  return {width, width, 4, kOptions.settled_per_width_m * width, unverified_weight};
 }
 
 RangeThreshold kernel_for(const Config& config, double width) {

@@ -16,12 +16,12 @@ struct Problem {
   const Config& config;
   const Deadline& deadline;
   Cpu& cpu;
-  bool timed = false;           // whether the leaves' times say anything about the motion
-  bool was_degenerate = false;  // then it takes more evidence to end the degeneracy
-  bool on_wheels = false;       // then the prior has measured the degenerate directions
+  bool timed = false;      // whether the leaves' times say anything about the motion
+  double soundness = 0;    // of the leaves along weak directions; see stiffness.hpp
+  bool on_wheels = false;  // then the prior has measured the degenerate directions
 
   [[nodiscard]] Problem with(const SourceLeaves& others) const {
-    return {others, forest, config, deadline, cpu, timed, was_degenerate, on_wheels};
+    return {others, forest, config, deadline, cpu, timed, soundness, on_wheels};
   }
 };
 
@@ -30,25 +30,28 @@ struct Schedule {
   double first_width;
   double last_width;  // the kernel halves with each matching, down to this
   int max_matchings;
-  double settled_m;          // matches hold while the leaves have moved less than this
-  double unverified_weight;  // see Weighting
+  double settled_m;  // matches hold while the leaves have moved less than this
 };
 
-constexpr Schedule kWide = {8, 2, 8, 0.05, 0};
-constexpr Schedule kCoarse = {2, 2, 5, 0.05, 0};
+constexpr Schedule kWide = {8, 2, 8, 0.05};
+constexpr Schedule kCoarse = {2, 2, 5, 0.05};
+constexpr Schedule kFine = {0.9, 0.9, 4, 0.02};
+// Along a weak direction the pose starts furthest off, and a narrow kernel would drop the few
+// leaves that could bring it back.
+constexpr double kFacingWidth = 1.4;
 constexpr std::size_t kCoarseLeaves = 1500;
 constexpr std::size_t kFineLeaves = 6000;
 
 struct Registration {
   Motion motion;
-  Matrix18 information;      // the prior's and the scan's
-  Matrix6 scan_information;  // about the pose, from the scan alone
-  NormalEquations evidence;  // at `motion`: the scan's, and that of what the prior has observed
+  Matrix18 information;          // the prior's and the scan's
+  Matrix6 scan_information;      // about the pose, from the scan alone
+  Matrix6 verified_information;  // the same, if the leaves are not sound
+  NormalEquations evidence;      // at `motion`: the scan's, and that of what the prior has observed
   WeakDirections weak;
   Localizability localizability;
   Overlap overlap;
-  double fitness = 0;  // the share of the scan that lies on a like surface in the map
-  double rms_m = 0;
+  double fitness = 0;           // the share of the scan that lies on a like surface in the map
   double balanced_fitness = 0;  // see balanced_fitness_of
 
   // Since `earlier`, along the directions that are well measured. Noise along a weak one must not
@@ -63,11 +66,6 @@ constexpr double kLeastFitness = 0.08;  // of a scan that fits
 // Anytime: at the deadline it returns what it has, after one step at least.
 Registration align(const Problem& problem, const Schedule& schedule, const MotionPrior& prior,
                    const Motion& guess);
-
-// Clean walls reward a narrow kernel and strict normals. On a rough street, or with a roughly
-// calibrated sensor, a wider kernel and more of the unverified leaves do better. In foliage those
-// are noise. The coarse fit and the share of verified leaves tell which it is.
-Schedule fine_schedule_after(const Registration& coarse, const Problem& problem);
 
 // The kernel, and the match radius, at `width` times rho_ker.
 RangeThreshold kernel_for(const Config& config, double width);

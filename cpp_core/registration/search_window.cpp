@@ -12,8 +12,6 @@ struct WindowOptions {
   int most_steps_along = 20;
   int most_steps_across = 6;
   int most_steps_on_axis = 100;
-  double least_likelihood = 0.2;  // within the window, however sharp the manoeuvre
-  double other_centre_likelihood = 0.85;
   // How far the prediction can be off.
   double acceleration_m_per_s2 = 1.5;
   double speed_error_share = 0.3;
@@ -23,18 +21,18 @@ struct WindowOptions {
   double hard_braking_m_per_s2 = 5;
   double stops_at_once_m_per_s = 3;
   // How far it typically is.
+  double tail_power = 1.5;
   double typical_error_m = 0.2;
   double typical_error_rad = 0.1;
   double typical_travel_share = 0.05;
   double typical_noise_share = 0.35;  // of the process noise
   // Before the twist is known.
+  double rest_odds = 2.5;         // most starts are from rest
   double top_turn_rad_per_s = 3;  // beyond what registration reaches by itself
   double least_initial_rad = 0.3;
   double most_initial_rad = 1.6;
 };
 constexpr WindowOptions kOptions;
-
-constexpr Extent kAnywhere = {1e9, 1e9};
 
 }  // namespace
 
@@ -46,18 +44,14 @@ Motion SearchWindow::stepped(const Motion& motion, const Vector6& step) const {
   return motion.moved((Vector18() << step, twist_per_step * step, Vector6::Zero()).finished());
 }
 
-double SearchWindow::prior_likelihood(const Pose& pose) const {
-  double best = 0;
+double SearchWindow::log_prior(const Pose& pose) const {
+  double best = -INFINITY;
   for (const Motion& centre : centres) {
     const Pose apart = centre.pose.inverse() * pose;
     const Vector6 step = (Vector6() << apart.translation(), log(apart).tail<3>()).finished();
-    const double likely =
-        kOptions.least_likelihood +
-        (1 - kOptions.least_likelihood) / (1 + std::pow(typical_error.measure(step), 2) / 6);
-    const double reaches = reach.measure(step);
-    const double possible = 1 / (1 + 0.2 * reaches * reaches + 0.2 * std::pow(reaches, 8));
-    best = std::max(best, (&centre == centres.data() ? 1 : kOptions.other_centre_likelihood) *
-                              likely * possible);
+    best =
+        std::max(best, -kOptions.tail_power * std::log1p(std::pow(typical_error.measure(step), 2)) -
+                           std::pow(reach.measure(step), 4));
   }
   return best;
 }
@@ -98,12 +92,12 @@ SearchWindow window_after(const Motion& last, const Motion& predicted, double dt
   const Extent reach = {1 + speed_error * dt_s,
                         std::min(kOptions.least_reach_rad + kOptions.turn_error_rad_per_s * dt_s,
                                  kOptions.half_turn_rad)};
-  SearchWindow window = {{predicted}, reach, kAnywhere, 1 / dt_s, dt_s >= kLongGap_s};
+  const double slack_s2 = kOptions.typical_noise_share * dt_s * dt_s;
+  const Extent typical_error = {kOptions.typical_error_m + slack_s2 * process_noise.linear +
+                                    kOptions.typical_travel_share * speed * dt_s,
+                                kOptions.typical_error_rad + slack_s2 * process_noise.angular};
+  SearchWindow window = {{predicted}, reach, typical_error, 1 / dt_s, dt_s >= kLongGap_s};
   if (window.wide) {
-    const double slack_s2 = kOptions.typical_noise_share * dt_s * dt_s;
-    window.typical_error = {kOptions.typical_error_m + slack_s2 * process_noise.linear +
-                                kOptions.typical_travel_share * speed * dt_s,
-                            kOptions.typical_error_rad + slack_s2 * process_noise.angular};
     // A turn seldom lasts for seconds.
     const Vector6 straight = (Vector6() << last.twist.head<3>(), Vector3::Zero()).finished();
     window.centres.push_back({advance(last.pose, dt_s * straight), straight});
@@ -119,7 +113,8 @@ SearchWindow initial_window(const Motion& guess, double dt_s) {
   const Extent reach = {std::max(kTopSpeed_m_per_s * dt_s, 1.0),
                         std::min(kOptions.least_initial_rad + kOptions.top_turn_rad_per_s * dt_s,
                                  wide ? kOptions.half_turn_rad : kOptions.most_initial_rad)};
-  return {{guess}, reach, kAnywhere, 0, wide};
+  return {{guess}, reach, {kTopSpeed_m_per_s / 2 * dt_s, kOptions.turn_error_rad_per_s * dt_s},
+          0,       wide,  wide ? 0 : kOptions.rest_odds};
 }
 
 }  // namespace mad_icp

@@ -25,11 +25,11 @@ struct SearchWindow {
   Extent typical_error;         // of the centres
   double twist_per_step;        // 1 / gap if the skew changes with the pose, else 0
   bool wide;                    // after a long gap: it may hold several places that look alike
+  double margin = 0;            // the log odds by which a first guess must be beaten
 
   [[nodiscard]] Motion stepped(const Motion& motion, const Vector6& step) const;
-  // 1 at the first centre, less where it would take a sharp manoeuvre, and next to nothing beyond
-  // reach.
-  [[nodiscard]] double prior_likelihood(const Pose& pose) const;
+  // Zero at a centre. Up to the reach, it has the heavy tails of Student's distribution.
+  [[nodiscard]] double log_prior(const Pose& pose) const;
 };
 
 // Turns about each of the `axes`, and shifts over the plane of the last two, about `step_m` apart

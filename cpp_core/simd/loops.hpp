@@ -9,7 +9,7 @@
 
 namespace mad_icp {
 
-constexpr int kMaxKeyframes = 32;
+constexpr int kMaxKeyframes = 33;  // with the tree that they share
 constexpr int kMaxWeakDirections = 3;
 constexpr int kBlockSize = 64;  // leaves that descend a tree together, to hide memory latency
 constexpr int kDroppedRank = 1023;
@@ -74,6 +74,7 @@ struct KeyframeView {
   const Node* nodes;
   const Leaf* leaves;
   Rigid from_sensor;
+  bool lends_planes = false;  // to source leaves that have none of their own
 };
 
 // Whose normal a pair's distance is measured along. Two leaves lie a little apart on their surface,

@@ -49,9 +49,16 @@ inline void match_keyframe(const KeyframeView& keyframe, Normals normals, const 
     }
     store3(matches.normal, i, normal);
     store(matches.offset + i, dot(normal, load3(points, i) - apart));
-    store(matches.weight + i,
-          where((dot(apart, apart) < load(radius2 + i)), min(plane.d, source_weight)));
-    store(matches.agreement + i, verified ? cosine : -cosine);
+    Floats weight = min(plane.d, source_weight);
+    Floats agreement = verified ? cosine : -cosine;
+    if (keyframe.lends_planes) {
+      const Ints borrows =
+          (plane.d >= kVerifiedWeight) & (source_weight > 0) & (source_weight <= kUnverifiedWeight);
+      weight = borrows ? splat(kVerifiedWeight) : weight;
+      agreement = borrows ? splat(-1) : agreement;
+    }
+    store(matches.weight + i, where(dot(apart, apart) < load(radius2 + i), weight));
+    store(matches.agreement + i, agreement);
   }
 }
 

@@ -33,17 +33,16 @@ Eigen::Matrix3f rarity_of_normals(const Buffer<Leaf>& leaves) {
       .inverse();
 }
 
-float importance(const Leaf& leaf, const Eigen::Matrix3f& rarity, float unverified_weight) {
+float importance(const Leaf& leaf, const Eigen::Matrix3f& rarity) {
   const auto normal = as_vector(leaf.normal);
-  return leaf.weight < kVerifiedWeight
-             ? std::max(leaf.weight / kUnverifiedWeight, unverified_weight)
-             : normal.dot(rarity * normal);
+  return leaf.weight < kVerifiedWeight ? leaf.weight / kUnverifiedWeight
+                                       : normal.dot(rarity * normal);
 }
 
 // The same number for all leaves in one cell of a grid.
-Eigen::Index cell_of(const Leaf& leaf, float cell_m) {
+Eigen::Index cell_of(const Eigen::Vector3f& point, float cell_m) {
   Eigen::Index cell = 0;
-  for (const float metres : leaf.mean)
+  for (const float metres : point)
     cell = cell * 8191 + static_cast<Eigen::Index>(std::floor(metres / cell_m));
   return cell;
 }
@@ -58,11 +57,11 @@ void cap_per_voxel(const Tree& tree, float rate, Buffer<float>& importances) {
     if (importances[i] <= kOptions.rare_importance) continue;
     rare.push_back(i);
     importances[i] = std::min(importances[i], 1 / rate);
-    picks[cell_of(tree.leaves[i], cell_m)] += importances[i] * rate;
+    picks[cell_of(as_vector(tree.leaves[i].mean), cell_m)] += importances[i] * rate;
   }
   for (const std::size_t i : rare)
-    importances[i] *=
-        std::min(kOptions.most_rare_picks / picks[cell_of(tree.leaves[i], cell_m)], 1.0F);
+    importances[i] *= std::min(
+        kOptions.most_rare_picks / picks[cell_of(as_vector(tree.leaves[i].mean), cell_m)], 1.0F);
 }
 
 // Systematic sampling in the tree's order, which spreads the picks evenly.
@@ -84,8 +83,7 @@ Buffer<std::uint32_t> pick(const Buffer<float>& importances, std::size_t begin, 
 }  // namespace
 
 SourceLeaves sample_normal_space(const Tree& tree, std::size_t count,
-                                 const SweepMotion& deskewed_by, Cpu& cpu,
-                                 double unverified_weight) {
+                                 const SweepMotion& deskewed_by, Cpu& cpu) {
   const Buffer<Leaf>& leaves = tree.leaves;
   const auto start = [&](std::size_t chunk) { return leaves.size() * chunk / kChunks; };
   const Eigen::Matrix3f rarity = rarity_of_normals(leaves);
@@ -94,7 +92,7 @@ SourceLeaves sample_normal_space(const Tree& tree, std::size_t count,
   cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
     float total = 0;
     for (std::size_t i = start(chunk); i < start(chunk + 1); ++i) {
-      importances[i] = importance(leaves[i], rarity, static_cast<float>(unverified_weight));
+      importances[i] = importance(leaves[i], rarity);
       total += importances[i];
     }
     totals[chunk] = total;
@@ -124,7 +122,7 @@ SourceLeaves sample_uniformly(const Tree& tree, std::size_t count, const SweepMo
   const auto voxel_of = [&](const Leaf& leaf) {
     Eigen::Index axis = 0;
     as_vector(leaf.normal).cwiseAbs().maxCoeff(&axis);
-    return 3 * cell_of(leaf, cell_m) + axis;
+    return 3 * cell_of(as_vector(leaf.mean), cell_m) + axis;
   };
   std::unordered_map<Eigen::Index, float> voxel_weights;
   for (const Leaf& leaf : leaves) voxel_weights[voxel_of(leaf)] += leaf.weight;
@@ -139,6 +137,17 @@ SourceLeaves sample_uniformly(const Tree& tree, std::size_t count, const SweepMo
   return chosen_leaves(leaves,
                        pick(importances, 0, leaves.size(), static_cast<float>(count) / total),
                        deskewed_by, cpu);
+}
+
+std::vector<std::size_t> places_of(const SourceLeaves& source, double mean_range_m) {
+  std::unordered_map<Eigen::Index, std::size_t> numbers;
+  std::vector<std::size_t> places;
+  for (const Vector3& point : points_of(source)) {
+    const Eigen::Index cell = cell_of(
+        point.cast<float>(), static_cast<float>(kOptions.uniform_voxel_ranges * mean_range_m));
+    places.push_back(numbers.try_emplace(cell, numbers.size()).first->second);
+  }
+  return places;
 }
 
 }  // namespace mad_icp

@@ -62,6 +62,7 @@ def base_estimate(estimate: Estimate, odom_from_start: Array, base_from_sensor: 
         pose_covariance=_mapped(estimate.pose_covariance, pose_map),
         twist_covariance=_mapped(estimate.twist_covariance, twist_map),
         weak_direction=weak,
+        error_bound=np.abs(twist_map) @ estimate.error_bound,
         up=None if estimate.up is None else base_from_sensor[:3, :3] @ estimate.up,
     )
 

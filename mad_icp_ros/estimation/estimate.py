@@ -1,13 +1,13 @@
 """What the odometry says about one scan."""
 
 import enum
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..common.arrays import freeze_arrays
-from ._core import FIRST_SCAN
+from ._core import FIRST_SCAN, NO_BOUND
 
 
 class Status(enum.Enum):
@@ -48,6 +48,8 @@ class Estimate:
     """Whether the map changed with this scan."""
     up: NDArray[np.float64] | None = None
     """With an IMU, once it is known: the unit vector against gravity, in the sensor's frame."""
+    error_bound: NDArray[np.float64] = field(default_factory=lambda: np.full(6, NO_BOUND))
+    """How far the pose can be off against the map, in m and rad, along the sensor's axes."""
 
     def __post_init__(self) -> None:
         freeze_arrays(self)

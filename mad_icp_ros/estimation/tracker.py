@@ -235,6 +235,7 @@ def _estimate_from(found: _core.Estimate) -> Estimate:
         matched_share=found.matched_share,
         new_keyframe=found.new_keyframe,
         up=found.up,
+        error_bound=found.error_bound,
     )
 
 
@@ -246,6 +247,7 @@ def _lost(estimate: Estimate, reason: str) -> Estimate:
         weak_direction=None,
         pose_covariance=_UNKNOWN,
         twist_covariance=_UNKNOWN,
+        error_bound=np.full(6, _core.NO_BOUND),
     )
 
 

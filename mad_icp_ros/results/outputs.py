@@ -56,9 +56,13 @@ def scans_file(path: Path) -> Iterator[Sink]:
             estimate = result.estimate
             numbers = (f"{value:.4f}" for value in (estimate.matched_share, *estimate.twist))
             stamp = seconds_text(estimate.stamp_ns)
-            write_row(stamp, estimate.status.name, *numbers, one_line(estimate.reason))
+            bounds = (f"{value:.4f}" for value in estimate.error_bound)
+            write_row(stamp, estimate.status.name, *numbers, one_line(estimate.reason), *bounds)
 
-        write_row("stamp", "status", "matched_share", "vx", "vy", "vz", "wx", "wy", "wz", "reason")
+        # New columns go last, as programs may count on the places of the others.
+        twist = ("vx", "vy", "vz", "wx", "wy", "wz")
+        bound = (f"bound_{axis}" for axis in ("x", "y", "z", "roll", "pitch", "yaw"))
+        write_row("stamp", "status", "matched_share", *twist, "reason", *bound)
         yield write
 
 

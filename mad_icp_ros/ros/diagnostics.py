@@ -110,11 +110,17 @@ class Diagnostics:
             "status": result.estimate.status.name,
             "matched_share": f"{result.estimate.matched_share:.2f}",
             "weak_direction": _weak_direction(result.estimate),
+            "error_bound": _error_bound(result.estimate),
             "registration_ms": f"{result.seconds * 1e3:.1f}",
             "delay_ms": f"{delay_s * 1e3:.1f}",
             "stamp_age_ms": f"{age_s * 1e3:.1f}",
             "base_frame": result.base_frame,
         }
+
+
+def _error_bound(estimate: Estimate) -> str:
+    parts = zip(_AXES, estimate.error_bound, strict=True)
+    return ", ".join(f"{axis} {bound:.3f}" for axis, bound in parts)
 
 
 def _weak_direction(estimate: Estimate) -> str:

@@ -366,6 +366,8 @@ def test_scans_csv_has_a_row_for_each_scan_with_its_reason(full):
     assert rows[0]["reason"] == "one scan does not show the speed"
     assert all((row["reason"] == "") == (row["status"] == "TRACKING") for row in rows)
     assert 0.5 < float(rows[-1]["matched_share"]) <= 1
+    assert list(rows[0]).index("reason") == 9  # as it was released
+    assert all(0 < float(rows[-1][f"bound_{axis}"]) < 0.5 for axis in ("x", "y", "z", "yaw"))
     step = np.float64(poses[-1][:4]) - np.float64(poses[-2][:4])
     speed_m_per_s = np.linalg.norm([float(rows[-1][axis]) for axis in ("vx", "vy", "vz")])
     assert speed_m_per_s == pytest.approx(np.linalg.norm(step[1:]) / step[0], abs=0.25)

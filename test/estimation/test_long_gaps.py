@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from rates import TooFewRightError, always, perturbed, right_in
+from rates import always, perturbed, right_in
 from tracking import (
     SECOND,
     assert_near,
@@ -31,10 +31,7 @@ LOOKALIKES = {  # the scene, its options, the scans, and the largest error in me
 
 @pytest.mark.parametrize("case", LOOKALIKES)
 @right_in(5, of=6)
-def test_a_place_is_not_taken_for_its_like(case, request, seed):
-    if case == "aisles":
-        reason = "with scans 2 s apart, a robot that spins often lands in the next aisle"
-        request.applymarker(pytest.mark.xfail(reason=reason, raises=TooFewRightError, strict=True))
+def test_a_place_is_not_taken_for_its_like(case, seed):
     name, options, indices, metres = LOOKALIKES[case]
     scene = make_scene(name, **options)
     scans = [scene.scan(index) for index in indices]

@@ -38,6 +38,21 @@ def test_drift(recorded, name, count, most_percent):
     assert drift_percent(poses(full.estimates), full.reference) <= most_percent
 
 
+@right_in(2, of=3)
+def test_an_alley_between_bare_walls_is_tracked(recorded, seed):
+    full = run(recorded, "mid360_alley")
+    found = poses(track(perturbed(full.scans, seed), full.config))
+    assert drift_percent(found, full.reference) < 1
+    assert orientation_errors_deg(found, full.reference).max() < 2
+
+
+@right_in(4, of=8)
+def test_a_fast_start_on_2000_points_a_scan_is_tracked(recorded, seed):
+    full, rng = run(recorded, "kitti_0001"), np.random.default_rng(seed)
+    scans = [Scan(rng.choice(s.points, 2000, replace=False), s.stamp_ns, None) for s in full.scans]
+    assert drift_percent(poses(track(scans[:60], full.config)), full.reference[:60]) < 1
+
+
 @pytest.mark.parametrize(("name", "length_m"), [("hesai_car", 51), ("vlp16_loop", 151)])
 def test_path_length(recorded, name, length_m):
     estimates = run(recorded, name).estimates

@@ -6,6 +6,7 @@ import functools
 import numpy as np
 import pytest
 from rates import TooFewRightError, always, perturbed, right_in
+from scipy.spatial.transform import Rotation
 from tracking import (
     SECOND,
     assert_near,
@@ -113,11 +114,6 @@ def test_the_twists_covariance_is_calibrated_in_the_kinds_of_scene_that_it_was_f
     assert_calibrated(np.vstack([twist_errors_in_sigmas(*each) for each in fresh_runs()]))
 
 
-@pytest.mark.xfail(
-    reason="its scale was fitted to other scenes: here 89 % are within three sigmas",
-    raises=TooFewRightError,
-    strict=True,
-)
 def test_the_twists_covariance_is_calibrated_in_composed_places():
     sigmas = []
     for seed in [seed for seed in range(12) if not draw_composition(seed).is_held_out]:
@@ -125,6 +121,21 @@ def test_the_twists_covariance_is_calibrated_in_composed_places():
         scans = [scene.scan(index) for index in range(60)]
         sigmas += twist_errors_in_sigmas(track(scans, config_of(scene)), scans)
     assert_calibrated(np.array(sigmas))
+
+
+def test_the_error_bound_holds_and_is_small():
+    """A step's error is at most the bounds of the two poses that it joins."""
+    ratios, bounds = [], []
+    for estimates, scans in fresh_runs():
+        steps, true_steps = (np.linalg.solve(p[:-1], p[1:]) for p in map(poses, (estimates, scans)))
+        off = np.linalg.solve(true_steps, steps)
+        off = np.c_[off[:, :3, 3], Rotation.from_matrix(off[:, :3, :3]).as_rotvec()]
+        each = np.array([estimate.error_bound for estimate in estimates])
+        ratios += list(np.abs(off / (each[:-1] + each[1:])).max(axis=1))
+        bounds += [e.error_bound for e in estimates if e.status is Status.TRACKING]
+    assert len(bounds) > 700
+    assert np.mean(np.less(ratios, 1)) >= 0.99
+    assert (np.median(bounds, axis=0) < [0.05, 0.05, 0.05, 0.01, 0.01, 0.01]).all()
 
 
 @right_in(3, of=3)

@@ -47,6 +47,8 @@ def test_a_blind_direction_is_reported_and_named(name, options, quarter_turns):
         assert np.linalg.norm(estimate.weak_direction) == pytest.approx(1)
         assert abs(estimate.weak_direction[along]) > 0.95
         variances, axes = np.linalg.eigh(estimate.pose_covariance[:3, :3])
+        assert estimate.error_bound[along] > 5
+        assert estimate.error_bound[along] > 10 * estimate.error_bound[across]
         assert variances[2] > 1
         assert variances[1] < 0.05**2
         assert abs(axes[along, 2]) > 0.95

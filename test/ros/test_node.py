@@ -134,6 +134,9 @@ def test_diagnostics_tell_how_it_goes(robot):
     assert float(values["delay_ms"]) >= float(values["registration_ms"]) > 0
     assert float(values["matched_share"]) > 0.8
     assert (values["weak_direction"], values["dropped"]) == ("none", "0")
+    bounds = dict(part.split() for part in values["error_bound"].split(", "))
+    assert list(bounds) == ["x", "y", "z", "roll", "pitch", "yaw"]
+    assert 0 < float(bounds["x"]) < 0.5
     assert "'time'" in values["deskewing"]
 
 

@@ -1,4 +1,4 @@
-// A scan cannot stand where a keyframe saw through.
+// Nothing can stand where a keyframe saw through.
 #include "map/free_space.hpp"
 
 #include "test/places.hpp"
@@ -6,11 +6,17 @@
 namespace mad_icp {
 namespace {
 
-TEST(FreeSpace, OnlyAWrongPoseViolatesIt) {
-  TwoViews views(hall_point, along_x(0.5));
-  const FreeSpaceCheck check(*views.tree, views.forest, 0.2, views.cpu);
-  EXPECT_LT(check.violating_share_at(along_x(0.5)), 0.01);
-  EXPECT_GT(check.violating_share_at(along_x(2.5)), 0.05);
+TEST(FreeSpace, ItLiesBeforeTheSurfacesAndNotOnThemOrBehind) {
+  TwoViews views(corridor(), along_x(0));
+  const FreeSpace free_space(views.forest);
+  int before = 0;
+  for (double x = -1; x < 1; x += 0.1) {
+    before += static_cast<int>(free_space.contains(0.5 * Vector3(x, 1.2, 0), 0.2));
+    EXPECT_FALSE(free_space.contains({x, 1.2, 0}, 0.2));
+    EXPECT_FALSE(free_space.contains({x, 2, 0}, 0.2));
+  }
+  EXPECT_GT(before, 1);
+  EXPECT_FALSE(free_space.contains({5, 0, 0}, 0.2));  // no beam came back from there
 }
 
 }  // namespace

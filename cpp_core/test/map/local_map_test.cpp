@@ -17,6 +17,26 @@ TEST(LocalMap, AFullMapDropsTheKeyframeWithTheLeastShare) {
   EXPECT_FALSE(map.has_keyframe_near(along_x(1), 0.1, 0.1));
 }
 
+double verified_share_of(const Tree& tree) { return all_leaves(tree).verified_share(); }
+
+TEST(LocalMap, SparseKeyframesShareMorePlanesThanEachHas) {
+  Cpu cpu(1);
+  Random random;
+  TreeBuilder builder({0.2F, 0.1F, true}, cpu);
+  LocalMap map(8);
+  for (int scan = 0; scan < 8; ++scan) {
+    std::vector<Vector3> cloud(600);
+    for (Vector3& point : cloud) point = along_x(-0.3 * scan) * hall_point(random);
+    map.add(std::make_shared<const Tree>(builder.build(as_points(cloud))), along_x(0.3 * scan));
+    map.share_planes(builder);
+  }
+  const Forest forest = map.forest();
+  ASSERT_EQ(forest.size(), 9U);
+  EXPECT_GT(verified_share_of(*forest[8].tree), 2 * verified_share_of(*forest[7].tree));
+  map.clear();
+  EXPECT_TRUE(map.forest().empty());
+}
+
 TEST(Candidates, TheBestConstrainedOfTheLastTenIsTaken) {
   Candidates candidates(true);
   for (int i = 0; i < 12; ++i) {

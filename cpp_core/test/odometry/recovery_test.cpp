@@ -10,7 +10,7 @@ class Recovery : public testing::Test {
  protected:
   const StateEstimate last_ = {{}, 1e-4 * Matrix18::Identity()};
   const Prediction at_rest_ = {
-      last_, {last_, 0.1, 0, kManoeuvreNoise}, {}, 0.1, 0, kManoeuvreNoise, {0.9, 0.9}};
+      last_, {last_, 0.1, 0, kManoeuvreNoise}, {}, 0.1, 0, kManoeuvreNoise, {0.9, 0.9}, 0.1};
 };
 
 TEST_F(Recovery, AJoltIsRecoveredFrom) {

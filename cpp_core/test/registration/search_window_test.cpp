@@ -13,14 +13,14 @@ SearchWindow window_at(double speed, double dt_s) {
 
 TEST(SearchWindow, TheLikelihoodFallsWithTheDistanceFromThePrediction) {
   const SearchWindow window = window_at(2, 1);
-  EXPECT_NEAR(window.prior_likelihood(along_x(2)), 1, 1e-9);
-  EXPECT_GT(window.prior_likelihood(along_x(3)), window.prior_likelihood(along_x(5)));
-  EXPECT_LT(window.prior_likelihood(along_x(15)), 0.01);
+  EXPECT_NEAR(window.log_prior(along_x(2)), 0, 1e-9);
+  EXPECT_GT(window.log_prior(along_x(3)), window.log_prior(along_x(5)));
+  EXPECT_LT(window.log_prior(along_x(15)), std::log(0.01));
 }
 
 TEST(SearchWindow, AWalkerMayHaveStoppedButACarCannot) {
-  EXPECT_GT(window_at(1.5, 1).prior_likelihood(along_x(0)), 0.8);
-  EXPECT_LT(window_at(25, 1).prior_likelihood(along_x(0)), 0.01);
+  EXPECT_GT(window_at(1.5, 1).log_prior(along_x(0)), std::log(0.8));
+  EXPECT_LT(window_at(25, 1).log_prior(along_x(0)), std::log(0.01));
 }
 
 TEST(SearchWindow, ItsStepsLeaveNoHoleAlongTheLongestAxis) {

@@ -14,7 +14,7 @@ TEST(WeakDirections, ABareCorridorIsDegenerateAlongItsAxisAndKeepsThePriorThere)
   const Registration fit =
       TwoViews(corridor(), along_x(0)).aligned_from(exp(six(0.3, 0.05, 0, 0, 0, 0)));
   ASSERT_EQ(fit.localizability.unconstrained.size(), 1U);
-  EXPECT_GT(std::abs(fit.localizability.weakest[0]), 0.999);
+  EXPECT_GT(std::abs(fit.localizability.unconstrained[0][0]), 0.999);
   EXPECT_LT(distance(fit.motion.pose, along_x(0.3)), 0.005);
 }
 
