@@ -18,10 +18,9 @@ SCRIPTS := $(filter-out %/__pycache__,$(wildcard scripts/*))
 GTEST := .venv/gtest/src/gtest_vendor
 # Only the plug-in that is named: those of a sourced ROS do not load in a newer pytest.
 PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/pytest -p pytest_timeout
-SLOW_TESTS := test/ros test/estimation/test_real_scans.py test/mapping/test_closures.py \
-	test/project/test_bench.py
+LONG_TESTS := test/estimation/test_real_scans.py test/mapping/test_closures.py test/project/test_bench.py
 
-.PHONY: build demo test test-python test-slow test-core lint lint-python lint-cpp format clean
+.PHONY: build demo test test-python test-slow test-long test-nodes test-core lint lint-python lint-cpp format clean
 .DEFAULT_GOAL := build
 
 build: .venv/.built
@@ -32,12 +31,18 @@ demo: build
 test: test-core test-python
 
 test-python: build .venv/.test
-	$(PYTEST) $(addprefix --ignore=,$(SLOW_TESTS)) $(PYTEST_ARGS)
+	$(PYTEST) $(addprefix --ignore=,test/ros $(LONG_TESTS)) $(PYTEST_ARGS)
 
-# Also the scenes again, on the baseline loops. With `test`, it waits: the nodes need the cores.
-test-slow: build .venv/.test | $(filter test,$(MAKECMDGOALS))
-	$(PYTEST) $(SLOW_TESTS)
-	MAD_ICP_ISA=baseline $(PYTEST) test/estimation/test_scenes.py test/estimation/test_nuisances.py
+test-slow: test-long test-nodes
+
+# Also some scenes again, on the baseline loops.
+test-long: build .venv/.test
+	$(PYTEST) $(LONG_TESTS)
+	MAD_ICP_ISA=baseline $(PYTEST) test/estimation -k 'scene_is_tracked or follows_the_building'
+
+# The nodes run in real time and need the cores, so they wait for the other tests.
+test-nodes: build .venv/.test | $(filter test,$(MAKECMDGOALS)) $(if $(filter test-slow,$(MAKECMDGOALS)),test-long)
+	$(PYTEST) test/ros
 
 test-core: build .venv/.test
 	$(BIN)/cmake build/python -DGTEST_SOURCE_DIR="$(CURDIR)/$(GTEST)"
