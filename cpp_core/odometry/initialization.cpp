@@ -91,7 +91,9 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
   const Motion guess = {advance(origin, std::min(dt_s, 1.0) * first.motion.twist)};
   Stiffness stiffness;
   Registration fit = first_fit(problem, guess, dt_s, stiffness);
-  const SearchWindow window = initial_window(guess, dt_s);
+  SearchWindow window = initial_window(guess, dt_s);
+  // The beams' pattern fits best at rest. That must not cost a speed that is known.
+  window.typical_error.metres /= 1 + first.motion.twist.head<3>().norm();
   const SearchResult searched = search(problem, *tree, {}, window, fit.motion);
   if (searched.is_new) {
     stiffness = Stiffness::assumed(true);

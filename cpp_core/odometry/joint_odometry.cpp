@@ -132,14 +132,12 @@ std::optional<TrackedScan> JointOdometry::track_on_map(const View& view) {
   const SourceLeaves source = sample(*view.tree, prediction);
   if (!shows_surfaces(source)) return std::nullopt;
 
+  // Doubtful leaves are better than nothing, but not than an IMU or wheels.
+  const double soundness =
+      state_.is_carried() ? state_.stiffness.least_soundness() : state_.stiffness.soundness();
   const Forest forest = state_.map.forest();
-  const Problem problem = {source,
-                           forest,
-                           config_,
-                           view.input.deadline,
-                           cpu_,
-                           prediction.sweep_s > 0,
-                           state_.stiffness.soundness()};
+  const Problem problem = {
+      source, forest, config_, view.input.deadline, cpu_, prediction.sweep_s > 0, soundness};
   TrackedScan tracked = register_coarsely(problem, view, prediction);
   if (!fits(tracked.registration, *view.tree, prediction, view.blind)) return std::nullopt;
   put_to_vote(view, expected_motion(prediction, tracked.registration), prediction.window(),

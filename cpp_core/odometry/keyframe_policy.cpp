@@ -45,6 +45,9 @@ bool update_local_map(const ScanInput& input, const TrackedScan& tracked, const 
     return false;
   const Candidate best = state.candidates.take_best();
   const bool rebuild = best.scan && !input.deadline.passed();
+  // Keyframes from a bare stretch disagree about where the first thing to come into view is.
+  if (state.degenerate && weak_hold && state.stiffness.soundness() == 0 && !state.is_carried())
+    map.clear();
   map.add(rebuild ? builder.build(*best.scan, best.motion.sweep_motion()) : best.tree,
           best.motion.pose);
   map.share_planes(builder);

@@ -14,9 +14,10 @@ struct SearchOptions {
   double damping = 0.003;           // a share of the displacement metric
   double twist_damping_s2 = 0.003;  // the mean square of a sweep's times
   double unverified_weight = 0.3;
-  double step_kernels = 10;  // between hypotheses, in rho_ker
-  double other_place = 1.6;  // nearer than this, a rival is the winner before it has settled
-  double few_facing = 0.03;  // the share of the normals below which an axis slides
+  double step_kernels = 10;    // between hypotheses, in rho_ker
+  double other_place = 1.6;    // nearer than this, a rival is the winner before it has settled
+  double off_map_share = 0.1;  // of the best fitness
+  double few_facing = 0.03;    // the share of the normals below which an axis slides
   double most_slides = 100;
   double prior_power = 0.1;  // the prior only breaks ties, until the test
 };
@@ -186,24 +187,32 @@ SearchResult search(const Problem& given, const Tree& tree, const SweepMotion& d
   Problem problem = given.with(test.leaves());
   // After a long gap the twist, too, may be far from the prediction.
   problem.timed = given.timed && window.wide;
-  std::vector<Motion> tried = {refine(problem, window, to_beat, {1, 1}).motion};
-  Motion winner = tried.front();
-  bool is_new = false;
+  const std::vector<Hypothesis> found =
+      scope == Scope::kWindow ? best_hypotheses(problem, window) : std::vector<Hypothesis>{};
+  const Hypothesis first = refine(problem, window, to_beat, {1, 1});
+  // The test cannot speak against a pose that has left the map altogether.
+  bool is_new = !found.empty() && first.fitness < kOptions.off_map_share * found.front().fitness;
+  Motion winner = is_new ? found.front().motion : first.motion;
+  std::vector<Motion> tried = {winner};
   bool is_in_doubt = window.wide;
-  const auto challenge = [&](const std::vector<Hypothesis>& challengers, const HypothesisTest& by) {
+  const auto challenge = [&](const std::vector<Hypothesis>& challengers,
+                             const HypothesisTest* second) {
     for (const Hypothesis& challenger : challengers) {
       tried.push_back(challenger.motion);
       if (is_same_place(challenger.motion, winner, given.config)) continue;
-      const double odds = by.log_odds(challenger.motion, winner);
+      const double odds = test.log_odds(challenger.motion, winner) +
+                          (second != nullptr ? second->evidence(challenger.motion, winner) : 0);
       is_in_doubt |= odds > 0;
       if (odds <= (is_new ? 0 : window.margin)) continue;
       winner = challenger.motion;
       is_new = true;
     }
   };
-  if (scope == Scope::kWindow) challenge(best_hypotheses(problem, window), test);
-  if (const auto axis = axis_of(given))
-    challenge(best_slides(given, *axis, window, winner), test.by(axis->facing));
+  challenge(found, nullptr);
+  if (const auto axis = axis_of(given)) {
+    const HypothesisTest by_facing = test.by(axis->facing);
+    challenge(best_slides(given, *axis, window, winner), &by_facing);
+  }
 
   const auto rival = std::find_if(tried.begin(), tried.end(), [&](const Motion& other) {
     return is_in_doubt && !is_same_place(other, winner, given.config, kOptions.other_place) &&
