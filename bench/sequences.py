@@ -166,6 +166,6 @@ def folder_of(name: str) -> Path:
             return folder
     if not (data / "unpack.py").exists():
         raise InputError(f"there is no {data / name / 'bag'}: set MAD_ICP_DATA to the recordings")
-    command = [sys.executable, data / "unpack.py", unpacked, name]
+    command = [sys.executable, str(data / "unpack.py"), str(unpacked), name]
     subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
     return unpacked / name

@@ -9,6 +9,7 @@ _Part = tuple[_Singles, _Singles | None, int, Sequence[_Doubles], tuple[float, f
 
 FIRST_SCAN: str
 UNKNOWN_VARIANCE: float
+NO_BOUND: float
 
 def instruction_sets() -> list[str]: ...
 def useful_threads(wanted: int, /) -> int: ...
@@ -54,6 +55,7 @@ class Estimate:
     twist: _Doubles
     pose_covariance: _Doubles
     twist_covariance: _Doubles
+    error_bound: _Doubles
     weak_direction: _Doubles | None
     matched_share: float
     new_keyframe: bool
