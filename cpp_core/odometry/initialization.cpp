@@ -28,12 +28,15 @@ MotionPrior loosely_at(const Motion& motion, double seconds) {
   return {motion, sigma};
 }
 
-Registration settle(const Problem& problem, const Motion& guess, double seconds) {
+// No prior holds the pose yet, so from a guess that is near, a wide kernel would let traffic pull
+// it.
+Registration settle(const Problem& problem, const Motion& guess, double seconds,
+                    bool is_near = false) {
   const MotionPrior prior = loosely_at(guess, seconds);
-  const Registration coarse = align(problem, kCoarse, prior, guess);
+  const Motion start = is_near ? guess : align(problem, kCoarse, prior, guess).motion;
   Schedule fine = kFine;
   fine.settled_m = kOptions.settled_m;
-  return align(problem, fine, prior, coarse.motion);
+  return align(problem, fine, prior, start);
 }
 
 // With all leaves, if they prove sound. Noise can draw the pose along a bare tunnel, and then looks
@@ -98,7 +101,9 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
   if (searched.is_new) {
     stiffness = Stiffness::assumed(true);
     problem.soundness = 1;
-    fit = settle(problem, searched.motion, kSameTwist_s);
+    // What misled the first guess, such as a lorry, must not pull again.
+    source = sample_uniformly(*tree, kFineLeaves, {}, cpu);
+    fit = settle(problem, searched.motion, kSameTwist_s, true);
   }
   if (fit.fitness < kLeastFitness ||
       fit.fitness < kOptions.least_gain_over_chance * fitness_by_chance(problem, fit.motion))
@@ -123,7 +128,7 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
     tree = builder.build(second, fit.motion.sweep_motion(),
                          fit.weak.directions.empty() ? Detail::kThinned : Detail::kFull);
     source = sample_normal_space(*tree, kFineLeaves, fit.motion.sweep_motion(), cpu);
-    fit = settle(problem, fit.motion, 2 * dt_s);
+    fit = settle(problem, fit.motion, 2 * dt_s, searched.is_new);
     acceleration =
         fit.twist_change({origin, before.twist - unrest[0].twist + unrest[1].twist}) / dt_s;
     join();
@@ -134,7 +139,7 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
     const SourceLeaves earlier = sample_normal_space(*forest[0].tree, kFineLeaves, {}, cpu);
     const Forest later = {{tree, fit.motion.pose}};
     const Pose back = settle({earlier, later, config, never, cpu, false, problem.soundness},
-                             {origin}, kSameTwist_s)
+                             {origin}, kSameTwist_s, searched.is_new)
                           .motion.pose;
     fit.motion.pose =
         origin * exp(log(back.inverse() * origin) / 2) * origin.inverse() * fit.motion.pose;

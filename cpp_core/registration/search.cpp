@@ -132,6 +132,21 @@ std::vector<Hypothesis> best_hypotheses(const Problem& problem, const SearchWind
   return best;
 }
 
+// A wide kernel runs two near places together, such as that of the street and that of a lorry that
+// keeps pace. So they are sought under a narrow one.
+std::vector<Hypothesis> best_neighbours(const Problem& problem, const SearchWindow& window,
+                                        const Motion& from) {
+  const SourceLeaves few = downsample(problem.source, kOptions.few_leaves);
+  const double reach_m = kOptions.step_kernels * problem.config.rho_ker;
+  const Vector6 way = (Vector6() << principal_axes(few).col(2), Vector3::Zero()).finished();
+  std::vector<Hypothesis> hypotheses;
+  for (const double side : {-1.0, -0.5, 0.5, 1.0})
+    hypotheses.push_back({window.stepped(from, side * reach_m * way)});
+  refine_and_prune(problem.with(few), window, {1, 1}, 2, hypotheses);
+  refine_and_prune(problem, window, {1}, 2, hypotheses);
+  return hypotheses;
+}
+
 // The way along a corridor, and the few leaves that face it. They are lost among all the others.
 struct Axis {
   Vector6 way;
@@ -212,6 +227,8 @@ SearchResult search(const Problem& given, const Tree& tree, const SweepMotion& d
   if (const auto axis = axis_of(given)) {
     const HypothesisTest by_facing = test.by(axis->facing);
     challenge(best_slides(given, *axis, window, winner), &by_facing);
+  } else if (window.margin > 0) {
+    challenge(best_neighbours(problem, window, winner), nullptr);
   }
 
   const auto rival = std::find_if(tried.begin(), tried.end(), [&](const Motion& other) {
