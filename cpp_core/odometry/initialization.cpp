@@ -98,12 +98,14 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
   // The beams' pattern fits best at rest. That must not cost a speed that is known.
   window.typical_error.metres /= 1 + first.motion.twist.head<3>().norm();
   const SearchResult searched = search(problem, *tree, {}, window, fit.motion);
+  // What misled the first guess, such as a lorry, must not pull again. But along a weak direction,
+  // the few leaves that face it are needed.
+  const bool was_misled = searched.is_new && fit.weak.directions.empty();
   if (searched.is_new) {
     stiffness = Stiffness::assumed(true);
     problem.soundness = 1;
-    // What misled the first guess, such as a lorry, must not pull again.
-    source = sample_uniformly(*tree, kFineLeaves, {}, cpu);
-    fit = settle(problem, searched.motion, kSameTwist_s, true);
+    if (was_misled) source = sample_uniformly(*tree, kFineLeaves, {}, cpu);
+    fit = settle(problem, searched.motion, kSameTwist_s, was_misled);
   }
   if (fit.fitness < kLeastFitness ||
       fit.fitness < kOptions.least_gain_over_chance * fitness_by_chance(problem, fit.motion))
@@ -128,7 +130,7 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
     tree = builder.build(second, fit.motion.sweep_motion(),
                          fit.weak.directions.empty() ? Detail::kThinned : Detail::kFull);
     source = sample_normal_space(*tree, kFineLeaves, fit.motion.sweep_motion(), cpu);
-    fit = settle(problem, fit.motion, 2 * dt_s, searched.is_new);
+    fit = settle(problem, fit.motion, 2 * dt_s, was_misled);
     acceleration =
         fit.twist_change({origin, before.twist - unrest[0].twist + unrest[1].twist}) / dt_s;
     join();
@@ -139,7 +141,7 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
     const SourceLeaves earlier = sample_normal_space(*forest[0].tree, kFineLeaves, {}, cpu);
     const Forest later = {{tree, fit.motion.pose}};
     const Pose back = settle({earlier, later, config, never, cpu, false, problem.soundness},
-                             {origin}, kSameTwist_s, searched.is_new)
+                             {origin}, kSameTwist_s, was_misled)
                           .motion.pose;
     fit.motion.pose =
         origin * exp(log(back.inverse() * origin) / 2) * origin.inverse() * fit.motion.pose;

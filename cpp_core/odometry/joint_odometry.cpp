@@ -262,7 +262,7 @@ void JointOdometry::put_to_vote(const View& view, const Motion& expected,
       return;
     }
   }
-  tracked.anchors.current = anchor;
+  tracked.anchors.current = std::move(anchor);
   tracked.follow(*vote, *view.input.scan, builder_);
 }
 

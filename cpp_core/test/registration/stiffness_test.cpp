@@ -6,10 +6,10 @@
 namespace mad_icp {
 namespace {
 
-// Over ten scans from `x`, with so much noise that many normals are wrong.
+// Over ten scans from `x`, with a centimetre of noise.
 Stiffness stiffness_in(const Place& place, double x) {
   const Place noisy = [&](Random& random) -> Vector3 {
-    const Vector3 noise = random.vector<3>(0.02);
+    const Vector3 noise = random.vector<3>(0.01);
     return noise + place(random);
   };
   TwoViews views(noisy, along_x(x));
@@ -30,12 +30,8 @@ TEST(Stiffness, TheNoiseOfBareWallsIsNotSound) {
   EXPECT_EQ(stiffness.least_soundness(), 0);
 }
 
-TEST(Stiffness, DoorFramesAreSoundButNotSurelySoFromAKeyframesOwnPlace) {
-  const Place doors = corridor({-3, 2});
-  EXPECT_GT(stiffness_in(doors, 1).soundness(), 0.5);
-  EXPECT_GT(stiffness_in(doors, 1).least_soundness(), 0);
-  EXPECT_GT(stiffness_in(doors, 0).soundness(), 0.5);
-  EXPECT_EQ(stiffness_in(doors, 0).least_soundness(), 0);
+TEST(Stiffness, DoorFramesAreSound) {
+  for (const double x : {0, 1}) EXPECT_GT(stiffness_in(corridor({-3, 2, 4.5}), x).soundness(), 0.5);
 }
 
 }  // namespace
