@@ -95,7 +95,7 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
     estimate.reason = "things in view may be moving, and it is not clear which stand still";
   }
   // Along a direction that is open anyway, any place fits.
-  if (tracked->ambiguity && !(open && std::abs(open->dot(*tracked->ambiguity)) > M_SQRT1_2)) {
+  if (tracked->ambiguity && (!open || std::abs(open->dot(*tracked->ambiguity)) <= M_SQRT1_2)) {
     estimate.mark_degenerate(*tracked->ambiguity);
     estimate.reason = "the scan may fit the map in another place too";
   }
