@@ -14,7 +14,6 @@ struct ConsensusOptions {
   double full_preference = 0.5;
   double agrees_above = 0.27;
   double moved_above = 0.7;  // the agreement with another motion
-  double least_moving_credit = 0.2;
   double clear_majority = 2;
   double votes_to_doubt = 0.5;
   double votes_to_overrule = 1.2;    // more than one object has
@@ -111,9 +110,7 @@ Standing standing_of(const Object& object, std::size_t index, const ObjectFit& w
   const auto is_preferred = [&](const ObjectFit& other) {
     return other.agreements[index] > kOptions.moved_above && agreement < kOptions.agrees_above;
   };
-  if (object.credit > kOptions.least_moving_credit &&
-      std::any_of(others.begin(), others.end(), is_preferred))
-    return Standing::kMoving;
+  if (std::any_of(others.begin(), others.end(), is_preferred)) return Standing::kMoving;
   if (agreement < kOptions.agrees_above) return Standing::kUnmatched;
   const bool stays_behind = winner.pose.translation().norm() >
                                 kOptions.parted_m + kOptions.parted_ratio * object.centre.norm() &&
@@ -168,15 +165,12 @@ Consensus find_consensus(const Objects& scan, const Objects& anchor, const Pose&
   const ObjectFit at_rest = icp.at(Pose::Identity());
   const Race race = run_race(scan, anchor, icp, ballot, registered, predicted, reach_m);
   const ObjectFit& won = race.fits[race.winner];
-  Consensus consensus = {won, race.is_upset, false, 0, {}, {}};
+  Consensus consensus = {won, race.is_upset, 0, {}, {}};
 
   std::vector<ObjectFit> others = race.fits;
   if (distance_m(won.pose, registered) > kOptions.same_motion_m) {
     const ObjectFit& by_leaves = others.emplace_back(icp.at(registered));
     consensus.lead = ballot.votes_for(won, by_leaves) - ballot.votes_for(by_leaves, won);
-    consensus.outvotes_leaves =
-        ballot.votes_for(won, by_leaves) >
-        kOptions.votes_to_doubt + kOptions.clear_majority * ballot.votes_for(by_leaves, won);
   }
   others.push_back(at_rest);
   for (std::size_t i = 0; i < scan.all().size(); ++i)
@@ -192,9 +186,10 @@ Consensus find_consensus(const Objects& scan, const Objects& anchor, const Pose&
   if (consensus.overruled) consensus.rival = towards(predicted);
   for (const ObjectFit& other : race.fits) {
     const double against = ballot.votes_for_challenger(other, won);
-    if ((against >= kOptions.votes_to_doubt &&
-         kOptions.clear_majority * against > ballot.votes_for(won, other)) ||
-        ballot.objects_for(other, won) > kOptions.second_motion_votes)
+    const bool is_close = against >= kOptions.votes_to_doubt &&
+                          kOptions.clear_majority * against > ballot.votes_for(won, other);
+    consensus.is_close |= is_close;
+    if (is_close || ballot.objects_for(other, won) > kOptions.second_motion_votes)
       consensus.rival = towards(other.pose);
   }
   return consensus;

@@ -24,11 +24,11 @@ enum class Standing : std::uint8_t {
 struct Consensus {
   ObjectFit fit;                 // of the winner
   bool overruled = false;        // it is not a motion that was expected
-  bool outvotes_leaves = false;  // it clearly beats the pose that the leaves gave
   double support = 0;            // from 0 to 1: its votes against the poses just beside it
   std::optional<Vector6> rival;  // the direction to another motion that has not clearly lost
   std::vector<Standing> standings;
-  double lead = 0;  // in votes, over the pose that the leaves gave
+  bool is_close = false;  // such a motion has half the winner's votes
+  double lead = 0;        // in votes, over the pose that the leaves gave
 
   [[nodiscard]] bool is_trusted() const { return support >= 1 && !rival; }
   [[nodiscard]] bool is_fairly_supported() const { return support >= 0.5; }

@@ -10,7 +10,6 @@ struct ObjectIcpOptions {
   float kernel_sigmas = 3;
   double thickness_m = 0.15;     // of a door frame
   double over_relaxation = 1.4;  // a kernel's mean falls short of where the points are
-  double far_sigmas = 3;
   int most_steps = 6;
   double settled_m = 0.003;
   double lever_m = 10;        // a turn counts as the shift that it makes at this range
@@ -25,12 +24,6 @@ Matrix6 step_metric() {
 }
 
 }  // namespace
-
-bool ObjectFit::is_far_from(const Pose& other, double metres) const {
-  const Vector6 step = log(pose.inverse() * other);
-  return step.head<3>().norm() > metres &&
-         step.dot(information * step) > kOptions.far_sigmas * kOptions.far_sigmas;
-}
 
 ObjectIcp::ObjectIcp(const Objects& source, const Objects& target,
                      const std::vector<Vector6>& directions)

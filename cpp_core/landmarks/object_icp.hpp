@@ -14,7 +14,6 @@ struct ObjectFit {
   Matrix6 information;             // about the pose
 
   // By more than `metres`, and by more than the objects' noise explains.
-  [[nodiscard]] bool is_far_from(const Pose& other, double metres) const;
 };
 
 class ObjectIcp {

@@ -11,7 +11,6 @@ struct StructureOptions {
   double least_normal_share = 0.02;
   double least_second_share = 0.005;  // of the scatter of normals that have an axis
   float noise_per_rms = 3;
-  float long_share = 0.25F;  // of the longest plane's length
   // What is fixed to a plane stands out less than this share of the clearance, within limits.
   float fixture_share = 0.1F;
   float least_fixture_m = 0.25F;
@@ -78,10 +77,6 @@ Structure::Structure(const std::vector<Leaf>& leaves, const Point& way, const St
                      const Pose& pose)
     : planes_(find_planes(leaves, way,
                           earlier != nullptr ? seen_from(pose, earlier->planes_) : LargePlanes{})) {
-  for (const LargePlane& plane : planes_) length_m_ = std::max(length_m_, plane.length_m);
-  for (const LargePlane& plane : planes_) {
-    if (plane.length_m >= kOptions.long_share * length_m_) long_planes_.push_back(plane);
-  }
   if (planes_.empty()) return;
   free_motions_ = free_motions_of(planes_);
 }
@@ -105,13 +100,13 @@ std::optional<Point> Structure::axis() const {
 
 float Structure::attachment_of(const std::vector<Point>& points) const {
   double attachment = 0;
-  float least_standoff_m = long_planes_.empty() ? 0 : 1e9F;
-  for (const LargePlane& plane : long_planes_) {
+  float least_standoff_m = planes_.empty() ? 0 : 1e9F;
+  for (const LargePlane& plane : planes_) {
     float standoff_m = 0;
     for (const Point& point : points)
       standoff_m = std::max(standoff_m, std::abs(plane.height_of(point)));
     least_standoff_m = std::min(least_standoff_m, standoff_m);
-    const float fixture_m = std::clamp(kOptions.fixture_share * clearance_m(plane, long_planes_),
+    const float fixture_m = std::clamp(kOptions.fixture_share * clearance_m(plane, planes_),
                                        kOptions.least_fixture_m, kOptions.most_fixture_m);
     attachment = std::max(attachment, ramp(standoff_m / fixture_m, kOptions.loose_fixtures, 1));
   }

@@ -36,19 +36,16 @@ class Structure {
   // Whether two long planes face each other, as in a corridor or a tunnel.
   [[nodiscard]] bool is_enclosed() const { return enclose(planes_); }
 
-  [[nodiscard]] float length_m() const { return length_m_; }  // of the longest plane
-
   // The direction that all planes run along, if they have but one in common.
   [[nodiscard]] std::optional<Point> axis() const;
 
-  // How sure it is, from 0 to 1, that these points are fixed: they keep close to a long plane, as a
-  // door frame does, or stand taller than any vehicle. The side of a bus is no long plane.
+  // How sure it is, from 0 to 1, that these points are fixed: they keep close to a plane, as a
+  // door frame does, or stand taller than any vehicle.
   [[nodiscard]] float attachment_of(const std::vector<Point>& points) const;
 
  private:
-  LargePlanes planes_, long_planes_;
+  LargePlanes planes_;
   std::vector<Vector6> free_motions_;
-  float length_m_ = 0;
 };
 
 // The direction in which the scan is long and which few of its leaves face.

@@ -14,10 +14,9 @@ struct AlertOptions {
 };
 constexpr AlertOptions kOptions;
 
-Matrix6 sure_covariance(const Registration& fit, double soundness,
+Matrix6 sure_covariance(const Registration& fit, bool is_distinct,
                         const std::optional<Vote>& vote) {
-  Matrix6 information =
-      soundness * fit.scan_information + (1 - soundness) * fit.verified_information;
+  Matrix6 information = is_distinct ? fit.scan_information : fit.verified_information;
   const bool is_trusted = vote && vote->consensus.is_trusted();
   if (vote && is_trusted) information += information_of(*vote);
   // Summed in float32, the information along an open direction can come out below zero.
@@ -33,11 +32,11 @@ Matrix6 sure_covariance(const Registration& fit, double soundness,
 
 }  // namespace
 
-Integrity integrity_of(const Registration& fit, double soundness, const std::optional<Vote>& vote,
+Integrity integrity_of(const Registration& fit, bool is_distinct, const std::optional<Vote>& vote,
                        const Vector6& missed_skew) {
   const Vector6 skew_sigma = kOptions.skew_share / kBoundSigmas * missed_skew;
   const Matrix6 covariance =
-      sure_covariance(fit, soundness, vote) + skew_sigma * skew_sigma.transpose();
+      sure_covariance(fit, is_distinct, vote) + skew_sigma * skew_sigma.transpose();
 
   const double limit_m = kOptions.limit_m + kOptions.limit_s * fit.motion.twist.head<3>().norm();
   const Vector6 limits =

@@ -18,9 +18,9 @@ struct Integrity {
   std::optional<Vector6> open_direction;  // the one that is furthest beyond it
 };
 
-// `soundness` is the least that the leaves may have. `missed_skew` is the motion within the sweep
-// that the prediction missed.
-Integrity integrity_of(const Registration& fit, double soundness, const std::optional<Vote>& vote,
+// Along weak directions only the verified leaves count, unless the pose `is_distinct` from those
+// beside it. `missed_skew` is the motion within the sweep that the prediction missed.
+Integrity integrity_of(const Registration& fit, bool is_distinct, const std::optional<Vote>& vote,
                        const Vector6& missed_skew);
 
 }  // namespace mad_icp

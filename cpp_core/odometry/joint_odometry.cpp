@@ -15,9 +15,7 @@ namespace {
 struct JointOptions {
   std::size_t point_budget = 65536;
   double sure_prediction_s = 0.16;  // over a longer time, the leaves know better than the prior
-  double contested_s = 2;    // for so long after something moved, votes are held more readily
-  double needless_s = 0.35;  // and for so long after a needless vote, less readily
-  double same_way_cosine = 0.8;
+  double contested_s = 2;  // for so long after something moved, votes are held more readily
 };
 constexpr JointOptions kOptions;
 
@@ -33,13 +31,6 @@ Prediction predict(const Scan& scan, const TrackingState& state) {
           state.process_noise,
           state.running,
           state.accepted_dt_s};
-}
-
-Motion expected_motion(const Prediction& prediction, const Registration& coarse) {
-  const Motion& predicted = prediction.prior.expected();
-  if (prediction.dt_s < kOptions.sure_prediction_s) return predicted;
-  // But along a weak direction, the skew of one sweep says nothing about the twist.
-  return {coarse.motion.pose, predicted.twist + coarse.twist_change(predicted)};
 }
 
 // The leaves of a LiDAR that has just joined have no partners yet, and would pass for a misfit.
@@ -134,16 +125,16 @@ std::optional<TrackedScan> JointOdometry::track_on_map(const View& view) {
 
   // Doubtful leaves are better than nothing, but not than an IMU or wheels.
   const double soundness =
-      state_.is_carried() ? state_.stiffness.least_soundness() : state_.stiffness.soundness();
+      state_.is_carried() && !state_.is_distinct ? 0 : state_.stiffness.soundness();
   const Forest forest = state_.map.forest();
   const Problem problem = {
       source, forest, config_, view.input.deadline, cpu_, prediction.sweep_s > 0, soundness};
   TrackedScan tracked = register_coarsely(problem, view, prediction);
   if (!fits(tracked.registration, *view.tree, prediction, view.blind)) return std::nullopt;
-  put_to_vote(view, expected_motion(prediction, tracked.registration), prediction.window(),
-              tracked);
+  put_to_vote(view, prediction.prior.expected(), prediction.window(), tracked);
   tracked.check_auxiliary(prediction.prior, state_.imu);
   register_finely(problem, prediction, tracked);
+  separate_solutions(problem, prediction, tracked);
   return tracked;
 }
 
@@ -200,11 +191,10 @@ std::optional<TrackedScan> JointOdometry::track_on_bootstrap(const View& view) {
                          {anchor, anchor}};
   tracked.first_keyframe = {first.tree, first.motion.pose};
   tracked.shows_speed = shows_speed;
-  // A speed that only a few leaves show is not believed unless the objects show it too.
+  // A speed that only doubtful leaves show is not believed unless the objects show it too.
   const Pose guess = advance(bootstrap.motion.pose, dt_s * bootstrap.motion.twist);
   Motion expected = fit.motion;
-  if (fit.localizability.leaves < kWellLocalizedLeaves && stiffness.soundness() < 1)
-    expected.pose = guess;
+  if (stiffness.soundness() < 1) expected.pose = guess;
   put_to_vote(view, expected, initial_window({guess}, dt_s), tracked);
   tracked.move_on(state_.lead_s);
   return tracked;
@@ -235,16 +225,15 @@ void JointOdometry::put_to_vote(const View& view, const Motion& expected,
                                 const SearchWindow& window, TrackedScan& tracked) {
   const auto timer = time_stage("vote");
   const bool starting = tracked.first_keyframe.has_value();
-  const Poll poll = {
-      tracked.as_anchor(view),
-      tracked.registration,
-      expected,
-      mean_range_m(*tracked.tree),
-      starting,
-      state_.since_accepted_s >= kLongGap_s,
-      state_.published.status == Status::kTracking,
-      starting || state_.uncontested_s < kOptions.contested_s,
-      !starting && state_.needless_s + state_.since_accepted_s < kOptions.needless_s};
+  const Poll poll = {tracked.as_anchor(view),
+                     tracked.registration,
+                     expected,
+                     mean_range_m(*tracked.tree),
+                     starting,
+                     state_.published.status == Status::kTracking,
+                     starting || state_.uncontested_s < kOptions.contested_s,
+                     state_.has_rival(),
+                     !starting && state_.imu.carries()};
   const Forest forest = tracked.first_keyframe ? Forest{*tracked.first_keyframe} : keyframes();
   Anchor anchor = tracked.anchors.current;
   const auto vote = hold_vote(poll, forest, config_, anchor, cpu_);
@@ -255,10 +244,8 @@ void JointOdometry::put_to_vote(const View& view, const Motion& expected,
     const HypothesisTest test({*tracked.coarse_leaves, forest, config_, view.input.deadline, cpu_},
                               *tracked.tree, registered.sweep_motion(), window);
     const double odds = odds_of_overruling(*vote, registered, test, tracked.stiffness.soundness());
-    const Vector6 way = log(registered.pose.inverse() * vote->motion.pose).normalized();
-    const bool is_seconded = state_.dissent && state_.dissent->dot(way) > kOptions.same_way_cosine;
-    if (odds < 0 || !(starting || is_seconded)) {
-      if (odds > -kClearOdds) tracked.dissent = way;
+    if (odds < 0 || !(starting || state_.had_dissent)) {
+      tracked.dissent = log(registered.pose.inverse() * vote->motion.pose).normalized();
       return;
     }
   }
@@ -287,6 +274,18 @@ void JointOdometry::register_finely(Problem problem, const Prediction& predictio
             : align(problem, kFine, prior, fit.motion);
   tracked.stiffness = tracked.stiffness.followed_by(Stiffness::measured(problem, fit));
   tracked.missed_skew = prediction.sweep_s * (fit.motion.twist - prediction.predicted.twist);
+}
+
+// Where only unverified leaves hold the pose, they must also tell it from the poses beside it.
+void JointOdometry::separate_solutions(const Problem& problem, const Prediction& prediction,
+                                       TrackedScan& tracked) {
+  const auto timer = time_stage("fine");
+  const Registration& fit = tracked.registration;
+  tracked.is_distinct = fit.weak.directions.empty();
+  if (tracked.is_distinct || !tracked.stiffness.is_sound() || !tracked.open_direction()) return;
+  const HypothesisTest test(problem, *tracked.tree, prediction.predicted.sweep_motion(),
+                            prediction.window());
+  tracked.is_distinct = test.is_distinct(fit.motion, fit.weak.unit_travel);
 }
 
 Estimate JointOdometry::commit(const View& view, const std::optional<TrackedScan>& tracked) {

@@ -34,6 +34,8 @@ class JointOdometry final : public Estimator {
                                 const Prediction& prediction);
   void put_to_vote(const View& view, const Motion& expected, const SearchWindow& window,
                    TrackedScan& tracked);
+  void separate_solutions(const Problem& problem, const Prediction& prediction,
+                          TrackedScan& tracked);
   void register_finely(Problem problem, const Prediction& prediction, TrackedScan& tracked);
 
   Estimate commit(const View& view, const std::optional<TrackedScan>& tracked);

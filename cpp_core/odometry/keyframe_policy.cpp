@@ -8,7 +8,6 @@ namespace {
 struct KeyframeOptions {
   double corridor_spacing_ranges = 0.15;  // of the scan's mean range
   double weak_hold_below = 0.75;          // balanced fitness, as a share of the fitness
-  double latest_below_p_th = 0.75;        // matched share under which only the latest scan will do
   double same_view_rad = 0.05;
   double same_view_p_th = 0.5;  // the share of p_th that is enough where a keyframe is already
 };
@@ -32,9 +31,7 @@ bool update_local_map(const ScanInput& input, const TrackedScan& tracked, const 
   const bool has_new_sensor = (tracked.tree->sensors() & ~map.sensors()).any();
   const bool features_changed =
       has_new_sensor || (state.degenerate ? weak_hold : !fit.weak.directions.empty() && moved_on);
-  if (features_changed || share < kOptions.latest_below_p_th * config.p_th ||
-      fit.motion.turns_fast())
-    state.candidates.clear();
+  if (features_changed || fit.motion.turns_fast()) state.candidates.clear();
   const bool can_improve = input.scan->duration_s > 0 || tracked.tree->is_thinned;
   state.candidates.offer({tracked.tree, can_improve ? input.scan : nullptr, fit.motion},
                          fit.scan_information);

@@ -8,6 +8,8 @@
 namespace mad_icp {
 namespace {
 
+constexpr double kMostAcceleration_m_per_s2 = 10;
+
 Estimate of_first_scan(const TrackingState& state) {
   Estimate estimate;
   estimate.motion = state.published.motion;
@@ -53,10 +55,18 @@ Estimate by_registration(const Registration& fit, const TrackingState& state) {
 // No vehicle changes its speed so fast. Along a weak direction, it is the pose catching up.
 std::optional<Vector6> implausible_direction(const Registration& fit, const Motion& last,
                                              double dt_s) {
-  constexpr double kMost_m_per_s2 = 10;
   const Vector3 change = (fit.motion.twist - last.twist - fit.twist_change(last)).head<3>();
-  if (change.norm() <= kMost_m_per_s2 * std::max(dt_s, 0.1)) return std::nullopt;
+  if (change.norm() <= kMostAcceleration_m_per_s2 * std::max(dt_s, 0.1)) return std::nullopt;
   return (Vector6() << change.normalized(), Vector3::Zero()).finished();
+}
+
+// A pose in doubt may leap, but a body cannot. What is cut off goes into the covariance.
+void limit_acceleration(const Vector6& last_twist, double dt_s, Estimate& estimate) {
+  const Vector3 change = (estimate.motion.twist - last_twist).head<3>();
+  const Vector3 excess =
+      std::max(change.norm() - kMostAcceleration_m_per_s2 * dt_s, 0.0) * change.normalized();
+  estimate.motion.twist.head<3>() -= excess;
+  estimate.twist_covariance.topLeftCorner<3, 3>() += excess * excess.transpose();
 }
 
 }  // namespace
@@ -90,8 +100,8 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
                              tracked->open_direction() ? open_variance(state) : kUnknownVariance);
   if (open && !state.has_tracked && !state.is_carried())
     estimate.twist_covariance += kUnknownVariance * *open * open->transpose();
-  if (const auto rival = tracked->vote ? tracked->vote->consensus.rival : tracked->dissent) {
-    estimate.mark_degenerate(*rival);
+  if (tracked->rival() || state.has_rival()) {
+    estimate.mark_degenerate(state.last_rival);
     estimate.reason = "things in view may be moving, and it is not clear which stand still";
   }
   // Along a direction that is open anyway, any place fits.
@@ -100,6 +110,8 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
     estimate.reason = "the scan may fit the map in another place too";
   }
 
+  if (estimate.status != Status::kTracking && state.has_tracked)
+    limit_acceleration(state.published.motion.twist, input.dt_s, estimate);
   if (estimate.status == Status::kTracking && !state.imu.carries())
     estimate.twist_covariance = state.twist_noise.covariance(estimate.twist_covariance);
 

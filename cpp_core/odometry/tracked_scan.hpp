@@ -25,6 +25,7 @@ struct TrackedScan {
   ImuVerdict imu_verdict = {};
   std::optional<Vector6> dissent = {};    // to where a vote that was not followed would put it
   Vector6 missed_skew = Vector6::Zero();  // see integrity_of
+  bool is_distinct = false;               // see integrity_of
   bool shows_speed = false;               // see Initialization
   std::optional<Keyframe> first_keyframe = {};  // if the map that it fits is a new one
 
@@ -34,12 +35,15 @@ struct TrackedScan {
     return vote && vote->consensus.is_fairly_supported();
   }
   [[nodiscard]] Integrity integrity() const {
-    return integrity_of(registration, stiffness.least_soundness(), vote, missed_skew);
+    return integrity_of(registration, is_distinct, vote, missed_skew);
   }
   // The direction that neither its objects nor its leaves fix, however smoothly it moves.
   [[nodiscard]] std::optional<Vector6> open_direction() const {
-    return integrity_of(registration, stiffness.least_soundness(), vote, Vector6::Zero())
-        .open_direction;
+    return integrity_of(registration, is_distinct, vote, Vector6::Zero()).open_direction;
+  }
+  // The direction to another motion that its objects have not ruled out.
+  [[nodiscard]] std::optional<Vector6> rival() const {
+    return vote ? vote->consensus.rival : dissent;
   }
   [[nodiscard]] Anchor as_anchor(const View& view) const;
 

@@ -13,6 +13,7 @@ struct TrackingOptions {
   int relocalization_scans = 3;
   double relocalization_s = 0.5;
   double in_sight_support = 0.25;
+  double rival_lasts_s = 0.45;
 };
 constexpr TrackingOptions kOptions;
 
@@ -23,12 +24,22 @@ Mode next_mode(const TrackingState& state, const Estimate& estimate,
   if (!tracked) return mode == Mode::kInitializing ? Mode::kInitializing : Mode::kLost;
   if (estimate.status == Status::kLost) return Mode::kRejoining;
   // A moment after a sure pose, the map is worth more than a fresh start.
-  const bool is_fresh = tracked->first_keyframe || state.accepted_dt_s >= kLongGap_s;
-  return tracked->ambiguity && is_fresh ? Mode::kAmbiguous : Mode::kTracking;
+  return tracked->ambiguity && tracked->first_keyframe ? Mode::kAmbiguous : Mode::kTracking;
 }
 
 bool sees_objects(const TrackedScan& tracked) {
   return tracked.vote && tracked.vote->consensus.support >= kOptions.in_sight_support;
+}
+
+// Whether another motion may yet win. At a start, what moves has not parted from what stands still.
+bool is_close(const TrackedScan& tracked) {
+  const std::optional<Vote>& vote = tracked.vote;
+  if (!vote) return tracked.dissent.has_value();
+  const std::vector<Object>& objects = vote->objects->all();
+  const auto is_loose = [](const Object& object) { return object.is_loose; };
+  return vote->consensus.is_close || vote->consensus.overruled ||
+         (tracked.first_keyframe && vote->objects->structure().is_enclosed() &&
+          std::any_of(objects.begin(), objects.end(), is_loose));
 }
 
 void begin_map(const Keyframe& first, const Vector6& twist, TrackingState& state) {
@@ -52,8 +63,10 @@ void remember_surroundings(const View& view, const TrackedScan& tracked, Trackin
   if (vote && vote->objects->structure().is_enclosed() &&
       (vote->is_contested() || vote->consensus.overruled))
     state.uncontested_s = 0;
-  state.needless_s += state.since_accepted_s;
-  if (vote) state.needless_s = !vote->is_binding && tracked.is_voted() ? 0 : INFINITY;
+  state.had_dissent = tracked.dissent.has_value();
+  if (vote) state.last_rival = vote->objects->structure().free_motions().front();
+  state.last_rival = tracked.rival().value_or(state.last_rival);
+  state.unrivalled_s = is_close(tracked) ? 0 : state.unrivalled_s + state.since_accepted_s;
   state.anchors = tracked.anchors;
   state.anchors.offer(tracked.as_anchor(view), mean_range_m(*tracked.tree),
                       !vote || vote->consensus.rival || sees_objects(tracked));
@@ -65,6 +78,8 @@ TrackingState::TrackingState(const Config& config, const Pose& pose)
     : map(config.keyframes), candidates(config.keyframe_by_information) {
   published.motion.pose = pose;
 }
+
+bool TrackingState::has_rival() const { return unrivalled_s < kOptions.rival_lasts_s; }
 
 void begin_scan(const Sweep& sweep, TrackingState& state) {
   if (sweep.lead_s > 0) {
@@ -91,11 +106,11 @@ void accept(const View& view, const TrackedScan& tracked, TrackingState& state) 
   state.running = tracked.running;
   state.wheels = tracked.wheels;
   state.stiffness = tracked.stiffness;
-  state.dissent = tracked.dissent;
+  state.is_distinct = tracked.is_distinct;
   state.estimate = {fit.motion, relative_to_map(inverse(fit.information)),
                     jitter_after(state.estimate.jitter_s, dt_s, state.accepted_dt_s)};
   state.coasting.add(fit.motion.twist, dt_s);
-  if (tracked.shows_speed) state.coasting.confirm_speed();
+  if (tracked.shows_speed || tracked.is_distinct) state.coasting.confirm_speed();
   state.twist_noise.add(fit.motion.twist);
   state.accepted_dt_s = dt_s;
   state.since_accepted_s = state.unfit_s = 0;
@@ -106,7 +121,7 @@ void accept(const View& view, const TrackedScan& tracked, TrackingState& state) 
   if (state.is_carried()) return;
   // By all that the estimate has gone by, sure or not.
   const Integrity integrity =
-      integrity_of(fit, 1, tracked.is_voted() ? tracked.vote : std::nullopt, Vector6::Zero());
+      integrity_of(fit, true, tracked.is_voted() ? tracked.vote : std::nullopt, Vector6::Zero());
   if (!integrity.open_direction) return;
   state.coasting.damp(fit.weak, integrity.openness, dt_s, state.estimate.motion);
   if (state.degenerate && !sees_objects(tracked))

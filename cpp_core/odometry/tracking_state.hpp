@@ -48,11 +48,13 @@ struct TrackingState {
   ProcessNoise process_noise = kManoeuvreNoise;
   RunningFitness running;
   Stiffness stiffness;
-  std::optional<Vector6> dissent;  // see TrackedScan
-  bool weak = false;               // see WeakDirections
+  bool had_dissent = false;              // see TrackedScan
+  bool is_distinct = false;              // see integrity_of
+  Vector6 last_rival = Vector6::Zero();  // see TrackedScan
+  double unrivalled_s = INFINITY;        // since a vote was close, or overruled
+  bool weak = false;                     // see WeakDirections
   bool degenerate = false;
   double uncontested_s = INFINITY;  // since a vote last saw something move
-  double needless_s = INFINITY;     // since a vote only bore the leaves out, if the last one did
   double facing_leaves = 0;         // see Localizability
   double accepted_dt_s = 0;         // between that scan and the one that fitted before it
   Wheels wheels;
@@ -70,6 +72,8 @@ struct TrackingState {
 
   // Whether the wheels or the IMU measure the motion along the directions that the scan does not.
   [[nodiscard]] bool is_carried() const { return wheels.accepted() || imu.carries(); }
+  // A few objects show a second motion only now and then, so one scan without it clears no doubt.
+  [[nodiscard]] bool has_rival() const;
   [[nodiscard]] bool has_twist() const {
     return mode != Mode::kEmpty && mode != Mode::kInitializing;
   }

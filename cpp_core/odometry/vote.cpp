@@ -18,8 +18,6 @@ struct VoteOptions {
   double most_protruding = 0.42;
   double place_ranges = 0.3;  // the size of a place, in mean ranges
   double parting_s = 0.25;    // until what travels with the sensor has parted from the rest
-  double longest_room_m = 20;
-  double as_expected_m = 0.1;
   // Corrections.
   double least_correction_m = 0.04;
   double other_place_m = 0.3;
@@ -30,7 +28,6 @@ struct VoteOptions {
   double odds_per_vote = 2;
   double most_votes = 3;
   double most_leaf_odds = 3;
-  double same_twist_s = 0.5;  // an anchor that is younger had about the twist of the scan
 };
 constexpr VoteOptions kOptions;
 
@@ -62,14 +59,9 @@ bool rests_on_few_places(const Poll& poll, const Forest& forest, const Config& c
 }
 
 bool needs_vote(const Poll& poll, const Forest& forest, const Config& config, Cpu& cpu) {
-  const Registration& fit = poll.fit;
-  const double surprise_m =
-      (fit.motion.pose.translation() - poll.expected.pose.translation()).norm();
-  if (poll.was_needless && fit.weak.directions.empty() && surprise_m < kOptions.as_expected_m)
-    return false;
   const double most_resistance =
       poll.was_contested ? kOptions.most_contested_resistance : kOptions.most_resistance;
-  return fit.weak.least_resistance <= most_resistance &&
+  return poll.fit.weak.least_resistance <= most_resistance &&
          rests_on_few_places(poll, forest, config, cpu);
 }
 
@@ -101,10 +93,8 @@ bool doubts_leaves(const Vote& vote, bool was_tracking) {
   if (!vote.objects->structure().is_enclosed()) return false;
   const std::vector<Standing>& standings = vote.consensus.standings;
   if (standings.empty()) return true;
-  const bool needs_proof =
-      !was_tracking && vote.objects->structure().length_m() > kOptions.longest_room_m;
   for (std::size_t i = 0; i < standings.size(); ++i) {
-    if (needs_proof && standings[i] == Standing::kStill && vote.objects->all()[i].is_loose)
+    if (!was_tracking && standings[i] == Standing::kStill && vote.objects->all()[i].is_loose)
       return true;
   }
   return vote.consensus.has(Standing::kUnproven);
@@ -122,9 +112,8 @@ void correct(const Poll& poll, const Pose& expected, Vote& vote, Anchor& anchor)
   if (poll.starting) {  // no filter is there yet to take a small correction
     const Pose& registered = poll.fit.motion.pose;
     correction += vote.free * log(registered.inverse() * expected);
-    const bool leaves_are_in_doubt = consensus.outvotes_leaves ||
-                                     !consensus.is_fairly_supported() ||
-                                     poll.fit.localizability.leaves < kWellLocalizedLeaves;
+    const bool leaves_are_in_doubt =
+        !consensus.is_fairly_supported() || poll.fit.localizability.leaves < kWellLocalizedLeaves;
     consensus.overruled |=
         correction.head<3>().norm() >
         (leaves_are_in_doubt ? kOptions.least_correction_m : kOptions.other_place_m);
@@ -133,11 +122,10 @@ void correct(const Poll& poll, const Pose& expected, Vote& vote, Anchor& anchor)
   if (!consensus.overruled && !poll.starting) return;
 
   const double drift_s = std::max(anchor.drift_s, std::min(anchor.age_s, kOptions.parting_s));
-  const bool shares_twist = anchor.age_s < kOptions.same_twist_s;
   const Matrix6 spread = kOptions.twist_sigma * kOptions.twist_sigma * Matrix6::Identity() +
                          2 * covariance / (drift_s * drift_s);
   // The objects show the pose in mid-sweep, so an error of the twist is one of the pose too.
-  const double lever_s = poll.scan.scan->duration_s / 2 + (shares_twist ? anchor.age_s : 0);
+  const double lever_s = poll.scan.scan->duration_s / 2 + anchor.age_s;
   Eigen::Matrix<double, 18, 6> by_twist;
   by_twist << lever_s * vote.free, vote.free, Matrix6::Zero();
   vote.covariance = by_twist * spread * by_twist.transpose();
@@ -145,12 +133,9 @@ void correct(const Poll& poll, const Pose& expected, Vote& vote, Anchor& anchor)
   if (!consensus.overruled) return;
 
   anchor.drift_s = 0;
-  if (poll.after_gap) return;  // it was the search that went wrong
   vote.motion.twist += correction / drift_s;
-  if (shares_twist) {
-    anchor.motion.twist += correction / drift_s;
-    anchor.objects = nullptr;
-  }
+  anchor.motion.twist += correction / drift_s;
+  anchor.objects = nullptr;
 }
 
 }  // namespace
@@ -194,11 +179,11 @@ std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Conf
 
   vote.motion.pose = anchor.motion.pose * consensus.fit.pose;
   vote.doubts_leaves = doubts_leaves(vote, poll.was_tracking);
-  const bool was_searched = poll.after_gap && fit.localizability.leaves >= kWellLocalizedLeaves;
-  vote.is_binding = vote.is_contested() || consensus.outvotes_leaves ||
-                    ((enclosed || !fit.weak.directions.empty()) && !was_searched);
+  vote.is_binding = vote.is_contested() || enclosed || !fit.weak.directions.empty();
   correct(poll, expected, vote, anchor);
   if (consensus.overruled && !consensus.rival) consensus.rival = freest;
+  // An IMU knows the motion better than objects that are in doubt, so these support none.
+  if (poll.is_carried && (poll.had_rival || !consensus.is_trusted())) consensus.support = 0;
   return vote;
 }
 

@@ -17,10 +17,10 @@ struct Poll {
   Motion expected;  // without the scan's leaves
   double mean_range_m;
   bool starting;       // then the scan's twist is only that from the anchor to it
-  bool after_gap;      // a long one
   bool was_tracking;   // the scan before
   bool was_contested;  // lately
-  bool was_needless;   // a vote a moment ago: it only bore the leaves out
+  bool had_rival;      // lately
+  bool is_carried;     // by an IMU
 };
 
 struct Vote {

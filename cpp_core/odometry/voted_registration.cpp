@@ -29,18 +29,16 @@ std::vector<Eigen::AlignedBox3f> suspect_boxes(const Vote& vote) {
   return boxes;
 }
 
-// Drops the leaves in those boxes, but for those that slide along the structure.
+// Drops the leaves in those boxes, but for those on the structure.
 SourceLeaves cleared(const Problem& problem, const Vote& vote) {
   const std::vector<Eigen::AlignedBox3f> boxes = suspect_boxes(vote);
-  const Eigen::Matrix3f free_shifts = vote.free.topLeftCorner<3, 3>().cast<float>();
   std::vector<bool> dropped;
   for (const Leaf& leaf :
        deskewed_leaves(problem.source, vote.motion.sweep_motion(), problem.cpu)) {
     const Point mean = as_vector(leaf.mean);
     const auto holds = [&](const Eigen::AlignedBox3f& box) { return box.contains(mean); };
     dropped.push_back(std::any_of(boxes.begin(), boxes.end(), holds) &&
-                      ((free_shifts * as_vector(leaf.normal)).norm() >= kFacingCosine ||
-                       !vote.objects->structure().contains(mean, mean.norm())));
+                      !vote.objects->structure().contains(mean, mean.norm()));
   }
   SourceLeaves kept = without(problem.source, dropped);
   return shows_surfaces(kept) ? kept : problem.source;

@@ -44,19 +44,37 @@ HypothesisTest HypothesisTest::by(SourceLeaves leaves) const {
 HypothesisTest::Placement HypothesisTest::placed(const Motion& motion) const {
   Matcher matcher(leaves_, problem_.forest, problem_.cpu);
   matcher.match(motion, radius_for(problem_.config, kOptions.radius_width));
-  Placement placement = {deskewed_leaves(leaves_, motion.sweep_motion(), problem_.cpu), {}};
+  Placement placement = {
+      motion.pose, deskewed_leaves(leaves_, motion.sweep_motion(), problem_.cpu), {}};
   placement.fits = matcher.fits_of(placement.leaves, kernel_for(problem_.config, kFacingWidth));
   return placement;
 }
 
 double HypothesisTest::evidence(const Motion& one, const Motion& other) const {
-  const Placement first = placed(one);
-  const Placement second = placed(other);
+  return evidence(placed(one), placed(other));
+}
+
+bool HypothesisTest::is_distinct(const Motion& motion, const Vector6& way) const {
+  const double step_m = kOptions.same_place_leaves * problem_.config.b_max;
+  // False planes that are locked to the pattern of the beams fit best at a keyframe's own pose.
+  const bool has_baseline =
+      std::any_of(problem_.forest.begin(), problem_.forest.end(), [&](const Keyframe& keyframe) {
+        return (keyframe.pose.translation() - motion.pose.translation()).norm() > step_m;
+      });
+  const Placement here = placed(motion);
+  const auto beats = [&](const Vector6& step) {
+    const Motion beside = {advance(motion.pose, step), motion.twist, motion.acceleration};
+    return evidence(here, placed(beside)) > (has_baseline ? 1 : 2) * kClearOdds;
+  };
+  return beats(step_m * way) && beats(-step_m * way);
+}
+
+double HypothesisTest::evidence(const Placement& first, const Placement& second) const {
   std::vector<double> preferences(leaves_.count);  // by place
   std::vector<double> weights(leaves_.count, kOptions.half_vote_leaves);
   for (std::size_t i = 0; i < leaves_.count; ++i) {
-    const Vector3 here = one.pose * as_vector(first.leaves[i].mean).cast<double>();
-    const Vector3 there = other.pose * as_vector(second.leaves[i].mean).cast<double>();
+    const Vector3 here = first.pose * as_vector(first.leaves[i].mean).cast<double>();
+    const Vector3 there = second.pose * as_vector(second.leaves[i].mean).cast<double>();
     const std::optional<float>& fit = first.fits[i];
     const std::optional<float>& other_fit = second.fits[i];
     const auto is_free = [&] {
@@ -64,7 +82,7 @@ double HypothesisTest::evidence(const Motion& one, const Motion& other) const {
     };
     if (!(fit && other_fit) && !((fit || other_fit) && is_free())) continue;
     // A leaf that slides along its surface only tells which pose is nearer to a keyframe.
-    const Vector3 normal = one.pose.linear() * as_vector(first.leaves[i].normal).cast<double>();
+    const Vector3 normal = first.pose.linear() * as_vector(first.leaves[i].normal).cast<double>();
     const double facing = std::pow((here - there).normalized().dot(normal), 2);
     preferences[places_[i]] += facing * (fit.value_or(0) - other_fit.value_or(0));
     weights[places_[i]] += facing * std::max(fit.value_or(0), other_fit.value_or(0));

@@ -39,15 +39,21 @@ class HypothesisTest {
     return evidence(one, other) + prior(one, other);
   }
 
+  // Whether the scan clearly prefers `motion` to the nearest other places, each way along `way`.
+  // That step moves the leaves by a metre.
+  [[nodiscard]] bool is_distinct(const Motion& motion, const Vector6& way) const;
+
   [[nodiscard]] const SourceLeaves& leaves() const { return leaves_; }
 
  private:
   // The leaves under one hypothesis.
   struct Placement {
+    Pose pose;
     std::vector<Leaf> leaves;
     std::vector<std::optional<float>> fits;
   };
   [[nodiscard]] Placement placed(const Motion& motion) const;
+  [[nodiscard]] double evidence(const Placement& first, const Placement& second) const;
 
   Problem problem_;
   double mean_range_m_;

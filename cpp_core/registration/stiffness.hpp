@@ -20,14 +20,13 @@ class Stiffness {
 
   [[nodiscard]] Stiffness followed_by(Stiffness latest) const;
 
-  // From 0 to 1, how far the leaves can be believed: most likely, and at worst.
+  // From 0 to 1, how far the leaves can be believed.
   [[nodiscard]] double soundness() const;
-  [[nodiscard]] double least_soundness() const;
+  [[nodiscard]] bool is_sound() const { return 2 * soundness() > 1; }
 
  private:
   double sum_ = 0;
   double scans_ = 1;
-  double ceiling_ = 0;  // the most that the latest scan vouches for
 };
 
 }  // namespace mad_icp

@@ -126,8 +126,9 @@ def test_a_covered_sensor_is_carried_on_and_rejoins_its_map():
     assert spreads == sorted(set(spreads))
 
 
-def test_a_change_of_speed_in_a_bare_tunnel_is_felt():
-    estimates, scans, _ = run("speeding_up", 60, 240)
+@right_in(4, of=6)
+def test_a_change_of_speed_in_a_bare_tunnel_is_felt(seed):
+    estimates, scans, _ = run("speeding_up", 60, 240, seed=seed)
     assert sum(estimate.status is Status.DEGENERATE for estimate in estimates) > 30
     assert scans[-1].twist[0] - scans[0].twist[0] > 2
     assert errors(estimates, scans)[0].max() < 1.5

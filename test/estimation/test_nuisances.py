@@ -2,10 +2,11 @@
 
 import dataclasses
 from functools import partial
+from itertools import islice, pairwise
 
 import numpy as np
 import pytest
-from rates import always, right_in
+from rates import NeverAllowedError, always, right_in
 from tracking import assert_sound, config_of, errors, poses, statuses
 
 from mad_icp_ros import Status
@@ -181,3 +182,26 @@ def test_the_first_scan_of_a_start_in_motion_claims_no_twist():
     assert scans[0].twist[0] > 2
     assert estimates[0].twist_covariance[0, 0] >= 100
     assert estimates[-1].status is Status.TRACKING
+
+
+@right_in(9, of=12)
+def test_a_start_among_people_is_not_claimed_until_it_is_right(seed):
+    run = run_of("corridor", "32 beams", "sets off", "traffic", seed=seed)
+    estimates, scans, _ = play(run, list(islice(run.messages(), 15)))
+    claimed = is_tracking(estimates)
+    if errors(estimates, scans)[0][claimed].max(initial=0) > 0.15:
+        raise NeverAllowedError("a wrong pose was TRACKING")
+    assert claimed.any()
+
+
+def test_a_twist_in_doubt_changes_no_faster_than_a_body_can():
+    changes = []
+    for seed in range(5, 9):
+        estimates = play(run_of("corridor", "narrow", "parked", "traffic", seed=seed))[0]
+        since = estimates[np.argmax(np.append(is_tracking(estimates), True)) :]
+        changes += [
+            np.linalg.norm((now.twist - before.twist)[:3]) / (now.stamp_ns - before.stamp_ns) * 1e9
+            for before, now in pairwise(since)
+            if now.status is Status.DEGENERATE
+        ]
+    assert max(changes) == pytest.approx(10, rel=0.01)

@@ -14,21 +14,21 @@ Registration fit_by_unverified_leaves() {
   return fit;
 }
 
-TEST(Integrity, LeavesCountOnlyAsFarAsTheyAreSurelySound) {
+TEST(Integrity, UnverifiedLeavesCountOnlyIfThePoseIsDistinct) {
   const Registration fit = fit_by_unverified_leaves();
-  const Integrity sound = integrity_of(fit, 1, {}, Vector6::Zero());
+  const Integrity sound = integrity_of(fit, true, {}, Vector6::Zero());
   EXPECT_FALSE(sound.open_direction);
   EXPECT_NEAR(sound.covariance(1, 1), 1e-4, 1e-8);
 
-  const Integrity unsound = integrity_of(fit, 0, {}, Vector6::Zero());
+  const Integrity unsound = integrity_of(fit, false, {}, Vector6::Zero());
   EXPECT_NEAR(std::abs(unsound.open_direction.value_or(Vector6::Zero()).y()), 1, 1e-9);
   EXPECT_LT(apart(Vector6(unsound.openness.diagonal()), Vector6(Vector6::UnitY())), 0.02);
 }
 
 TEST(Integrity, AJoltWithinTheSweepOpensItsAxis) {
   const Registration fit = fit_by_unverified_leaves();
-  EXPECT_FALSE(integrity_of(fit, 1, {}, six(0, 0, 0, 0, 0.1, 0)).open_direction);
-  const auto open = integrity_of(fit, 1, {}, six(0, 0, 0, 0, 0.6, 0)).open_direction;
+  EXPECT_FALSE(integrity_of(fit, true, {}, six(0, 0, 0, 0, 0.1, 0)).open_direction);
+  const auto open = integrity_of(fit, true, {}, six(0, 0, 0, 0, 0.6, 0)).open_direction;
   EXPECT_NEAR(std::abs(open.value_or(Vector6::Zero())[4]), 1, 1e-9);
 }
 

@@ -28,5 +28,17 @@ TEST(HypothesisTest, DoorFramesDecideAlongACorridor) {
   EXPECT_GT(evidence(views, 0.7, 0), kClearOdds);
 }
 
+bool is_distinct(const Place& place, double x, double claimed_x) {
+  TwoViews views(place, along_x(x));
+  return HypothesisTest(views.problem(), *views.tree, {}, initial_window({}, 0.1))
+      .is_distinct({along_x(claimed_x)}, Vector6::UnitX());
+}
+
+TEST(HypothesisTest, OnlyARightPoseThatSomethingFacesIsDistinct) {
+  EXPECT_TRUE(is_distinct(hall_point, 0.8, 0.8));
+  for (const double claimed_x : {0.5, 1.1}) EXPECT_FALSE(is_distinct(hall_point, 0.8, claimed_x));
+  for (const double x : {0.0, 0.8}) EXPECT_FALSE(is_distinct(corridor(), x, x));
+}
+
 }  // namespace
 }  // namespace mad_icp

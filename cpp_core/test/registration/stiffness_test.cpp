@@ -27,7 +27,7 @@ Stiffness stiffness_in(const Place& place, double x) {
 TEST(Stiffness, TheNoiseOfBareWallsIsNotSound) {
   const Stiffness stiffness = stiffness_in(corridor(), 1);
   EXPECT_LT(stiffness.soundness(), 0.2);
-  EXPECT_EQ(stiffness.least_soundness(), 0);
+  EXPECT_FALSE(stiffness.is_sound());
 }
 
 TEST(Stiffness, DoorFramesAreSound) {
