@@ -9,9 +9,8 @@ from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES
 
 from . import checks, inertial, localization, mapping, rigs, size, speed
 from .accuracy import accuracy
-from .cache import CHECKOUT
 from .decode import decode
-from .figures import write_figures
+from .figures import PAGES, write_figures
 from .real.benchmark import real
 from .sequences import RECORDED, REPORT_SEED, SIMULATED
 from .tables import PRINTED
@@ -103,6 +102,12 @@ def _parser() -> argparse.ArgumentParser:
     add("--quick", action="store_true", help="a few runs of `real` and `trust`; implies --tuning")
     add("--write-docs", action="store_true", help="put the figures into the README and docs/")
     add("--no-peers", action="store_true", help="leave out the other packages")
+    add("--peer-runs", type=int, help="let the plain methods take part in only this many runs")
+    add(
+        "--keep-peers",
+        action="store_true",
+        help="in `accuracy` and `imu_drift`, take the drift of the peers from the manual",
+    )
     add(
         "--no-variants",
         action="store_true",
@@ -118,9 +123,14 @@ def main(argv: list[str] | None = None) -> int:
         parser.error("--seed must not be negative, and --scans must be at least 10")
     if args.runs is not None and not 0 < args.runs <= 1000:
         parser.error("--runs must be from 1 to 1000")
-    partial = args.on, args.scans, args.set, args.runs, args.tuning, args.quick, args.no_peers
-    if args.write_docs and (any(partial) or args.no_variants or args.seed != REPORT_SEED):
-        parser.error("--write-docs takes no other option: the manual has the figures of full runs")
+    if args.peer_runs is not None and args.peer_runs < 0:
+        parser.error("--peer-runs must not be negative")
+    is_other_input = args.scans or args.seed != REPORT_SEED
+    partial = args.on, args.set, args.runs, args.tuning, args.quick, args.no_peers, args.no_variants
+    if args.write_docs and (is_other_input or any(partial)):
+        parser.error("--write-docs takes no option but --peer-runs and --keep-peers")
+    if args.keep_peers and is_other_input:
+        parser.error("--keep-peers does not go with --scans or --seed: the manual has whole runs")
     overrides = {name: value for name, _, value in (text.partition("=") for text in args.set)}
     trial = Trial(
         args.seed,
@@ -132,14 +142,15 @@ def main(argv: list[str] | None = None) -> int:
         args.runs,
         with_held_out=not (args.tuning or args.quick),
         is_quick=args.quick,
+        peer_runs=args.peer_runs,
+        keeps_peers=args.keep_peers,
     )
     try:
         for name in args.benchmarks:
             for run in _BENCHMARKS[name]:
                 run(trial)
         if args.write_docs:
-            pages = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
-            for page in write_figures(pages, PRINTED):
+            for page in write_figures(PAGES, PRINTED):
                 print(f"wrote {page}", file=sys.stderr)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)

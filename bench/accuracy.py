@@ -8,6 +8,7 @@ from mad_icp_ros.common.rigid import Array
 from mad_icp_ros.results.metrics import ate_rmse_m, drift_percent, orientation_errors_deg
 
 from .cache import CHECKOUT
+from .figures import documented
 from .peers import entrants
 from .sequences import SIMULATED, Sequence
 from .tables import Row, geometric_mean, print_table
@@ -15,6 +16,7 @@ from .trial import Trial, poses, track
 
 _OURS, _PAPER, _LATEST = "Ours", "`paper.yaml`", "Latest keyframe"
 _RATIO = "Ours / best peer"
+_DRIFT = "Drift, %"
 _FAILURE_PERCENT = 10.0
 
 Metric = Callable[[Array, Array], float]
@@ -33,7 +35,10 @@ def accuracy(trial: Trial) -> None:
         else:
             drifts[sequence.name] = _best(runs, drift_percent)
             errors[sequence.name] = _best(runs, ate_rmse_m)
-    print_table("Drift, %", _with_summaries(drifts) | _robustness(drifts))
+            if trial.keeps_peers:
+                kept = [_PAPER, *entrants(sequence)]
+                drifts[sequence.name] |= documented(_DRIFT, sequence.name, kept)
+    print_table(_DRIFT, _with_summaries(drifts) | _robustness(drifts))
     print_table("Absolute error after alignment, m", _with_summaries(errors))
     print_table("Largest error of orientation, degrees", turns)
 
@@ -41,12 +46,13 @@ def accuracy(trial: Trial) -> None:
 def _runs(trial: Trial, sequence: Sequence) -> Iterator[tuple[str, Array, Array]]:
     """Each method's trajectories, each paired with a reference that it may be held against."""
     configs = {_OURS: trial.config(sequence.setup)}
-    if trial.variants:
+    if trial.variants and not trial.keeps_peers:
         configs[_PAPER] = trial.config(sequence.setup, CHECKOUT / "config" / "paper.yaml")
         configs[_LATEST] = trial.config(sequence.setup, keyframe_choice="latest")
     for method, config in configs.items():
         yield method, poses(track(config, sequence.scans)), sequence.references[-1]
-    for method, (peer, choices) in entrants(sequence).items() if trial.peers else ():
+    runs_peers = trial.peers and not trial.keeps_peers
+    for method, (peer, choices) in entrants(sequence).items() if runs_peers else ():
         for settings in choices:
             trajectory = peer.trajectory(sequence, settings)
             yield from ((method, trajectory, reference) for reference in sequence.references)

@@ -18,6 +18,7 @@ from mad_icp_ros.sim.trust.runs import make_run
 
 from .cache import cached, fingerprint
 from .cases import side_by_side
+from .figures import documented
 from .inertial_peers import INERTIAL_PEERS, rko_lio
 from .peers import Peer, Settings
 from .sequences import SIMULATED, scans_of, scene_of, setup_of
@@ -28,7 +29,9 @@ from .trust import seeds_of, track_run
 from .verdicts import VERDICTS, verdict
 
 _WITH, _WITHOUT, _RATIO = "With the IMU", "LiDAR alone", "With / alone"
-_TRUST_RUNS = 100
+_DRIFT = "Drift with an IMU, %"
+_TRUST_RUNS = 60
+_SHORT_SCANS = 150  # of a scene that is run many times, or beside many others
 _LEAST_PATH_M = 1.0  # a shorter run has no drift to speak of
 _HARM = 1.1
 
@@ -46,11 +49,13 @@ class _Case:
         return drift_percent(poses(self.track(imu)), poses(self.scans))
 
 
-def _cases(trial: Trial, names: Iterable[str]) -> Iterator[tuple[str, _Case]]:
+def _cases(
+    trial: Trial, names: Iterable[str], scans: int | None = None
+) -> Iterator[tuple[str, _Case]]:
     for name in trial.names(names):
         print(f"{name} ...", file=sys.stderr)
         scene = (scene_of if name in SIMULATED else make_inertial_scene)(name, trial.seed)
-        yield name, _Case(trial, scene, scans_of(scene, trial.scans))
+        yield name, _Case(trial, scene, scans_of(scene, trial.scans or scans))
 
 
 def _with_mean(rows: dict[str, dict[str, float]]) -> dict[str, Row]:
@@ -63,14 +68,20 @@ def imu_drift(trial: Trial) -> None:
     """Drift with a MEMS IMU, beside RKO-LIO and GenZ-LIO."""
     rows = {}
     for name, case in _cases(trial, INERTIAL_SCENES):
-        peers = {
-            column: min(_peer_drift(peer, settings, case) for settings in choices)
-            for column, (peer, choices) in (INERTIAL_PEERS if trial.peers else {}).items()
-        }
+        peers = (
+            documented(_DRIFT, name, INERTIAL_PEERS) if trial.keeps_peers else _peer_drifts(case)
+        )
         row = rows[name] = {"Ours": case.drift(True), _WITHOUT: case.drift(False), **peers}
         if peers:
             row["Ours / better peer"] = row["Ours"] / min(peers.values())
-    print_table("Drift with an IMU, %", _with_mean(rows))
+    print_table(_DRIFT, _with_mean(rows))
+
+
+def _peer_drifts(case: _Case) -> dict[str, float]:
+    return {
+        column: min(_peer_drift(peer, settings, case) for settings in choices)
+        for column, (peer, choices) in (INERTIAL_PEERS if case.trial.peers else {}).items()
+    }
 
 
 def _peer_drift(peer: Peer, settings: Settings, case: _Case) -> float:
@@ -90,7 +101,7 @@ def _peer_drift(peer: Peer, settings: Settings, case: _Case) -> float:
 def imu_speed(trial: Trial) -> None:
     """The time for a scan with its samples, beside that without them and RKO-LIO's."""
     rows = {}
-    for name, case in _cases(trial, ("trot", "swung", "drone", "car", "laps")):
+    for name, case in _cases(trial, ("trot", "swung", "drone", "car", "laps"), _SHORT_SCANS):
         config = trial.config(setup_of(case.scene), threads=THREADS)
         ours = {
             _WITH: scene_tracker(config, case.scene, True),
@@ -106,7 +117,7 @@ def imu_speed(trial: Trial) -> None:
 def imu_harm(trial: Trial) -> None:
     """The scenes of `accuracy` and the runs of `trust`, with a sound IMU and without."""
     rows = {}
-    for name, case in _cases(trial, SIMULATED):
+    for name, case in _cases(trial, SIMULATED, _SHORT_SCANS):
         alone, aided = case.drift(False), case.drift(True)
         rows[name] = {_WITHOUT: alone, _WITH: aided, _RATIO: aided / alone}
     print_table("Drift without an IMU and with, %", _with_mean(rows))
@@ -146,7 +157,7 @@ def _both_ways(trial: Trial, seed: int) -> dict[str, tuple[str, float]]:
 def imu_faults(trial: Trial) -> None:
     """Drift with an IMU that is late, turned or broken, as a multiple of that without any."""
     rows: dict[str, dict[str, float]] = {fault: {} for fault in FAULTY_IMUS}
-    for name, case in _cases(trial, ("trot", "swung", "car", "warehouse")):
+    for name, case in _cases(trial, ("trot", "swung", "car", "warehouse"), _SHORT_SCANS):
         alone = case.drift(False)
         for fault, model in FAULTY_IMUS.items():
             faulty = replace(case, scene=replace(case.scene, imu_model=model))

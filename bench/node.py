@@ -25,8 +25,9 @@ from mad_icp_ros.sim.imu import Imu
 from mad_icp_ros.sim.motion import rigid
 from mad_icp_ros.sim.scenes import make_scene
 
+from .figures import PAGES, write_figures
 from .ouster import BEAMS, COLUMNS, OUSTER_POINT
-from .tables import print_table
+from .tables import PRINTED, print_table
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "test" / "ros"))
 robots, nav2_client = map(importlib.import_module, ("robot", "nav2_client"))
@@ -226,7 +227,10 @@ def main() -> None:
     parser.add_argument("--scans", type=int, default=150, help="clouds in each run at 20 Hz")
     parser.add_argument("--ours-only", action="store_true", help="only our node's run at 20 Hz")
     parser.add_argument("--no-profile", action="store_true", help="leave Fast DDS at its defaults")
+    parser.add_argument("--write-docs", action="store_true", help="put the tables into the manual")
     args = parser.parse_args()
+    if args.write_docs and (args.ours_only or args.no_profile):
+        parser.error("--write-docs takes no option but --scans")
     if not args.no_profile:
         use_large_cloud_profile()
     clouds = ouster_clouds(min(args.scans, _DISTINCT_CLOUDS))
@@ -237,6 +241,8 @@ def main() -> None:
     compare(clouds, args.scans, 20, {"Ours": {}})
     uses = {"Ours": {}, "For Nav2": _FOR_NAV2, "1 kHz IMU, 200 Hz TF": _FAST_SENSORS}
     compare(clouds, len(clouds), 10, uses)
+    if args.write_docs:
+        write_figures(PAGES, PRINTED)
 
 
 if __name__ == "__main__":

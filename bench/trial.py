@@ -30,6 +30,8 @@ class Trial:
     runs: int | None = None  # where they are drawn at random
     with_held_out: bool = True  # the recordings and the kinds of place that nothing is tuned on
     is_quick: bool = False
+    peer_runs: int | None = None  # of those runs, the most that the plain methods take part in
+    keeps_peers: bool = False  # their drift is taken from the manual
 
     def names(self, usual: Iterable[str]) -> list[str]:
         return [name for name in usual if not self.only or name in self.only]

@@ -59,7 +59,8 @@ def seeds_of(trial: Trial, usual_runs: int) -> range:
 
 def _judge(trial: Trial, seed: int, *, is_composed: bool) -> Outcome:
     case, run = simulated_case(seed, is_composed=is_composed)
-    if not (trial.peers and run.fixes_pose and seed % _SEEDS_APART < _PEER_RUNS):
+    peer_runs = _PEER_RUNS if trial.peer_runs is None else trial.peer_runs
+    if not (trial.peers and run.fixes_pose and seed % _SEEDS_APART < peer_runs):
         return judge(trial, case, None)
     # Parts of a sweep are too much to ask of the plain methods.
     whole = case.sequence if run.parts == 1 else _sequence(run, list(run.scene.scans()))

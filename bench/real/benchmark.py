@@ -32,7 +32,8 @@ def real(trial: Trial) -> None:
     seeds = seeds_of(trial, _QUICK_RUNS if trial.is_quick else _RUNS)
     # Each recording counts its own seeds, so its runs are the same whichever others take part.
     runs = [(names[i % len(names)], seeds[i // len(names)]) for i in range(len(seeds))]
-    print_outcomes("Real runs", list(side_by_side(partial(_judge, trial), sorted(runs))))
+    raced = runs[: trial.peer_runs] if trial.peers else []
+    print_outcomes("Real runs", list(side_by_side(partial(_judge, trial, raced), sorted(runs))))
     if trial.is_quick or trial.runs:
         return
     scores = dict(zip(names, side_by_side(partial(_whole, trial), names), strict=True))
@@ -57,9 +58,9 @@ def _prepare(name: str) -> None:
     recording(name)
 
 
-def _judge(trial: Trial, run: tuple[str, int]) -> Outcome:
+def _judge(trial: Trial, raced: list[tuple[str, int]], run: tuple[str, int]) -> Outcome:
     case = real_case(*run)
-    return judge(trial, case, case.sequence if trial.peers else None)
+    return judge(trial, case, case.sequence if run in raced else None)
 
 
 def _whole(trial: Trial, name: str) -> dict[str, dict[str, float]]:

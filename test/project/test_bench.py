@@ -153,6 +153,21 @@ def test_figures_are_written_between_their_marks_and_nowhere_else(bench_folder):
         with_figures("<!-- bench: Drift ; forest ; Ours --><!-- end -->", tables)
 
 
+def test_a_peers_drift_is_read_back_as_it_was_written(bench_folder, monkeypatch, tmp_path):
+    from bench import figures
+    from bench.tables import Table
+
+    page = tmp_path / "page.md"
+    page.write_text("<!-- bench: Drift --><!-- end -->")
+    rows = {"city": {"Ours": 0.03, "Peer": 0.617}, "room": {"Ours": 0.3}}
+    figures.write_figures([page], {"Drift": Table(rows, "Scene")})
+    monkeypatch.setattr(figures, "PAGES", [page])
+    assert figures.documented("Drift", "city", ["Peer"]) == {"Peer": 0.617}
+    for title, row in ("Drift", "room"), ("Drift", "forest"), ("Speed", "city"):
+        with pytest.raises(ValueError, match=row):
+            figures.documented(title, row, ["Peer"])
+
+
 def test_each_kind_of_wrong_run_gets_its_verdict(bench_folder):
     from bench.verdicts import verdict
 
