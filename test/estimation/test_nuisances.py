@@ -2,7 +2,7 @@
 
 import dataclasses
 from functools import partial
-from itertools import islice, pairwise
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -192,16 +192,3 @@ def test_a_start_among_people_is_not_claimed_until_it_is_right(seed):
     if errors(estimates, scans)[0][claimed].max(initial=0) > 0.15:
         raise NeverAllowedError("a wrong pose was TRACKING")
     assert claimed.any()
-
-
-def test_a_twist_in_doubt_changes_no_faster_than_a_body_can():
-    changes = []
-    for seed in range(5, 9):
-        estimates = play(run_of("corridor", "narrow", "parked", "traffic", seed=seed))[0]
-        since = estimates[np.argmax(np.append(is_tracking(estimates), True)) :]
-        changes += [
-            np.linalg.norm((now.twist - before.twist)[:3]) / (now.stamp_ns - before.stamp_ns) * 1e9
-            for before, now in pairwise(since)
-            if now.status is Status.DEGENERATE
-        ]
-    assert max(changes) == pytest.approx(10, rel=0.01)

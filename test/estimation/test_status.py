@@ -1,6 +1,7 @@
 """What the odometry says and does when the scene is blind, or the scans do not fit the map."""
 
 import dataclasses
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -89,6 +90,24 @@ def test_at_the_end_of_a_tunnel_the_speed_is_found_again():
     for estimate, scan in zip(estimates[-40:], scans[-40:], strict=True):
         if estimate.status is Status.TRACKING:
             assert estimate.twist[0] == pytest.approx(scan.twist[0], rel=0.1)
+
+
+def test_a_velocity_in_doubt_changes_no_faster_than_a_body_can():
+    """The scans stand still, and then go at 2 m/s at once."""
+    scene = make_scene("corridor", speed=2.0, frame_depth=0.14)
+    odometry = Odometry(config_of(scene))
+    estimates = [
+        odometry.register(scene.scan(index).points, number * SECOND // 10)
+        for number, index in enumerate([60] * 8 + list(range(61, 76)))
+    ]
+    assert estimates[7].status is Status.TRACKING
+    changes = [
+        np.linalg.norm((now.twist - before.twist)[:3])
+        for before, now in pairwise(estimates[7:])
+        if now.status is Status.DEGENERATE
+    ]
+    assert max(changes) == pytest.approx(1.0)  # 10 m/s² for a tenth of a second
+    assert estimates[-1].twist[0] == pytest.approx(2.0, abs=0.3)
 
 
 SHALLOW_CORRIDORS = {  # the sensor, the seed, the depth of the door frames, the scans
