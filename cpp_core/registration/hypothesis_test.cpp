@@ -51,7 +51,7 @@ HypothesisTest::Placement HypothesisTest::placed(const Motion& motion) const {
 }
 
 double HypothesisTest::evidence(const Motion& one, const Motion& other) const {
-  return evidence(placed(one), placed(other));
+  return evidence_of(placed(one), placed(other));
 }
 
 bool HypothesisTest::is_distinct(const Motion& motion, const Vector6& way) const {
@@ -64,12 +64,12 @@ bool HypothesisTest::is_distinct(const Motion& motion, const Vector6& way) const
   const Placement here = placed(motion);
   const auto beats = [&](const Vector6& step) {
     const Motion beside = {advance(motion.pose, step), motion.twist, motion.acceleration};
-    return evidence(here, placed(beside)) > (has_baseline ? 1 : 2) * kClearOdds;
+    return evidence_of(here, placed(beside)) > (has_baseline ? 1 : 2) * kClearOdds;
   };
   return beats(step_m * way) && beats(-step_m * way);
 }
 
-double HypothesisTest::evidence(const Placement& first, const Placement& second) const {
+double HypothesisTest::evidence_of(const Placement& first, const Placement& second) const {
   std::vector<double> preferences(leaves_.count);  // by place
   std::vector<double> weights(leaves_.count, kOptions.half_vote_leaves);
   for (std::size_t i = 0; i < leaves_.count; ++i) {

@@ -53,7 +53,7 @@ class HypothesisTest {
     std::vector<std::optional<float>> fits;
   };
   [[nodiscard]] Placement placed(const Motion& motion) const;
-  [[nodiscard]] double evidence(const Placement& first, const Placement& second) const;
+  [[nodiscard]] double evidence_of(const Placement& first, const Placement& second) const;
 
   Problem problem_;
   double mean_range_m_;
