@@ -81,19 +81,26 @@ def _between(first: Array, second: Array, shares: Array) -> Array:
 
 
 class TransformHistory(StaticTransforms):
-    """`lookup` gives the newest. One thread may add while another looks up."""
+    """`lookup` gives the newest. One thread may add while another looks up.
+
+    Some drivers give a frame a second parent on /tf. That link serves only the look-ups that the
+    static one cannot.
+    """
 
     def __init__(self, static: Iterable[Any] = ()) -> None:
         self._joints: dict[str, _Joint] = {}
+        self._second_joints: dict[str, _Joint] = {}
         super().__init__(static)
 
     @property
     def has_joints(self) -> bool:
-        return bool(self._joints)
+        return bool(self._joints or self._second_joints)
 
     def link(self, parent: str, child: str, parent_from_child: Array) -> None:
         super().link(parent, child, parent_from_child)
-        self._joints.pop(child, None)
+        joint = self._joints.pop(child, None) or self._second_joints.pop(child, None)
+        if joint and joint.parent != parent:
+            self._second_joints[child] = joint
 
     def add_moving(self, stamped: Any) -> None:
         """Take in a `TransformStamped` of /tf. One that tf2 would refuse is ignored."""
@@ -104,31 +111,55 @@ class TransformHistory(StaticTransforms):
         if not (parent and child and parent != child and is_rigid):
             return
         stamp_ns = int(stamped.header.stamp.sec) * 10**9 + int(stamped.header.stamp.nanosec)
-        if (joint := self._joints.get(child)) and joint.parent == parent:
+        is_second = child in self._links and self._links[child][0] != parent
+        joints = self._second_joints if is_second else self._joints
+        if (joint := joints.get(child)) and joint.parent == parent:
             joint.add(stamp_ns, numbers)
         else:
-            self._joints[child] = _Joint(parent, stamp_ns, numbers)
+            joints[child] = _Joint(parent, stamp_ns, numbers)
+
+    def double_parents(self, frame: str) -> dict[str, tuple[str, str]]:
+        """The static and the moving parent of the frame, or of one above it, that has both."""
+        joints = self._second_joints.copy()
+        children = (name for name in self._names_above(frame) if name in joints)
+        return {child: (self._links[child][0], joints[child].parent) for child in children}
+
+    def lookup(self, target: str, source: str) -> Array | None:
+        return StaticTransforms.lookup(self._joining(target, source), target, source)
 
     def moves(self, target: str, source: str) -> bool:
         """Whether a joint between the two has ever moved."""
-        return self.has_joints and bool(self._moving_between(target, source))
+        return self.has_joints and bool(
+            self._joining(target, source)._moving_between(target, source)
+        )
 
     def lookup_at(self, target: str, source: str, stamps_ns: Stamps) -> Array | None:
         """`target_from_source` at rising stamps: K x 4 x 4, or 1 x 4 x 4 if it does not move."""
         if not self.moves(target, source):
             pose = self.lookup(target, source)
             return None if pose is None else pose[None]
+        tree = self._joining(target, source)
         of_target, of_source = (
-            self._descend(chain, stamps_ns) for chain in self._chains(target, source)
+            tree._descend(chain, stamps_ns) for chain in tree._chains(target, source)
         )
         return np.asarray(np.linalg.inv(of_target) @ of_source)
 
     def wait_for(self, target: str, source: str, stamp_ns: int, wait_s: float) -> None:
         """Until the joints between the two are known up to the stamp, unless they have stopped."""
         until = time.monotonic() + wait_s
-        for joint in self._moving_between(target, source) if wait_s else ():
+        for joint in (
+            self._joining(target, source)._moving_between(target, source) if wait_s else ()
+        ):
             while 0 < stamp_ns - joint.samples[-1][0] < _TIME_JUMP_NS and time.monotonic() < until:
                 time.sleep(_POLL_S)
+
+    def _joining(self, target: str, source: str) -> "TransformHistory":
+        """This tree if it links the two, and else the one that the second parents make."""
+        if not self._second_joints or any(self._chains(target, source)):
+            return self
+        tree = TransformHistory()
+        tree._links, tree._joints = self._links, self._joints | self._second_joints
+        return tree
 
     def _link_of(self, child: str) -> tuple[str, Array] | None:
         joint = self._joints.get(child)

@@ -69,6 +69,7 @@ class Pipeline:
         self._frames = settings.frames
         self._body_boxes = settings.input.self_filter_boxes
         self._told_of_body = False
+        self._told_of_parents: set[str] = set()
         self._range_m = settings.config.min_range, settings.config.max_range
         self._transforms, self._warn, lookup = transforms, warn, self._in_tracked_frame
         topics = topics or ("points", *settings.input.extra_topics)
@@ -188,6 +189,7 @@ class Pipeline:
         frame = self._rig.frame or TrackedFrame(sweep.lead, self._transforms)
         base_frame, base_from_tracked = self._choose_base(frame.sensor_frame)
         if self._transforms.has_joints:
+            self._tell_of_parents(frame.sensor_frame)
             base_from_tracked = self._follow_joints(sweep, frame, base_frame, wait_s)
         self._place_base(base_frame, base_from_tracked)
 
@@ -328,6 +330,16 @@ class Pipeline:
             if self._wheels:
                 self._wheels.conclude(interval, self._tracker.wheels_rejected)
         return estimate, seconds
+
+    def _tell_of_parents(self, sensor_frame: str) -> None:
+        for child, (static, moving) in self._transforms.double_parents(sensor_frame).items():
+            if child not in self._told_of_parents:
+                self._told_of_parents.add(child)
+                self._warn(
+                    f"frame {child!r} has two parents: {static!r} on /tf_static, and {moving!r} on "
+                    "/tf. The one that leads to the base is used here, but tf2 allows only one: "
+                    "for RViz and Nav2, remap /tf of the driver that sends the other"
+                )
 
     def _tell_of_body(self, base_from_sensor: Array) -> None:
         if self._told_of_body or not len(self._tracker.body_boxes):

@@ -19,7 +19,7 @@ class RecordedExtrinsics:
     def __init__(self, recording: Recording, frames: FrameConfig) -> None:
         self._recording, self._frames = recording, frames
         static = list(recording.static_transforms())
-        self._static_children = {frame_name(link.child_frame_id) for link in static}
+        self._static_links = {_frames_of(link) for link in static}
         self.transforms = TransformHistory(static)
 
     def source(self, imu_topic: str, wheel_topic: str) -> Iterator[Any]:
@@ -47,13 +47,15 @@ class RecordedExtrinsics:
 
     def _add(self, transforms: list[Any]) -> None:
         for link in transforms:
-            parent, child = frame_name(link.header.frame_id), frame_name(link.child_frame_id)
+            frames = _frames_of(link)
             # Extrinsics never pass through odom.
-            if (
-                self._frames.odom_frame not in (parent, child)
-                and child not in self._static_children
-            ):
+            if self._frames.odom_frame not in frames and frames not in self._static_links:
                 self.transforms.add_moving(link)
 
     def _is_linked(self, cloud: Cloud) -> bool:
         return self.transforms.lookup(self._frames.base_frame, cloud_frame(cloud)) is not None
+
+
+def _frames_of(link: Any) -> tuple[str, str]:
+    """Its parent and its child."""
+    return frame_name(link.header.frame_id), frame_name(link.child_frame_id)

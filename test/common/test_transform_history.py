@@ -84,3 +84,26 @@ def test_a_joint_is_interpolated_then_carried_on_for_a_moment_and_then_held():
     for far_s in (13, 1):
         found = tree.lookup_at("base", "motor", np.array([far_s * 10**9]))
         np.testing.assert_allclose(found[0], joint(12), atol=1e-9)
+
+
+@pytest.mark.parametrize("is_static_first", [True, False])
+def test_a_second_parent_serves_only_where_the_static_one_does_not(is_static_first):
+    """Unitree's driver hangs the cloud's frame under its IMU's, with each sample."""
+    tree = TransformHistory([message(0, "base", "lidar", A)] * is_static_first)
+    for seconds in (1, 2):
+        tree.add_moving(message(seconds, "imu_initial", "imu", rigid((0, 0, 0), (seconds, 0, 0))))
+        tree.add_moving(message(seconds, "imu", "lidar", B))
+    tree.add(message(0, "base", "lidar", A))
+    np.testing.assert_allclose(tree.lookup("base", "lidar"), A, atol=1e-12)
+    np.testing.assert_allclose(tree.lookup("imu", "lidar"), B, atol=1e-12)
+    assert not tree.moves("base", "lidar")
+    assert tree.double_parents("lidar") == {"lidar": ("base", "imu")}
+    assert tree.double_parents("base") == {}
+
+
+def test_a_moving_parent_that_leads_to_the_base_is_used_beside_a_static_one():
+    tree = TransformHistory([message(0, "housing", "lidar", A)])
+    for seconds, pose in (1, B), (2, C):
+        tree.add_moving(message(seconds, "base", "lidar", pose))
+    found = tree.lookup_at("base", "lidar", np.array([1, 2]) * 10**9)
+    np.testing.assert_allclose(found, [B, C], atol=1e-6)

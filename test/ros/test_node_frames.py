@@ -91,6 +91,16 @@ def test_no_frame_gets_a_second_parent(robot):
     assert stamp_ns(odometry[-1]) not in map(stamp_ns, robot.tf)
 
 
+def test_a_driver_that_gives_its_frame_a_second_parent_does_not_hide_the_mount(robot):
+    robot.publish_static(EXTRINSICS).start(base_frame="base_link").connect()
+    odometry = feed_beside(robot, ("lidar_imu", "lidar", np.eye(4)), drive.clouds(0, 12))
+    truth = drive.true_base_pose(stamp_ns(odometry[-1]), stamp_ns(odometry[0]))
+    assert frames_of(tf_of(robot, odometry[-1])) == ("odom", "base_link")
+    assert (drive.error(pose_of(odometry[-1]), truth) < (0.08, 1.0)).all()
+    robot.wait_for_log("'lidar' has two parents: 'base_link' on /tf_static, and 'lidar_imu'")
+    assert robot.log.count("has two parents") == 1
+
+
 def test_inverted_tf_hangs_odom_under_the_base(robot):
     robot.publish_static(EXTRINSICS).start(odom_frame="lidar_odom", invert_tf=True).connect()
     odom = feed_beside(robot, ("odom", "base_link", np.eye(4)), drive.clouds(6, 14))[-1]
