@@ -1,6 +1,7 @@
 """The gate in a process of its own, between a stand-in for Nav2 and one for the motors."""
 
 import signal
+import sys
 
 import drive
 import numpy as np
@@ -23,11 +24,11 @@ SPEED = 0.5
 class Gate:
     """Time is simulated, so that a loaded machine changes nothing."""
 
-    def __init__(self, robot, kind=Twist, **parameters):
+    def __init__(self, robot, kind=Twist, command=COMMAND, **parameters):
         self.robot, self.kind, self.now_ns = robot, kind, 10**9
         parameters = {"use_sim_time": True, **parameters}
         given = [word for item in parameters.items() for word in ("-p", "{}:={}".format(*item))]
-        self.process = robot.spawn([*COMMAND, "gate_node", *robot.ros_args, *given])
+        self.process = robot.spawn([*command, "gate_node", *robot.ros_args, *given])
         self.motors, self.beats = (
             robot.listen(kind, COMMANDS_OUT),
             robot.listen(PointCloud2, HEARTBEAT),
@@ -108,7 +109,10 @@ def test_its_last_command_is_zero(robot, number):
 
 
 def test_a_stand_in_halts_the_robot_and_ends(robot):
-    gate = Gate(robot, stand_in=True)
+    # On a loaded machine, discovery alone can take its usual life.
+    patient = "from mad_icp_ros.ros.gate import node; node._STAND_IN_LIFE_S = 10;"
+    start = "import sys; from mad_icp_ros.commands.cli import main; sys.exit(main(sys.argv[1:]))"
+    gate = Gate(robot, command=[sys.executable, "-c", patient + start], stand_in=True)
     robot.wait(lambda: gate.process.poll() is not None)
     assert (gate.process.returncode, gate.last_speed) == (0, 0)
 

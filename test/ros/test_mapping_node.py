@@ -109,11 +109,13 @@ def test_the_tf_is_composed_with_whoever_owns_odom(robot):
 def test_it_gives_no_tf_and_says_so_while_the_odometry_is_lost(robot):
     health, rng = robot.listen(DiagnosticStatus, "mad_icp_mapper/health"), np.random.default_rng(0)
     start(robot)
-    sound = robot.feed(drive.clouds(0, 10))[-1]
-    robot.wait(lambda: len(health) == 10)
+    for cloud in drive.clouds(0, 10):
+        (sound,) = robot.feed([cloud])
+        robot.spin(0.05 if health else 1.0)  # the mapper may find this listener late
     robot.feed([junk_of(cloud.data, cloud.stamp_ns, rng) for cloud in drive.clouds(10, 14)])
-    robot.wait(lambda: len(health) == 14)
-    assert {(each.level, each.message) for each in health[10:]} == {
+    robot.wait(lambda: sum(each.level == DiagnosticStatus.ERROR for each in health[1:]) >= 4)
+    assert health[-5].level == DiagnosticStatus.OK
+    assert {(each.level, each.message) for each in health[-4:]} == {
         (DiagnosticStatus.ERROR, "SEARCHING: the odometry is lost")
     }
     robot.spin(0.3)
