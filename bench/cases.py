@@ -13,6 +13,7 @@ import numpy as np
 from mad_icp_ros import Estimate, Status
 from mad_icp_ros.common.rigid import Array
 from mad_icp_ros.estimation.tracker import Tracker
+from mad_icp_ros.sensors.wheel_stream import WheelReading
 
 from .peers import FLOOR, floor_trajectory
 from .sequences import Sequence, with_noise
@@ -38,7 +39,7 @@ class Case:
     label: Label
     sequence: Sequence
     true_twists: Array
-    wheels: list[tuple[Array, Array] | None] | None = None  # for each scan
+    wheels: list[WheelReading | None] | None = None  # for each scan
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,14 @@ find_package(Eigen3 REQUIRED)
 find_package(Threads REQUIRED)
 
 # From the bottom up: each folder includes only simd/ and the folders before it.
-set(folders common cloud motion inertial tree map registration landmarks odometry mapping
-  localization)
+set(folders common cloud motion inertial filter tree map registration landmarks odometry
+  mapping localization)
 list(TRANSFORM folders APPEND /*.cpp OUTPUT_VARIABLE patterns)
 file(GLOB sources CONFIGURE_DEPENDS ${patterns})
 add_library(mad_icp_core STATIC ${sources})
 target_include_directories(mad_icp_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(mad_icp_core PUBLIC Eigen3::Eigen Threads::Threads)
-# No matrix is larger than 31 x 31: plain loops serve as well as blocked products and unrolled
+# No matrix is larger than 43 x 43: plain loops serve as well as blocked products and unrolled
 # code, and compile several times faster. The hot loops are in simd/.
 target_compile_definitions(mad_icp_core PUBLIC
   EIGEN_CACHEFRIENDLY_PRODUCT_THRESHOLD=32 EIGEN_GEMM_TO_COEFFBASED_THRESHOLD=64 EIGEN_DONT_VECTORIZE)

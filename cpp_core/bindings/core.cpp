@@ -9,6 +9,7 @@
 
 #include "odometry/joint_odometry.hpp"
 #include "odometry/paper_odometry.hpp"
+#include "registration/reference_map.hpp"
 #include "registration/rigid_icp.hpp"
 
 namespace py = pybind11;
@@ -45,14 +46,18 @@ Clouds view(const std::vector<Part>& parts) {
   return clouds;
 }
 
+// As `WheelReading` of wheel_stream.py.
+using WheelReading = std::tuple<Vector6, Matrix6, Eigen::Matrix4d>;
+
 Estimate register_scan(Estimator& odometry, const std::vector<Part>& parts, std::int64_t stamp_ns,
-                       const std::optional<std::pair<Vector6, Matrix6>>& wheels,
-                       double deadline_s) {
+                       const std::optional<WheelReading>& wheels, double deadline_s) {
   const Clouds clouds = view(parts);
   const py::gil_scoped_release released;
   std::optional<WheelTwist> twist;
-  if (wheels && wheels->first.allFinite() && wheels->second.allFinite())
-    twist = {wheels->first, wheels->second};
+  if (wheels) {
+    const auto& [mean, information, mount] = *wheels;
+    if (mean.allFinite() && information.allFinite()) twist = {mean, information, Pose(mount)};
+  }
   return odometry.register_scan(clouds, stamp_ns, twist, deadline_s);
 }
 
@@ -177,6 +182,21 @@ std::tuple<Eigen::Matrix4d, Matrix6, double> register_trees(const Tree& source,
   return {fit.pose.matrix(), information_of(fit, problem), fit.overlap.matched_share};
 }
 
+void add_reference(ReferenceMap& map, const FloatArray& points, const Eigen::Matrix4d& pose) {
+  const RawCloud cloud = view(points);
+  const py::gil_scoped_release released;
+  map.add(cloud, Pose(pose));
+}
+
+std::optional<std::tuple<Eigen::Matrix4d, Matrix6, double>> locate_in_reference(
+    ReferenceMap& map, const FloatArray& points, const Eigen::Matrix4d& guess, bool is_rough) {
+  const RawCloud cloud = view(points);
+  const py::gil_scoped_release released;
+  const auto found = map.locate(cloud, Pose(guess), is_rough);
+  if (!found) return std::nullopt;
+  return {{found->pose.matrix(), found->information, found->fitness}};
+}
+
 }  // namespace
 
 PYBIND11_MODULE(_core, module) {
@@ -188,7 +208,6 @@ PYBIND11_MODULE(_core, module) {
   });
   module.def("useful_threads", useful_threads);
   module.def("register_trees", register_trees, Released());
-  module.attr("FIRST_SCAN") = kFirstScanReason;
   module.attr("UNKNOWN_VARIANCE") = kUnknownVariance;
   module.attr("NO_BOUND") = error_bound({})[0];
 
@@ -224,7 +243,11 @@ PYBIND11_MODULE(_core, module) {
           "pose", [](const Estimate& e) { return Eigen::Matrix4d(e.motion.pose.matrix()); })
       .def_property_readonly("twist", &Estimate::twist)
       .def_property_readonly("pose_covariance",
-                             [](const Estimate& e) { return covariance_in_fixed_axes(e); })
+                             [](const Estimate& e) { return in_fixed_axes(e.pose_covariance, e); })
+      .def_property_readonly(
+          "open_step_covariance",
+          [](const Estimate& e) { return in_fixed_axes(e.open_step_covariance, e); })
+      .def_readonly("is_first", &Estimate::is_first)
       .def_property_readonly("twist_covariance",
                              [](const Estimate& e) { return e.twist_covariance; })
       .def_property_readonly("error_bound", error_bound)
@@ -236,6 +259,10 @@ PYBIND11_MODULE(_core, module) {
       .def_readonly("time_jumped", &Estimate::time_jumped)
       .def_property_readonly("up", [](const Estimate& e) { return e.up; })
       .def_readonly("imu", &Estimate::imu)
+      .def_property_readonly("wheel_errors", [](const Estimate& e) { return e.wheels.mean; })
+      .def_property_readonly(
+          "wheel_sigmas",
+          [](const Estimate& e) { return Vector3(e.wheels.covariance.diagonal().cwiseSqrt()); })
       .def_readonly("wheels_rejected", &Estimate::wheels_rejected);
 
   py::class_<Estimator>(module, "Estimator")
@@ -251,6 +278,12 @@ PYBIND11_MODULE(_core, module) {
       .def("stage_seconds", &Estimator::stage_seconds);
   py::class_<JointOdometry, Estimator>(module, "JointOdometry").def(py::init<const Config&>());
   py::class_<PaperOdometry, Estimator>(module, "PaperOdometry").def(py::init<const Config&>());
+
+  py::class_<ReferenceMap>(module, "ReferenceMap")
+      .def(py::init<const Config&>())
+      .def("add", add_reference)
+      .def("clear", &ReferenceMap::clear)
+      .def("locate", locate_in_reference);
 
   py::class_<Tree, std::shared_ptr<Tree>>(module, "Tree")
       .def(py::init(&make_tree))

@@ -208,11 +208,8 @@ void AlignmentWindow::add(const Motion& motion, const SweepTimes& times, bool ha
                  }));
   const bool follows = !std::exchange(is_interrupted_, false) && !entries_.empty() &&
                        age_s(entries_.back()) < kOptions.longest_interval_s;
-  const Vector18 rates =
-      (Vector18() << Vector6::Zero(), motion.twist, motion.acceleration).finished();
-  entries_.push_back({times.end_ns, times.duration_s,
-                      advance(motion.pose, mean_pose_rows(times.duration_s) * rates), has_position,
-                      follows});
+  entries_.push_back({times.end_ns, times.duration_s, mean_pose_of(motion, times.duration_s),
+                      has_position, follows});
 }
 
 std::optional<Alignment> AlignmentWindow::align(const ImuBuffer& buffer,

@@ -9,7 +9,7 @@
 #include <optional>
 #include <vector>
 
-#include "inertial/inertial_filter.hpp"
+#include "inertial/inertial_step.hpp"
 
 namespace mad_icp {
 

@@ -6,7 +6,7 @@
 
 #include <optional>
 
-#include "inertial/inertial_filter.hpp"
+#include "inertial/inertial_step.hpp"
 
 namespace mad_icp {
 

@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cmath>
+#include <utility>
+
+#include "inertial/imu_signal.hpp"
 
 namespace mad_icp {
 namespace {
@@ -12,6 +15,8 @@ struct HorizonOptions {
   double settled_sigma_rad = 0.03;  // gravity's, as far as the accelerometer's bias allows
   double still_below_rad = 0.003;   // a pose at rest is not moved for less
   double jump_above_rad = 0.7;
+  double known_sigma_rad = 0.04;
+  double size_error = 0.07;  // the share by which an accelerometer may be off
 };
 constexpr HorizonOptions kOptions;
 
@@ -32,8 +37,20 @@ Pose turning_about(const Vector3& point, const Matrix3& rotation) {
 
 }  // namespace
 
+bool Gravity::is_known() const {
+  return sigma_rad < kOptions.known_sigma_rad &&
+         std::abs(in_map.norm() / kGravity_m_per_s2 - 1) < kOptions.size_error;
+}
+
+bool Horizon::withdraw() {
+  if (has_known_gravity_) return true;
+  const Pose before = std::exchange(odom_from_map_, Pose::Identity());
+  return turn_of(before.linear()).norm() < kOptions.settled_sigma_rad;
+}
+
 bool Horizon::follow(const Gravity& gravity, const std::optional<Upright>& upright,
                      const Vector3& position, double dt_s, bool is_at_rest) {
+  has_known_gravity_ |= gravity.is_known();
   const Vector3 up = -(odom_from_map_.linear() * gravity.in_map).normalized();
   const Vector3 wanted = upright ? upright->up : (gravity.drift - gravity.in_map).normalized();
   const Vector3 axis = up.cross(wanted);

@@ -19,6 +19,9 @@ struct Gravity {
   Vector3 drift;  // see InertialState
   double sigma_rad;
   double drift_sigma_rad = 0;
+
+  // Whether its direction is sure, and its size is that of gravity.
+  [[nodiscard]] bool is_known() const;
 };
 
 class Horizon {
@@ -29,10 +32,17 @@ class Horizon {
   bool follow(const Gravity& gravity, const std::optional<Upright>& upright,
               const Vector3& position, double dt_s, bool is_at_rest);
 
+  // For an accelerometer that turns out to show no gravity. Unless that was known before, the frame
+  // is turned back. Returns false if that makes the pose jump.
+  bool withdraw();
+  // The map has moved by so much, in its own axes.
+  void shift(const Vector3& step) { odom_from_map_.translate(step); }
+
   [[nodiscard]] const Pose& odom_from_map() const { return odom_from_map_; }
 
  private:
   Pose odom_from_map_ = Pose::Identity();
+  bool has_known_gravity_ = false;
 };
 
 }  // namespace mad_icp

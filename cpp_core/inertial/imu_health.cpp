@@ -10,7 +10,9 @@ struct HealthOptions {
   double longest_period_s = 0.07;
   double longest_hole_s = 0.25;
   double compared_s = 0.1;  // the time over which the samples and the motion prior are compared
-  double least_gain = 3;    // the prior is as wide as on its worst axis, so a near tie is a loss
+  // By which they beat it. The prior is as wide as on its worst axis, so a near tie is a loss.
+  double least_gain = 4;
+  double full_gain = 10;
   double calm_rad_per_s = 0.03;
   // The specific force that a sensor can keep up, in g.
   double least_g = 0.6;
@@ -42,14 +44,16 @@ ImuHealth::ImuHealth(const ImuSignal& signal, double from_s, double to_s,
     can_integrate = true;
     const double seconds = kOptions.compared_s;
     const LinearAngular variance = signal.integral_variance(to_s - seconds, to_s);
-    const auto judge = [&](double of_samples, double prior_sigma) {
-      if (kOptions.least_gain * std::sqrt(of_samples) < prior_sigma) return ImuFault::kNone;
-      return hole_s > 2 * signal.period_s() ? ImuFault::kHoles : ImuFault::kNoisy;
+    const auto share_by = [](double of_samples, double model_sigma) {
+      return ramp(model_sigma / std::sqrt(of_samples), kOptions.least_gain, kOptions.full_gain);
     };
-    gyro = judge(variance.angular, process_noise.angular * seconds * seconds / 2);
-    accelerometer = signal.clipped_at(0, from_s, to_s) >= kOptions.least_full_scale.linear
-                        ? ImuFault::kSaturated
-                        : judge(variance.linear, process_noise.linear * seconds);
+    share = {share_by(variance.linear, process_noise.linear * seconds),
+             share_by(variance.angular, process_noise.angular * seconds * seconds / 2)};
+    const ImuFault noise = hole_s > 2 * signal.period_s() ? ImuFault::kHoles : ImuFault::kNoisy;
+    gyro = share.angular > 0 ? ImuFault::kNone : noise;
+    accelerometer = share.linear > 0 ? ImuFault::kNone : noise;
+    if (signal.clipped_at(0, from_s, to_s) >= kOptions.least_full_scale.linear)
+      accelerometer = ImuFault::kSaturated;
     if (signal.mean(from_s, to_s).head<3>().isZero(0)) accelerometer = ImuFault::kNoGravity;
   }
 }

@@ -6,7 +6,7 @@
 
 namespace mad_icp {
 
-// Between two times on the IMU's clock. A sensor is too noisy if the motion prior, under the
+// Between two times on the IMU's clock. A sensor is too noisy if the motion model, under the
 // `process_noise`, says more than it does.
 struct ImuHealth {
   ImuHealth() = default;
@@ -14,6 +14,7 @@ struct ImuHealth {
 
   ImuFault gyro = ImuFault::kNoSamples;
   ImuFault accelerometer = ImuFault::kNone;
+  LinearAngular share;         // what its noise leaves it of the prediction, from 0 to 1
   bool can_integrate = false;  // if only vaguely
   bool is_calm = false;        // as when the sensor rests
   // A gyro that repeats a value may also be a noiseless one in a steady turn. Only a scan can tell.

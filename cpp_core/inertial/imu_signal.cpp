@@ -145,8 +145,9 @@ LinearAngular ImuSignal::noise_density(double from_s, double to_s) const {
       squares += (means[i] - 3 * means[i - 1] + 3 * means[i - 2] - means[i - 3]).cwiseAbs2();
   }
   squares *= step_s / (kOptions.third_difference_gain * (steps - 3));
-  return {squares.head<3>().mean() + kOptions.least_density.linear,
-          squares.tail<3>().mean() + kOptions.least_density.angular};
+  return {
+      std::max(squares.head<3>().mean(), hidden_density_.linear) + kOptions.least_density.linear,
+      std::max(squares.tail<3>().mean(), hidden_density_.angular) + kOptions.least_density.angular};
 }
 
 // The signal bends in a hole as much as it does over the same time elsewhere, or starts to.

@@ -40,6 +40,9 @@ class ImuSignal {
   [[nodiscard]] double period_s() const { return period_s_; }
   [[nodiscard]] double last_s() const { return times_s_.back(); }
 
+  // White noise that the samples do not show, in (m/s)^2 and rad^2 for each second.
+  void assume_noise(const LinearAngular& density) { hidden_density_ = density; }
+
   // The signal is linear between samples, and level beyond them.
   [[nodiscard]] Vector6 mean(double from_s, double to_s) const;
   // The root mean square distance of the samples from their mean.
@@ -61,6 +64,7 @@ class ImuSignal {
   std::vector<double> times_s_;
   std::vector<Vector6> values_, integrals_;
   double period_s_ = 0;
+  LinearAngular hidden_density_;
 };
 
 // Undoes the jitter and the bursts of stamps that were set on arrival. Returns the period.

@@ -16,8 +16,8 @@ constexpr StrapdownOptions kOptions;
 
 InertialState InertialState::moved(const Step& step) const {
   InertialState state = *this;
-  state.pose = advance(pose, step.segment<6>(kPose));
-  state.velocity += step.segment<3>(kVelocity);
+  state.motion = motion.moved(step.head<kUnfitted>());
+  state.unfitted_velocity += step.segment<3>(kUnfitted);
   state.gravity += step.segment<3>(kGravity);
   state.gravity_drift += step.segment<3>(kGravityDrift);
   state.imu.gyro_bias += step.segment<3>(kGyroBias);
@@ -29,8 +29,9 @@ InertialState InertialState::moved(const Step& step) const {
   return state;
 }
 
-void InertialState::set_twist(const Vector6& twist) {
-  velocity = pose.linear() * (twist.head<3>() + twist.tail<3>().cross(imu.mount.translation()));
+Vector3 InertialState::velocity() const {
+  return motion.twist.head<3>() + motion.twist.tail<3>().cross(imu.mount.translation()) +
+         unfitted_velocity;
 }
 
 void append_steps(const ImuSignal& signal, double from_s, double to_s, std::vector<ImuStep>& steps,
@@ -50,9 +51,9 @@ Path integrate(const InertialState& from, const std::vector<ImuStep>& steps, boo
   const Vector3 lever_arm = imu.mount.translation();
   const Matrix3 gyro_gain = mount * (Vector3::Ones() + imu.gyro_scale_error).asDiagonal();
 
-  Path path = {{from.pose}, from.velocity, Vector6::Zero()};
+  Pose pose = from.motion.pose;
+  Path path = {{pose}, pose.linear() * from.velocity(), Vector6::Zero()};
   path.poses.reserve(steps.size() + 1);
-  Pose pose = from.pose;
   Vector3 place = pose * lever_arm;
   Vector3 rate = Vector3::Zero();
   for (const auto& [dt_s, readings] : steps) {

@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "inertial/imu_signal.hpp"
+#include "motion/motion.hpp"
 
 namespace mad_icp {
 
@@ -19,22 +20,26 @@ struct ImuCalibration {
   Vector3 gyro_scale_error = Vector3::Zero();
 };
 
-// Vectors are in the map's axes.
+// All that the filter estimates. Without an IMU, that is the motion alone.
 struct InertialState {
   // Where each part begins, in a step and in the covariance.
-  static constexpr Eigen::Index kPose = 0, kVelocity = 6, kGravity = 9, kGravityDrift = 12,
-                                kGyroBias = 15, kAccelerometerBias = 18, kGyroScale = 21,
-                                kLeverArm = 24, kMountRotation = 27, kTimeOffset = 30, kSize = 31;
+  static constexpr Eigen::Index kPose = 0, kTwist = 6, kUnfitted = 18, kGravity = 21,
+                                kGravityDrift = 24, kGyroBias = 27, kAccelerometerBias = 30,
+                                kGyroScale = 33, kLeverArm = 36, kMountRotation = 39,
+                                kTimeOffset = 42, kSize = 43;
   using Step = Eigen::Matrix<double, kSize, 1>;
 
-  Pose pose = Pose::Identity();
-  Vector3 velocity = Vector3::Zero();  // of the IMU's place
-  Vector3 gravity = Vector3::Zero();
+  Motion motion;
+  // The twist is fitted over the whole sweep. At its end the IMU moves faster by this much, in the
+  // sensor's axes.
+  Vector3 unfitted_velocity = Vector3::Zero();
+  Vector3 gravity = Vector3::Zero();        // in the map's axes
   Vector3 gravity_drift = Vector3::Zero();  // its change since the start, as the map has tilted
   ImuCalibration imu;
 
   [[nodiscard]] InertialState moved(const Step& step) const;
-  void set_twist(const Vector6& twist);
+  // Of the IMU's place, in the sensor's axes.
+  [[nodiscard]] Vector3 velocity() const;
 };
 
 // The mean readings over a short time.
@@ -49,7 +54,7 @@ void append_steps(const ImuSignal& signal, double from_s, double to_s, std::vect
 
 struct Path {
   std::vector<Pose> poses;  // the first, and one after each step
-  Vector3 velocity;         // as in the state, at the end
+  Vector3 velocity;         // of the IMU's place at the end, in the map's axes
   Vector6 twist;            // at the end
 };
 

@@ -43,6 +43,12 @@ SweepShape::SweepShape(const std::vector<Pose>& poses, const Motion& fitted, dou
   }
 }
 
+Vector6 SweepShape::mean() const {
+  Vector6 sum = -offsets.front() / 2;  // the trapezoid rule, as the last is zero
+  for (const Vector6& offset : offsets) sum += offset;
+  return sum / kSweepSteps;
+}
+
 LinearAngular SweepShape::mean_squares() const {
   Vector6 squares = Vector6::Zero();
   for (const Vector6& offset : offsets) squares += offset.cwiseAbs2() / kSweepSteps;

@@ -28,6 +28,7 @@ struct SweepShape {
   SweepShape() { offsets.fill(Vector6::Zero()); }
   SweepShape(const std::vector<Pose>& poses, const Motion& fitted, double over_s);
 
+  [[nodiscard]] Vector6 mean() const;
   [[nodiscard]] LinearAngular mean_squares() const;
   // Whether it moves no point by a millimetre or so.
   [[nodiscard]] bool is_negligible() const;

@@ -13,8 +13,6 @@ struct MotionOptions {
   double dropped_scan_change = 0.4;  // of dt; a larger one is no jitter
   double jitter_memory = 0.85;
   double jitter_gain = 0.15;
-  double most_map_sigma_m = 0.1;
-  double most_map_sigma_rad = 0.02;
   ProcessNoise least_noise = {1, 0.5};
   ProcessNoise most_noise = {8, 25};  // a looser prior lets noise in, which would loosen it more
   double persistence = 0.3;           // of the acceleration, from one sweep to the next
@@ -70,15 +68,6 @@ double jitter_after(double jitter_s, double dt_s, double earlier_dt_s) {
   return std::clamp(std::sqrt(variance), kOptions.least_jitter_s, kOptions.most_jitter_s);
 }
 
-Matrix18 relative_to_map(const Matrix18& covariance) {
-  Vector18 scale = Vector18::Ones();
-  scale.head<3>().setConstant(
-      std::min(kOptions.most_map_sigma_m / std::sqrt(covariance.block<3, 3>(0, 0).trace()), 1.0));
-  scale.segment<3>(3).setConstant(
-      std::min(kOptions.most_map_sigma_rad / std::sqrt(covariance.block<3, 3>(3, 3).trace()), 1.0));
-  return scale.asDiagonal() * covariance * scale.asDiagonal();
-}
-
 ProcessNoise ProcessNoise::of(const Vector6& twist_change, double dt_s) {
   return {twist_change.head<3>().norm() / dt_s, twist_change.tail<3>().norm() / dt_s};
 }
@@ -100,9 +89,17 @@ Vector6 ProcessNoise::per_axis() const {
   return (Vector6() << Vector3::Constant(linear), Vector3::Constant(angular)).finished();
 }
 
-MotionPrior::MotionPrior(const StateEstimate& previous, double dt_s, double sweep_s,
-                         const ProcessNoise& process_noise)
-    : origin_(previous.motion.pose) {
+Matrix18 coordinates_by_motion(const Vector6& displacement) {
+  Matrix18 derivative = Matrix18::Identity();
+  // After a turn of radians the series fails, and the prior is too vague to need it.
+  if (displacement.tail<3>().norm() < kOptions.small_turn_rad)
+    derivative.topLeftCorner<6, 6>() = log_derivative(displacement);
+  return derivative;
+}
+
+MotionStep::MotionStep(const Motion& last, double jitter_s, double over_s, double sweep_s,
+                       const ProcessNoise& process_noise)
+    : dt_s(over_s) {
   // One acceleration acts over the whole gap. Real ones vary, which leaves some noise in the pose
   // and the twist: little within a sweep that was seen, more over time that was not.
   const double unseen = 1 - std::min(sweep_s / dt_s, 1.0);
@@ -113,25 +110,33 @@ MotionPrior::MotionPrior(const StateEstimate& previous, double dt_s, double swee
   const Vector6 sigma = process_noise.per_axis();
   Vector18 noise;
   noise << pose_noise_s2 * sigma, twist_noise_s * sigma, sigma;
-  Vector18 kept = Vector18::Ones();
-  kept.tail<6>().setConstant(persistence);
-  Matrix18 covariance = kept.asDiagonal() * previous.covariance * kept.asDiagonal();
-  covariance.diagonal() += noise.cwiseAbs2();
+  Matrix18 covariance = noise.cwiseAbs2().asDiagonal();
 
   // Stamps jitter, and a scan stamped late seems to have gone too far. But with much noise
   // nothing holds the speed that a sweep is deskewed by, as it comes down from the keyframes.
-  const double jitter_s =
-      sweep_s > 0 ? std::min(previous.jitter_s, kUnknownJitter_s) : previous.jitter_s;
-  const Vector6 slip = jitter_s * previous.motion.twist;
+  const Vector6 slip = (sweep_s > 0 ? std::min(jitter_s, kUnknownJitter_s) : jitter_s) * last.twist;
   covariance.topLeftCorner<6, 6>() += slip * slip.transpose();
 
-  Matrix18 propagate = Matrix18::Identity();
-  propagate.diagonal(6).setConstant(dt_s);
-  propagate.diagonal(12).setConstant(dt_s * dt_s / 2);
-  mean_ = propagate * (Vector18() << Vector6::Zero(), previous.motion.twist,
-                       persistence * previous.motion.acceleration)
-                          .finished();
-  information_ = inverse(Matrix18(propagate * covariance * propagate.transpose()));
+  jacobian.setIdentity();
+  jacobian.diagonal(6).setConstant(dt_s);
+  jacobian.diagonal(12).setConstant(dt_s * dt_s / 2);
+  noise_covariance = jacobian * covariance * jacobian.transpose();
+  jacobian.rightCols<6>() *= persistence;
+  mean = jacobian * (Vector18() << Vector6::Zero(), last.twist, last.acceleration).finished();
+}
+
+MotionPrior::MotionPrior(const StateEstimate& previous, double dt_s, double sweep_s,
+                         const ProcessNoise& process_noise)
+    : MotionPrior(previous, {previous.motion, previous.jitter_s, dt_s, sweep_s, process_noise}) {}
+
+MotionPrior::MotionPrior(const StateEstimate& previous, const MotionStep& step)
+    : MotionPrior(previous.motion.pose, step.dt_s, step.mean,
+                  step.jacobian * previous.covariance * step.jacobian.transpose() +
+                      step.noise_covariance) {}
+
+MotionPrior::MotionPrior(const Pose& origin, double dt_s, const Vector18& mean,
+                         const Matrix18& covariance)
+    : origin_(origin), dt_s_(dt_s), mean_(mean), information_(inverse(covariance)) {
   update_expected();
 }
 
@@ -141,39 +146,24 @@ MotionPrior::MotionPrior(const Motion& around, const Vector18& sigma)
   update_expected();
 }
 
-void MotionPrior::replace(Part part, const Motion& expected, const Matrix18* covariance) {
-  Vector18 taken = Vector18::Ones();
-  if (part == Part::kRotation)
-    taken = (Vector6() << Vector3::Zero(), Vector3::Ones()).finished().replicate<3, 1>();
-  const Vector18 kept = Vector18::Ones() - taken;
-  mean_ = kept.cwiseProduct(mean_) + taken.cwiseProduct(Motion{origin_}.step_to(expected));
-  update_expected();
-  if (covariance == nullptr) return;
-  Matrix18 to_coordinates = Matrix18::Identity();
-  to_coordinates.topLeftCorner<6, 6>() = displacement_by_pose_;
-  Matrix18 merged = taken.asDiagonal() *
-                    (to_coordinates * *covariance * to_coordinates.transpose()) *
-                    taken.asDiagonal();
-  if (part == Part::kRotation)
-    merged += kept.asDiagonal() * inverse(information_) * kept.asDiagonal();
-  information_ = inverse(merged);
+MotionPrior MotionPrior::centred_on(const Motion& expected) const {
+  MotionPrior moved = *this;
+  moved.origin_ = advance(expected.pose, -mean_.head<6>());
+  moved.mean_.tail<12>() << expected.twist, expected.acceleration;
+  moved.expected_ = expected;
+  return moved;
 }
 
 void MotionPrior::observe(const Observation& observation) {
   const auto& [rows, value, information] = observation;
-  const Matrix18 added = rows.transpose() * information * rows;
-  observed_ = {observed_.hessian + added,
-               observed_.gradient - rows.transpose() * (information * value)};
-  information_ += added;
+  information_ += rows.transpose() * information * rows;
   mean_ += solve(information_, Vector18(rows.transpose() * (information * (value - rows * mean_))));
   update_expected();
 }
 
 void MotionPrior::update_expected() {
   expected_ = {advance(origin_, mean_.head<6>()), mean_.segment<6>(6), mean_.tail<6>()};
-  // After a turn of radians the series fails, and the prior is too vague to need it.
-  const bool small_turn = mean_.segment<3>(3).norm() < kOptions.small_turn_rad;
-  displacement_by_pose_ = small_turn ? log_derivative(mean_.head<6>()) : Matrix6::Identity();
+  displacement_by_pose_ = coordinates_by_motion(mean_.head<6>()).topLeftCorner<6, 6>();
 }
 
 Vector18 MotionPrior::coordinates(const Motion& motion) const {
@@ -183,15 +173,7 @@ Vector18 MotionPrior::coordinates(const Motion& motion) const {
 }
 
 NormalEquations MotionPrior::at(const Motion& motion) const {
-  return by_motion({information_, information_ * (coordinates(motion) - mean_)});
-}
-
-NormalEquations MotionPrior::observed_at(const Motion& motion) const {
-  return by_motion(
-      {observed_.hessian, observed_.gradient + observed_.hessian * coordinates(motion)});
-}
-
-NormalEquations MotionPrior::by_motion(NormalEquations equations) const {
+  NormalEquations equations = {information_, information_ * (coordinates(motion) - mean_)};
   equations.hessian.leftCols<6>() *= displacement_by_pose_;
   equations.hessian.topRows<6>().applyOnTheLeft(displacement_by_pose_.transpose());
   equations.gradient.head<6>().applyOnTheLeft(displacement_by_pose_.transpose());

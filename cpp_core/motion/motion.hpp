@@ -6,7 +6,6 @@
 #pragma once
 
 #include <array>
-#include <cstdint>
 
 #include "common/geometry.hpp"
 
@@ -52,10 +51,6 @@ struct NormalEquations {
   void forget(const Vector6& direction, double kept);
 };
 
-// The pose's uncertainty against the map cannot grow without end: keyframes are inserted where the
-// pose is estimated to be.
-Matrix18 relative_to_map(const Matrix18& covariance);
-
 // The standard deviation of the acceleration, in m/s^2 and rad/s^2.
 struct ProcessNoise {
   double linear;
@@ -71,43 +66,56 @@ struct ProcessNoise {
 // What any sensor may do without warning.
 constexpr ProcessNoise kManoeuvreNoise = {2, 4};
 
-// A measurement of `rows * (displacement since the previous scan, twist, acceleration)`.
+// A motion's coordinates are its displacement since the previous scan, its twist and its
+// acceleration. This is their derivative by a change of the motion.
+Matrix18 coordinates_by_motion(const Vector6& displacement);
+
+// The motion model over one interval, linearised. The next coordinates are
+// mean + jacobian * (error of the last motion) + noise.
+struct MotionStep {
+  MotionStep(const Motion& last, double jitter_s, double over_s, double sweep_s,
+             const ProcessNoise& process_noise);
+
+  double dt_s;
+  Vector18 mean;
+  Matrix18 jacobian;
+  Matrix18 noise_covariance;
+};
+
+// A measurement of `rows * coordinates`.
 struct Observation {
   Eigen::Matrix<double, 6, 18> rows = Eigen::Matrix<double, 6, 18>::Zero();
   Vector6 value = Vector6::Zero();
   Matrix6 information = Matrix6::Zero();  // singular where nothing is measured
 };
 
-enum class Part : std::uint8_t { kRotation, kWhole };
-
 // The sweep must join the previous one, and the twist may change only by a plausible acceleration.
 class MotionPrior {
  public:
   MotionPrior(const StateEstimate& previous, double dt_s, double sweep_s,
               const ProcessNoise& process_noise);
+  // From the mean and the covariance of the coordinates, `dt_s` after the pose `origin`.
+  MotionPrior(const Pose& origin, double dt_s, const Vector18& mean, const Matrix18& covariance);
   // A prior with no past: each part of `around` is good to its `sigma`.
   MotionPrior(const Motion& around, const Vector18& sigma);
 
-  // Another source replaces what the prior expects, and with a `covariance` also how sure it is.
-  void replace(Part part, const Motion& expected, const Matrix18* covariance = nullptr);
+  // As vague as this one, but around another motion.
+  [[nodiscard]] MotionPrior centred_on(const Motion& expected) const;
   void observe(const Observation& observation);
 
   [[nodiscard]] const Motion& expected() const { return expected_; }
-  [[nodiscard]] Vector18 coordinates(
-      const Motion& motion) const;  // as Observation::rows takes them
+  [[nodiscard]] double dt_s() const { return dt_s_; }
+  [[nodiscard]] Vector18 coordinates(const Motion& motion) const;
   [[nodiscard]] NormalEquations at(const Motion& motion) const;
-  // The observations alone.
-  [[nodiscard]] NormalEquations observed_at(const Motion& motion) const;
 
  private:
+  MotionPrior(const StateEstimate& previous, const MotionStep& step);
   void update_expected();
-  [[nodiscard]] NormalEquations by_motion(
-      NormalEquations equations) const;  // from those by the coordinates
 
   Pose origin_;
+  double dt_s_ = 0;
   Vector18 mean_;
   Matrix18 information_;
-  NormalEquations observed_;  // where all coordinates are zero
   Motion expected_;
   Matrix6 displacement_by_pose_;
 };

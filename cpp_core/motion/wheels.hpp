@@ -1,9 +1,10 @@
-// Wheel odometry as a prior on the motion, for as long as the LiDAR agrees with it.
+// Wheel odometry as a measurement of the motion, with a calibration that the scans teach.
 #pragma once
 
 #include <optional>
 
 #include "motion/motion.hpp"
+#include "motion/sensor_test.hpp"
 
 namespace mad_icp {
 
@@ -11,29 +12,47 @@ namespace mad_icp {
 struct WheelTwist {
   Vector6 twist;
   Matrix6 information;
+  Pose mount = Pose::Identity();  // sensor_from_wheels
+};
+
+// The shares by which the true speed and the true rate of turn exceed the readings, and the angle
+// about the wheels' z axis that takes the readings to the true direction, in rad.
+struct WheelCalibration {
+  WheelCalibration();
+
+  Vector3 mean = Vector3::Zero();
+  Matrix3 covariance;
+
+  [[nodiscard]] Vector6 corrected(const WheelTwist& reading) const;
+  // The derivative of that by the three numbers.
+  [[nodiscard]] Eigen::Matrix<double, 6, 3> jacobian(const WheelTwist& reading) const;
 };
 
 class Wheels {
  public:
-  // `dt_s` is the time since the pose that the prior starts from.
-  void read(const std::optional<WheelTwist>& wheels, double dt_s);
+  void read(const std::optional<WheelTwist>& reading);
 
-  // The prior with what the wheels say, if they pass their gate.
+  // The prior with what the wheels say, if they pass their test.
   [[nodiscard]] MotionPrior added_to(MotionPrior prior) const;
+  [[nodiscard]] std::optional<Vector6> twist() const;
 
-  // Holds the reading against an estimate that was made without it. Only if the scan `is_fixed` in
-  // all directions can it show a slow slip.
-  void check(const Vector18& coordinates, const Matrix18& covariance, bool is_fixed = true);
+  // Holds the reading against the mean twist over `dt_s` that was `located` without it. Only a scan
+  // that `is_fixed` in all directions can show a slow slip.
+  void check(const Vector6& located, const Matrix6& covariance, double dt_s, bool is_fixed);
+  // After that, from a twist that the scans have measured well in all directions.
+  void calibrate(const Vector6& located, double dt_s);
 
   [[nodiscard]] bool has_reading() const { return reading_.has_value(); }
-  [[nodiscard]] bool accepted() const { return reading_ && scans_until_open_ == 0; }
-  [[nodiscard]] bool rejected() const { return reading_ && scans_until_open_ > 0; }
+  [[nodiscard]] bool accepted() const { return reading_ && test_.passes(); }
+  [[nodiscard]] bool rejected() const { return reading_ && !test_.passes(); }
+  [[nodiscard]] const WheelCalibration& calibration() const { return calibration_; }
 
  private:
-  std::optional<Observation> reading_;
-  int scans_until_open_ = 0;        // for which they must agree before they are used again
+  std::optional<WheelTwist> reading_, earlier_reading_;
+  WheelCalibration calibration_;
+  SensorTest test_;
+  bool grips_ = false;              // they are far from failing it
   Vector6 slip_ = Vector6::Zero();  // how far they have lately run ahead, in m and rad
-  double dt_s_ = 0;
 };
 
 }  // namespace mad_icp

@@ -5,7 +5,8 @@
 
 namespace mad_icp {
 
-// Before the scan is located: the scan without the shape of its sweep, and a state to match.
+// Before the scan is located: the scan, and any that begins a map with it, without the shape of
+// its sweep.
 ScanInput take_aid(const ScanInput& input, TreeBuilder& builder, Cpu& cpu, TrackingState& state);
 
 // Whether the scan should be located without the IMU too, which may have misled it.

@@ -1,5 +1,7 @@
 #include "odometry/joint_odometry.hpp"
 
+#include <algorithm>
+#include <cmath>
 #include <utility>
 
 #include "odometry/imu_aid.hpp"
@@ -15,22 +17,45 @@ namespace {
 struct JointOptions {
   std::size_t point_budget = 65536;
   double sure_prediction_s = 0.16;  // over a longer time, the leaves know better than the prior
+  double least_gap_s = 0.2;
+  double gap_sigmas = 3;
   double contested_s = 2;  // for so long after something moved, votes are held more readily
 };
 constexpr JointOptions kOptions;
 
+// A gap that the IMU has bridged is as good as a shorter one: that in which a manoeuvre would leave
+// the pose as uncertain.
+double unmeasured_s(const TrackingState& state) {
+  if (!state.imu.carries()) return state.since_accepted_s;
+  const Vector6 sigma = state.imu.step()->motion_covariance.diagonal().head<6>().cwiseSqrt();
+  const double as_vague_s = std::sqrt(2 * kOptions.gap_sigmas *
+                                      sigma.cwiseQuotient(kManoeuvreNoise.per_axis()).maxCoeff());
+  return std::min(std::max(as_vague_s, kOptions.least_gap_s), state.since_accepted_s);
+}
+
 Prediction predict(const Scan& scan, const TrackingState& state) {
-  const MotionPrior prior =
-      state.imu.centred({state.estimate, state.since_accepted_s, scan.duration_s,
-                         state.process_noise.at_least(kManoeuvreNoise)});
-  return {state.estimate,
-          prior,
-          state.wheels.added_to(prior).expected(),
-          state.since_accepted_s,
+  const ProcessNoise loose = state.process_noise.at_least(kManoeuvreNoise);
+  const MotionPrior forecast = state.forecast(scan.duration_s, loose, state.imu.share()).prior;
+  const Motion& expected = forecast.expected();
+  const double gap_s = unmeasured_s(state);
+  StateEstimate last = state.estimate;
+  if (gap_s < state.since_accepted_s)
+    last.motion = {advance(expected.pose, -gap_s * expected.twist), expected.twist};
+  return {last,
+          forecast,
+          MotionPrior(last, gap_s, scan.duration_s, loose).centred_on(expected),
+          state.wheels.added_to(forecast).expected(),
+          gap_s,
           scan.duration_s,
           state.process_noise,
           state.running,
           state.accepted_dt_s};
+}
+
+// A new keyframe passes its own error of rotation on to the map.
+Matrix3 tilt_covariance(const Registration& fit) {
+  return inverse(Matrix6(fit.scan_information + 1e4 * Matrix6::Identity()))
+      .bottomRightCorner<3, 3>();
 }
 
 // The leaves of a LiDAR that has just joined have no partners yet, and would pass for a misfit.
@@ -88,13 +113,13 @@ Estimate JointOdometry::track(const ScanInput& input) {
 Estimate JointOdometry::track_sweep(const ScanInput& input) {
   {
     const auto timer = time_stage("imu");
-    state_.imu.predict(imu_samples_, imu_settings_,
-                       {input.end_ns, input.scan->duration_s, input.dt_s}, state_.process_noise,
-                       state_.estimate.jitter_s);
-    if (state_.bootstrap) state_.imu.feel_start(imu_samples_);
+    state_.imu.integrate(imu_samples_, imu_settings_,
+                         {input.end_ns, input.scan->duration_s, state_.since_update_s},
+                         state_.filter, state_.process_noise, state_.estimate.jitter_s);
+    if (state_.bootstrap) state_.imu.integrate_start(imu_samples_, input.dt_s);
   }
-  const bool is_on_trial = state_.imu.is_on_trial();
-  if (state_.imu.aid() == nullptr && !is_on_trial) {
+  const bool is_untried = state_.imu.is_untried();
+  if (!state_.imu.is_used() && !is_untried) {
     const View view = look(input);
     return commit(view, locate(view));
   }
@@ -110,8 +135,7 @@ Estimate JointOdometry::track_sweep(const ScanInput& input) {
   state_.imu.set_aside();
   const View plain_view = look(input);
   const auto unaided = locate(plain_view);
-  if (unaided ? prefers(*unaided, aided) : is_on_trial && !aided)
-    return commit(plain_view, unaided);
+  if (unaided ? prefers(*unaided, aided) : is_untried && !aided) return commit(plain_view, unaided);
   state_ = std::move(other);
   return commit(view, aided);
 }
@@ -132,7 +156,7 @@ std::optional<TrackedScan> JointOdometry::track_on_map(const View& view) {
   TrackedScan tracked = register_coarsely(problem, view, prediction);
   if (!fits(tracked.registration, *view.tree, prediction, view.blind)) return std::nullopt;
   put_to_vote(view, prediction.prior.expected(), prediction.window(), tracked);
-  tracked.check_auxiliary(prediction.prior, state_.imu);
+  tracked.check_auxiliary(prediction.forecast, state_.imu);
   register_finely(problem, prediction, tracked);
   separate_solutions(problem, prediction, tracked);
   return tracked;
@@ -265,14 +289,21 @@ void JointOdometry::register_finely(Problem problem, const Prediction& predictio
   // that.
   problem.on_wheels =
       tracked.wheels.accepted() && !fit.weak.directions.empty() && !tracked.is_voted();
-  MotionPrior prior = state_.imu.informed(
-      {prediction.last, prediction.dt_s, prediction.sweep_s, noise}, tracked.imu_verdict);
-  if (problem.on_wheels) prior = tracked.wheels.added_to(prior);
+  tracked.forecast =
+      state_.forecast(prediction.sweep_s, noise, state_.imu.share_after(tracked.imu_tests));
+  MotionPrior prior = tracked.forecast->prior;
+  if (problem.on_wheels) {
+    prior = tracked.wheels.added_to(prior);
+  } else if (state_.imu.is_used() && tracked.open_direction()) {
+    prior = state_.imu.with_rest(prior, state_.filter);
+  }
   fit = tracked.vote && tracked.vote->is_binding
             ? align_with_vote(problem, prior, fit.motion, *tracked.vote, prediction.sweep_s,
                               state_.facing_leaves)
             : align(problem, kFine, prior, fit.motion);
   tracked.stiffness = tracked.stiffness.followed_by(Stiffness::measured(problem, fit));
+  if (fit.weak.directions.empty() && !state_.weak)
+    tracked.wheels.calibrate(prior.coordinates(fit.motion).head<6>() / prior.dt_s(), prior.dt_s());
   tracked.missed_skew = prediction.sweep_s * (fit.motion.twist - prediction.predicted.twist);
 }
 
@@ -303,7 +334,7 @@ Estimate JointOdometry::commit(const View& view, const std::optional<TrackedScan
     estimate.motion.pose = state_.pose_hold.held(
         estimate.motion, inverse(tracked->registration.information), input.dt_s);
     estimate.new_keyframe = update_local_map(input, *tracked, config_, builder_, state_);
-    if (estimate.new_keyframe) state_.imu.note_keyframe(tracked->registration.scan_information);
+    if (estimate.new_keyframe) state_.filter.let_map_tilt(tilt_covariance(tracked->registration));
     if (estimate.status == Status::kTracking)
       state_.body_watch.watch(tracked->as_anchor(view), input.dt_s, cpu_);
   }

@@ -69,6 +69,7 @@ Estimate Estimator::register_scan(const Clouds& clouds, std::int64_t stamp_ns,
   estimate.time_jumped = time.action == TimestampResult::kRestart;
   imu_samples_.forget_before(std::min(end_ns, last_.stamp_ns) - kOptions.kept_imu_ns);
   last_ = estimate;
+  last_end_s_ = scan->end_s;
   return estimate;
 }
 
@@ -76,6 +77,8 @@ Points Estimator::deskewed(const Clouds& clouds, Buffer<std::uint32_t>& indices)
   PointFilter all = filter_;
   all.budget = std::numeric_limits<std::size_t>::max();
   Scan scan = merge(clouds, all, cpu_, &indices);
+  if (scan.end_s != last_end_s_ && config_.deskew)
+    scan.points = concatenate({{scan.points, last_end_s_ - scan.end_s}});
   if (last_.shape.span_s > 0) scan = last_.shape.removed_from(scan, cpu_);
   Points points;
   deskew(scan.points, last_.motion.sweep_motion(), cpu_, points);

@@ -50,7 +50,7 @@ class Estimator {
   // For an odometry frame that gravity levels.
   void set_upright(const Upright& upright) { upright_ = upright; }
 
-  // All the usable points of the clouds that were registered last, at the time of their estimate.
+  // All the usable points of any clouds of the last sweep, at the time of its estimate.
   Points deskewed(const Clouds& clouds, Buffer<std::uint32_t>& indices);
 
   [[nodiscard]] virtual const Forest& keyframes() const = 0;  // in the map's frame
@@ -80,6 +80,7 @@ class Estimator {
   PointFilter filter_;
   TimestampCheck timestamps_;
   Estimate last_;
+  double last_end_s_ = 0;  // of its scan, after the clouds' stamp
   StageSeconds stage_seconds_;
 };
 

@@ -18,10 +18,11 @@ struct RunningFitness {
 
 // What is known of a scan before it is registered.
 struct Prediction {
-  const StateEstimate& last;
-  MotionPrior prior;  // from `last` or the IMU, and loose enough for any manoeuvre
-  Motion predicted;   // with the wheels
-  double dt_s;        // since `last`
+  StateEstimate last;    // the last time that the motion was known
+  MotionPrior forecast;  // the filter's
+  MotionPrior prior;     // around that, but loose enough for any manoeuvre since `last`
+  Motion predicted;      // with the wheels
+  double dt_s;           // since `last`
   double sweep_s;
   ProcessNoise process_noise;
   RunningFitness running;

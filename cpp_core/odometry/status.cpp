@@ -23,17 +23,21 @@ Estimate by_dead_reckoning(const View& view, const TrackingState& state) {
   estimate.mark_lost(view.is_obscured()
                          ? "something close by hides the scene, such as dust or a cover"
                          : "the scan does not fit the map");
-  const InertialFilter* filter = state.imu.filter();
-  if (filter == nullptr || !state.imu.carries() || !state.imu.open_sigma_m()) return estimate;
+  if (!state.imu.is_believed() || !state.imu.carries() || !state.imu.open_sigma_m())
+    return estimate;
+  const Matrix18 covariance = state.filter.motion_covariance();
   estimate.shape = state.imu.shape();
-  estimate.pose_covariance = filter->pose_covariance();
-  estimate.twist_covariance = state.imu.aid()->motion_covariance.block<6, 6>(6, 6);
+  estimate.pose_covariance = covariance.topLeftCorner<6, 6>();
+  estimate.twist_covariance = covariance.block<6, 6>(6, 6);
   return estimate;
 }
 
-// Of the pose along a direction that the scan leaves open.
-double open_variance(const TrackingState& state) {
-  return std::min(std::pow(state.imu.open_sigma_m().value_or(INFINITY), 2), kUnknownVariance);
+// The IMU may bound the error along a direction that the scan leaves open. Wheels do not, as no
+// scan would show them slipping along it.
+void mark_open(const Vector6& direction, double dt_s, const TrackingState& state,
+               Estimate& estimate) {
+  estimate.mark_degenerate(direction, state.imu.open_sigma_m().value_or(INFINITY),
+                           dt_s * state.imu.speed_sigma_along(direction, state.filter));
 }
 
 Estimate by_registration(const Registration& fit, const TrackingState& state) {
@@ -46,9 +50,7 @@ Estimate by_registration(const Registration& fit, const TrackingState& state) {
   estimate.body_boxes = state.body_watch.found();
   estimate.shape = state.imu.shape();
   estimate.wheels_rejected = state.wheels.rejected();
-  if (!state.degenerate) return estimate;
-  for (const Vector6& direction : fit.localizability.unconstrained)
-    estimate.pose_covariance += open_variance(state) * direction * direction.transpose();
+  estimate.wheels = state.wheels.calibration();
   return estimate;
 }
 
@@ -95,9 +97,17 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
   auto open = integrity.open_direction;
   if (!open && !tracked->first_keyframe)
     open = implausible_direction(fit, state.published.motion, input.dt_s);
-  if (open)
-    estimate.mark_degenerate(*open,
-                             tracked->open_direction() ? open_variance(state) : kUnknownVariance);
+  if (open && tracked->open_direction()) {
+    // A bare floor leaves three directions open, and the one that is named comes last.
+    if (state.degenerate) {
+      for (const Vector6& direction : fit.localizability.unconstrained)
+        if (std::abs(direction.dot(*open)) <= M_SQRT1_2)
+          mark_open(direction, input.dt_s, state, estimate);
+    }
+    mark_open(*open, input.dt_s, state, estimate);
+  } else if (open) {
+    estimate.mark_degenerate(*open);
+  }
   if (open && !state.has_tracked && !state.is_carried())
     estimate.twist_covariance += kUnknownVariance * *open * open->transpose();
   if (tracked->rival() || state.has_rival()) {

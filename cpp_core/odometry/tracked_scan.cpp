@@ -32,20 +32,20 @@ void TrackedScan::follow(const Vote& held, const Scan& scan, TreeBuilder& builde
   anchors.next = anchors.current;
 }
 
-void TrackedScan::check_auxiliary(const MotionPrior& prior, const ImuFusion& imu) {
-  if (!wheels.has_reading() && !imu.has_prediction()) return;
+void TrackedScan::check_auxiliary(const MotionPrior& prior, const ImuMonitor& imu) {
+  if (!wheels.has_reading() && imu.step() == nullptr) return;
   Matrix18 information = registration.information;
   if (vote && is_voted()) information.topLeftCorner<6, 6>() += vote->consensus.fit.information;
-  Matrix18 covariance = inverse(information);
-  wheels.check(prior.coordinates(registration.motion), covariance, !open_direction());
-  // Along a weak direction the scan is now and then far off, and that must not cost the IMU what it
-  // knows of gravity just before a tunnel.
-  constexpr double kWeakSigma_m = 0.05;
-  for (const Vector6& direction : registration.weak.directions) {
-    const Vector3 way = kWeakSigma_m * direction.normalized().head<3>();
-    covariance.topLeftCorner<3, 3>() += way * way.transpose();
-  }
-  imu_verdict = imu.judge(registration.motion, covariance);
+  const Matrix18 covariance = inverse(information);
+  // Along a direction that nothing bounds, the scan is the more likely of the two to be wrong.
+  Matrix18 widened = covariance;
+  widened.topLeftCorner<6, 6>() += integrity().covariance;
+  const double dt_s = prior.dt_s();
+  const bool is_fixed = !open_direction();
+  wheels.check(prior.coordinates(registration.motion).head<6>() / dt_s,
+               (is_fixed ? covariance : widened).topLeftCorner<6, 6>() / (dt_s * dt_s), dt_s,
+               is_fixed);
+  imu_tests = imu.tested(registration.motion, imu.carries() ? widened : covariance);
 }
 
 void TrackedScan::move_on(double lead_s) {

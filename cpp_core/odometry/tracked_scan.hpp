@@ -3,7 +3,7 @@
 
 #include <optional>
 
-#include "inertial/imu_fusion.hpp"
+#include "filter/imu_monitor.hpp"
 #include "odometry/initialization.hpp"
 #include "odometry/integrity.hpp"
 #include "odometry/recovery.hpp"
@@ -22,7 +22,8 @@ struct TrackedScan {
   Stiffness stiffness;               // with this scan
   Anchors anchors;
   std::optional<Vote> vote = {};
-  ImuVerdict imu_verdict = {};
+  ImuTests imu_tests = {};                // with this scan
+  std::optional<Forecast> forecast = {};  // the filter's, if the motion was found under it
   std::optional<Vector6> dissent = {};    // to where a vote that was not followed would put it
   Vector6 missed_skew = Vector6::Zero();  // see integrity_of
   bool is_distinct = false;               // see integrity_of
@@ -51,7 +52,7 @@ struct TrackedScan {
   // as the keyframes since the anchor are out of place.
   void follow(const Vote& held, const Scan& scan, TreeBuilder& builder);
   // Holds the IMU and the wheels against the motion, which was found without them.
-  void check_auxiliary(const MotionPrior& prior, const ImuFusion& imu);
+  void check_auxiliary(const MotionPrior& prior, const ImuMonitor& imu);
   // For a new map whose origin was published `lead_s` before the end of its first sweep.
   void move_on(double lead_s);
 };

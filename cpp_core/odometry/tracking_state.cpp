@@ -72,11 +72,54 @@ void remember_surroundings(const View& view, const TrackedScan& tracked, Trackin
                       !vote || vote->consensus.rival || sees_objects(tracked));
 }
 
+// The scan's motion, with the twist that is to be carried on along the directions that it leaves
+// open.
+Motion coasted(const TrackedScan& tracked, double dt_s, const TrackingState& state) {
+  const Registration& fit = tracked.registration;
+  Motion motion = fit.motion;
+  if (state.is_carried()) return motion;
+  // By all that the estimate has gone by, sure or not.
+  const Integrity integrity =
+      integrity_of(fit, true, tracked.is_voted() ? tracked.vote : std::nullopt, Vector6::Zero());
+  if (!integrity.open_direction) return motion;
+  state.coasting.damp(fit.weak, integrity.openness, dt_s, motion);
+  if (state.degenerate && !sees_objects(tracked))
+    state.coasting.carry(fit.localizability.unconstrained, motion);
+  return motion;
+}
+
+// Without a scan, the filter goes on by the IMU and the wheels. Returns the `guessed` motion, as
+// far as they know better.
+Motion carried_on(const Motion& guessed, double sweep_s, TrackingState& state) {
+  state.imu.miss();
+  if (!state.imu.is_used()) return guessed;
+  const bool carries = state.imu.carries();
+  const LinearAngular share = {carries ? state.imu.share().linear : 0, state.imu.share().angular};
+  const Forecast forecast = state.forecast(sweep_s, state.process_noise, share);
+  const MotionPrior measured = state.wheels.accepted()
+                                   ? state.wheels.added_to(forecast.prior)
+                                   : state.imu.with_rest(forecast.prior, state.filter);
+  Motion motion = measured.expected();
+  state.filter.update(forecast, motion, inverse(measured.at(motion).hessian));
+  state.since_update_s = 0;
+  if (carries) return motion;
+  motion.pose.translation() = guessed.pose.translation();
+  motion.twist.head<3>() = guessed.twist.head<3>();
+  motion.acceleration.head<3>().setZero();
+  return motion;
+}
+
 }  // namespace
 
 TrackingState::TrackingState(const Config& config, const Pose& pose)
     : map(config.keyframes), candidates(config.keyframe_by_information) {
   published.motion.pose = pose;
+}
+
+Forecast TrackingState::forecast(double sweep_s, const ProcessNoise& noise,
+                                 const LinearAngular& imu_share) const {
+  return filter.predict({filter.state().motion, estimate.jitter_s, since_update_s, sweep_s, noise},
+                        imu.step(), imu_share);
 }
 
 bool TrackingState::has_rival() const { return unrivalled_s < kOptions.rival_lasts_s; }
@@ -89,9 +132,10 @@ void begin_scan(const Sweep& sweep, TrackingState& state) {
     state.lead_s = sweep.lead_s;
   }
   state.since_accepted_s += sweep.dt_s;
+  state.since_update_s = (state.has_twist() ? state.since_update_s : 0) + sweep.dt_s;
   state.anchors.grow_older(sweep.dt_s);
   if (state.bootstrap && sweep.wheels) state.bootstrap->motion.twist = sweep.wheels->twist;
-  if (state.has_twist()) state.wheels.read(sweep.wheels, state.since_accepted_s);
+  if (state.has_twist()) state.wheels.read(sweep.wheels);
 }
 
 void accept(const View& view, const TrackedScan& tracked, TrackingState& state) {
@@ -107,35 +151,37 @@ void accept(const View& view, const TrackedScan& tracked, TrackingState& state) 
   state.wheels = tracked.wheels;
   state.stiffness = tracked.stiffness;
   state.is_distinct = tracked.is_distinct;
-  state.estimate = {fit.motion, relative_to_map(inverse(fit.information)),
-                    jitter_after(state.estimate.jitter_s, dt_s, state.accepted_dt_s)};
+  const double jitter_s = jitter_after(state.estimate.jitter_s, dt_s, state.accepted_dt_s);
   state.coasting.add(fit.motion.twist, dt_s);
   if (tracked.shows_speed || tracked.is_distinct) state.coasting.confirm_speed();
-  state.twist_noise.add(fit.motion.twist);
   state.accepted_dt_s = dt_s;
-  state.since_accepted_s = state.unfit_s = 0;
+  state.since_accepted_s = state.since_update_s = state.unfit_s = 0;
   state.lost_scans = state.unfit_scans = 0;
   state.weak = !fit.weak.directions.empty();
   state.degenerate = !fit.localizability.unconstrained.empty() && !tracked.is_voted();
 
-  if (state.is_carried()) return;
-  // By all that the estimate has gone by, sure or not.
-  const Integrity integrity =
-      integrity_of(fit, true, tracked.is_voted() ? tracked.vote : std::nullopt, Vector6::Zero());
-  if (!integrity.open_direction) return;
-  state.coasting.damp(fit.weak, integrity.openness, dt_s, state.estimate.motion);
-  if (state.degenerate && !sees_objects(tracked))
-    state.coasting.carry(fit.localizability.unconstrained, state.estimate.motion);
+  const Matrix18 covariance = inverse(fit.information);
+  state.twist_noise.add(fit.motion, covariance.block<6, 6>(6, 6), view.input.scan->duration_s,
+                        dt_s);
+  if (tracked.forecast) {
+    state.filter.update(*tracked.forecast, fit.motion, covariance);
+  } else {
+    state.filter.restart(fit.motion, covariance);
+  }
+  state.filter.set_motion(coasted(tracked, dt_s, state));
+  state.filter.bound_pose_error();
+  state.estimate = {state.filter.state().motion, state.filter.motion_covariance(), jitter_s};
 }
 
 void reject(const View& view, TrackingState& state) {
-  if (state.lost_scans++ == 0) state.first_lost_dt_s = view.input.dt_s;
-  const auto wheels = state.wheels.accepted() ? view.input.wheels : std::nullopt;
+  const double dt_s = view.input.dt_s;
+  if (state.lost_scans++ == 0) state.first_lost_dt_s = dt_s;
+  const auto by_wheels = state.wheels.twist();
   const Motion& last = state.published.motion;
-  state.reckoned = state.imu.coast(
-      wheels ? dead_reckon({last.pose, wheels->twist}, view.input.dt_s, 0)
-             : dead_reckon(last, view.input.dt_s, state.since_accepted_s - state.first_lost_dt_s),
-      wheels);
+  const Motion guessed =
+      by_wheels ? dead_reckon({last.pose, *by_wheels}, dt_s, 0)
+                : dead_reckon(last, dt_s, state.since_accepted_s - state.first_lost_dt_s);
+  state.reckoned = carried_on(guessed, view.input.scan->duration_s, state);
   // What seemed to be dust may be a thicket, and must not blind the sensor for good.
   if (view.dusty) {
     const double mean_range_m = state.usual_visibility.mean_range_m;

@@ -33,7 +33,9 @@ struct TrackingState {
   SweepJoiner joiner;
   double lead_s = 0;  // from the pose of the first estimate to the end of the bootstrap
 
-  ImuFusion imu;
+  Filter filter;
+  double since_update_s = 0;  // of the filter, by a scan or by the IMU alone
+  ImuMonitor imu;
   Horizon horizon;
   LocalMap map;
   int maps_begun = 0;
@@ -43,7 +45,7 @@ struct TrackingState {
   std::optional<Candidate> bootstrap;  // the last scan, if it may be the first of a new map
 
   // As of the last scan that fitted.
-  StateEstimate estimate;
+  StateEstimate estimate;  // the filter's then
   Coasting coasting;
   ProcessNoise process_noise = kManoeuvreNoise;
   RunningFitness running;
@@ -70,6 +72,9 @@ struct TrackingState {
   double unfit_s = 0;
   double first_lost_dt_s = 0;
 
+  // The filter's prediction for a sweep that ends now.
+  [[nodiscard]] Forecast forecast(double sweep_s, const ProcessNoise& noise,
+                                  const LinearAngular& imu_share) const;
   // Whether the wheels or the IMU measure the motion along the directions that the scan does not.
   [[nodiscard]] bool is_carried() const { return wheels.accepted() || imu.carries(); }
   // A few objects show a second motion only now and then, so one scan without it clears no doubt.

@@ -10,13 +10,11 @@
 #include <vector>
 
 #include "map/free_space.hpp"
+#include "motion/sensor_test.hpp"
 #include "registration/registration.hpp"
 #include "registration/search_window.hpp"
 
 namespace mad_icp {
-
-// The log odds from which a hypothesis has clearly won: some seven to one.
-constexpr double kClearOdds = 2;
 
 // Whether they are within so many times the distance that registration can bridge.
 bool is_same_place(const Motion& one, const Motion& other, const Config& config, double times = 1);

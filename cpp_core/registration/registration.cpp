@@ -54,8 +54,6 @@ double take_step(const Problem& problem, const Residuals& residuals, const Motio
     constrain_to_prior(fit.localizability.unconstrained, fit.motion, prior.expected(), equations);
   const Vector18 step = -solve(equations.hessian, equations.gradient);
   fit.motion = fit.motion.moved(step);
-  fit.evidence = {per_leaf * residuals.equations.hessian,
-                  per_leaf * (residuals.equations.gradient + residuals.equations.hessian * step)};
   return leaf_travel_m(step.head<6>(), residuals.metric);
 }
 
@@ -97,9 +95,6 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
       break;
     width = std::max(width / 2, schedule.last_width);
   }
-  const NormalEquations observed = prior.observed_at(fit.motion);
-  fit.evidence = {fit.evidence.hessian + observed.hessian,
-                  fit.evidence.gradient + observed.gradient};
   return fit;
 }
 

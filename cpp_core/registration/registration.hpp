@@ -47,7 +47,6 @@ struct Registration {
   Matrix18 information;          // the prior's and the scan's
   Matrix6 scan_information;      // about the pose, from the scan alone
   Matrix6 verified_information;  // the same, if the leaves are not sound
-  NormalEquations evidence;      // at `motion`: the scan's, and that of what the prior has observed
   WeakDirections weak;
   Localizability localizability;
   Overlap overlap;

@@ -238,6 +238,7 @@ class OfflineRun:
             "point_times": self._pipeline.time_description,
             "lidars": self._pipeline.lidar_counts(),
             "imu": self._pipeline.imu.findings() if self._pipeline.imu else None,
+            "wheels": self._pipeline.wheel_findings(),
             "warnings": ([_cause(self.failure)] if self.failure else []) + self._warnings.lines(),
             "files": files,
             "parameters": {

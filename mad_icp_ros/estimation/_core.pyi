@@ -7,7 +7,6 @@ _Singles = NDArray[np.float32]
 _Doubles = NDArray[np.float64]
 _Part = tuple[_Singles, _Singles | None, int, Sequence[_Doubles], tuple[float, float]]
 
-FIRST_SCAN: str
 UNKNOWN_VARIANCE: float
 NO_BOUND: float
 
@@ -55,6 +54,8 @@ class Estimate:
     twist: _Doubles
     pose_covariance: _Doubles
     twist_covariance: _Doubles
+    open_step_covariance: _Doubles
+    is_first: bool
     error_bound: _Doubles
     weak_direction: _Doubles | None
     matched_share: float
@@ -65,13 +66,15 @@ class Estimate:
     up: _Doubles | None
     imu: ImuReport
     wheels_rejected: bool
+    wheel_errors: _Doubles
+    wheel_sigmas: _Doubles
 
 class Estimator:
     def register(
         self,
         parts: Sequence[_Part],
         stamp_ns: int,
-        wheels: tuple[_Doubles, _Doubles] | None,
+        wheels: tuple[_Doubles, _Doubles, _Doubles] | None,
         deadline_s: float,
         /,
     ) -> Estimate: ...
@@ -90,6 +93,14 @@ class JointOdometry(Estimator):
 
 class PaperOdometry(Estimator):
     def __init__(self, config: Config, /) -> None: ...
+
+class ReferenceMap:
+    def __init__(self, config: Config, /) -> None: ...
+    def add(self, points: _Singles, pose: _Doubles, /) -> None: ...
+    def clear(self) -> None: ...
+    def locate(
+        self, points: _Singles, guess: _Doubles, is_rough: bool, /
+    ) -> tuple[_Doubles, _Doubles, float] | None: ...
 
 class Tree:
     def __init__(self, points: _Singles, config: Config, /) -> None: ...

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..common.rigid import Array, adjoint, advance, cross_matrix, invert
-from .estimate import Estimate
+from .estimate import Estimate, Status
 
 _IN_PLANE = np.array([True, True, False, False, False, True])
 
@@ -51,6 +51,9 @@ def base_estimate(estimate: Estimate, odom_from_start: Array, base_from_sensor: 
     pose_map[:3, 3:] = cross_matrix(odom_from_sensor[:3, 3] - odom_from_base[:3, 3]) @ rotation
     twist_map = adjoint(base_from_sensor)
 
+    step = estimate._step
+    if step is not None and estimate.status is Status.DEGENERATE:
+        step = step._replace(open_covariance=_mapped(step.open_covariance, pose_map))
     weak = estimate.weak_direction
     if weak is not None:
         weak = twist_map @ weak
@@ -64,6 +67,7 @@ def base_estimate(estimate: Estimate, odom_from_start: Array, base_from_sensor: 
         weak_direction=weak,
         error_bound=np.abs(twist_map) @ estimate.error_bound,
         up=None if estimate.up is None else base_from_sensor[:3, :3] @ estimate.up,
+        _step=step,
     )
 
 

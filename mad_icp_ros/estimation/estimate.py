@@ -2,12 +2,13 @@
 
 import enum
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..common.arrays import freeze_arrays
-from ._core import FIRST_SCAN, NO_BOUND
+from ._core import NO_BOUND, UNKNOWN_VARIANCE
 
 
 class Status(enum.Enum):
@@ -21,6 +22,15 @@ class Status(enum.Enum):
     """The scan does not fit the map. The pose is a guess."""
     SKIPPED = 3
     """The scan could not be used. The pose is the last one."""
+
+
+class Step(NamedTuple):
+    """What the odometry knows of the way from the estimate before."""
+
+    is_first: bool  # of a run, so that nothing ties it to an earlier pose
+    # Of the step, along the directions that the scan has not measured, in the fixed axes. Where
+    # nothing bounds the motion, the variance is `UNKNOWN_VARIANCE`.
+    open_covariance: NDArray[np.float64]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -50,14 +60,27 @@ class Estimate:
     """With an IMU, once it is known: the unit vector against gravity, in the sensor's frame."""
     error_bound: NDArray[np.float64] = field(default_factory=lambda: np.full(6, NO_BOUND))
     """How far the pose can be off against the map, in m and rad, along the sensor's axes."""
+    _step: Step | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         freeze_arrays(self)
 
 
+def step_of(estimate: Estimate) -> Step:
+    """An estimate that a program has made itself shows it only by its reason and its covariance."""
+    if estimate._step is not None:
+        return estimate._step
+    variances, directions = np.linalg.eigh(estimate.pose_covariance)
+    is_open = variances > UNKNOWN_VARIANCE / 2
+    return Step(
+        estimate.reason == "one scan does not show the speed",
+        (directions * is_open * UNKNOWN_VARIANCE) @ directions.T,
+    )
+
+
 def is_first(estimate: Estimate) -> bool:
     """Whether it is `DEGENERATE` only as every first scan is. That is no cause for a warning."""
-    return estimate.reason == FIRST_SCAN
+    return estimate.status is Status.DEGENERATE and step_of(estimate).is_first
 
 
 def name_direction(direction: NDArray[np.float64]) -> str:

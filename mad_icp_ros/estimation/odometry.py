@@ -62,7 +62,7 @@ class Odometry:
         wheels = self._wheels.prior(interval, 0.0)
         estimate = self._tracker.register(points, stamp_ns, offsets, wheels=wheels)
         if estimate.status is not Status.SKIPPED:
-            self._wheels.conclude(interval, self._tracker.wheels_rejected)
+            self._wheels.conclude(interval, self._tracker.wheel_report)
             self._last_end_ns = estimate.stamp_ns
         return estimate
 

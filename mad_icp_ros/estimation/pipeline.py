@@ -173,6 +173,9 @@ class Pipeline:
     def lidar_counts(self) -> list[dict[str, Any]]:
         return self._rig.counts()
 
+    def wheel_findings(self) -> dict[str, float | None] | None:
+        return self._wheels.findings() if self._wheels else None
+
     def keyframe_map(self) -> Array:
         """The points that scans are matched against, in odom."""
         rotation, translation = self._odom_from_start[:3, :3], self._odom_from_start[:3, 3]
@@ -325,10 +328,11 @@ class Pipeline:
             )
         if estimate.status is not Status.SKIPPED:
             self.last_scan.parts = scan
+            self._rig.calibrate(frame, self._tracker, estimate)
             if self.imu and self._tracker.imu_report:
                 self.imu.conclude(estimate.stamp_ns, self._tracker.imu_report)
             if self._wheels:
-                self._wheels.conclude(interval, self._tracker.wheels_rejected)
+                self._wheels.conclude(interval, self._tracker.wheel_report)
         return estimate, seconds
 
     def _tell_of_parents(self, sensor_frame: str) -> None:

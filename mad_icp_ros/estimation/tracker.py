@@ -13,8 +13,9 @@ from ..common.arrays import MAX_POINTS, as_numbers, as_points, for_core
 from ..common.errors import InputError
 from ..common.rigid import invert, pose_from_numbers
 from ..parameters.estimator import Config
+from ..sensors.wheel_stream import WheelReading, WheelReport
 from . import _core
-from .estimate import Estimate, Status, is_first, name_direction
+from .estimate import Estimate, Status, Step, is_first, name_direction
 from .single_ring import SINGLE_RING, is_single_ring
 
 _Floats = NDArray[np.float64]
@@ -53,7 +54,7 @@ class Tracker:
             self._parts: Sequence[Part] = ()
             self._pose: _Floats = np.eye(4)
             self._twist: _Floats = np.zeros(6)
-            self.wheels_rejected = False
+            self.wheel_report = WheelReport(False, np.zeros(3), np.full(3, np.inf))
             self.maps_begun = 0
             self.imu_report: _core.ImuReport | None = None
             # Round what travels with the sensor, in its frame: min x, y, z, then max x, y, z.
@@ -102,13 +103,10 @@ class Tracker:
         stamp_ns: int,
         offsets: ArrayLike | None = None,
         *,
-        wheels: tuple[_Floats, _Floats] | None = None,
+        wheels: WheelReading | None = None,
         deadline_s: float | None = None,
     ) -> Estimate:
-        """As `Odometry.register`, with wheels and a deadline for this scan.
-
-        `wheels` is the sensor's mean twist since the previous scan, and its information.
-        """
+        """As `Odometry.register`, with wheels and a deadline for this scan."""
         stamp_ns = checked_stamp(stamp_ns)
         xyz = as_points(points)
         times = None if offsets is None else as_numbers(offsets, "offsets")
@@ -123,7 +121,7 @@ class Tracker:
         self,
         parts: Sequence[Part],
         stamp_ns: int,
-        wheels: tuple[_Floats, _Floats] | None = None,
+        wheels: WheelReading | None = None,
         deadline_s: float | None = None,
     ) -> Estimate:
         """The same for a scan that several LiDARs may have made."""
@@ -138,7 +136,10 @@ class Tracker:
                 estimate = _lost(estimate, SINGLE_RING)
             self._parts, self._pose, self._twist = parts, estimate.pose, estimate.twist
             self.body_boxes, self.maps_begun = found.body_boxes, found.maps_begun
-            self.wheels_rejected, self.imu_report = found.wheels_rejected, found.imu
+            self.imu_report = found.imu
+            self.wheel_report = WheelReport(
+                found.wheels_rejected, found.wheel_errors, found.wheel_sigmas
+            )
             return estimate
 
     def skip(self, stamp_ns: int, reason: str) -> Estimate:
@@ -230,12 +231,13 @@ def _estimate_from(found: _core.Estimate) -> Estimate:
         pose_covariance=found.pose_covariance,
         twist_covariance=found.twist_covariance,
         status=Status(found.status),
-        reason=found.reason if weak is None else _reason_for(weak, found.reason),
+        reason=found.reason if weak is None or found.is_first else _reason_for(weak, found.reason),
         weak_direction=weak,
         matched_share=found.matched_share,
         new_keyframe=found.new_keyframe,
         up=found.up,
         error_bound=found.error_bound,
+        _step=Step(found.is_first, found.open_step_covariance),
     )
 
 
@@ -252,7 +254,5 @@ def _lost(estimate: Estimate, reason: str) -> Estimate:
 
 
 def _reason_for(weak_direction: _Floats, cause: str) -> str:
-    if cause == _core.FIRST_SCAN:  # no direction is more open than another
-        return cause
     reason = f"the scene does not constrain {name_direction(weak_direction)}"
     return f"{reason}: {cause}" if cause else reason

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..common.rigid import Array, invert
 from ..estimation._core import UNKNOWN_VARIANCE
-from ..estimation.estimate import Estimate, Status
+from ..estimation.estimate import Estimate, Status, step_of
 from .geometry import angle_of, tilt_of
 
 LARGEST_TRACKED_TURN_RAD = math.radians(45)  # as buildings repeat at right angles
@@ -24,6 +24,7 @@ class DriftOptions:
     most_height_share: float = 0.02
     most_turn_rad: float = math.radians(2)
     most_turn_rad_per_m: float = math.radians(0.3)
+    most_sigmas: float = 3.0  # of a step that an IMU has bounded
     # What may happen unseen.
     unseen_speed_m_s: float = 1.0  # more than the last that was measured
     unseen_climb_m_s: float = 0.1
@@ -56,9 +57,13 @@ class Drift:
         length_m = math.hypot(*step_m)
         if estimate.status is Status.TRACKING:
             return Drift(length_m)
-        # An open direction is marked by a variance that dwarfs the others.
-        openness = estimate.pose_covariance / UNKNOWN_VARIANCE
-        openness = openness / max(np.linalg.eigvalsh(openness)[-1], 1.0)
+        variances, ways = np.linalg.eigh(step_of(estimate).open_covariance)
+        if variances[-1] < UNKNOWN_VARIANCE / 2:
+            reach = (ways * _OPTIONS.most_sigmas * np.sqrt(variances.clip(min=0))) @ ways.T
+            slack_m = level_from_odom @ reach[:3, :3] @ level_from_odom.T
+            return Drift(length_m, slack_m, float(np.trace(reach[3:, 3:])))
+        # Where nothing bounds the step, it is as open as one that was not seen at all.
+        openness = (ways * variances / variances[-1]) @ ways.T
         whole = Drift.unseen(seconds, velocity, np.zeros(3))
         root = np.sqrt(whole.slack_m) @ level_from_odom
         turn = float(np.trace(openness[3:, 3:]))

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..common.errors import InputError
 from ..common.rigid import Array, invert
-from ..estimation._core import FIRST_SCAN
-from ..estimation.estimate import Estimate, Status, is_first
+from ..estimation.estimate import Estimate, Status, Step, step_of
 from ..estimation.pipeline import Result
 from ..parameters.input import MAX_LIDARS
 from .geometry import Points
@@ -25,6 +24,7 @@ _HEAD = np.dtype(
         ("pose", "<f8", (4, 4)),
         ("twist", "<f8", 6),
         ("pose_covariance", "<f8", (6, 6)),
+        ("open_covariance", "<f8", (6, 6)),
         ("up", "<f8", 3),
         ("base_from_sensor", "<f8", (4, 4)),
         ("base_frame", "S256"),
@@ -52,8 +52,8 @@ def encode(feed: Feed, views: Views) -> bytes:
     estimate, head = feed.estimate, np.zeros((), _HEAD)
     for name in ("stamp_ns", "pose", "twist", "pose_covariance"):
         head[name] = getattr(estimate, name)
-    head["status"], head["is_first"] = estimate.status.value, is_first(estimate)
-    head["maps_begun"] = feed.maps_begun
+    head["status"], head["maps_begun"] = estimate.status.value, feed.maps_begun
+    head["is_first"], head["open_covariance"] = step_of(estimate)
     if estimate.up is not None:
         head["up"] = estimate.up
     head["base_from_sensor"], head["base_frame"] = feed.base_from_sensor, feed.base_frame.encode()
@@ -73,8 +73,8 @@ def decode(data: memoryview) -> tuple[Feed, Views]:
         pose_covariance=head["pose_covariance"],
         twist_covariance=np.zeros((6, 6)),
         status=Status(head["status"]),
-        reason=FIRST_SCAN if head["is_first"] else "",
         up=head["up"] if head["up"].any() else None,
+        _step=Step(bool(head["is_first"]), head["open_covariance"]),
     )
     base_frame = head["base_frame"].decode(errors="replace")
     feed = Feed(estimate, head["base_from_sensor"], base_frame, int(head["maps_begun"]))

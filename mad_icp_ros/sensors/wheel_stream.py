@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,26 @@ _TIME_JUMP_NS = 500_000_000
 _MAX_GAP_NS = 250_000_000  # a longer silence within an interval makes the samples unusable for it
 _SLACK_NS = 50_000_000  # a sample this near to the interval's end is not worth waiting past
 _CONTRADICTS = "contradicts the LiDAR: check for slip, a wrong wheel radius or wrong extrinsics"
+# Of the calibration's three numbers, as shares and in rad.
+_KNOWN_SIGMA, _NOTABLE_ERROR = 0.004, 0.02
+
+
+class WheelReading(NamedTuple):
+    """The mean twist since the previous scan and its information, both in the LiDAR's frame."""
+
+    twist: Array
+    information: Array
+    sensor_from_wheels: Array
+
+
+class WheelReport(NamedTuple):
+    """What the estimator has found of the wheels."""
+
+    is_rejected: bool
+    # By what shares the true speed and rate of turn exceed the readings, and the angle from the
+    # direction that they read to the true one.
+    errors: Array
+    sigmas: Array
 
 
 @dataclass(frozen=True)
@@ -57,7 +77,9 @@ class WheelStream:
         info: Callable[[str], None],
     ) -> None:
         self.notice = FaultNotice(config.wheel_topic, "wheels", warn, info)
-        self._lookup = lookup
+        self._lookup, self._info = lookup, info
+        self._known: list[float | None] = [None] * 3
+        self._told: set[int] = set()
         # Wheels slip sideways, bounce, and know nothing of roll and pitch.
         speed, turn = config.wheel_speed_sigma, config.wheel_turn_sigma
         self._least_variances = np.square([speed, 2 * speed, 4 * speed, math.inf, math.inf, turn])
@@ -78,8 +100,8 @@ class WheelStream:
             self._frame = frame
             self._arrival.notify()
 
-    def prior(self, interval: ScanInterval, wait_s: float) -> tuple[Array, Array] | None:
-        """The LiDAR's mean twist and its information. Waits up to `wait_s` for the last samples."""
+    def prior(self, interval: ScanInterval, wait_s: float) -> WheelReading | None:
+        """Waits up to `wait_s` for the last samples."""
         times_s, values = self._covering(interval, 0.0 if self._silent else wait_s)
         self._silent = len(times_s) == 0
         if self._silent:
@@ -100,12 +122,27 @@ class WheelStream:
         self._fault = ""
         return self._make_prior(times_s, values, interval, sensor_from_wheels)
 
-    def conclude(self, interval: ScanInterval, rejected: bool) -> None:
+    def conclude(self, interval: ScanInterval, report: WheelReport) -> None:
         """Note how a registered scan went, and report a change that lasts."""
         with self._arrival:
             while len(self._samples) > 1 and self._samples[1][0] < interval.start_ns:
                 self._samples.popleft()
-        self.notice.note(_CONTRADICTS if rejected else self._fault)
+        self.notice.note(_CONTRADICTS if report.is_rejected else self._fault)
+        pairs = zip(report.errors.tolist(), report.sigmas.tolist(), strict=True)
+        self._known = [error if sigma < _KNOWN_SIGMA else None for error, sigma in pairs]
+        for index, error in enumerate(self._known):
+            if error is not None and abs(error) > _NOTABLE_ERROR and index not in self._told:
+                self._told.add(index)
+                self._info(f"{self.notice.subject} {_in_words(index, error)}, which is corrected")
+
+    def findings(self) -> dict[str, float | None]:
+        """For the diagnostics and the summary. What the motion has not shown yet is None."""
+        speed, turn, yaw = self._known
+        return {
+            "wheel_speed_scale": None if speed is None else round(1 + speed, 4),
+            "wheel_turn_scale": None if turn is None else round(1 + turn, 4),
+            "lidar_yaw_error": None if yaw is None else round(-yaw, 4),
+        }
 
     def _covering(self, interval: ScanInterval, wait_s: float) -> tuple[Array, Array]:
         """Seconds after the stamp, and values, of the samples that enclose the interval."""
@@ -130,11 +167,23 @@ class WheelStream:
 
     def _make_prior(
         self, times_s: Array, values: Array, interval: ScanInterval, sensor_from_wheels: Array
-    ) -> tuple[Array, Array]:
+    ) -> WheelReading:
         edges_s = (np.array([interval.start_ns, interval.end_ns]) - interval.stamp_ns) * 1e-9
         steps_s = edges_s[0] + (np.arange(32) + 0.5) / 32 * (edges_s[1] - edges_s[0])
         twist = np.array([np.interp(steps_s, times_s, axis).mean() for axis in values[:, :6].T])
         variances = np.maximum(values[:, 6:].max(axis=0), self._least_variances)
         to_wheels = adjoint(invert(sensor_from_wheels))
         information = to_wheels.T @ np.diag(1 / variances) @ to_wheels
-        return adjoint(sensor_from_wheels) @ twist, information
+        return WheelReading(adjoint(sensor_from_wheels) @ twist, information, sensor_from_wheels)
+
+
+def _in_words(index: int, error: float) -> str:
+    if index == 2:
+        side = "right" if error > 0 else "left"
+        return (
+            f"show the LiDAR turned {abs(math.degrees(error)):.1f} degrees to the {side} of its TF"
+        )
+    quantity = ("speed", "rate of turn")[index]
+    return (
+        f"read the {quantity} {abs(error / (1 + error)):.1%} too {'low' if error > 0 else 'high'}"
+    )

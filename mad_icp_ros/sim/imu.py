@@ -12,6 +12,7 @@ from .motion import rigid
 
 GRAVITY_M_PER_S2 = 9.81
 _DIFFERENCE_S = 5e-4
+_HUM_AT_RATE_S = 8.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,6 +26,9 @@ class Triad:
     full_scale: float
     scale_error: float = 0.005
     cross_talk: float = 0.002
+    hum: float = (
+        0.0  # the amplitude of a motor's shaking, whose frequency passes that of the samples
+    )
 
     def read(self, true: Array, times_s: Array, rng: Generator) -> Array:
         period_s = times_s[1] - times_s[0]
@@ -35,6 +39,9 @@ class Triad:
         hum = np.sin(2 * np.pi * (times_s[:, None, None] * hertz + phases)).sum(axis=2)
         values = np.einsum("ij,nj->ni", gains, true) + rng.normal(0, self.bias, 3) + walk
         values += self.vibration * np.sqrt(2 / 3) * hum
+        # It starts after 3 s. The samples show it as a swell that slows down and speeds up again.
+        beats = (times_s - _HUM_AT_RATE_S)[:, None] ** 2 / 4 + phases[0]
+        values += self.hum * np.clip(times_s - 3, 0, 1)[:, None] * np.sin(2 * np.pi * beats)
         values = rng.normal(values, self.noise * np.sqrt(0.005 / period_s))
         count = self.full_scale / 2**15
         return np.asarray(count * np.clip(np.round(values / count), -(2**15), 2**15))
@@ -60,6 +67,7 @@ class Imu:
     in_degrees: bool = False
     in_g: bool = False
     has_accelerometer: bool = True
+    has_gravity: bool = True  # some drivers take it out
     stalls_after_s: float = np.inf  # from then on, it repeats one reading
 
     def measure(
@@ -73,7 +81,7 @@ class Imu:
         )
         turns = Rotation.from_matrix(np.linalg.solve(before, after)[:, :3, :3]).as_rotvec()
         accelerations = (before - 2 * now + after)[:, :3, 3] / _DIFFERENCE_S**2
-        accelerations[:, 2] += GRAVITY_M_PER_S2
+        accelerations[:, 2] += GRAVITY_M_PER_S2 * self.has_gravity
         forces = np.einsum("nji,nj->ni", now[:, :3, :3], accelerations)
 
         rates = self.gyro.read(turns / (2 * _DIFFERENCE_S), times_s, rng)

@@ -24,6 +24,11 @@ FAULTY_IMUS: dict[str, Imu] = {
     "askew": _turned(40, 25, -70),
     "biased": Imu(gyro=replace(GYRO, bias=0.03), accelerometer=replace(ACCELEROMETER, bias=0.3)),
     "noisy": Imu(gyro=replace(GYRO, noise=0.06), accelerometer=replace(ACCELEROMETER, noise=1.0)),
+    "humming": Imu(accelerometer=replace(ACCELEROMETER, hum=7.0)),
+    "humming gyro too": Imu(
+        gyro=replace(GYRO, hum=0.05), accelerometer=replace(ACCELEROMETER, hum=7.0)
+    ),
+    "without gravity": Imu(has_gravity=False),
     "saturated": Imu(gyro=replace(GYRO, full_scale=0.3)),
     "10 Hz": Imu(rate_hz=10),
     "20 Hz with holes": Imu(rate_hz=20, holes_per_s=2, hole_s=0.055),

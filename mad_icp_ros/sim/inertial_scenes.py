@@ -8,12 +8,24 @@ from numpy.random import Generator
 
 from ..common.rigid import Array
 from .indoors import warehouse
-from .motion import follow, from_rest, in_hand, on_legs, on_rotors, rigid, smooth, wobble
+from .motion import (
+    Trajectory,
+    clock,
+    follow,
+    from_rest,
+    in_hand,
+    on_legs,
+    on_rotors,
+    rigid,
+    smooth,
+    wobble,
+)
 from .on_foot import courtyard, swing
 from .roads import ROOF, bare_tunnel, city, lane_keeping, street
-from .scene import Layout, Scene
+from .scene import Companion, Layout, Scene
 from .scenes import FULL_DURATION_S, build_scene
 from .sensors import MID360, VLP16, Floats, flawed
+from .shapes import Shapes
 
 COVERED_S = 1.5
 COVERED_EVERY_S = 6.0
@@ -70,6 +82,46 @@ def covered(rng: Generator, times: Array) -> Layout:
     track = in_hand(rng, times, follow(np.add(lap, (0, 0, 1.4)), speeds, corner_m=1.0))
     track[:, 3] += wobble(rng, times, 0.5, 0.08, 0.3) * from_rest(times)
     return Layout(MID360, shapes, track, rigid((0, 0, 0), (0, 0.25, 0)))
+
+
+def lift_ride(seed: int = 0, rise_m: float = 4.0) -> Scene:
+    """Along a hall into a lift, up in its closed cabin, and backwards along a like hall above."""
+    rng, times = np.random.default_rng(seed), clock(FULL_DURATION_S + 0.5)
+
+    def gone(from_s: float, to_s: float) -> Array:
+        return np.asarray((1 - np.cos(np.pi * np.interp(times, (from_s, to_s), (0, 1)))) / 2)
+
+    halls, cabin, door = Shapes(), Shapes(), Shapes()
+    pillars = rng.uniform((-11, 1.5), (-1, 3.5), (6, 2)) * np.resize([(1, 1), (1, -1)], (6, 2))
+    for floor_m in (0.0, rise_m):
+        heights = (floor_m, floor_m + 3)
+        for slab in ((floor_m - 0.1, floor_m), (floor_m + 3, floor_m + 3.1)):
+            halls.block((-12, 0), (-4, 4), slab)
+        halls.block((-12.1, -12), (-4, 4), heights)
+        for side in (-1, 1):
+            halls.block((-12, 0), (4 * side, 4.1 * side), heights)
+            halls.block((-0.1, 0), (1.2 * side, 4 * side), heights)
+        for x, y in pillars:
+            halls.block((x, x + 0.5), (y, y + 0.5), heights)
+    for slab in ((-0.1, 0), (2.4, 2.5)):
+        cabin.block((0, 3), (-1.3, 1.3), slab)
+    cabin.block((3, 3.1), (-1.3, 1.3), (0, 2.4))
+    for side in (-1, 1):
+        cabin.block((0, 3), (1.2 * side, 1.3 * side), (0, 2.4))
+    door.block((0.05, 0.1), (1.2, 3.6), (0, 2.4))
+
+    rising = np.zeros((len(times), 6))
+    rising[:, 2] = rise_m * gone(9, 14)
+    sliding, track = rising.copy(), rising.copy()
+    sliding[:, 1] = -2.4 * (gone(7, 8.5) - gone(14.5, 16))
+    track[:, 0] = 9 * (gone(0.5, 7) - gone(16, 22)) - 7.5
+    track[:, 3] = wobble(rng, times, 0.03, 0.05, 0.2)
+    companions = (
+        Companion(cabin.table(), Trajectory(rising)),
+        Companion(door.table(), Trajectory(sliding)),
+    )
+    mount = rigid((0, 0, 0.9), (0, 0.25, 0))
+    return Scene("lift", seed, 22.0, MID360, halls.table(), Trajectory(track), mount, companions)
 
 
 def _sheet(time_s: float, directions: Floats, ranges: Floats, rng: Generator) -> Floats:

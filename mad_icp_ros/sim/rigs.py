@@ -9,7 +9,7 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import ArrayLike
 
-from ..common.rigid import Array
+from ..common.rigid import Array, advance
 from ..recordings.bag_writer import bag_writer
 from ..sensors.cloud import Cloud
 from .bag import cloud_message
@@ -38,6 +38,15 @@ def on_corners(scene: Scene) -> Lidars:
     mount = rigid((-0.6, -0.4, height_m), (-np.pi / 2, 0, 0))
     rear = replace(front, base_from_sensor=mount, phase_s=0.037, seed=scene.seed + 1000)
     return {"front": front, "rear": rear}
+
+
+def mount_error(seed: int, degrees: float = 10.0, metres: float = 0.2) -> Array:
+    """A pose that is so far from the identity, about and along random axes."""
+    axes = np.random.default_rng(seed).normal(size=(2, 3))
+    shift, turn = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+    error = advance(np.eye(4), np.append(np.zeros(3), turn), np.radians(degrees))
+    error[:3, 3] = metres * shift
+    return error
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..common.rigid import Array, adjoint, invert
 from ..sensors.cloud import Cloud, cloud_from_array
+from ..sensors.wheel_stream import WheelReading
 from ._raycast import World
 from .imu import Imu
 from .motion import Trajectory
@@ -149,12 +150,13 @@ class Scene:
         twists[:, 1:5] = 0.0
         return np.column_stack([times, twists])
 
-    def wheels_for(self, scan: SimScan) -> tuple[Array, Array]:
+    def wheels_for(self, scan: SimScan) -> WheelReading:
         """The `wheels` argument of `Tracker.register`, for a scan that follows its predecessor."""
         twist = self._during(self.wheels, scan, margin_s=0.25 / WHEEL_RATE_HZ)[:, 1:].mean(axis=0)
         to_sensor = adjoint(invert(self.base_from_sensor))
         to_base = adjoint(self.base_from_sensor)
-        return to_sensor @ twist, to_base.T @ np.diag(WHEEL_SIGMAS**-2) @ to_base
+        information = to_base.T @ np.diag(WHEEL_SIGMAS**-2) @ to_base
+        return WheelReading(to_sensor @ twist, information, invert(self.base_from_sensor))
 
     def _ranges(self, times_s: Array, directions: Floats, seed: int) -> Floats:
         """What the beams meet. They leave a little beside the `directions` that are reported."""

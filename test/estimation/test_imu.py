@@ -9,12 +9,14 @@ from drive import Offline, in_stamp_order
 from rates import always, right_in
 from tracking import assert_identical, assert_near, assert_sound, config_of, errors, feed, poses
 
-from mad_icp_ros import Odometry, Status
+from mad_icp_ros import Mapper, Odometry, Status
 from mad_icp_ros.common.rigid import pose_from_numbers
+from mad_icp_ros.estimation.estimate import step_of
+from mad_icp_ros.results.metrics import drift_percent
 from mad_icp_ros.sim.imu import Imu
 from mad_icp_ros.sim.imu_faults import FAULTY_IMUS
 from mad_icp_ros.sim.imu_replay import ImuReplay
-from mad_icp_ros.sim.inertial_scenes import make_inertial_scene
+from mad_icp_ros.sim.inertial_scenes import lift_ride, make_inertial_scene
 from mad_icp_ros.sim.scene import stamp_of, time_of
 
 
@@ -97,6 +99,43 @@ def test_on_a_trot_a_broken_imu_costs_nothing_and_the_warning_names_the_cause(fa
     assert all(words in warning for warning in offline.warnings), offline.warnings
 
 
+@pytest.mark.parametrize("name", ["laps", "swung"])
+@right_in(2, of=3)
+def test_a_vibration_near_the_rate_of_the_samples_does_no_harm_and_is_named(name, seed):
+    alone, scans, _ = run(name, 0, 150, None, seed=seed)
+    estimates, _, offline = run(name, 0, 150, FAULTY_IMUS["humming"], seed=seed)
+    drifts = [drift_percent(poses(each), poses(scans)) for each in (estimates, alone)]
+    assert drifts[0] < 1.1 * drifts[1]
+    assert any("(accelerometer) is too noisy" in warning for warning in offline.warnings)
+
+
+@pytest.mark.parametrize("first", [0, 14], ids=["from rest", "while it speeds up"])
+def test_an_imu_whose_driver_removes_gravity_tilts_nothing(first):
+    model = FAULTY_IMUS["without gravity"]
+    estimates, scans, offline = run("laps", first, 70, model, gravity_aligned=True)
+    assert all(estimate.up is None for estimate in estimates)
+    assert tilts_deg(estimates, scans)[-20:].max() < 1
+    assert "(accelerometer) shows no gravity" in offline.warnings[-1]
+
+
+@right_in(2, of=2)
+def test_a_ride_in_a_lift_is_followed_and_the_storeys_stay_apart_in_the_map(seed):
+    scene = lift_ride(seed)
+    odometry, replay, mapper, estimates = Odometry(config_of(scene)), ImuReplay(scene), Mapper(), []
+    for scan in (scans := list(scene.scans())):
+        replay.feed(odometry.add_imu, scan)
+        estimates += feed(odometry, [scan])
+        mapper.add(estimates[-1], odometry.deskewed)
+    assert errors(estimates, scans)[0].max() < 0.4
+    for estimate in estimates[100:135]:
+        assert estimate.status is Status.DEGENERATE
+        assert "as in a lift" in estimate.reason
+        assert 0 < np.trace(step_of(estimate).open_covariance) < 0.02**2
+    assert not any("lift" in estimate.reason for estimate in estimates[:90] + estimates[160:])
+    assert np.linalg.norm(mapper.map_from_odom[:3, 3]) < 0.2
+    assert not mapper.finish().closures
+
+
 def test_without_an_accelerometer_the_gyro_still_helps():
     estimates, scans, _ = run(*TROT, FAULTY_IMUS["no accelerometer"])
     assert step_error_deg(estimates, scans) < error_without_imu_deg() / 2
@@ -126,7 +165,7 @@ def test_a_covered_sensor_is_carried_on_and_rejoins_its_map():
     assert spreads == sorted(set(spreads))
 
 
-@right_in(4, of=6)
+@right_in(5, of=6)
 def test_a_change_of_speed_in_a_bare_tunnel_is_felt(seed):
     estimates, scans, _ = run("speeding_up", 60, 240, seed=seed)
     assert sum(estimate.status is Status.DEGENERATE for estimate in estimates) > 30

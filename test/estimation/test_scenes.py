@@ -110,15 +110,10 @@ def assert_calibrated(sigmas):
     assert 0.25 < np.median(sigmas, axis=0).min() <= np.median(sigmas, axis=0).max() < 1
 
 
-def test_the_twists_covariance_is_calibrated_in_the_kinds_of_scene_that_it_was_fitted_to():
+def test_the_twists_covariance_is_calibrated_in_the_designed_scenes():
     assert_calibrated(np.vstack([twist_errors_in_sigmas(*each) for each in fresh_runs()]))
 
 
-@pytest.mark.xfail(
-    reason="its scale was fitted to other scenes: here 94 % are within three sigmas",
-    raises=TooFewRightError,
-    strict=True,
-)
 def test_the_twists_covariance_is_calibrated_in_composed_places():
     sigmas = []
     for seed in [seed for seed in range(12) if not draw_composition(seed).is_held_out]:

@@ -7,7 +7,7 @@ import pytest
 from revisit import DRIFT, changed_map, errors, saved, visit
 
 from mad_icp_ros import Localizer, Status
-from mad_icp_ros.estimation._core import FIRST_SCAN
+from mad_icp_ros.estimation.estimate import Step
 from mad_icp_ros.localization.last_pose import LastPose
 from mad_icp_ros.localization.live import LiveLocalizer
 from mad_icp_ros.mapping.feed import Feed
@@ -53,7 +53,10 @@ def test_an_answer_from_before_is_void_at_once(event):
         lost = dataclasses.replace(feed.estimate, status=Status.LOST)
         live.put(feed._replace(estimate=lost), scan())
     else:
-        first = dataclasses.replace(feed.estimate, pose=np.eye(4), reason=FIRST_SCAN)
+        step = Step(True, np.zeros((6, 6)))
+        first = dataclasses.replace(
+            feed.estimate, pose=np.eye(4), status=Status.DEGENERATE, _step=step
+        )
         live.put(feed._replace(estimate=first), scan())
     assert live.work(0).pose is not None
     assert live.map_from_odom is None

@@ -8,7 +8,7 @@ import pytest
 from junk import junk_of
 
 from mad_icp_ros import Estimate, Status
-from mad_icp_ros.estimation._core import FIRST_SCAN
+from mad_icp_ros.estimation.estimate import Step
 from mad_icp_ros.mapping.feed import Feed, decode, encode, feed_of
 from mad_icp_ros.mapping.live import LiveMapper
 from mad_icp_ros.mapping.losses import LossWatch
@@ -124,7 +124,7 @@ def test_a_loss_is_unhealed_if_a_new_local_map_begins_before_a_sure_scan(story, 
             blank,
             stamp_ns=stamp_ns,
             status=statuses.get(word, Status.DEGENERATE),
-            reason=FIRST_SCAN if word == "first" else "",
+            _step=Step(word == "first", np.zeros((6, 6))),
         )
         found += [index] * watch.is_unhealed_at(Feed(estimate, np.eye(4), "base", maps))
     assert found == unhealed

@@ -5,6 +5,7 @@ import pytest
 
 from mad_icp_ros import Estimate, Status
 from mad_icp_ros.common.rigid import invert
+from mad_icp_ros.estimation.estimate import Step
 from mad_icp_ros.mapping.drift import Drift, Leeway
 from mad_icp_ros.mapping.pose_graph import Edge, PoseGraph
 from mad_icp_ros.sim.motion import rigid
@@ -60,6 +61,21 @@ def test_a_shift_is_drift_only_with_a_turn_that_explains_it():
     assert allows(drift, rigid((0, 0, 3), (0, 0.1, 0)), reach_m=30, climb_m=3)
     assert not allows(drift, rigid((0, 0, 3), (0, 0.1, 0)), reach_m=30)
     assert not allows(Drift(1e4), rigid((0, 0, 0), (np.pi / 2, 0, 0)), reach_m=30)
+
+
+def test_a_step_that_an_imu_has_bounded_is_slack_by_three_of_its_sigmas():
+    estimate = Estimate(
+        stamp_ns=0,
+        pose=np.eye(4),
+        twist=np.zeros(6),
+        pose_covariance=np.eye(6),
+        twist_covariance=np.eye(6),
+        status=Status.DEGENERATE,
+        _step=Step(is_first=False, open_covariance=np.diag([0, 0, 0.02**2, 0, 0, 0])),
+    )
+    drift = Drift.of_step(estimate, np.eye(3), np.zeros(3), 0.1, np.zeros(3))
+    np.testing.assert_allclose(drift.slack_m, np.diag([0, 0, 0.06]), atol=1e-12)
+    assert drift.slack_rad == 0
 
 
 def test_a_degenerate_stretch_is_slack_only_along_its_open_direction():

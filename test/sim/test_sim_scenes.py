@@ -133,7 +133,7 @@ def test_the_imu_measures_the_true_motion_with_small_errors():
 def test_the_wheels_measure_the_true_motion_with_small_errors():
     scene = scene_named("city")
     scan = scene.scan(int(10 * TIMES[np.abs(scene.twist_at(TIMES)[:, 5]).argmax()]))
-    twist, information = scene.wheels_for(scan)
+    twist, information, _ = scene.wheels_for(scan)
     error = twist - scene.twist_at(scan.end_s - 0.05)
     assert abs(twist[1]) > 0.3  # the lever arm's share
     assert error @ information @ error < 16

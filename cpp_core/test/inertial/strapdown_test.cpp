@@ -35,7 +35,7 @@ TEST_F(Inertial, ATurnedImuOnAnArmFollowsACircle) {
   state.imu.gyro_bias = {0.01, -0.02, 0.03};
   const Vector3 turn = twist.tail<3>();
   const Vector3 velocity = twist.head<3>() + turn.cross(state.imu.mount.translation());
-  state.velocity = velocity;
+  state.motion.twist = twist;
   const Matrix3 to_imu = state.imu.mount.linear().transpose();
   sample([&](double) {
     return (Vector6() << to_imu * (turn.cross(velocity) - state.gravity),

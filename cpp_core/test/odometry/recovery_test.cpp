@@ -9,8 +9,8 @@ namespace {
 class Recovery : public testing::Test {
  protected:
   const StateEstimate last_ = {{}, 1e-4 * Matrix18::Identity()};
-  const Prediction at_rest_ = {
-      last_, {last_, 0.1, 0, kManoeuvreNoise}, {}, 0.1, 0, kManoeuvreNoise, {0.9, 0.9}, 0.1};
+  const MotionPrior prior_ = {last_, 0.1, 0, kManoeuvreNoise};
+  const Prediction at_rest_ = {last_, prior_, prior_, {}, 0.1, 0, kManoeuvreNoise, {0.9, 0.9}, 0.1};
 };
 
 TEST_F(Recovery, AJoltIsRecoveredFrom) {

@@ -1,4 +1,4 @@
-// The filter's first state, from what is known or has been found of the IMU.
+// What is known or has been found of the IMU, before the filter has learnt anything of it.
 #pragma once
 
 #include "inertial/alignment.hpp"
@@ -31,9 +31,15 @@ bool refutes(const Alignment& found, double time_offset_s);
 // Gravity as the last readings show it, in the sensor's axes, if the sensor did not accelerate.
 Vector3 gravity_at_rest(const ImuSignal& signal, const ImuCalibration& imu);
 
+struct InertialStart {
+  InertialState state;
+  InertialState::Step sigma;    // of the parts from gravity on
+  Matrix3 rotation_covariance;  // of the mount, in place of its sigmas
+};
+
 // The sensor need not stand still: gravity starts vague, and the next scans tell it from the
-// acceleration. `signal` has its origin at the estimate's time.
-InertialFilter start_filter(const CalibrationPrior& prior, const StateEstimate& estimate,
-                            const ImuSignal& signal, const Vector3& gravity_drift, bool is_calm);
+// acceleration. `signal` has its origin at the motion's time.
+InertialStart start_at(const Motion& motion, const CalibrationPrior& prior, const ImuSignal& signal,
+                       bool is_calm);
 
 }  // namespace mad_icp

@@ -1,4 +1,4 @@
-#include "inertial/filter_start.hpp"
+#include "inertial/calibration_prior.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -79,29 +79,24 @@ Vector3 gravity_at_rest(const ImuSignal& signal, const ImuCalibration& imu) {
   return -(imu.mount.linear() * signal.mean(end_s - kOptions.gravity_mean_s, end_s).head<3>());
 }
 
-InertialFilter start_filter(const CalibrationPrior& prior, const StateEstimate& estimate,
-                            const ImuSignal& signal, const Vector3& gravity_drift, bool is_calm) {
+InertialStart start_at(const Motion& motion, const CalibrationPrior& prior, const ImuSignal& signal,
+                       bool is_calm) {
   using State = InertialState;
   const Vector3 felt = gravity_at_rest(signal, prior.mean);
-  const State state = {estimate.motion.pose, Vector3::Zero(), estimate.motion.pose.linear() * felt,
-                       gravity_drift, prior.mean};
   const double unrest = signal.spread().linear + std::abs(felt.norm() - kGravity_m_per_s2);
+  const bool rests = is_calm && motion.twist.head<3>().norm() < kOptions.rest_m_per_s;
 
-  const bool rests = is_calm && estimate.motion.twist.head<3>().norm() < kOptions.rest_m_per_s;
-
-  Eigen::MatrixXd covariance = Eigen::MatrixXd::Zero(State::kSize, State::kSize);
-  const auto block = [&](Eigen::Index first) { return covariance.block<3, 3>(first, first); };
-  block(State::kGravity) =
-      isotropic(rests ? kOptions.acceleration_at_rest : kOptions.acceleration + 2 * unrest);
-  block(State::kGyroBias) = isotropic(kOptions.gyro_bias);
-  block(State::kAccelerometerBias) = isotropic(kOptions.accelerometer_bias);
-  block(State::kGyroScale) = isotropic(kOptions.gyro_scale);
-  block(State::kLeverArm) = isotropic(prior.lever_arm_sigma_m);
-  block(State::kMountRotation) = prior.rotation_covariance;
-  covariance(State::kTimeOffset, State::kTimeOffset) = std::pow(prior.time_offset_sigma_s, 2);
-  InertialFilter filter(state, covariance);
-  filter.reseat(estimate);
-  return filter;
+  State::Step sigma = State::Step::Zero();
+  const auto set = [&](Eigen::Index first, double to) { sigma.segment<3>(first).setConstant(to); };
+  set(State::kGravity, rests ? kOptions.acceleration_at_rest : kOptions.acceleration + 2 * unrest);
+  set(State::kGyroBias, kOptions.gyro_bias);
+  set(State::kAccelerometerBias, kOptions.accelerometer_bias);
+  set(State::kGyroScale, kOptions.gyro_scale);
+  set(State::kLeverArm, prior.lever_arm_sigma_m);
+  sigma[State::kTimeOffset] = prior.time_offset_sigma_s;
+  return {{motion, Vector3::Zero(), motion.pose.linear() * felt, Vector3::Zero(), prior.mean},
+          sigma,
+          prior.rotation_covariance};
 }
 
 }  // namespace mad_icp
