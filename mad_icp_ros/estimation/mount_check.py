@@ -7,7 +7,7 @@ LiDAR gets a small odometry of its own. Until it has passed, it is on trial.
 
 import enum
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -26,6 +26,7 @@ _SIGMA_M, _SIGMA_RAD, _SIGMA_SHARE, _LEVER_M = 0.01, 0.004, 0.025, 1.0
 # A cumulative sum of the differences, in sigmas. One gross difference suffices for a doubt.
 _USUAL, _MOST, _DOUBTED, _WRONG = 2.5, 10.0, 6.0, 20.0
 _AT_REST_SHARE = 0.4
+_REMOUNTED = 0.04  # in m and rad; a smaller change of a mount does not void its check
 _STRAIGHT, _TURNING = range(2)
 
 
@@ -37,7 +38,7 @@ class Verdict(enum.Enum):
 
 @dataclass
 class _Record:
-    mount: Array
+    mount: Array  # under which it has been checked
     agreed: list[int] = field(default_factory=lambda: [0, 0])  # scans, by kind of motion
     has_passed: list[bool] = field(default_factory=lambda: [False, False])
     evidence: float = 0.0
@@ -105,8 +106,13 @@ class MountCheck:
     def is_wrong(self, sensor: int) -> bool:
         return sensor in self._records and self._records[sensor].is_wrong
 
-    def judge(self, parts: Sequence[Part], stamp_ns: int, last: Estimate | None) -> list[Verdict]:
-        """One for each part of a sweep. `last` is the estimate of the sweep before."""
+    def judge(
+        self, parts: Sequence[Part], stamp_ns: int, last: Estimate | None, pending: Container[int]
+    ) -> list[Verdict]:
+        """One for each part of a sweep.
+
+        `last` is the estimate of the sweep before. The `pending` LiDARs are still being calibrated.
+        """
         if len(parts) < 2:
             return [Verdict.SOUND] * len(parts)
         first, *others = parts
@@ -119,7 +125,7 @@ class MountCheck:
             self._witnesses = {}
             is_tracking = last is not None and last.status is Status.TRACKING
             self._note_first(self._sufficient, is_tracking)
-        return [Verdict.SOUND, *(self._verdict(part, kind, first) for part in others)]
+        return [Verdict.SOUND, *(self._verdict(part, kind, first, pending) for part in others)]
 
     def _note_first(self, sensor: int | None, is_tracking: bool) -> None:
         """A flagged scan or two are not worth the risk of a wrong LiDAR in the map."""
@@ -127,19 +133,25 @@ class MountCheck:
         if is_tracking or self._flagged_scans > _BEARABLE_SCANS:
             self._sufficient = sensor if is_tracking else None
 
-    def _verdict(self, part: Part, kind: int | None, first: Part) -> Verdict:
+    def _verdict(
+        self, part: Part, kind: int | None, first: Part, pending: Container[int]
+    ) -> Verdict:
         record = self._records[part.sensor]
         has_passed = all(record.has_passed) if kind is None else record.has_passed[kind]
         if record.is_doubted:
             return Verdict.DOUBTED
         is_needed = self._sufficient != first.sensor
-        return Verdict.SOUND if has_passed or is_needed else Verdict.ON_TRIAL
+        is_ready = has_passed and part.sensor not in pending
+        return Verdict.SOUND if is_ready or is_needed else Verdict.ON_TRIAL
 
     def _is_due(self, part: Part, stamp_ns: int, kind: int | None, is_unknown: bool) -> bool:
         record, mount = self._records.get(part.sensor), part.mounts[0]
-        is_remounted = record and len(part.mounts) == 1 and not np.allclose(mount, record.mount)
-        if record is None or is_remounted:
-            record, is_unknown = _Record(mount), True
+        is_static = len(part.mounts) == 1
+        if record is None or (is_static and np.abs(mount - record.mount).max() > _REMOUNTED):
+            # A LiDAR that was found wrong must prove itself, as a calibration may wander.
+            is_wrong = record is not None and record.is_wrong
+            record, is_unknown = _Record(mount, is_wrong=is_wrong), True
+            self._witnesses.pop(part.sensor, None)
             self._records[part.sensor] = record
         if abs(stamp_ns - self._checked_ns) > _RECHECK_NS:
             self._checked_ns = stamp_ns

@@ -9,9 +9,11 @@ from ..sensors.cloud import Cloud
 from ..sensors.collator import Collator, Sweep
 from ..sensors.lidar_stream import LidarStream, Share
 from .estimate import Estimate
+from .mount_calibration import MountCalibration
 from .mount_check import MountCheck, Verdict
+from .mount_findings import advice, findings
 from .tracked_frame import TrackedFrame
-from .tracker import Part
+from .tracker import Part, Tracker
 
 
 class Rig:
@@ -25,13 +27,16 @@ class Rig:
         warn: Callable[[str], None],
         info: Callable[[str], None],
     ) -> None:
-        self._config, self._transforms = settings.config, transforms
+        self._config, self._transforms, self._info = settings.config, transforms, info
         self._collator = Collator(topics, settings.input, settings.config, warn, info)
         self.reset()
 
     def reset(self) -> None:
         self._collator.reset()
         self._mounts = MountCheck(self._config)
+        self._calibration = MountCalibration(self._config)
+        self._sweep: list[tuple[Share, Part]] = []  # the last, with the LiDARs that are doubted
+        self._told: set[tuple[str, bool]] = set()
         self.frame: TrackedFrame | None = None
 
     @property
@@ -58,7 +63,10 @@ class Rig:
         """
         shares = [share for share in sweep.shares if self.is_linked(share.lidar, frame)]
         parts = [frame.part_of(share, sweep.stamp_ns, len(shares) == 1) for share in shares]
-        verdicts = self._mounts.judge(parts, sweep.stamp_ns, last)
+        parts = [self._calibration.corrected(part) for part in parts]
+        self._sweep = list(zip(shares, parts, strict=True))
+        pending = {part.sensor for part in parts if self._calibration.is_pending(part.sensor)}
+        verdicts = self._mounts.judge(parts, sweep.stamp_ns, last, pending)
         judged = list(zip(shares, parts, verdicts, strict=True))
         chosen = [(share, part) for share, part, it in judged if it is not Verdict.DOUBTED]
         for share, _ in chosen:
@@ -68,12 +76,39 @@ class Rig:
             lidar.notice.note(*self._collator.fault_of(lidar, sweep.lead))
         return chosen, [part for _, part, verdict in judged if verdict is Verdict.SOUND]
 
+    def calibrate(self, frame: TrackedFrame, tracker: Tracker, estimate: Estimate) -> None:
+        """After the tracker has registered what was chosen."""
+        if len(self.lidars) < 2:
+            return
+        self._calibration.learn(self._sweep, tracker, estimate)
+        # A LiDAR is spoken of when its mount is first corrected, and when all of it is known.
+        for lidar in self.lidars:
+            found = self._calibration.filter_of(frame.number_of(lidar))
+            if found is None or self._calibration.is_pending(frame.number_of(lidar)):
+                continue
+            if (lidar.frame, True) in self._told or not (mount := self._mount_of(lidar)):
+                continue
+            occasion = lidar.frame, not mount["not_shown"]
+            if occasion not in self._told and (text := advice(found, lidar.frame, mount)):
+                self._told.add(occasion)
+                self._info(f"{lidar.notice.subject} {text}")
+
     def counts(self) -> list[dict[str, Any]]:
         """For the diagnostics and the summary."""
         return [
             {"topic": it.topic, "frame": it.frame, "received": it.received, "used": it.used}
+            | {"mount": self._mount_of(it)}
             for it in self.lidars
         ]
+
+    def _mount_of(self, lidar: LidarStream) -> dict[str, Any] | None:
+        """In its parent on TF. Where it has none, in the first LiDAR's frame."""
+        frame = self.frame
+        if frame is None or not (found := self._calibration.filter_of(frame.number_of(lidar))):
+            return None
+        parent = [*self._transforms.ancestors(lidar.frame), frame.sensor_frame][1]
+        by_tf = self._transforms.lookup(parent, lidar.frame)
+        return None if by_tf is None else findings(found, parent, by_tf)
 
     def _objection_to(self, lidar: LidarStream, frame: TrackedFrame) -> str:
         if lidar.frame and not self.is_linked(lidar, frame):

@@ -163,6 +163,10 @@ class OdometryNode(Node):  # type: ignore[misc]
             if notice.problem:
                 report(notice.subject, notice.problem, log=False)
         found = pipeline.imu.findings() if pipeline.imu else {}
+        found |= pipeline.wheel_findings() or {}
+        for index, counts in enumerate(pipeline.lidar_counts()):
+            found[f"lidar_{index}"] = _LIDAR.format_map(counts)
+            found |= {f"lidar_{index}_{key}": v for key, v in (counts["mount"] or {}).items()}
         odom_topic = self.resolve_topic_name(self._settings.node.odom_topic)
         if self.count_publishers(odom_topic) > 1:
             self._diagnostics.warn_once(
@@ -175,10 +179,6 @@ class OdometryNode(Node):  # type: ignore[misc]
                 "time_jumps": pipeline.time_jumps,
                 "deskewing": pipeline.time_description,
                 "reliability": self._inputs[0].reliability,
-                **{
-                    f"lidar_{index}": _LIDAR.format_map(counts)
-                    for index, counts in enumerate(pipeline.lidar_counts())
-                },
                 **{key: "unknown" if value is None else value for key, value in found.items()},
             }
         )

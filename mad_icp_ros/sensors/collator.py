@@ -74,7 +74,7 @@ class Collator:
         lidar.received += 1
         lidar.is_named_in_messages = len(self.lidars) > 1
         try:
-            lidar.add(Piece(cloud, lidar.reader.read(cloud)))
+            lidar.add(cloud)
         except InputError as error:
             lidar.read_error = str(error)
         for other in self.lidars:

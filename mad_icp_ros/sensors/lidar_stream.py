@@ -25,6 +25,7 @@ class Piece:
 
     cloud: Cloud
     scan: Scan
+    time_offset_ns: int = 0  # that has been added to the scan's stamp
 
     @cached_property
     def span_ns(self) -> tuple[int, int]:
@@ -96,6 +97,7 @@ class LidarStream:
         self.taken_ns: int | None = None  # up to when its points have gone into sweeps
         self.read_error = ""  # of its last cloud
         self.objection = ""  # why it must not be used, as others have found
+        self.time_offset_ns = 0  # added to its stamps, it gives the first LiDAR's time
         self._silence_s: dict[int, float] = {}
 
     @property
@@ -108,7 +110,10 @@ class LidarStream:
         patience_s = (self.period_s if self.latest else _FIRST_CLOUD_S) + _LATENESS_S
         return max(self._silence_s.values(), default=0.0) > patience_s
 
-    def add(self, piece: Piece) -> None:
+    def add(self, cloud: Cloud) -> None:
+        """Raises `InputError` if it cannot be read."""
+        scan, offset_ns = self.reader.read(cloud), self.time_offset_ns
+        piece = Piece(cloud, scan._replace(stamp_ns=scan.stamp_ns + offset_ns), offset_ns)
         if self.is_overdue:
             self.pieces.clear()
             self.taken_ns = None
