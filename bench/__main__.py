@@ -34,6 +34,7 @@ _GROUPS = {
     "all-trust": (real, trust),
     "all-inertial": (
         inertial.imu_drift,
+        inertial.imu_real,
         inertial.imu_speed,
         inertial.imu_harm,
         inertial.imu_faults,

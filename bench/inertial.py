@@ -1,4 +1,4 @@
-"""What an IMU gains and costs, beside the LiDAR-inertial peers. Every IMU here is simulated."""
+"""What an IMU gains and costs, beside the LiDAR-inertial peers. All but `imu_real` simulate it."""
 
 import sys
 from collections import Counter
@@ -9,11 +9,13 @@ from functools import partial
 import numpy as np
 
 from mad_icp_ros import Estimate, Status
+from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.common.rigid import Array
 from mad_icp_ros.results.metrics import drift_percent
 from mad_icp_ros.sim.imu_faults import FAULTY_IMUS
 from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES, make_inertial_scene
 from mad_icp_ros.sim.scene import Scene, SimScan
+from mad_icp_ros.sim.sensors import MID360, VLP16
 from mad_icp_ros.sim.trust.runs import make_run
 
 from .cache import cached, fingerprint
@@ -21,6 +23,7 @@ from .cases import side_by_side
 from .figures import documented
 from .inertial_peers import INERTIAL_PEERS, rko_lio
 from .peers import Peer, Settings
+from .real.imus import drone_flight, recorded_samples, track_with
 from .sequences import SIMULATED, scans_of, scene_of, setup_of
 from .speed import THREADS, race
 from .tables import Row, geometric_mean, print_table
@@ -34,6 +37,7 @@ _TRUST_RUNS = 60
 _SHORT_SCANS = 150  # of a scene that is run many times, or beside many others
 _LEAST_PATH_M = 1.0  # a shorter run has no drift to speak of
 _HARM = 1.1
+_DRONE_LIDARS = {"euroc_mid360": MID360, "euroc_vlp16": VLP16}
 
 
 @dataclass(frozen=True)
@@ -96,6 +100,27 @@ def _peer_drift(peer: Peer, settings: Settings, case: _Case) -> float:
     found = cached(f"peers/{case.scene.name}-{peer.package}-{key}", run)
     placed = np.isfinite(found).all(axis=(1, 2))
     return drift_percent(found[placed], poses(case.scans)[placed]) if placed.any() else np.inf
+
+
+def imu_real(trial: Trial) -> None:
+    """Drift with real IMUs: a car's with its own scans, and a drone's with simulated ones."""
+    rows: dict[str, dict[str, float]] = {}
+    for sequence in trial.sequences(["kitti_imu"]):
+        config, truth = trial.config(sequence.setup), sequence.references[-1]
+        rows[sequence.name] = {
+            label: drift_percent(poses(track_with(config, sequence.scans, samples)), truth)
+            for label, samples in ((_WITHOUT, []), (_WITH, recorded_samples(sequence.name)))
+        }
+    for name in trial.names(_DRONE_LIDARS):
+        try:
+            scene = drone_flight(trial.seed, _DRONE_LIDARS[name])
+        except InputError as error:
+            print(f"leaving out {name}: {error}", file=sys.stderr)
+            continue
+        case = _Case(trial, scene, scans_of(scene, trial.scans or len(scene)))
+        rows[name] = {_WITHOUT: case.drift(False), _WITH: case.drift(True)}
+    ratios = {name: row | {_RATIO: row[_WITH] / row[_WITHOUT]} for name, row in rows.items()}
+    print_table("Drift with a real IMU, %", ratios)
 
 
 def imu_speed(trial: Trial) -> None:
