@@ -9,6 +9,7 @@ from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.results.metrics import drift_percent, orientation_errors_deg
 
 from ..cases import OURS, Outcome, judge, print_outcomes, side_by_side
+from ..figures import documented
 from ..peers import FLOOR, floor_trajectory
 from ..sequences import RECORDED, folder_of
 from ..tables import print_table
@@ -70,7 +71,7 @@ def _whole(trial: Trial, name: str) -> dict[str, dict[str, float]]:
     ours = poses(track(trial.config(sequence.setup, threads=1), scans))
     ends_s, middles_s = sweep_times_s(scans), sweep_times_s(scans, 0.5)
     paths = {OURS: TimedPoses(ends_s, ours)}
-    for method in FLOOR if trial.peers else ():
+    for method in FLOOR if trial.peers and not trial.keeps_peers else ():
         found = floor_trajectory(method, sequence)
         if np.isfinite(found).all():
             timed = (TimedPoses(times_s, found) for times_s in (ends_s, middles_s))
@@ -79,11 +80,14 @@ def _whole(trial: Trial, name: str) -> dict[str, dict[str, float]]:
     references = ({"Reference": given} if given else {}) | (
         {} if refined is given else {"Refined": refined}
     )
-    only_turns = name == "livox_shake"
-    return {
-        _DRIFT: {} if only_turns else {m: drift_percent(*pair) for m, pair in pairs.items()},
+    rows = {
+        _DRIFT: {method: drift_percent(*pair) for method, pair in pairs.items()},
         _TURN: {m: float(orientation_errors_deg(*pair).max()) for m, pair in pairs.items()},
-        _THICKNESS: {
-            method: thickness_mm(sequence, path) for method, path in (paths | references).items()
-        },
+        _THICKNESS: {method: thickness_mm(sequence, path) for method, path in paths.items()},
     }
+    if name == "livox_shake":  # it only turns
+        rows[_DRIFT] = {}
+    for title, row in rows.items():
+        row |= documented(title, name, FLOOR) if row and trial.keeps_peers else {}
+    rows[_THICKNESS] |= {kind: thickness_mm(sequence, path) for kind, path in references.items()}
+    return rows
