@@ -7,10 +7,11 @@ import sys
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES
 
-from . import checks, inertial, localization, mapping, rigs, size, speed
+from . import checks, inertial, localization, mapping, rigs, size, speed, visits
 from .accuracy import accuracy
 from .decode import decode
 from .figures import PAGES, write_figures
+from .globe import globe
 from .real.benchmark import real
 from .sequences import RECORDED, REPORT_SEED, SIMULATED
 from .tables import PRINTED
@@ -41,6 +42,7 @@ _GROUPS = {
         inertial.imu_blind,
     ),
     "all-mapping": (mapping.loops, mapping.closures, mapping.lookalikes, mapping.growth),
+    "all-visits": (visits.joins, visits.real_joins, visits.years, visits.large_merge, globe),
     "all-localization": (
         localization.starts,
         localization.hints,
@@ -107,7 +109,7 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--keep-peers",
         action="store_true",
-        help="in `accuracy` and `imu_drift`, take the drift of the peers from the manual",
+        help="in `accuracy`, `imu_drift` and `real`, take the drift of the peers from the manual",
     )
     add(
         "--no-variants",

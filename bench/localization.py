@@ -22,6 +22,7 @@ from mad_icp_ros.mapping.accumulated_map import AccumulatedMap
 from mad_icp_ros.mapping.geometry import yaw_of
 from mad_icp_ros.mapping.keyframe import PlacedKeyframe
 from mad_icp_ros.mapping.site_map import contents_of
+from mad_icp_ros.mapping.store.version_1 import from_result
 from mad_icp_ros.parameters.mapping import MappingConfig
 from mad_icp_ros.results.metrics import aligned, path_length_m
 from mad_icp_ros.results.trajectory import read_trajectory
@@ -35,8 +36,8 @@ from .sequences import AnyScan, data_folder, recorded, setup_of
 from .tables import Row, print_table
 from .trial import Trial
 
-_DISTINCT = ("offices", "racks", "park", "blocks")
-_ALIKE = ("like racks", "doors", "storeys")  # most of their places have a double
+DISTINCT = ("offices", "racks", "park", "blocks")
+ALIKE = ("like racks", "doors", "storeys")  # most of their places have a double
 _SENSORS = (VLP16, MID360, dataclasses.replace(XT32, columns=1000))
 _WRONG_M, _WRONG_DEG = 0.5, 5.0
 _PATIENCE_S, _PATIENCE_M = 5.0, 5.0
@@ -100,7 +101,7 @@ class Start(NamedTuple):
 
 
 def draw_start(seed: int, run: int, may_be_elsewhere: bool = True) -> Start:
-    names = (*_DISTINCT, *_ALIKE)
+    names = (*DISTINCT, *ALIKE)
     rng, name = np.random.default_rng([seed, run]), names[run % len(names)]
     map_seed, is_elsewhere = seed + int(rng.integers(2)), may_be_elsewhere and run % 4 == 3
     site = make_site(name, seed + 2 + run if is_elsewhere else map_seed)
@@ -156,7 +157,7 @@ def kidnaps(trial: Trial) -> None:
     """Being put elsewhere between two scans, with no sign of it."""
     rows: dict[str, Counter[str]] = defaultdict(Counter)
     for run in range(trial.runs or 20):
-        rng, name = np.random.default_rng([trial.seed, run, 1]), _DISTINCT[run % len(_DISTINCT)]
+        rng, name = np.random.default_rng([trial.seed, run, 1]), DISTINCT[run % len(DISTINCT)]
         site, saved, visit = (
             make_site(name, trial.seed),
             stored(name, trial.seed),
@@ -270,7 +271,7 @@ def _save_copies(source: Path, folder: Path) -> float:
         for shift in shifts
         for keyframe, pose in block.keyframes
     ]
-    Map(block._replace(keyframes=keyframes)).save(folder)
+    Map(from_result(keyframes, block.stamps_ns, block.poses)).save(folder)
     return count * path_length_m(block.poses)
 
 
@@ -285,10 +286,10 @@ def _large_run(config: Config, path: Path, scene: Scene, pose: Array) -> Row:
         "to open, CPU s": opening_s,
         "to the first pose": search_s,
         "for the grid": time.process_time() - began_s,
-        "peak memory, MB": _peak_memory_mb(),
+        "peak memory, MB": peak_memory_mb(),
     }
 
 
-def _peak_memory_mb() -> float:
+def peak_memory_mb() -> float:
     """Not `getrusage`, whose figure a process inherits."""
     return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1e3

@@ -35,8 +35,8 @@ ROUTES = {  # the site, the laps, the sensor, and the kind of place
 }
 _FALSE_M = 1.0  # look-alikes are 2.6 m apart or more
 _CLOSED_M = 0.3
-_SLIGHT_DRIFT = (0, 0, 1e-4, 2e-6, 0, 0)  # for each metre: x, y, z, yaw, pitch and roll
-_QUICK = dataclasses.replace(VLP16, columns=900)
+SLIGHT_DRIFT = (0, 0, 1e-4, 2e-6, 0, 0)  # for each metre: x, y, z, yaw, pitch and roll
+QUICK = dataclasses.replace(VLP16, columns=900)
 
 
 def loops(trial: Trial) -> None:
@@ -102,9 +102,9 @@ def closures(trial: Trial) -> None:
         for site in ("blocks", "park", "racks", "doors")
         for name, options in list[tuple[str, dict[str, Any]]](
             [
-                ("all round", {"sensor": _QUICK}),
+                ("all round", {"sensor": QUICK}),
                 ("narrow", {"sensor": AVIA}),
-                ("opposite", {"sensor": _QUICK, "turn_back": True}),
+                ("opposite", {"sensor": QUICK, "turn_back": True}),
             ]
         )
         if (site, name) != ("doors", "opposite")  # it has no other way in
@@ -142,7 +142,7 @@ def lookalikes(trial: Trial) -> None:
     for run in range(trial.runs or 100):
         name, seed = list(cases)[run % len(cases)], trial.seed + run
         rng = np.random.default_rng([seed, 1])
-        model = (_QUICK, _QUICK, MID360, AVIA)[rng.integers(4)]
+        model = (QUICK, QUICK, MID360, AVIA)[rng.integers(4)]
         sensor = dataclasses.replace(flawed(model), divergence_rad=0.0)  # half the rays
         scene = cases[name](seed, sensor=sensor)
         # From a tenth of a degree to 20 degrees over 100 m; in every third run a loss of tracking.
@@ -173,9 +173,9 @@ def growth(trial: Trial) -> None:
 
 
 def _lap_sizes(seed: int) -> Iterator[tuple[str, Row]]:
-    scene, mapper = make_loop("racks", seed, 10, _QUICK), Mapper()
+    scene, mapper = make_loop("racks", seed, 10, QUICK), Mapper()
     laps_at = {laps * len(scene) // 10: laps for laps in (1, 9, 10)}
-    for count, (estimate, scan) in enumerate(drifting_odometry(scene, _SLIGHT_DRIFT), 1):
+    for count, (estimate, scan) in enumerate(drifting_odometry(scene, SLIGHT_DRIFT), 1):
         mapper.add(estimate, scan, scene.base_from_sensor)
         if count in laps_at:
             yield str(laps_at[count]), {"on disk, MB": _saved_size_mb(mapper.map())}
@@ -197,7 +197,7 @@ def _cost(build: Callable[[], Scene]) -> Row:
         return points
 
     began_s = time.process_time()
-    for estimate, scan in drifting_odometry(scene, _SLIGHT_DRIFT):
+    for estimate, scan in drifting_odometry(scene, SLIGHT_DRIFT):
         mapper.add(estimate, partial(cast, scan), scene.base_from_sensor)
     site = mapper.finish()
     return {

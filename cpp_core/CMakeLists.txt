@@ -13,7 +13,7 @@ find_package(Threads REQUIRED)
 
 # From the bottom up: each folder includes only simd/ and the folders before it.
 set(folders common cloud motion inertial filter tree map registration landmarks odometry
-  mapping localization)
+  mapping)
 list(TRANSFORM folders APPEND /*.cpp OUTPUT_VARIABLE patterns)
 file(GLOB sources CONFIGURE_DEPENDS ${patterns})
 add_library(mad_icp_core STATIC ${sources})
@@ -25,7 +25,7 @@ target_compile_definitions(mad_icp_core PUBLIC
   EIGEN_CACHEFRIENDLY_PRODUCT_THRESHOLD=32 EIGEN_GEMM_TO_COEFFBASED_THRESHOLD=64 EIGEN_DONT_VECTORIZE)
 target_compile_options(mad_icp_core PUBLIC -fno-math-errno $<$<CONFIG:Release>:-O2>)
 # The mapper and the localiser have no SIMD loops of their own, and leave them to the compiler.
-file(GLOB mapping_sources mapping/*.cpp localization/*.cpp)
+file(GLOB mapping_sources mapping/*.cpp)
 set_source_files_properties(${mapping_sources} PROPERTIES
   COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 set_target_properties(mad_icp_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
@@ -58,8 +58,6 @@ else()
   target_link_libraries(_core PRIVATE mad_icp_core)
   add_extension(_mapping mad_icp_ros/mapping bindings/mapping.cpp)
   target_link_libraries(_mapping PRIVATE mad_icp_core)
-  add_extension(_localization mad_icp_ros/localization bindings/localization.cpp)
-  target_link_libraries(_localization PRIVATE mad_icp_core)
   if(GTEST_SOURCE_DIR) # `make test-core` sets it, so as not to compile the core a second time
     add_subdirectory(test EXCLUDE_FROM_ALL)
   endif()

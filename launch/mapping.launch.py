@@ -1,6 +1,7 @@
 """LiDAR odometry, and a mapper that closes loops and publishes `map` and its TF.
 
 ros2 launch mad_icp_ros mapping.launch.py lidar:=ouster_os1 topic:=/ouster/points map_folder:=site
+ros2 launch mad_icp_ros mapping.launch.py lidar:=ouster_os1 topic:=/ouster/points map:=site
 """
 
 from typing import Any

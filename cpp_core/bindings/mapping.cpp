@@ -1,18 +1,17 @@
-// mad_icp_ros.mapping._mapping: the mapper's inner loops. _mapping.pyi describes the arguments.
+// mad_icp_ros.mapping._mapping: the inner loops of the maps. _mapping.pyi describes the arguments.
 #include <pybind11/eigen.h>
 #include <pybind11/numpy.h>
 #include <pybind11/pybind11.h>
 #include <pybind11/stl.h>
 
 #include <algorithm>
-#include <tuple>
 #include <utility>
 #include <vector>
 
 #include "mapping/alignment.hpp"
+#include "mapping/correlation.hpp"
 #include "mapping/floor.hpp"
 #include "mapping/free_rays.hpp"
-#include "mapping/pose_voting.hpp"
 #include "mapping/range_image.hpp"
 
 namespace py = pybind11;
@@ -65,23 +64,18 @@ Eigen::VectorXi nearest(const SurfelTree& tree, const PointsRef& points, float w
   return found;
 }
 
-std::tuple<Matrix4, Matrix6, double, double> align_trees(const SurfelTree& source,
-                                                         const SurfelTree& target,
-                                                         const Matrix4& guess, int samples,
-                                                         double voxel_m, double first_error_m,
-                                                         double last_error_m, bool is_two_sided) {
-  const Alignment found = align(source.surfels(), target, Pose(guess),
-                                {samples, voxel_m, first_error_m, last_error_m, is_two_sided});
-  return {found.target_from_source.matrix(), found.hessian, found.overlap, found.rms_m};
+Alignment aligned(const PointsRef& points, const PointsRef& normals, const SurfelTree& target,
+                  const Matrix4& guess, double surfel_m, double first_error_m, double last_error_m,
+                  bool is_two_sided, const Matrix6& prior) {
+  require(normals.rows() == 0 || normals.rows() == points.rows(), "each point needs a normal");
+  return align(points, normals, target, Pose(guess),
+               {surfel_m, first_error_m, last_error_m, is_two_sided, prior});
 }
 
-std::vector<Matrix4> propose(const SurfelTree& source, const SurfelTree& target, float cell_m,
-                             float yaw_rad, float yaw_reach_rad, int proposals) {
-  const VotingOptions options = {cell_m, yaw_rad, yaw_reach_rad, proposals};
-  std::vector<Matrix4> matrices;
-  for (const Pose& pose : propose_poses(source.surfels(), target.surfels(), options))
-    matrices.push_back(pose.matrix());
-  return matrices;
+Peaks peaks_of(const PointsRef& source, const PointsRef& target, float cell_m, int reach_cells,
+               float yaw_rad, float yaw_reach_rad, float near_best, int most_peaks) {
+  return correlate(source, target,
+                   {cell_m, reach_cells, yaw_rad, yaw_reach_rad, near_best, most_peaks});
 }
 
 std::pair<Eigen::VectorXf, Eigen::VectorXf> floor_of(const PointsRef& points,
@@ -99,7 +93,6 @@ std::pair<Eigen::VectorXf, Eigen::VectorXf> floor_of(const PointsRef& points,
 }
 
 void bind(py::module_& module) {
-  using py::arg;
   module.def(
       "first_in_each_voxel",
       [](const PointsRef& points, float voxel_m) {
@@ -118,10 +111,15 @@ void bind(py::module_& module) {
           "normals",
           [](const SurfelTree& tree) -> const PointRows& { return tree.surfels().normals; })
       .def("nearest", nearest, Released());
-  module.def("align", align_trees, arg("source"), arg("target"), arg("guess"), arg("samples"),
-             arg("voxel_m"), arg("first_error_m"), arg("last_error_m"), arg("is_two_sided") = false,
-             Released());
-  module.def("propose_poses", propose, Released());
+  py::class_<Alignment>(module, "Alignment")
+      .def_property_readonly(
+          "pose", [](const Alignment& it) -> Matrix4 { return it.target_from_source.matrix(); })
+      .def_readonly("hessian", &Alignment::hessian)
+      .def_readonly("overlap", &Alignment::overlap)
+      .def_readonly("upright_overlap", &Alignment::upright_overlap)
+      .def_readonly("rms_m", &Alignment::rms_m);
+  module.def("align", aligned, Released());
+  module.def("correlate", peaks_of, Released());
   module.def("find_floor", floor_of, Released());
   module.def("trace_free_rays", trace_free_rays, Released());
 }

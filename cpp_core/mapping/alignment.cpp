@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <vector>
 
 namespace mad_icp::mapping {
 namespace {
@@ -9,68 +10,101 @@ namespace {
 constexpr int kMostSteps = 20;
 constexpr double kShrinkage = 0.65;  // of the kernel, with each step
 constexpr double kLikeCosine = 0.8;
-constexpr double kSettledShare = 0.02;  // of the kernel
-constexpr double kLeverM = 10;          // at which a turn is compared with a shift
+constexpr double kLevelCosine = 0.8;
+constexpr double kSettledShare = 0.03;  // of the kernel
+constexpr double kStaleShare = 0.25;  // of a surfel: after such a motion, partners are sought anew
+constexpr double kLeverM = 10;        // at which a turn is compared with a shift
 
-struct Equations {
-  Matrix6 hessian = Matrix6::Zero();
-  Vector6 gradient = Vector6::Zero();
-  double weight = 0;
-  double squares = 0;
-  int inliers = 0;
+// A point of the source, and a plane in the target's frame.
+struct Pair {
+  Vector3 point;
+  Vector3 normal;
+  double offset_m;
+
+  [[nodiscard]] double residual_m(const Pose& pose) const {
+    return normal.dot(pose * point) - offset_m;
+  }
 };
 
-Equations linearize(const Surfels& source, int samples, const SurfelTree& target, const Pose& pose,
-                    double kernel_m, const AlignmentOptions& options) {
-  const Matrix3 rotation = pose.linear();
-  const auto within_m = static_cast<float>(options.voxel_m + 1.5 * kernel_m);
-  Equations sums;
-  for (int i = 0; i < samples; ++i) {
-    const Vector3 mean = source.means.row(i).cast<double>();
-    const Vector3 moved = rotation * mean + pose.translation();
-    const auto partner = target.nearest(moved.cast<float>(), within_m);
+std::vector<Pair> associate(const PointsRef& points, const PointsRef& normals,
+                            const SurfelTree& target, const Pose& pose, double within_m,
+                            bool is_two_sided) {
+  std::vector<Pair> pairs;
+  pairs.reserve(points.rows());
+  for (Eigen::Index i = 0; i < points.rows(); ++i) {
+    const Vector3 point = points.row(i).cast<double>();
+    const auto partner = target.nearest((pose * point).cast<float>(), static_cast<float>(within_m));
     if (partner == SurfelTree::kNone) continue;
-    const Vector3 own = source.normals.row(i).cast<double>();
-    Vector3 other =
-        rotation.transpose() * target.surfels().normals.row(partner).transpose().cast<double>();
-    if (options.is_two_sided && own.dot(other) < 0) other = -other;
-    if (own.dot(other) < kLikeCosine) continue;
-    // The mean of both normals leaves no residual on a curved surface.
-    const Vector3 normal = (own + other).normalized();
     const Vector3 place = target.surfels().means.row(partner).cast<double>();
-    const double residual = (rotation * normal).dot(moved - place);
-    const double root_weight = 1 / (1 + std::pow(residual / kernel_m, 2));  // Geman-McClure
-    const double weight = root_weight * root_weight;
-    const Vector6 jacobian = (Vector6() << normal, mean.cross(normal)).finished();
-    sums.hessian.noalias() += (weight * jacobian) * jacobian.transpose();
-    sums.gradient += weight * residual * jacobian;
-    sums.weight += weight;
-    sums.squares += weight * residual * residual;
-    sums.inliers += static_cast<int>(std::abs(residual) < kernel_m);
+    Vector3 normal = target.surfels().normals.row(partner).cast<double>();
+    if (normals.rows() > 0) {
+      const Vector3 own = pose.linear() * normals.row(i).transpose().cast<double>();
+      if (is_two_sided && own.dot(normal) < 0) normal = -normal;
+      if (own.dot(normal) < kLikeCosine) continue;
+      // The mean of both normals leaves no residual on a curved surface.
+      normal = (own + normal).normalized();
+    } else if (!is_two_sided && normal.dot(pose.translation() - place) <= 0) {
+      continue;
+    }
+    pairs.push_back({point, normal, normal.dot(place)});
   }
-  return sums;
+  return pairs;
+}
+
+void rate(const std::vector<Pair>& pairs, double points, double kernel_m, Alignment& found) {
+  double inliers = 0;
+  double upright = 0;
+  double level = 0;
+  for (const Pair& pair : pairs) {
+    const double off_m = std::abs(pair.residual_m(found.target_from_source));
+    if (off_m < kernel_m) ++inliers;
+    if (off_m < 2 * kernel_m) ++(std::abs(pair.normal.z()) > kLevelCosine ? level : upright);
+  }
+  found.overlap = inliers / std::max(points, 1.0);
+  found.upright_overlap = upright / std::max(points - level, 1.0);
 }
 
 }  // namespace
 
-Alignment align(const Surfels& source, const SurfelTree& target, const Pose& guess,
-                const AlignmentOptions& options) {
-  const int samples = std::min(options.samples, static_cast<int>(source.means.rows()));
-  Alignment result = {guess};
+Alignment align(const PointsRef& points, const PointsRef& normals, const SurfelTree& target,
+                const Pose& guess, const AlignmentOptions& options) {
+  Alignment found = {guess};
+  Pose& pose = found.target_from_source;
+  std::vector<Pair> pairs;
   double kernel_m = std::max(options.first_error_m, options.last_error_m);
+  double stale_m = options.surfel_m;
   for (int steps = 0; steps < kMostSteps; ++steps) {
-    const Equations sums =
-        linearize(source, samples, target, result.target_from_source, kernel_m, options);
+    if (stale_m > kStaleShare * options.surfel_m) {
+      const double within_m = options.surfel_m + 1.5 * kernel_m;
+      pairs = associate(points, normals, target, pose, within_m, options.is_two_sided);
+      stale_m = 0;
+    }
+    Vector6 gradient = options.prior * log(guess.inverse() * pose);
+    double weights = 0;
+    double squares = 0;
+    found.hessian.setZero();
+    for (const Pair& pair : pairs) {
+      const double residual_m = pair.residual_m(pose);
+      const double root_weight = 1 / (1 + std::pow(residual_m / kernel_m, 2));  // Geman-McClure
+      const Vector3 normal = root_weight * (pose.linear().transpose() * pair.normal);
+      const Vector6 jacobian = (Vector6() << normal, pair.point.cross(normal)).finished();
+      found.hessian.noalias() += jacobian * jacobian.transpose();
+      gradient += root_weight * residual_m * jacobian;
+      weights += root_weight * root_weight;
+      squares += std::pow(root_weight * residual_m, 2);
+    }
+    found.rms_m = std::sqrt(squares / std::max(weights, 1.0));
     // Damped by half an inlier, so that an open direction stays where it is.
-    const Vector6 step = -solve(sums.hessian + 0.5 * Matrix6::Identity(), sums.gradient);
-    result = {advance(result.target_from_source, step), sums.hessian,
-              sums.inliers / std::max(1.0, static_cast<double>(samples)),
-              std::sqrt(sums.squares / std::max(sums.weight, 1.0))};
+    const Vector6 step =
+        -solve(found.hessian + options.prior + 0.5 * Matrix6::Identity(), gradient);
+    pose = advance(pose, step);
     const double moved_m = step.head<3>().norm() + kLeverM * step.tail<3>().norm();
     if (kernel_m == options.last_error_m && moved_m < kSettledShare * kernel_m) break;
+    stale_m += moved_m;
     kernel_m = std::max(kShrinkage * kernel_m, options.last_error_m);
   }
-  return result;
+  rate(pairs, static_cast<double>(points.rows()), options.last_error_m, found);
+  return found;
 }
 
 }  // namespace mad_icp::mapping

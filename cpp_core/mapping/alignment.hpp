@@ -1,4 +1,4 @@
-// Point-to-plane ICP between two sets of surfels.
+// Point-to-plane ICP against surfels, of other surfels or of a scan's bare points.
 #pragma once
 
 #include "common/geometry.hpp"
@@ -7,23 +7,25 @@
 namespace mad_icp::mapping {
 
 struct AlignmentOptions {
-  int samples;                // the first so many of the source take part
-  double voxel_m;             // the spacing of the target's surfels
-  double first_error_m;       // how far off the guess may be
-  double last_error_m;        // the scale of the robust kernel in the end
-  bool is_two_sided = false;  // whether the target's normals may face either way
+  double surfel_m;       // the spacing of the target's surfels
+  double first_error_m;  // how far off the guess may be
+  double last_error_m;   // the scale of the robust kernel in the end
+  bool is_two_sided;     // whether the target's normals may face either way
+  Matrix6 prior;         // the information of the guess
 };
 
+// Information is in inliers, not in 1/m^2, and for a motion in the source's frame.
 struct Alignment {
   Pose target_from_source;
-  // The sum of J^T J over the inliers, for a motion in the source's frame: in inliers, not in
-  // 1/m^2.
-  Matrix6 hessian = Matrix6::Zero();
-  double overlap = 0;  // the share of the samples that lie on a like surface of the target
+  Matrix6 hessian = Matrix6::Zero();  // without the prior
+  double overlap = 0;                 // the share of the source that lies on a like surface
+  // The same within twice the kernel, and without floors and ceilings, which fit any level shift.
+  double upright_overlap = 0;
   double rms_m = 0;
 };
 
-Alignment align(const Surfels& source, const SurfelTree& target, const Pose& guess,
-                const AlignmentOptions& options);
+// `normals` may be empty. The points must then have been seen from their frame's origin.
+Alignment align(const PointsRef& points, const PointsRef& normals, const SurfelTree& target,
+                const Pose& guess, const AlignmentOptions& options);
 
 }  // namespace mad_icp::mapping

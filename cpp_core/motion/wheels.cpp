@@ -59,7 +59,7 @@ MotionPrior Wheels::added_to(MotionPrior prior) const {
   return prior;
 }
 
-void Wheels::check(const Vector6& located, const Matrix6& covariance, double dt_s, bool is_fixed) {
+void Wheels::check(const Vector6& located, const Matrix6& covariance, double dt_s, Hold hold) {
   if (!reading_) return;
   const Vector6 error = calibration_.corrected(*reading_) - located;
   const Matrix6 noise = inverse(reading_->information + 1e-6 * Matrix6::Identity());
@@ -70,11 +70,13 @@ void Wheels::check(const Vector6& located, const Matrix6& covariance, double dt_
   // over a second only the slip adds up.
   const double memory_s = kOptions.slip_memory_s;
   slip_ *= std::exp(-dt_s / memory_s);
-  if (is_fixed) slip_ += std::min(dt_s, memory_s) * error;
+  if (hold != Hold::kOpen) slip_ += std::min(dt_s, memory_s) * error;
   const double sigma =
       kOptions.slip_sigma + kOptions.slip_scale_error * memory_s * reading_->twist.norm();
+  // Where no scan can teach the calibration, its doubt must not excuse a slip.
+  const double doubt_s = hold == Hold::kFirm ? memory_s : 0;
   const double of_slip =
-      squared_sigmas(slip_, memory_s * (dt_s * noise + memory_s * of_calibration) +
+      squared_sigmas(slip_, memory_s * (dt_s * noise + doubt_s * of_calibration) +
                                 sigma * sigma * Matrix6::Identity());
   const double worst =
       std::max(of_slip, squared_sigmas(error, noise + covariance + of_calibration));

@@ -28,6 +28,9 @@ struct WheelCalibration {
   [[nodiscard]] Eigen::Matrix<double, 6, 3> jacobian(const WheelTwist& reading) const;
 };
 
+// How well a scan holds the pose in its weakest direction.
+enum class Hold { kOpen, kWeak, kFirm };
+
 class Wheels {
  public:
   void read(const std::optional<WheelTwist>& reading);
@@ -36,9 +39,9 @@ class Wheels {
   [[nodiscard]] MotionPrior added_to(MotionPrior prior) const;
   [[nodiscard]] std::optional<Vector6> twist() const;
 
-  // Holds the reading against the mean twist over `dt_s` that was `located` without it. Only a scan
-  // that `is_fixed` in all directions can show a slow slip.
-  void check(const Vector6& located, const Matrix6& covariance, double dt_s, bool is_fixed);
+  // Holds the reading against the mean twist over `dt_s` that was `located` without it. A scan
+  // that leaves a direction open cannot show a slow slip.
+  void check(const Vector6& located, const Matrix6& covariance, double dt_s, Hold hold);
   // After that, from a twist that the scans have measured well in all directions.
   void calibrate(const Vector6& located, double dt_s);
 

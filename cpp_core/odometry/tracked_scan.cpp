@@ -41,10 +41,11 @@ void TrackedScan::check_auxiliary(const MotionPrior& prior, const ImuMonitor& im
   Matrix18 widened = covariance;
   widened.topLeftCorner<6, 6>() += integrity().covariance;
   const double dt_s = prior.dt_s();
-  const bool is_fixed = !open_direction();
-  wheels.check(prior.coordinates(registration.motion).head<6>() / dt_s,
-               (is_fixed ? covariance : widened).topLeftCorner<6, 6>() / (dt_s * dt_s), dt_s,
-               is_fixed);
+  Hold hold = registration.weak.directions.empty() ? Hold::kFirm : Hold::kWeak;
+  if (open_direction()) hold = Hold::kOpen;
+  const Matrix6 of_pose = (hold == Hold::kOpen ? widened : covariance).topLeftCorner<6, 6>();
+  wheels.check(prior.coordinates(registration.motion).head<6>() / dt_s, of_pose / (dt_s * dt_s),
+               dt_s, hold);
   imu_tests = imu.tested(registration.motion, imu.carries() ? widened : covariance);
 }
 

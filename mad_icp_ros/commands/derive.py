@@ -1,64 +1,107 @@
-"""`mad-icp map` with a saved map as its input: after a crash, or for another grid."""
+"""`mad-icp map` with a saved map as its input: after a crash, for another grid, or to edit it."""
 
 import argparse
 import contextlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 from ..common.console import complain, one_line
 from ..common.errors import InputError
-from ..common.files import draft_folder, remove, writing
+from ..common.files import draft_folder, remove, whole_file, writing
 from ..mapping.contents import Contents
 from ..mapping.map_folder import derived_files
 from ..mapping.map_parameters import DERIVING_PARAMETERS, read_parameters
-from ..mapping.occupancy import GridBuilder
-from ..mapping.saved_map import CHECKPOINT, KEYFRAMES, read_saved_map, store_of, write_saved_map
+from ..mapping.occupancy import Grid, GridBuilder
+from ..mapping.store.saved_map import (
+    CHECKPOINT,
+    KEYFRAMES,
+    read_saved_map,
+    store_of,
+    write_saved_map,
+)
+from ..mapping.visits.edits import edited, spans_without_scans
+from ..mapping.visits.merge import finished
 from ..parameters.settings import Settings, load_settings
 from ..results.checkpoint import keyframes_taken_last
 from ..results.likeness import VIEW
 from ..results.map_files import base_poses, trajectory_files, write_what_fits
-from ..results.result_folder import place_result
+from ..results.map_findings import map_warnings
+from ..results.plots import render
+from ..results.report_map import changes_figure
+from ..results.result_folder import CHANGES, place_result
 from ..results.view import view_map
+from .overrules import edits_of
 from .progress import progress_bar
 from .run import preset_and_overrides, unused_options
 
 _warn = partial(complain, "warning")
 
 
+class Extras(NamedTuple):
+    """The files that are written only if they are asked for."""
+
+    kitti: bool = False
+    ply: bool = False
+    g2o: bool = False
+    view: bool = False
+
+
 def derive_again(args: argparse.Namespace) -> int:
+    if args.extend:
+        raise InputError(f"{args.input} is a map, and no recording: join it with `mad-icp merge`")
     preset, overrides = preset_and_overrides(args)
     settings = load_settings(preset, None, overrides, suggested=read_parameters(args.input, _warn))
-    unused = [f"--{name}" for name in ("bag", "topic", "lidar") if getattr(args, name)]
+    names = ("bag", "topic", "lidar", "initial_pose")
+    unused = [f"--{name.replace('_', '-')}" for name in names if getattr(args, name)]
     if unused := unused + unused_options(args, DERIVING_PARAMETERS):
         _warn(
             f"no effect on a saved map: {', '.join(unused)}; give the recording as INPUT for that"
         )
-    contents = read_saved_map(args.input, progress_bar)
-
-    failure = None
-    with writing(args.out), draft_folder(args.out) as draft:
-        try:
-            with _keyframes_brought(contents, store_of(args.input), args.out, draft):
-                _derive(contents, settings, args, draft)
-        except InputError as error:
-            failure = error
-        if names := sorted(path.name for path in draft.iterdir()):
-            folder = place_result(draft, names, args.out, not failure, complain)
-            print(one_line(f"in {folder}: {', '.join(names)}"))
-    if failure:
-        raise failure
+    edits, saved = edits_of(args), read_saved_map(args.input, progress_bar)
+    for warning in spans_without_scans(saved.stamps_ns, edits.left_out):
+        _warn(warning)
+    free = {visit.id for visit in saved.visits if args.free_earlier}
+    contents = edited(finished(saved, progress_bar), edits, free)
+    extras = Extras(args.kitti, args.map == "ply", args.g2o, args.view)
+    write_edition(
+        contents, settings, args.out, extras, store_of(args.input) if contents is saved else None
+    )
     return 0
 
 
+def write_edition(
+    contents: Contents, settings: Settings, out: Path, extras: Extras, store: Path | None = None
+) -> None:
+    """A map and its files. `store` is where just these keyframes are saved already."""
+    for warning in map_warnings(contents):
+        _warn(warning)
+    failure = None
+    with writing(out), draft_folder(out) as draft:
+        try:
+            with _keyframes_brought(contents, store, out, draft):
+                _derive(contents, settings, extras, draft)
+        except InputError as error:
+            failure = error
+        if names := sorted(path.name for path in draft.iterdir()):
+            folder = place_result(draft, names, out, not failure, complain)
+            print(one_line(f"in {folder}: {', '.join(names)}"))
+    if failure:
+        raise failure
+
+
 @contextlib.contextmanager
-def _keyframes_brought(contents: Contents, store: Path, out: Path, draft: Path) -> Iterator[None]:
+def _keyframes_brought(
+    contents: Contents, store: Path | None, out: Path, draft: Path
+) -> Iterator[None]:
     """They take no further room if they are in `out` already, and else they take it first."""
-    if store.resolve() == (out / CHECKPOINT / KEYFRAMES).resolve():
+    store = store and store.resolve()
+    if store == (out / CHECKPOINT / KEYFRAMES).resolve():
         with keyframes_taken_last(out / CHECKPOINT, draft):
             yield
         return
-    if store.resolve() != (out / KEYFRAMES).resolve():
+    if store != (out / KEYFRAMES).resolve():
         try:
             write_saved_map(contents, draft, progress_bar)
         except InputError:
@@ -67,15 +110,23 @@ def _keyframes_brought(contents: Contents, store: Path, out: Path, draft: Path) 
     yield
 
 
-def _derive(contents: Contents, settings: Settings, args: argparse.Namespace, draft: Path) -> None:
+def _derive(contents: Contents, settings: Settings, extras: Extras, draft: Path) -> None:
     grid = GridBuilder(settings.mapping).grid(contents.keyframes, progress_bar)
     if grid.warning:
         _warn(grid.warning)
-    kitti_poses = base_poses(contents, settings) if args.kitti else None
-    derived = derived_files(contents, grid, settings, args.map == "ply", progress_bar)
-    write_what_fits(trajectory_files(contents, settings, kitti_poses) | derived, draft)
-    if args.view:
+    kitti_poses = base_poses(contents.poses, settings) if extras.kitti else None
+    writers = trajectory_files(contents, settings, kitti_poses, g2o=extras.g2o)
+    writers |= derived_files(contents, grid, settings, extras.ply, progress_bar)
+    if contents.changes:
+        writers[CHANGES] = partial(_draw_changes, contents, grid)
+    write_what_fits(writers, draft)
+    if extras.view:
         try:
             view_map(draft / VIEW, contents, settings.node.map_resolution, _warn)
         except InputError as error:
             _warn(f"no view: {error}")
+
+
+def _draw_changes(contents: Contents, grid: Grid, path: Path) -> None:
+    with whole_file(path) as stream:
+        stream.write(render(changes_figure(contents, grid), "png"))

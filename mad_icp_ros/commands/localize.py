@@ -1,7 +1,7 @@
 """`mad-icp localize`: `mad-icp run` with a localiser after the odometry."""
 
 import argparse
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,11 @@ from ..common.errors import InputError
 from ..estimation.pipeline import Pipeline, Result
 from ..localization.cloud_map import CloudMap
 from ..localization.keyframe_map import KeyframeMap
-from ..localization.localizer import Localizer, start_at, stored_map_of
+from ..localization.localizer import NO_DATUM, Localizer, note_fixes, start_at, stored_map_of
 from ..mapping.feed import feed_of
 from ..mapping.map_parameters import GRID_PARAMETERS
 from ..mapping.occupancy import write_grid
-from ..mapping.saved_map import holds_a_map
+from ..mapping.store.saved_map import holds_a_map
 from ..parameters.localization import LocalizationConfig
 from ..parameters.settings import Settings
 from ..recordings.recording import Recording
@@ -22,7 +22,8 @@ from ..results.history import Step
 from ..results.placed_scans import PlacedScans
 from ..results.report import report_page
 from ..results.report_figures import Overview
-from ..results.result_folder import TUM
+from ..results.result_folder import GEODETIC, TUM
+from ..sensors.gnss import Fix
 from . import run as run_command
 from .progress import progress_bar
 from .run_extension import RunExtension
@@ -34,14 +35,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "saved_map", type=Path, metavar="MAP", help="the mapper's folder, or a PCD or PLY file"
     )
-    run_command.add_arguments(parser)
-    parser.add_argument(
-        "--initial-pose",
-        nargs=4,
-        type=float,
-        metavar=("X", "Y", "Z", "YAW"),
-        help="where the base starts in the map, to within 2 m and 30 degrees; YAW is in radians",
-    )
+    run_command.add_arguments(parser, has_map=True)
+    run_command.add_initial_pose(parser, "the base starts in the map")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -63,7 +58,7 @@ class _Localizing(RunExtension):
         self._given = LocalizationConfig(initial_pose=args.initial_pose).initial_pose
         self._path, self._localizer = args.saved_map, Localizer(args.saved_map)
         self._map = stored_map_of(self._localizer)
-        self.parameters = {"map_frame"} if self._given else {"map_frame", "initial_pose"}
+        self.parameters = {"map_frame", "gnss_topic", *([] if self._given else ["initial_pose"])}
         if not (isinstance(self._map, KeyframeMap) and self._map.has_saved_grid()):
             self.parameters |= GRID_PARAMETERS
 
@@ -78,9 +73,14 @@ class _Localizing(RunExtension):
         self._grid = self._map.grid(settings.mapping, progress_bar)  # now, as it may be damaged
         if self._grid.warning:
             warn(self._grid.warning)
+        if settings.mapping.gnss_topic and not self._map.datum:
+            warn(NO_DATUM)
         self._scans = PlacedScans(is_planar=settings.frames.planar)
         if numbers := self._given or settings.localization.initial_pose:
             start_at(self._localizer, numbers)
+
+    def add_fixes(self, fixes: Sequence[Fix]) -> None:
+        note_fixes(self._localizer, fixes)
 
     def add(self, result: Result) -> None:
         feed = feed_of(result)
@@ -90,6 +90,8 @@ class _Localizing(RunExtension):
     def finish(self, folder: Path) -> None:
         (folder / TUM).write_bytes(b"")  # the odometry's must not outlast a failure
         self._scans.write(folder / TUM, folder / _FITS)
+        if self._map.datum:
+            self._scans.write_geodetic(folder / GEODETIC)
         if warning := self._scans.warning():
             self._warn(warning)
         if isinstance(self._map, CloudMap):

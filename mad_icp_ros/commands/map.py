@@ -4,7 +4,7 @@ import argparse
 import contextlib
 import dataclasses
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,48 +17,75 @@ from ..common.files import FULL_DISK, remove
 from ..common.rigid import Array, invert
 from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
+from ..mapping import mapper as mapping
+from ..mapping.contents import Contents
 from ..mapping.feed import feed_of
 from ..mapping.map_folder import SAVE_PERIOD_S, derived_files, require_keyframes, require_own_store
-from ..mapping.map_parameters import DERIVING_PARAMETERS
-from ..mapping.mapper import Mapper, add_views
+from ..mapping.map_parameters import DERIVING_PARAMETERS, read_parameters
+from ..mapping.mapper import Mapper
+from ..mapping.matching.window import Window
 from ..mapping.occupancy import GridBuilder
-from ..mapping.saved_map import KEYFRAMES, holds_a_map
-from ..mapping.site_map import contents_of
+from ..mapping.site_map import Map, contents_of
+from ..mapping.store.saved_map import KEYFRAMES, holds_a_map, read_saved_map
+from ..mapping.visit import Visit
+from ..mapping.visits.edits import Edits, edited, spans_without_scans, without_scans
 from ..parameters.settings import Settings
 from ..recordings.recording import Recording
 from ..results.checkpoint import Checkpoint, keyframes_taken_last
 from ..results.history import Step
 from ..results.likeness import VIEW
 from ..results.map_files import base_poses, trajectory_files, write_what_fits
+from ..results.map_findings import map_findings, map_in_words, map_warnings
 from ..results.report import report_page
 from ..results.report_figures import Overview
 from ..results.report_map import map_pictures
 from ..results.result_folder import BAG, KITTI, SCANS, TUM
+from ..sensors.gnss import Fix
+from . import overrules
 from . import run as run_command
 from .derive import derive_again
+from .merge import saved_map_at
 from .progress import progress_bar
 from .run_extension import RunExtension
 
-add_arguments = run_command.add_arguments
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    run_command.add_arguments(parser, has_map=True)
+    group = parser.add_argument_group("a further visit to a map")
+    group.add_argument(
+        "--extend", type=Path, metavar="MAP", help="add INPUT to this map; DIR may be the same"
+    )
+    run_command.add_initial_pose(group, "the base starts in that map")
+    group.add_argument("--free-earlier", action="store_true", help="let its visits bend too")
+    overrules.add_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     require_own_store(args.out)
     if holds_a_map(args.input):
         return derive_again(args)
+    if args.drop_closure:
+        raise InputError("--drop-closure needs the closure's map: give that as INPUT")
+    if not args.extend and (args.initial_pose or args.free_earlier):
+        raise InputError("--initial-pose and --free-earlier need an earlier map: give --extend")
     # The run's own cloud would have the odometry's drift.
-    mapping = _Mapping(args)
-    status = run_command.run(argparse.Namespace(**vars(args) | {"map": None}), mapping)
-    entries = mapping.summary_entries()
-    print(f"{entries['keyframes']} keyframes, {entries['closures']} loop closures")
+    extension = _Mapping(args)
+    status = run_command.run(argparse.Namespace(**vars(args) | {"map": None}), extension)
+    print(map_in_words(extension.contents))
     return status
 
 
 class _Mapping(RunExtension):
-    parameters = DERIVING_PARAMETERS | {"map_frame"}
-
     def __init__(self, args: argparse.Namespace) -> None:
-        self._args, self._mapper = args, Mapper()
+        self.parameters = DERIVING_PARAMETERS | {"map_frame", "gnss_topic"}
+        self._args, self._edits, self.contents = args, overrules.edits_of(args), Contents()
+        if args.extend:
+            folder = saved_map_at(args.extend)
+            self.contents = read_saved_map(folder, progress_bar)
+            self.suggested = read_parameters(folder, partial(complain, "warning"))
+            self.parameters |= set() if args.initial_pose else {"initial_pose"}
+        self._earlier_ids = {visit.id for visit in self.contents.all_visits}
+        self._mapper = Mapper(Map(self.contents))
         self._has_pose: list[bool] = []  # for each scan
         self._saved_s = time.monotonic()
 
@@ -72,10 +99,16 @@ class _Mapping(RunExtension):
         self._camera_from_lidar = recording.camera_from_lidar
         self._pipeline, self._settings, self._warn = pipeline, settings, warn
         self._checkpoint = Checkpoint(self._args.out, settings, partial(complain, "info"))
+        if numbers := self._args.initial_pose or settings.localization.initial_pose:
+            mapping.suggest(self._mapper, Window.of_numbers(numbers))
+
+    def add_fixes(self, fixes: Sequence[Fix]) -> None:
+        mapping.add_fixes(self._mapper, (f for f in fixes if not self._is_left_out(f.stamp_ns)))
 
     def add(self, result: Result) -> None:
-        feed = feed_of(result)
-        add_views(self._mapper, feed, self._pipeline.last_scan.views)
+        feed, views = feed_of(result), self._pipeline.last_scan.views
+        is_left_out = self._is_left_out(result.estimate.stamp_ns)
+        mapping.add_views(self._mapper, feed, list if is_left_out else views)
         self._has_pose.append(result.estimate.status is not Status.SKIPPED)
         self._base_from_sensor = feed.base_from_sensor
         if time.monotonic() - self._saved_s > SAVE_PERIOD_S:
@@ -83,56 +116,77 @@ class _Mapping(RunExtension):
             self._saved_s = time.monotonic()
 
     def finish(self, folder: Path) -> None:
-        self._contents = contents_of(self._mapper.finish())
-        require_keyframes(self._contents)
+        contents, own, failure = self._finished_map()
         for name in (TUM, KITTI):  # the odometry's poses must not pass for the corrected ones
             remove(folder / name)
-        trajectories = trajectory_files(self._contents, self._settings, self._kitti_poses())
+        kitti_poses, settings = self._kitti_poses(own), self._settings
+        trajectories = trajectory_files(contents, settings, kitti_poses, g2o=self._args.g2o)
         spare = [folder / name for name in (VIEW, BAG, SCANS) if (folder / name).exists()]
         try:
-            self._checkpoint.save_at_the_cost_of(self._contents, spare, progress_bar)
+            self._checkpoint.save_at_the_cost_of(contents, spare, progress_bar)
         except InputError as error:
             with contextlib.suppress(InputError):
                 write_what_fits(trajectories, folder)
             raise InputError(f"the map is not saved: {error}") from error
         with keyframes_taken_last(self._checkpoint.folder, folder):
-            self._grid = GridBuilder(self._settings.mapping).grid(
-                self._contents.keyframes, progress_bar
-            )
+            self._grid = GridBuilder(settings.mapping).grid(contents.keyframes, progress_bar)
             if self._grid.warning:
                 self._warn(self._grid.warning)
             if gone := [path.name for path in spare if not path.exists()]:
                 self._warn(f"the keyframes took the room of {', '.join(gone)}")
             ply = self._args.map == "ply"
-            derived = derived_files(self._contents, self._grid, self._settings, ply, progress_bar)
+            derived = derived_files(contents, self._grid, settings, ply, progress_bar)
             write_what_fits(trajectories | derived, folder)
         if gone:
             raise InputError(f"cannot write {self._args.out / gone[0]}: {FULL_DISK}")
+        if failure:
+            raise failure
 
     def summary_entries(self) -> dict[str, Any]:
         config = dataclasses.asdict(self._settings.mapping)
         del config["map_folder"]
-        return config | {
-            "grid_resolution": self._grid.resolution_m,
-            "keyframes": len(self._contents.keyframes),
-            "closures": len(self._contents.closures),
-        }
+        return config | {"grid_resolution": self._grid.resolution_m} | map_findings(self.contents)
 
     def report(self, summary: Mapping[str, Any], overview: Overview, steps: list[Step]) -> str:
-        pictures = map_pictures(self._contents, self._grid, steps)
+        pictures = map_pictures(self.contents, self._grid, steps)
         return report_page(summary, overview, steps, pictures)
 
     def end(self, files: list[str]) -> None:
         if KEYFRAMES in files:
             self._checkpoint.remove()
 
-    def _kitti_poses(self) -> Array | None:
+    def _is_left_out(self, stamp_ns: int) -> bool:
+        return any(start <= stamp_ns <= end for start, end in self._edits.left_out)
+
+    def _finished_map(self) -> tuple[Contents, Visit, InputError | None]:
+        """With this run's visit. Control points that fail are no reason to lose the map."""
+        contents, failure = (
+            mapping.finish(self._mapper, progress_bar, free=self._args.free_earlier),
+            None,
+        )
+        ids = {visit.id for visit in contents.all_visits} - self._earlier_ids
+        require_keyframes(contents if ids else Contents())
+        free = ids | (self._earlier_ids if self._args.free_earlier else set())
+        try:
+            if points := self._edits.control_points:
+                contents = edited(contents, Edits(control_points=points), free)
+        except InputError as error:
+            failure = error
+        own = next(visit for visit in contents.all_visits if visit.id in ids)
+        warnings = spans_without_scans(own.scans["stamp_ns"], self._edits.left_out)
+        self.contents = contents = without_scans(contents, own.id, self._edits.left_out)
+        expects_fixes = bool(self._settings.mapping.gnss_topic)
+        for warning in warnings + map_warnings(contents, expects_fixes=expects_fixes):
+            self._warn(warning)
+        return contents, own, failure
+
+    def _kitti_poses(self, own: Visit) -> Array | None:
         if not self._args.kitti:
             return None
         if self._camera_from_lidar is None:
-            poses = base_poses(self._contents, self._settings)
+            poses = base_poses(own.poses, self._settings)
         else:
-            poses = self._contents.poses @ self._base_from_sensor @ invert(self._camera_from_lidar)
+            poses = own.poses @ self._base_from_sensor @ invert(self._camera_from_lidar)
         # A skipped scan repeats the last pose.
         return np.asarray(poses[np.maximum(np.cumsum(self._has_pose) - 1, 0)])
 

@@ -37,6 +37,7 @@ from ..results.result_folder import BAG, KITTI, SCANS, TUM, place_result
 from ..results.view import view
 from ..results.warning_log import Warnings
 from ..sensors.cloud import Cloud
+from ..sensors.gnss import FixSample, GnssStream
 from .run_extension import RunExtension
 from .stop_signal import StopSignal
 
@@ -80,6 +81,10 @@ class OfflineRun:
             [recording.topic, *recording.extra_topics],
         )
         self._overview = Overview(self._pipeline)
+        has_gnss = "gnss_topic" in self._extension.parameters
+        self._gnss_topic = settings.mapping.gnss_topic if has_gnss else ""
+        lookup = self._extrinsics.transforms.lookup
+        self._gnss = GnssStream(self._gnss_topic, lookup, self._warnings.add)
         self._is_complete = True
         self._last_reason = ""
         self.failure: Exception | None = None
@@ -157,14 +162,19 @@ class OfflineRun:
 
     def _register(self, sinks: tuple[Sink, ...]) -> None:
         recording, auxiliary = self._recording, self._settings.auxiliary
-        source = self._extrinsics.source(auxiliary.imu_topic, auxiliary.wheel_topic)
+        source = self._extrinsics.source(
+            auxiliary.imu_topic, auxiliary.wheel_topic, self._gnss_topic
+        )
         with (
             closing(read_ahead(source, lambda message: isinstance(message, Cloud))) as messages,
             tqdm(total=recording.scan_count, unit=" scans", disable=None, leave=False) as progress,
         ):
             # Guarded twice, so that a read error still lets the clouds in the pipeline through.
             samples = self._extrinsics.follow(self._until_stopped(messages))
-            for result in self._until_stopped(self._pipeline.run(samples)):
+            for result in self._until_stopped(self._pipeline.run(self._without_fixes(samples))):
+                if result.estimate.status is not Status.SKIPPED:
+                    fixes = self._gnss.take(result.estimate.stamp_ns, result.base_frame)
+                    self._extension.add_fixes(fixes)
                 for sink in sinks:
                     sink(result)
                 if result.estimate.status is not Status.TRACKING and not is_first(result.estimate):
@@ -172,6 +182,13 @@ class OfflineRun:
                     scan = f"scan {self._history.scans} is {status.name.lower()}"
                     self._warnings.add(f"{scan}: {self._last_reason}")
                 progress.update()
+
+    def _without_fixes(self, samples: Iterable[Any]) -> Iterator[Any]:
+        for sample in samples:
+            if isinstance(sample, FixSample):
+                self._gnss.add(sample)
+            else:
+                yield sample
 
     def _gather_warnings(self) -> None:
         for warning in self._recording.warnings:

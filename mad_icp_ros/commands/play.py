@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--extra-topic", action="append", default=[], help=argparse.SUPPRESS)  # from launch
     add("--imu-topic", default="", metavar="TOPIC", help="also publish this Imu topic")
     add("--wheel-topic", default="", metavar="TOPIC", help="also publish this odometry's twist")
+    add("--gnss-topic", default="", metavar="TOPIC", help="also publish this NavSatFix topic")
     add("--rate", type=float, default=1.0, help="speed, as a multiple of real time (default: 1)")
     add("--loop", action="store_true", help="start again at the end, until Ctrl-C")
     add("--clock", action="store_true", help="publish /clock, for nodes with use_sim_time")
@@ -47,13 +48,13 @@ def run(args: argparse.Namespace) -> int:
 
 def _play(args: argparse.Namespace, stopping: threading.Event) -> None:
     with open_recording(args.input, args.topic, args.extra_topic) as recording:
-        messages = recording.messages(args.imu_topic, args.wheel_topic)
+        messages = recording.messages(args.imu_topic, args.wheel_topic, args.gnss_topic)
         first = list(itertools.islice(messages, 1))  # a wrong topic is refused before the wait
         player = require("mad_icp_ros.ros.playback.player", "ros").Player(recording, args, stopping)
         player.wait_for_subscriber(args.wait)
         player.play(itertools.chain(first, messages))
         while args.loop and player.clouds and not stopping.is_set():
-            player.play(recording.messages(args.imu_topic, args.wheel_topic))
+            player.play(recording.messages(args.imu_topic, args.wheel_topic, args.gnss_topic))
         player.finish()
     for warning in recording.warnings:
         complain("warning", warning)

@@ -25,9 +25,10 @@ _SHORTCUTS = {
     "wheel_topic": ("TOPIC", "use the twist of this Odometry topic"),
     "map_resolution": ("METRES", "spacing of the points of --map"),
 }
+_OF_MAPS = {"gnss_topic": ("TOPIC", "use the fixes of this NavSatFix topic")}
 
 
-def add_arguments(parser: argparse.ArgumentParser) -> None:
+def add_arguments(parser: argparse.ArgumentParser, *, has_map: bool = False) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT", help="a bag, or a folder of scans")
     parser.add_argument("--out", type=Path, metavar="DIR", required=True, help="for the results")
     parser.add_argument(
@@ -50,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     tuning.add_argument(
         "--set", action="append", default=[], metavar="NAME=VALUE", help="set any parameter"
     )
-    for name, (metavar, text) in _SHORTCUTS.items():
+    for name, (metavar, text) in (_SHORTCUTS | (_OF_MAPS if has_map else {})).items():
         tuning.add_argument(_option_of(name), metavar=metavar, help=text)
 
 
@@ -66,7 +67,8 @@ def run(args: argparse.Namespace, extension: RunExtension | None = None) -> int:
         hint = "; --map pcd or --map ply writes a cloud" if "--map-resolution" in unused else ""
         complain("warning", f"no effect on this run: {', '.join(unused)}{hint}")
     with open_recording(args.input, args.topic, settings.input.extra_topics) as recording:
-        settings = load_settings(preset, None, overrides, suggested=recording.suggested_settings)
+        suggested = {**recording.suggested_settings, **extension.suggested}
+        settings = load_settings(preset, None, overrides, suggested=suggested)
         if args.map and settings.node.map_resolution < 0.001:
             raise InputError("--map needs a resolution: give --map-resolution 0.001 or more")
         request = Request(args.input, args.out, preset, args.kitti, args.bag, args.map, args.view)
@@ -117,8 +119,19 @@ def _assignments(args: argparse.Namespace) -> dict[str, object]:
 
 
 def _shortcuts(args: argparse.Namespace) -> dict[str, object]:
-    return {name: getattr(args, name) for name in _SHORTCUTS if getattr(args, name) is not None}
+    given = {name: getattr(args, name, None) for name in _SHORTCUTS | _OF_MAPS}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def _option_of(name: str) -> str:
     return f"--{name.replace('_', '-')}"
+
+
+def add_initial_pose(parser: argparse._ActionsContainer, subject: str) -> None:
+    parser.add_argument(
+        "--initial-pose",
+        nargs=4,
+        type=float,
+        metavar=("X", "Y", "Z", "YAW"),
+        help=f"where {subject}, to within 2 m and 30 degrees; YAW is in radians",
+    )

@@ -1,7 +1,8 @@
 """How a command adds to `mad-icp run`: it passes a subclass of `RunExtension` to `run.run`."""
 
-from collections.abc import Callable, Mapping, Set
+from collections.abc import Callable, Mapping, Sequence, Set
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any
 
 from ..estimation.pipeline import Pipeline, Result
@@ -10,12 +11,14 @@ from ..recordings.recording import Recording
 from ..results.history import Step
 from ..results.report import report_page
 from ..results.report_figures import Overview
+from ..sensors.gnss import Fix
 
 
 class RunExtension:
     """By itself it adds nothing. The methods are called in the order in which they stand."""
 
     parameters: Set[str] = frozenset()  # those that it uses, besides the odometry's
+    suggested: Mapping[str, object] = MappingProxyType({})  # values that the user's overrule
 
     def start(
         self,
@@ -25,6 +28,9 @@ class RunExtension:
         warn: Callable[[str], None],
     ) -> None:
         """Before the first scan, and before anything is written."""
+
+    def add_fixes(self, fixes: Sequence[Fix]) -> None:
+        """Those that came before the next scan, if `gnss_topic` is among the `parameters`."""
 
     def add(self, result: Result) -> None:
         """For every scan, while `pipeline.last_scan.points()` holds its points."""

@@ -144,6 +144,21 @@ class TransformHistory(StaticTransforms):
         )
         return np.asarray(np.linalg.inv(of_target) @ of_source)
 
+    def in_moving_parent(self, frame: str, stamp_ns: int) -> tuple[str, Array] | None:
+        """The parent of the first joint above a frame, and the frame's pose in that.
+
+        None unless the joint's samples enclose the stamp.
+        """
+        pose = np.eye(4)
+        for name in self._names_above(frame):
+            if joint := self._joints.get(name):
+                if not joint.samples[0][0] <= stamp_ns <= joint.samples[-1][0]:
+                    return None
+                return joint.parent, joint.at(np.array([stamp_ns]))[0] @ pose
+            if name in self._links:
+                pose = self._links[name][1] @ pose
+        return None
+
     def wait_for(self, target: str, source: str, stamp_ns: int, wait_s: float) -> None:
         """Until the joints between the two are known up to the stamp, unless they have stopped."""
         until = time.monotonic() + wait_s

@@ -10,12 +10,14 @@ import numpy as np
 from ..mapping._mapping import SurfelTree, extract_surfels, first_in_each_voxel
 from ..mapping.contents import Progress, quietly
 from ..mapping.geometry import Points, lengths, levelling, moved
+from ..mapping.globe.datum import Datum
+from ..mapping.keyframe import surfel_size_m
+from ..mapping.matching.place import NEAR_SCALES, Place
+from ..mapping.matching.regions import Region, Regions
 from ..mapping.occupancy import Grid
-from ..mapping.place import surfel_size_m
 from ..mapping.stretch import up_by_surfaces
 from ..parameters.mapping import MappingConfig
 from .cloud_grid import cloud_grid
-from .regions import Region, Regions
 from .tiled_cloud import TILE_M, Tile, TiledCloud
 
 _WIDTHS = (1, 2, 4)  # of the square that a region serves, in tiles: two scales
@@ -26,6 +28,8 @@ _TILES_IN_MEMORY = 400
 
 
 class CloudMap:
+    datum: Datum | None = None
+
     def __init__(self, path: Path) -> None:
         self._cloud = TiledCloud(path)
         self._surfels = lru_cache(_TILES_IN_MEMORY)(self._read_surfels)
@@ -40,9 +44,10 @@ class CloudMap:
 
     def _divide(self, width: int) -> Regions:
         middles = (np.unique(np.array(self._cloud.tiles) // width, axis=0) + 0.5) * width
-        centres_m = self._cloud.origin_m + np.pad(TILE_M * middles, ((0, 0), (0, 1)))
+        centres = np.tile(np.eye(4), (len(middles), 1, 1))
+        centres[:, :3, 3] = self._cloud.origin_m + np.pad(TILE_M * middles, ((0, 0), (0, 1)))
         radii_m = np.full(len(middles), width * TILE_M / math.sqrt(2))
-        return Regions(centres_m, radii_m, 0.0, partial(self._build, middles.tolist(), width))
+        return Regions(centres, radii_m, 0.0, partial(self._build, middles.tolist(), width))
 
     def _read_surfels(self, tile: Tile, width: int) -> tuple[Points, Points, float]:
         """With their size, which is larger where the cloud is thin."""
@@ -73,4 +78,5 @@ class CloudMap:
         map_from_region = lift @ turn.T
         map_from_region[:3, 3] += self._cloud.origin_m + np.append(TILE_M * middle, 0)
         surfel_m = float(np.median(sizes_m)) if len(means) else _COARSEST_SURFEL_M
-        return Region(surfels, surfel_m, map_from_region, is_two_sided=True)
+        scale_m = width * TILE_M / math.sqrt(2) / NEAR_SCALES
+        return Region(Place(surfels, surfel_m, scale_m, is_two_sided=True), map_from_region)

@@ -2,7 +2,7 @@
 
 import queue
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ from ..common.rigid import Array, invert
 from ..estimation.estimate import Status, is_first
 from ..mapping.feed import Feed
 from ..mapping.geometry import Points, yaw_of
-from .localizer import Localizer
+from ..sensors.gnss import Fix
+from .localizer import Localizer, note_fixes
 from .result import Localization, unplaced
 
 _MOST_WAITING_SCANS = 10  # with their points
@@ -46,7 +47,8 @@ class LiveLocalizer:
     def map_from_odom(self) -> Array | None:
         return self.answer.map_from_odom
 
-    def put(self, feed: Feed, points: Points) -> None:
+    def put(self, feed: Feed, points: Points, fixes: Sequence[Fix] = ()) -> None:
+        note_fixes(self._localizer, fixes)
         if is_first(feed.estimate):  # odom may have jumped
             self._odometry.clear()
         if is_first(feed.estimate) or feed.estimate.status is Status.LOST:

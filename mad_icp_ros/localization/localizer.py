@@ -10,30 +10,30 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..common.errors import InputError
 from ..common.rigid import Array, invert
 from ..estimation.estimate import Estimate, Status, is_first
-from ..mapping.drift import Drift
 from ..mapping.geometry import Z_AXIS, Points, lengths
+from ..mapping.globe.fix_log import checked_fix, window_of
+from ..mapping.graph.drift import Drift
+from ..mapping.graph.steps import Step, Steps
 from ..mapping.mapper import checked_pose, checked_table, valid_points
+from ..mapping.matching.round import Round
+from ..mapping.matching.window import WIDEST_M, Window
 from ..mapping.stretch import Moment, scale_of
+from ..sensors.gnss import Fix
 from .result import Localization, LocalizationStatus, unplaced
-from .search import Round, Search, audit
-from .steps import Step, Steps
+from .search import Search, audit
 from .stored_map import StoredMap, open_map
 from .surroundings import Surroundings
 from .track import TRACKED_POINTS, Track, thinned
-from .window import FARTHEST_M, Window, level_pose
 
 
 @dataclass(frozen=True)
 class LocalizerOptions:
-    given_radius_m: float = 2.3
-    given_turn_rad: float = math.radians(35)
     tracked_radius_m: float = 0.5
     tracked_turn_rad: float = math.radians(3)
     most_bridged_m: float = 1.5  # of a window: a longer loss of the odometry needs a search
-    widest_window_m: float = 30.0
+    oldest_fix_s: float = 2.0
     # A fit under this share of the usual one is suspect.
     suspect_share: float = 0.8
     smoothing: float = 0.1  # of the usual fit and scale, with each scan
@@ -42,6 +42,7 @@ class LocalizerOptions:
 
 
 _OPTIONS = LocalizerOptions()
+NO_DATUM = "gnss_topic has no effect, as the map has no datum: map with fixes or control points"
 
 
 class _Scan:
@@ -71,7 +72,8 @@ class Localizer:
 
     def __init__(self, map_path: str | os.PathLike[str]) -> None:
         """Open a mapper's folder, or any PCD or PLY file. A bad one raises `ValueError`."""
-        self._map, self._steps = open_map(Path(map_path)), Steps()
+        self._map, self._steps = open_map(Path(map_path)), Steps(doubts_the_past=True)
+        self._fix: Fix | None = None
         self._up = Z_AXIS  # in odom
         self._scale_m = self._usual_fit = self._usual_conflict = 0.0
         self._audit_due_ns, self._is_in_doubt = 0, False
@@ -87,10 +89,24 @@ class Localizer:
 
         It is checked against the next scans, so a wrong one leads to a search of the whole map.
         """
-        if not all(abs(value) <= FARTHEST_M for value in (x, y, yaw, z or 0.0)):
-            raise InputError(f"the pose x {x}, y {y}, z {z}, yaw {yaw} is not finite")
-        pose, radius_m = level_pose(x, y, z or 0.0, yaw), _OPTIONS.given_radius_m
-        self._window = Window(pose, radius_m, _OPTIONS.given_turn_rad, has_height=z is not None)
+        self._suggest(Window.given(x, y, yaw, z))
+
+    def add_fix(
+        self,
+        stamp_ns: int,
+        latitude: float,
+        longitude: float,
+        altitude: float,
+        covariance: ArrayLike | None = None,
+    ) -> None:
+        """Take the latest GNSS fix. In a map with a datum, a search begins round it.
+
+        The arguments are those of `Mapper.add_fix`.
+        """
+        self._fix = checked_fix(stamp_ns, (latitude, longitude, altitude), covariance, (0, 0, 0))
+
+    def _suggest(self, window: Window) -> None:
+        self._window = window
         # Nav2's commander repeats its pose until there is an answer, so a search goes on.
         if self._track:
             self._start_search()
@@ -111,7 +127,9 @@ class Localizer:
         mount = np.eye(4) if base_from_sensor is None else checked_pose(base_from_sensor)
         given = points if callable(points) else checked_table(points)
         scan = _Scan(estimate, mount, lambda: checked_table(given()) if callable(given) else given)
-        self._move(self._steps.to(estimate, scan.odom_from_base), scan, is_first(estimate))
+        self._move(
+            self._steps.to(estimate, scan.odom_from_base, np.eye(3)), scan, is_first(estimate)
+        )
         if estimate.status is Status.LOST:
             return unplaced(scan.stamp_ns, "the odometry is lost")
         # A first scan is skewed, as no speed is known to deskew it by.
@@ -189,8 +207,8 @@ class Localizer:
         # After a long way by odometry, a pose is too far off for the map to bear it out.
         is_fresh = window and window.radius_m < _OPTIONS.most_bridged_m
         held = round_.consider(track.map_from_odom) if track and is_fresh else None
-        if window and not track and window.radius_m > _OPTIONS.widest_window_m:
-            window = None
+        if not track and (not window or window.radius_m > WIDEST_M):
+            window = self._window_of_fix(scan.stamp_ns)
         found = self._search.advance(round_, scan.stamp_ns, window, may_leave=not track)
         if found:
             self._track, self._usual_fit, self._is_in_doubt = Track(found.map_from_odom), 0.0, False
@@ -198,6 +216,13 @@ class Localizer:
         elif held and round_.refutes(held):
             self._track = None
         return found is not None
+
+    def _window_of_fix(self, stamp_ns: int) -> Window | None:
+        fix, datum = self._fix, self._map.datum
+        if not (fix and datum and abs(stamp_ns - fix.stamp_ns) * 1e-9 < _OPTIONS.oldest_fix_s):
+            return None
+        route_m = self._map.regions(self._scale_m).centres_m
+        return window_of(fix.geodetic, fix.covariance, datum, route_m)
 
     def _round(self, scan: _Scan) -> Round:
         sighting = self._surroundings.sighting(self._up)
@@ -211,13 +236,14 @@ class Localizer:
     def _result(self, scan: _Scan, is_held: bool) -> Localization:
         if not (track := self._track):
             return unplaced(scan.stamp_ns, self._search.reason)
-        pose = track.map_from_odom @ scan.odom_from_base
+        pose, datum = track.map_from_odom @ scan.odom_from_base, self._map.datum
         return Localization(
             stamp_ns=scan.stamp_ns,
             status=LocalizationStatus.LOCALIZED if is_held else LocalizationStatus.OFF_MAP,
             pose=pose,
             pose_covariance=track.covariance(pose, scan.base_from_sensor),
             map_from_odom=track.map_from_odom,
+            geodetic=datum.geodetic(pose[None, :3, 3])[0] if datum else None,
             fit=track.fit,
             reason="" if is_held else "outside the map, or it has changed here: going by odometry",
         )
@@ -230,8 +256,12 @@ def stored_map_of(localizer: Localizer) -> StoredMap:
 
 def start_at(localizer: Localizer, initial_pose: Sequence[float]) -> None:
     """From the parameter: x, y and yaw, or x, y, z and yaw."""
-    x, y, *height, yaw = initial_pose
-    localizer.set_pose(x, y, yaw, *height)
+    localizer._suggest(Window.of_numbers(initial_pose))
+
+
+def note_fixes(localizer: Localizer, fixes: Sequence[Fix]) -> None:
+    """For the package's own use."""
+    localizer._fix = fixes[-1] if fixes else localizer._fix
 
 
 def resume(localizer: Localizer, map_from_base: Array) -> None:

@@ -1,9 +1,11 @@
 """What a path that is given as a map stands for. It loads nothing, so launch files may ask."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from ..common.errors import InputError
-from ..mapping.saved_map import holds_a_map
+from ..mapping.store.saved_map import holds_a_map
+from ..parameters.localization import LocalizationConfig
 
 
 def is_foreign_grid(path: Path) -> bool:
@@ -17,6 +19,20 @@ def existing_map(path: Path) -> Path:
     if is_foreign_grid(path):
         raise InputError(f"{path} is only a 2-D grid: give the mapper's folder, or a PCD or PLY")
     return path.parent if _is_grid(path) else path
+
+
+def map_to_extend(config: LocalizationConfig, warn: Callable[[str], None]) -> Path | None:
+    """For the mapper. The parameter may be meant for another node, so a fault only warns."""
+    if not config.map:
+        return None
+    try:
+        if holds_a_map(folder := existing_map(config.map_path())):
+            return folder
+        fault = f"{folder} is not a mapper's folder"
+    except InputError as error:
+        fault = str(error)
+    warn(f"a new map is begun, as none can be extended: {fault}")
+    return None
 
 
 def _is_grid(path: Path) -> bool:

@@ -22,7 +22,7 @@ class LocalizationStatus(enum.Enum):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Localization:
-    """The base in the map at one time. The three arrays are None if the scan was not placed."""
+    """The base in the map at one time. The arrays are None if the scan was not placed."""
 
     stamp_ns: int
     status: LocalizationStatus
@@ -32,6 +32,8 @@ class Localization:
     """6 x 6, along and about the map's axes."""
     map_from_odom: NDArray[np.float64] | None = None
     """4 x 4: takes the odometry's poses into the map."""
+    geodetic: NDArray[np.float64] | None = None
+    """The base's latitude, longitude and altitude, if the map has a datum."""
     fit: float = 0.0
     """The share of the scan that lies on the map's surfaces, floors and ceilings aside."""
     reason: str = ""

@@ -1,23 +1,19 @@
 """The last few scans, which a search compares with the map."""
 
 import math
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from ..common.rigid import Array
 from ..mapping.geometry import Points
-from ..mapping.place import Place
+from ..mapping.matching.round import Sighting
 from ..mapping.stretch import Moment, Seen, Stretch
 
 _APART_S = 0.25
 _OLDEST_S = 4.5
 _MOST_SCANS, _ENOUGH_POINTS = 12, 120_000
-
-
-class Sighting(NamedTuple):
-    place: Place
-    odom_from_place: Array
+_VIEWS = 4  # each is laid over the map for every pose that is weighed
 
 
 class Surroundings:
@@ -45,4 +41,5 @@ class Surroundings:
         for moment, points in self._scans:
             stretch.add(moment, [Seen(points, np.zeros(len(points), np.float32))])
         built = stretch.build(up)
-        return Sighting(built.place, built.odom_from_keyframe)
+        views = built.place.views[:: -math.ceil(len(built.place.views) / _VIEWS)]
+        return Sighting(replace(built.place, views=views), built.odom_from_keyframe)

@@ -6,11 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..common.rigid import Array, adjoint, invert
-from ..mapping._mapping import first_in_each_voxel
-from ..mapping.drift import Drift
+from ..mapping._mapping import align, first_in_each_voxel
 from ..mapping.geometry import Points, angle_of, lengths
-from ._localization import fit_scan
-from .regions import Region
+from ..mapping.graph.drift import Drift
+from ..mapping.matching.regions import Region
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,7 @@ _OPTIONS = TrackOptions()
 _LEVERS = np.repeat([1.0, 1 / _OPTIONS.lever_m], 3)
 _SCALES = np.outer(_LEVERS, _LEVERS)
 TRACKED_POINTS = 2500  # of a scan, from which the samples are chosen
+_NO_NORMALS: Points = np.empty((0, 3), np.float32)
 _SPREAD = np.arange(TRACKED_POINTS) * (math.sqrt(5) - 1) / 2 % 1
 
 
@@ -69,30 +69,32 @@ class Track:
 
     def correct(self, points: Points, odom_from_sensor: Array, region: Region) -> bool:
         """Whether the scan fits the map. If it does not, the pose stays as it was."""
-        self.fit, surfel_m = 0.0, region.surfel_m
+        self.fit, surfel_m = 0.0, region.place.surfel_m
         if self.sigma_m > _OPTIONS.most_sigma_m:
             return False
         variance = (_OPTIONS.point_sigma_surfels * surfel_m) ** 2
         information = np.linalg.inv(self._covariance)
-        pose, hessian, self.fit = fit_scan(
+        found = align(
             _sample(points, surfel_m),
-            region.surfels,
+            _NO_NORMALS,
+            region.place.surfels,
             invert(region.map_from_region) @ self.map_from_odom @ odom_from_sensor,
-            variance * information,
             surfel_m,
             max(
                 3 * math.sqrt((self._covariance / _SCALES).trace()),
                 _OPTIONS.first_error_surfels * surfel_m,
             ),
             _OPTIONS.error_surfels * surfel_m,
-            region.is_two_sided,
+            region.place.is_two_sided,
+            variance * information,
         )
+        self.fit = found.upright_overlap
         if self.fit < _OPTIONS.least_fit:
             return False
-        supports, axes = np.linalg.eigh(hessian * _SCALES)
+        supports, axes = np.linalg.eigh(found.hessian * _SCALES)
         hessian = axes * np.maximum(supports - _OPTIONS.chance_support, 0) @ axes.T / _SCALES
         self._covariance = np.linalg.inv(information + hessian / variance)
-        self.map_from_odom = region.map_from_region @ pose @ invert(odom_from_sensor)
+        self.map_from_odom = region.map_from_region @ found.pose @ invert(odom_from_sensor)
         return True
 
 

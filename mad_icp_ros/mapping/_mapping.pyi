@@ -1,4 +1,4 @@
-"""The mapper's inner loops. Points are finite, N x 3; cpp_core/mapping describes each function."""
+"""The maps' inner loops. Points are finite, N x 3; cpp_core/mapping describes each function."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,27 +29,38 @@ class SurfelTree:
     def nearest(self, points: _Floats, within_m: float, /) -> NDArray[np.int32]:
         """For each point a surfel's index, or -1."""
 
+class Alignment:
+    pose: _Doubles  # `target_from_source`
+    hessian: _Doubles
+    overlap: float
+    upright_overlap: float
+    rms_m: float
+
 def align(
-    source: SurfelTree,
+    points: _Floats,
+    normals: _Floats,
     target: SurfelTree,
     guess: _Doubles,
-    samples: int,
-    voxel_m: float,
+    surfel_m: float,
     first_error_m: float,
     last_error_m: float,
-    is_two_sided: bool = False,
-) -> tuple[_Doubles, _Doubles, float, float]:
-    """`target_from_source`, the Hessian, the overlap, and the residuals' RMS in metres."""
-
-def propose_poses(
-    source: SurfelTree,
-    target: SurfelTree,
+    is_two_sided: bool,
+    prior: _Doubles,
+    /,
+) -> Alignment: ...
+def correlate(
+    source: _Floats,
+    target: _Floats,
     cell_m: float,
+    reach_cells: int,
     yaw_rad: float,
     yaw_reach_rad: float,
-    proposals: int,
+    near_best: float,
+    most_peaks: int,
     /,
-) -> list[_Doubles]: ...
+) -> _Floats:
+    """Rows of x, y, yaw and score, the best first."""
+
 def find_floor(
     points: _Floats, footprints: _Floats, cell_m: float, steepest_slope: float, /
 ) -> tuple[_Floats, _Floats]:

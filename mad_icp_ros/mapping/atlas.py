@@ -1,4 +1,4 @@
-"""The keyframes of a growing map, with their graph."""
+"""The visit that is being mapped: its keyframes, its graph, and its ties to the earlier map."""
 
 import dataclasses
 import statistics
@@ -9,25 +9,29 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from ..common.rigid import Array, invert
-from .drift import Drift
+from .contents import Contents
 from .floor import lowest_height_m, sensor_height_m
 from .geometry import Z_AXIS, lengths
-from .keyframe import Keyframe, PlacedKeyframe
+from .globe.fix_log import FixLog
+from .graph.drift import Drift
+from .graph.factors import NO_FIXES, Edge, Table
+from .graph.pose_graph import PoseGraph, Routes, odometry_edge
+from .keyframe import LEAST_NOVELTY, SAME_SPOT, Keyframe, PlacedKeyframe
 from .loop_closer import LoopCloser
-from .place import Place, novelty
-from .pose_graph import PoseGraph, Routes
+from .matching.place import Place, novelty
+from .matching.window import Window
 from .stretch import Built, Stretch
+from .visit import NODE, Visit, new_id
+from .visits.earlier_map import EarlierMap
+from .visits.joiner import Hint, Joiner
 
 
 @dataclass(frozen=True)
 class AtlasOptions:
-    # A keyframe is dropped if the map has one within `same_spot` scales, and it adds so little.
-    same_spot: float = 0.5
-    least_novelty: float = 0.15
     neighbours: int = 6
     longest_sure_route: float = 3.0  # in scales: keyframes so tied can judge each other's points
     witnesses: int = 2
-    recent_places: int = 4  # are kept even so, to confirm closures
+    recent_places: int = 4  # are kept even without their keyframes, to confirm closures
     heights_kept: int = 25
 
 
@@ -35,33 +39,55 @@ _OPTIONS = AtlasOptions()
 
 
 class Atlas:
-    def __init__(self, odom_from_origin: Array) -> None:
-        self.graph = PoseGraph()
-        self.odom_from_nodes = [odom_from_origin]
-        self.drifts = [Drift()]
-        self.stamps_ns = [0]
-        self._keyframes: dict[int, Keyframe] = {}
-        self._places: dict[int, Place] = {}
-        self._closer = LoopCloser(self.graph, self._places)
-        self._heights_m: deque[float] = deque(maxlen=_OPTIONS.heights_kept)
+    """It goes on from a visit, which may have no more than its first node."""
+
+    def __init__(self, earlier: Contents, visit: Visit, fixes: FixLog) -> None:
+        self.earlier, self._id, self._fixes = earlier, visit.id, fixes
+        nodes, own = visit.nodes, [edge for edge in visit.edges if not edge.earlier_visit]
+        self.graph = graph = PoseGraph(nodes["pose"].copy(), own)
+        graph.ups = {node: up for node, up in enumerate(nodes["up"]) if up.any()}
+        graph.fixes, graph.odometry_sigmas = [visit.fixes], visit.odometry_sigmas
+        self.odom_from_nodes, self._stamps_ns = list(nodes["odom_pose"]), nodes["stamp_ns"].tolist()
+        self._looseness_m: list[float] = nodes["looseness_m"].tolist()
+        self._drift = Drift(self._looseness_m[-1])  # up to the newest node
+        self._keyframes = dict(visit.keyframes)
+        self._places = {node: Place.of(keyframe) for node, keyframe in self._keyframes.items()}
+        heights_m = (keyframe.sensor_height_m for keyframe in self._keyframes.values())
+        self._heights_m = deque(heights_m, _OPTIONS.heights_kept)
         self._breaks: list[int] = []  # the nodes to which the odometry has only guessed its way
-        self.is_placed = True  # whether measurements tie the newest node to the first
+        self._closer = LoopCloser(graph, self._places, self._looseness_m)
+        self._map = EarlierMap(earlier) if earlier.visits else None
+        self._joiner = self._map and Joiner(self._map, graph, self._places, visit.ties)
+        self._tie_to_earlier()
 
     @property
     def map_from_odom(self) -> Array:
         return np.asarray(self.graph.poses[-1] @ invert(self.odom_from_nodes[-1]))
+
+    @property
+    def has_met_earlier(self) -> bool:
+        return not self._joiner or bool(self._joiner.anchors)
 
     def add(self, stretch: Stretch, mount_height_m: float) -> None:
         built = self._build(stretch, mount_height_m)
         if (height_m := sensor_height_m(built.place, built.keyframe)) is not None:
             self._heights_m.append(height_m)
         node = self._add_node(built)
-        self._closer.close(node, built.moment.drift)
+        self._closer.close(node)
+        if self._joiner:
+            self._joiner.add(node)
+        self._tie_to_earlier()
         self._add_keyframe(node, built.keyframe)
         for old in [old for old in self._places if old not in self._keyframes]:
             if old <= node - _OPTIONS.recent_places:
                 del self._places[old]
-        self.is_placed = not self._breaks or self._closures_join_the_ends()
+
+    def suggest(self, window: Window, odom_from_base: Array) -> None:
+        """Where in the earlier map the base is said to be."""
+        if self._joiner:
+            node_from_base = invert(self.odom_from_nodes[-1]) @ odom_from_base
+            self._joiner.suggest(Hint(window, len(self._stamps_ns) - 1, node_from_base))
+            self._tie_to_earlier()
 
     def note_break(self) -> None:
         """The step to the next node is a guess, so only a closure can place that node."""
@@ -70,23 +96,79 @@ class Atlas:
             self._breaks.append(node)
             self._closer.first_after_loss, self.is_placed = node, False
 
+    def settle(self) -> None:
+        """Do the work that was put off."""
+        self._locate(np.inf)
+        self.graph.settle()
+
     def keyframes(self, unfinished: Stretch, mount_height_m: float) -> list[PlacedKeyframe]:
+        """Those of the earlier map too."""
         poses = self.graph.poses
         placed = [PlacedKeyframe(frame, poses[node]) for node, frame in self._keyframes.items()]
         if len(unfinished):
             built = self._build(unfinished, mount_height_m)
             pose = self.map_from_odom @ built.odom_from_keyframe
             placed.append(PlacedKeyframe(built.keyframe, pose))
-        return placed
+        return self.earlier.keyframes + placed
 
-    def _closures_join_the_ends(self) -> bool:
-        """The breaks cut the route into parts. The last may be joined to the first by others."""
+    def contents(
+        self, unfinished: Stretch, mount_height_m: float, scans: Table, odom_from_given: Array
+    ) -> Contents:
+        """The earlier map with this visit, or beside it. Later scans do not change it."""
+        visit, earlier, datum = self._visit(scans), self.earlier, self.graph.datum
+        if len(unfinished):
+            visit = self._with_node(visit, self._build(unfinished, mount_height_m))
+        if self.is_placed:
+            visit = dataclasses.replace(visit, odom_from_given=odom_from_given)
+        if not (self._map and self._joiner):
+            return Contents((visit,), datum, earlier.apart)
+        if not visit.keyframes:
+            return earlier
+        if not self._joiner.is_proven:
+            return dataclasses.replace(earlier, apart=(*earlier.apart, Contents((visit,), datum)))
+        ties = map(self._map.tie_of, self._joiner.anchors.values())
+        visit = dataclasses.replace(visit, edges=[*visit.edges, *ties], is_pending=True)
+        datum = datum if len(visit.fixes) else earlier.datum
+        return Contents((*earlier.visits, visit), datum, earlier.apart)
+
+    def _visit(self, scans: Table) -> Visit:
+        graph, nodes = self.graph, np.zeros(len(self._stamps_ns), NODE)
+        nodes["stamp_ns"], nodes["looseness_m"] = self._stamps_ns, self._looseness_m
+        nodes["odom_pose"], nodes["pose"] = self.odom_from_nodes, graph.poses
+        for node, up in graph.ups.items():
+            nodes["up"][node] = up
+        fixes = np.concatenate([*graph.fixes, self._fixes.factors(self._last_nodes(), np.inf)])
+        keyframes = dict(self._keyframes)
+        return Visit(self._id, nodes, scans, graph.edges, keyframes, fixes, graph.odometry_sigmas)
+
+    def _with_node(self, visit: Visit, built: Built) -> Visit:
+        """With one more, which only the odometry holds."""
+        moment, odom_pose, edge = built.moment, built.odom_from_keyframe, self._step_to(built)
+        poses = odom_pose, self.map_from_odom @ odom_pose
+        node = np.array([(moment.stamp_ns, moment.drift.looseness_m, *poses, np.zeros(3))], NODE)
+        return dataclasses.replace(
+            visit,
+            id=self._id_with(built),
+            nodes=np.concatenate([visit.nodes, node]),
+            edges=[*visit.edges, edge],
+            keyframes={**visit.keyframes, edge.later: built.keyframe},
+        )
+
+    def _tie_to_earlier(self) -> None:
+        """And find out whether measurements tie the newest node to the map's frame."""
+        anchors = self._joiner.anchors if self._joiner else {}
+        self.graph.anchor(anchors, self._map.fixes if self._map else NO_FIXES)
+        in_frame = list(anchors) if self._joiner else [0]
+        self.is_placed = bool(in_frame) and (not self._breaks or self._joins_the_end(in_frame))
+
+    def _joins_the_end(self, nodes: list[int]) -> bool:
+        """The breaks cut the route into parts. The last may be joined to that of one of these."""
         ends = np.array([edge[:2] for edge in self.graph.closures()], int).reshape(-1, 2)
         earlier, later = np.searchsorted(self._breaks, ends.T, side="right")
         is_joined = np.zeros((len(self._breaks) + 1,) * 2, bool)
         is_joined[earlier, later] = True
         labels = connected_components(is_joined, directed=False)[1]
-        return bool(labels[0] == labels[-1])
+        return bool(labels[-1] in labels[np.searchsorted(self._breaks, nodes, side="right")])
 
     def _build(self, stretch: Stretch, mount_height_m: float) -> Built:
         built = stretch.build(self.odom_from_nodes[-1][:3, :3] @ Z_AXIS)
@@ -99,18 +181,37 @@ class Atlas:
         keyframe = dataclasses.replace(built.keyframe, sensor_height_m=height_m)
         return built._replace(keyframe=keyframe)
 
-    def _add_node(self, built: Built) -> int:
-        moment, keyframe_from_odom = built.moment, invert(built.odom_from_keyframe)
-        drift = (moment.drift - self.drifts[-1]).turned(keyframe_from_odom[:3, :3])
+    def _id_with(self, built: Built) -> str:
+        return self._id or new_id(self.earlier.all_visits, built.moment.stamp_ns, built.keyframe)
+
+    def _step_to(self, built: Built) -> Edge:
+        drift = (built.moment.drift - self._drift).turned(built.odom_from_keyframe[:3, :3].T)
         step = invert(self.odom_from_nodes[-1]) @ built.odom_from_keyframe
-        node = self.graph.extend(step, drift, built.place.scale_m)
+        return odometry_edge(len(self._stamps_ns), step, drift, built.place.scale_m)
+
+    def _add_node(self, built: Built) -> int:
+        moment, edge = built.moment, self._step_to(built)
+        self.graph.extend(edge)
+        self._id, self._drift, self._places[edge.later] = (
+            self._id_with(built),
+            moment.drift,
+            built.place,
+        )
         self.odom_from_nodes.append(built.odom_from_keyframe)
-        self.drifts.append(moment.drift)
-        self.stamps_ns.append(moment.stamp_ns)
-        self._places[node] = built.place
+        self._stamps_ns.append(moment.stamp_ns)
+        self._looseness_m.append(moment.drift.looseness_m)
         if moment.up is not None:
-            self.graph.hold_upright(node, keyframe_from_odom[:3, :3] @ moment.up)
-        return node
+            self.graph.hold_upright(edge.later, built.odom_from_keyframe[:3, :3].T @ moment.up)
+        self._locate(moment.drift.looseness_m)
+        return edge.later
+
+    def _locate(self, up_to_m: float) -> None:
+        self.graph.locate(self._fixes.factors(self._last_nodes(), up_to_m))
+        self._fixes.forget(up_to_m)
+
+    def _last_nodes(self) -> list[tuple[int, Array, float]]:
+        numbers = range(len(self._stamps_ns))[-2:]
+        return [(node, self.odom_from_nodes[node], self._looseness_m[node]) for node in numbers]
 
     def _add_keyframe(self, node: int, keyframe: Keyframe) -> None:
         """Lets it and its neighbours take out what has moved, and keeps it if it is new ground."""
@@ -118,9 +219,8 @@ class Atlas:
         apart_m = lengths(poses[kept, :3, 3] - poses[node, :3, 3])
         near = kept[np.argsort(apart_m)[: _OPTIONS.neighbours]].tolist()
         old_from_new = {old: invert(poses[old]) @ poses[node] for old in near}
-        is_new = not (apart_m < _OPTIONS.same_spot * place.scale_m).any() or (
-            novelty(place, [(self._places[old], old_from_new[old]) for old in near])
-            > _OPTIONS.least_novelty
+        is_new = not (apart_m < SAME_SPOT * place.scale_m).any() or (
+            novelty(place, [(self._places[old], old_from_new[old]) for old in near]) > LEAST_NOVELTY
         )
         routes_m = Routes(self.graph, node).looseness_m
         tied = [old for old in near if routes_m[old] < _OPTIONS.longest_sure_route * place.scale_m]

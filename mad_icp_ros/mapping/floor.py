@@ -4,7 +4,7 @@ import numpy as np
 
 from .geometry import lengths
 from .keyframe import Keyframe
-from .place import Place
+from .matching.place import Place
 
 _NEAREST_SURFELS, _FEWEST_SURFELS = 300, 15
 _LEVEL_COSINE = 0.95

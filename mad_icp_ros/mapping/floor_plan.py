@@ -30,6 +30,7 @@ class FloorPlan(NamedTuple):
     """In the keyframe's frame. All points lie on the floor, so a tilt does not smear a wall."""
 
     obstacles: Points
+    new_obstacles: Points  # those that stand where an earlier visit saw open floor
     footprints: Points  # under the sensor's origins
     ray_ends: Points
     ray_starts: NDArray[np.uint8]  # indices of footprints
@@ -58,7 +59,7 @@ def floor_plan(keyframe: Keyframe, config: MappingConfig) -> FloorPlan:
     is_floor = np.abs(heights_m - sure_m) < _OPTIONS.floor_thickness_m
     points[:, 2] = floor_m
 
-    obstacles = points[is_obstacle]
+    obstacles, is_new = points[is_obstacle], is_obstacle & (keyframe.changes[near] > 0)
     obstacles = obstacles[first_in_each_voxel(obstacles, config.grid_resolution / 2)]
     # A ray counts until it leaves the band.
     rise_m = heights_m - keyframe.origins[starts, 2]
@@ -68,8 +69,9 @@ def floor_plan(keyframe: Keyframe, config: MappingConfig) -> FloorPlan:
     longest = _longest_of_each_bearing(ways, starts)
     ends = footprints[starts[longest]] + ways[longest]
     open_cells = _open_cells(points[is_floor], obstacles, cell_m)
+    rays = ends, starts[longest]
     return FloorPlan(
-        obstacles, footprints, ends, starts[longest], open_cells, cell_m, keyframe.voxel_m
+        obstacles, points[is_new], footprints, *rays, open_cells, cell_m, keyframe.voxel_m
     )
 
 

@@ -2,27 +2,35 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from ..common.rigid import Array
 from ..estimation.estimate import Status
 from ..parameters.mapping import MappingConfig
-from .contents import Contents
+from ..sensors.gnss import Fix
+from . import mapper as mapping
+from .contents import Contents, quietly
 from .feed import Feed, Views
+from .globe.datum import Datum
 from .losses import LossWatch
-from .mapper import Mapper, add_views, break_route, is_placed, keyframes_of, search_now
+from .mapper import Mapper
+from .matching.window import Window
 from .occupancy import Grid, GridBuilder
-from .site_map import contents_of
+from .site_map import Map, contents_of
 
 _MOST_WAITING_SCANS = 100  # beyond them only the poses wait, and not the points
 # A robot without a place stands still, and would never finish the keyframe that could find it.
-# So a keyframe is cut short at these times after a loss. More of them, all from one spot, would
-# pass for the run of matches that the loop closer asks for where it is in doubt.
+# So a keyframe is cut short at these times after a loss, a start or a given pose. More of them,
+# all from one spot, would pass for the run of matches that is asked for in a doubtful place.
 _SEARCHES_AFTER_NS = 1_100_000_000, 5_000_000_000
 _ADRIFT = (
     "the odometry was lost, and the place has not been found again; "
     "if that lasts, drive the robot by hand to a distinct place that it has mapped"
+)
+_NOT_MET = (
+    "the robot has not been found in the earlier map; "
+    "give an initial pose, or drive it by hand through a distinct part of that map"
 )
 
 
@@ -35,12 +43,17 @@ class _Scan(NamedTuple):
     feed: Feed
     views: Views
     losses: int  # so far, of those that the odometry could not heal
+    fixes: Sequence[Fix]
+    window: Window | None  # where the user says that the base is
 
 
 class LiveMapper:
-    def __init__(self, config: MappingConfig, warn: Callable[[str], None]) -> None:
+    def __init__(
+        self, config: MappingConfig, warn: Callable[[str], None], site: Map | None = None
+    ) -> None:
         self.scans = 0
-        self._mapper, self._grids, self._warn = Mapper(), GridBuilder(config), warn
+        self._mapper, self._grids, self._warn = Mapper(site), GridBuilder(config), warn
+        self._window: Window | None = None
         self._waiting: deque[_Scan] = deque()
         self._arrived = threading.Event()
         self._mapping, self._drawing = threading.Lock(), threading.Lock()
@@ -57,13 +70,22 @@ class LiveMapper:
             return Placement(None, "the odometry is lost")
         return placement if losses == self._losses else Placement(None, _ADRIFT)
 
-    def put(self, feed: Feed, views: Views) -> None:
+    def datum(self) -> tuple[Datum, Array] | None:
+        """With positions along the route. It takes no lock, as neither is changed in place."""
+        return mapping.datum_of(self._mapper)
+
+    def suggest(self, window: Window) -> None:
+        """Where in the earlier map the base is at the next scan."""
+        self._window = window
+
+    def put(self, feed: Feed, views: Views, fixes: Sequence[Fix] = ()) -> None:
         if len(self._waiting) >= _MOST_WAITING_SCANS:
             self._warn("the mapper cannot keep up, and leaves out scans")
             views = ()
         self._is_lost = feed.estimate.status is Status.LOST
         self._losses += self._loss_watch.is_unhealed_at(feed)
-        self._waiting.append(_Scan(feed, views, self._losses))
+        self._waiting.append(_Scan(feed, views, self._losses, fixes, self._window))
+        self._window = None
         self._arrived.set()
 
     def work(self, patience_s: float) -> None:
@@ -79,7 +101,9 @@ class LiveMapper:
         with self._mapping:
             for _ in range(len(self._waiting)):
                 self._take_one()
-            return contents_of(self._mapper.finish() if is_final else self._mapper.map())
+            if is_final:
+                return mapping.finish(self._mapper, quietly, free=False)
+            return contents_of(self._mapper.map())
 
     def grid_of(self, contents: Contents) -> Grid:
         with self._drawing:
@@ -88,7 +112,8 @@ class LiveMapper:
     def new_grid(self) -> Grid | None:
         """None if the map is as it was at the last call, or its newest part has no place yet."""
         with self._mapping:
-            keyframes = keyframes_of(self._mapper) if is_placed(self._mapper) else []
+            is_adrift = mapping.has_met_earlier(self._mapper) and not self._mapper.is_placed
+            keyframes = [] if is_adrift else mapping.keyframes_of(self._mapper)
         state = [(len(each.origins), pose.tobytes()) for each, pose in keyframes]
         if not keyframes or state == self._drawn:
             return None
@@ -99,15 +124,20 @@ class LiveMapper:
     def _take_one(self) -> None:
         if not self._waiting:
             return
-        (feed, views, losses), mapper = self._waiting.popleft(), self._mapper
+        (feed, views, losses, fixes, window), mapper = self._waiting.popleft(), self._mapper
         stamp_ns = feed.estimate.stamp_ns
-        if losses != self._placement[0]:
-            break_route(mapper)
+        if is_broken := losses != self._placement[0]:
+            mapping.break_route(mapper)
+        if window:
+            mapping.suggest(mapper, window)
+        if is_broken or window or not (self.scans or mapper.is_placed):
             self._searches_due_ns = [stamp_ns + wait_ns for wait_ns in _SEARCHES_AFTER_NS]
-        add_views(mapper, feed, lambda: views)
-        if not is_placed(mapper) and any(stamp_ns >= due for due in self._searches_due_ns):
-            search_now(mapper)
+        mapping.add_fixes(mapper, fixes)
+        mapping.add_views(mapper, feed, lambda: views)
+        if not mapper.is_placed and any(stamp_ns >= due for due in self._searches_due_ns):
+            mapping.search_now(mapper)
             del self._searches_due_ns[0]
-        found = Placement(mapper.map_from_odom) if is_placed(mapper) else Placement(None, _ADRIFT)
+        doubt = _ADRIFT if mapping.has_met_earlier(mapper) else _NOT_MET
+        found = Placement(mapper.map_from_odom) if mapper.is_placed else Placement(None, doubt)
         self._placement = losses, found
         self.scans += 1

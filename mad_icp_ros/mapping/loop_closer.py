@@ -1,17 +1,21 @@
 """Decides whether the newest keyframe is at a place that the map already has."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..common.rigid import Array, invert
-from .drift import LARGEST_TRACKED_TURN_RAD, Drift, Leeway
 from .geometry import angle_of, lengths
-from .place import Match, Place, contradiction, is_same_pose, rough_pose, search, symmetries, verify
-from .pose_graph import Edge, PoseGraph, Routes
+from .graph.drift import LARGEST_TRACKED_TURN_RAD, Drift, Leeway, search_radius_m
+from .graph.factors import Edge, Kind
+from .graph.pose_graph import PoseGraph, Routes
+from .matching.candidates import guesses, rough_pose
+from .matching.match import clear_winner
+from .matching.pair import Pair, contradiction, symmetries
+from .matching.place import Place, is_same_pose
 
 
 @dataclass(frozen=True)
@@ -21,10 +25,6 @@ class ClosureOptions:
     longest_local_route: float = 4.0  # over which the prediction needs no search
     longest_refuting_route: float = 2.0  # and is sure enough to speak against a match
     farthest_partner: float = 1.0
-    # Places are recognised within this share of the route between them, as far as the next two go.
-    search_share: float = 0.5
-    search_m: float = 30.0
-    long_search_share: float = 0.1
     recognised: int = 3
     longest_bridge: int = 2  # in nodes: over a loss, no earlier one could confirm the match
     rivals: int = 16
@@ -35,32 +35,31 @@ class ClosureOptions:
     # Indoors, a larger correction of the height leads to another storey.
     indoor_scale_m: float = 12.0
     half_storey_m: float = 1.4
-    rival_conflict_ratio: float = 2.0
-    rival_conflict_margin: float = 0.01
-    rival_evidence_ratio: float = 3.0
+    shortest_loop_nodes: int = 4  # a closure between nearer ones only bridges a weak stretch
     proven_chain: int = 6  # a shorter one falls if the keyframe before or after it contradicts it
-    # Traffic can cause the first, but that only delays a closure.
+    # Traffic can cause so much conflict too. A true closure then only comes later.
     refuting_conflict: float = 0.08
     withdrawing_conflict: float = 0.2  # summed over the keyframes since the last closure
 
 
 _OPTIONS = ClosureOptions()
-_Chain = list[tuple[int, int, Match]]  # a node, an earlier one and their match; the newest first
+_Chain = list[tuple[int, int, Pair]]  # a node, an earlier one and their match; the newest first
 
 
 class LoopCloser:
     """`places` has those nodes whose keyframes are in the map, and the latest few."""
 
-    def __init__(self, graph: PoseGraph, places: Mapping[int, Place]) -> None:
+    def __init__(
+        self, graph: PoseGraph, places: Mapping[int, Place], route_m: Sequence[float]
+    ) -> None:
         self._graph, self._places = graph, places
-        self._route_m = [0.0]  # the odometry's looseness up to each node
+        self._route_m = route_m  # the odometry's looseness up to each node
         self._unproven: list[Edge] = []  # the closures of the last correction, while they are few
         self._doubt = 0.0  # the conflict that they have led into
         self.first_after_loss = 0  # a node from which on any earlier one may be the same place
 
-    def close(self, node: int, drift: Drift) -> None:
+    def close(self, node: int) -> None:
         """Add the closures of the newest node to the graph, with those that confirm them."""
-        self._route_m.append(drift.looseness_m)
         chain = self._followed(node) or self._found(node)
         edges = [_edge(old, new, match) for new, old, match in chain if match.fixes_the_pose]
         if not edges:
@@ -100,34 +99,34 @@ class LoopCloser:
         targets = list(dict.fromkeys(first + recognised[: _OPTIONS.recognised]))
         tried: list[Array] = []
         chains = self._chains(node, targets, routes, tried)
-        winner = _clear_winner(chains)
+        winner = _winner_of(chains)
         if not (winner and self._is_distinctive(winner)):
             return []
         if not self._is_expected(*winner[0]):  # rare, and worth a wider search for rivals
             if not self._is_credible(winner, routes.leeway_from(winner[0][1])):
                 return []
             others = [old for old in recognised[: _OPTIONS.rivals] if old not in targets]
-            if _clear_winner(chains + self._chains(node, others, routes, tried)) is not winner:
+            if _winner_of(chains + self._chains(node, others, routes, tried)) is not winner:
                 return []
         return winner
 
     def _is_credible(self, chain: _Chain, leeway: Leeway) -> bool:
         """For a correction that the last closure did not predict."""
         node, _, match = chain[0]
-        pose = match.target_from_source
+        pose = match.region_from_place
         is_indoors = self._places[node].scale_m < _OPTIONS.indoor_scale_m
         if is_indoors and abs(pose[2, 3] - leeway.climb_m) > _OPTIONS.half_storey_m:
             return False
         # A twin corridor differs only where it ends, so no part of a leap may be in conflict.
-        conflict = max(link.conflict for _, _, link in chain)
+        conflict = max(link.mutual_conflict for _, _, link in chain)
         return leeway.if_tracked().allows(pose) or conflict <= _OPTIONS.most_leap_conflict
 
     def _predicted(self, node: int, target: int) -> Array:
         return np.asarray(invert(self._graph.poses[target]) @ self._graph.poses[node])
 
-    def _is_expected(self, node: int, target: int, match: Match) -> bool:
+    def _is_expected(self, node: int, target: int, match: Pair) -> bool:
         predicted = self._predicted(node, target)
-        return is_same_pose(self._places[node], match.target_from_source, predicted)
+        return is_same_pose(self._places[node], match.region_from_place, predicted)
 
     def _is_distinctive(self, chain: _Chain) -> bool:
         """One unique place will do, unless the heading was lost.
@@ -135,7 +134,7 @@ class LoopCloser:
         A building that repeats itself along a corridor is apt to do so at its other corners too.
         """
         node, target, match = chain[0]
-        turn_rad = angle_of(invert(self._predicted(node, target)) @ match.target_from_source)
+        turn_rad = angle_of(invert(self._predicted(node, target)) @ match.region_from_place)
         if turn_rad < LARGEST_TRACKED_TURN_RAD:
             firm = [
                 link for link in chain[: _OPTIONS.tried_for_uniqueness] if link[2].fixes_the_pose
@@ -145,11 +144,11 @@ class LoopCloser:
             self._is_unique(*link) for link in chain
         )
 
-    def _is_unique(self, node: int, target: int, match: Match) -> bool:
+    def _is_unique(self, node: int, target: int, match: Pair) -> bool:
         """Whether no other possible pose would look the same, be it on the map or beyond it."""
         leeway = Routes(self._graph, node).leeway_from(target)
         return not any(
-            leeway.allows(match.target_from_source @ symmetry)
+            leeway.allows(match.region_from_place @ symmetry)
             for symmetry in symmetries(self._places[node], 2 * leeway.drift.most_turn_rad)
         )
 
@@ -171,11 +170,7 @@ class LoopCloser:
     def _recognised(self, node: int, routes: Routes) -> list[int]:
         """Of the places that the drift could have hidden, those that look most alike first."""
         place, earlier, poses = self._places[node], self._earlier(node), self._graph.poses
-        loose_m = routes.looseness_m[earlier]
-        window_m = np.minimum(
-            _OPTIONS.search_share * loose_m,
-            _OPTIONS.search_m + _OPTIONS.long_search_share * loose_m,
-        )
+        window_m = search_radius_m(routes.looseness_m[earlier])
         apart_m = lengths(poses[earlier, :3, 3] - poses[node, :3, 3])
         within = earlier[apart_m < window_m + _OPTIONS.farthest_partner * place.scale_m].tolist()
         within.sort(key=lambda old: -float(self._places[old].descriptor @ place.descriptor))
@@ -191,10 +186,10 @@ class LoopCloser:
         place, poses, found = self._places[node], self._graph.poses, []
         for target in targets:
             other, leeway = self._places[target], routes.leeway_from(target)
-            guesses = search(place, other, leeway.predicted, leeway.drift.most_turn_rad)
+            starts = guesses(place, other, leeway.predicted, leeway.drift.most_turn_rad)
             if math.hypot(*leeway.predicted[:3, 3]) < _OPTIONS.farthest_partner * place.scale_m:
-                guesses.insert(0, leeway.predicted)
-            for guess in guesses:
+                starts.insert(0, leeway.predicted)
+            for guess in starts:
                 rough = rough_pose(place, other, guess)
                 if rough is None or any(
                     is_same_pose(place, poses[target] @ rough, p) for p in tried
@@ -202,18 +197,16 @@ class LoopCloser:
                     continue
                 if not leeway.allows(rough):
                     continue
-                match = verify(place, other, rough)
+                match = Pair(place, other, rough)
                 if match.fits:
                     found.append(self._traced_back(node, target, match))
-                    tried.append(poses[target] @ match.target_from_source)
+                    tried.append(poses[target] @ match.region_from_place)
         return [chain for chain in found if chain]
 
-    def _match(self, node: int, target: int, guess: Array) -> Match | None:
-        pair = self._places[node], self._places[target]
-        rough = rough_pose(*pair, guess)
-        return match if rough is not None and (match := verify(*pair, rough)).fits else None
+    def _match(self, node: int, target: int, guess: Array) -> Pair | None:
+        return Pair.near(self._places[node], self._places[target], guess)
 
-    def _traced_back(self, node: int, target: int, match: Match) -> _Chain:
+    def _traced_back(self, node: int, target: int, match: Pair) -> _Chain:
         """The match and those of the nodes before it; or nothing, if it is a look-alike.
 
         Two like aisles or storeys also match where the route has only just passed from one to the
@@ -222,7 +215,7 @@ class LoopCloser:
         poses, chain, misses = self._graph.poses, [(node, target, match)], 0
         for earlier in reversed([other for other in self._places if other < node]):
             later, target, match = chain[-1]
-            pose = poses[target] @ match.target_from_source @ self._predicted(earlier, later)
+            pose = poses[target] @ match.region_from_place @ self._predicted(earlier, later)
             partner = self._nearest(earlier, pose)
             guess = invert(poses[partner or 0]) @ pose
             found = partner and self._match(earlier, partner, guess)
@@ -233,7 +226,7 @@ class LoopCloser:
                     break
                 continue
             leeway = Routes(self._graph, earlier).leeway_from(partner)
-            if not leeway.allows(found.target_from_source):
+            if not leeway.allows(found.region_from_place):
                 return []
             chain.append((earlier, partner, found))
             misses = 0
@@ -257,33 +250,12 @@ class LoopCloser:
         return float(Routes(self._graph, node).looseness_m[other] / self._places[node].scale_m)
 
 
-def _clear_winner(chains: list[_Chain]) -> _Chain:
-    """The chain that beats every other, if there is one."""
-    winners = (one for one in chains if all(one is other or _beats(one, other) for other in chains))
-    return next(winners, [])
+def _winner_of(chains: list[_Chain]) -> _Chain:
+    heads = [chain[0][2] for chain in chains]
+    return chains[heads.index(best)] if (best := clear_winner(heads, heads)) else []
 
 
-def _beats(one: _Chain, other: _Chain) -> bool:
-    """By far less conflict or by far more evidence, unless the other wins by the other measure."""
-    return any(_leads(one, other)) and not any(_leads(other, one))
-
-
-def _leads(one: _Chain, other: _Chain) -> tuple[bool, bool]:
-    bound = _OPTIONS.rival_conflict_ratio * _conflict(one) + _OPTIONS.rival_conflict_margin
-    ratio = _OPTIONS.rival_evidence_ratio
-    return _conflict(other) >= bound, _evidence(one) >= ratio * _evidence(other)
-
-
-def _evidence(chain: _Chain) -> float:
-    """Squared, as a small overlap is easily had by chance."""
-    return sum(match.overlap**2 for _, _, match in chain)
-
-
-def _conflict(chain: _Chain) -> float:
-    return chain[0][2].conflict
-
-
-def _edge(earlier: int, later: int, match: Match) -> Edge:
-    pose = match.target_from_source
-    drift = Drift(math.hypot(*pose[:3, 3]))
-    return Edge(earlier, later, pose, match.information, drift, is_closure=True)
+def _edge(earlier: int, later: int, match: Pair) -> Edge:
+    pose = match.region_from_place
+    kind = Kind.CLOSURE if later - earlier >= _OPTIONS.shortest_loop_nodes else Kind.BRIDGE
+    return Edge(earlier, later, pose, match.information, Drift(math.hypot(*pose[:3, 3])), kind)

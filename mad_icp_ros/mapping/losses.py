@@ -1,8 +1,8 @@
 """Tells a loss of the odometry that its old local map has healed from one that it has not."""
 
 from ..estimation.estimate import Status, is_first
-from .drift import is_gap
 from .feed import Feed
+from .graph.drift import is_gap
 
 
 class LossWatch:

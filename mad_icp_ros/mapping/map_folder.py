@@ -10,7 +10,7 @@ from .cloud_file import write_cloud
 from .contents import Contents, Progress, quietly
 from .map_parameters import PARAMETERS_FILE, write_parameters
 from .occupancy import GRID_FILE, GRID_IMAGE, Grid, write_grid
-from .saved_map import CHECKPOINT, KEYFRAMES, holds_a_map, is_of_a_map, write_saved_map
+from .store.saved_map import CHECKPOINT, KEYFRAMES, holds_a_map, is_of_a_map, write_saved_map
 
 SAVE_PERIOD_S = 20.0  # of the keyframes, so that a crash loses less than a minute
 CLOUD_FILE, PLY_FILE = "map.pcd", "map.ply"

@@ -11,7 +11,7 @@ from ..common.text import read_text
 from ..parameters.settings import Settings, load_settings
 from .grid_yaml import read_grid_yaml
 from .occupancy import GRID_FILE
-from .saved_map import store_of
+from .store.saved_map import store_of
 
 PARAMETERS_FILE = "map_parameters.json"
 GRID_PARAMETERS = {"grid_resolution", "grid_min_height", "grid_max_height"}

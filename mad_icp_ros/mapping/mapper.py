@@ -1,6 +1,8 @@
 """The mapper as programs use it."""
 
-from collections.abc import Callable
+import dataclasses
+import math
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -9,34 +11,40 @@ from ..common.arrays import as_numbers, for_core, frozen
 from ..common.errors import InputError
 from ..common.rigid import Array, invert
 from ..estimation.estimate import Estimate, Status, is_first
+from ..sensors.gnss import Fix
 from .atlas import Atlas
-from .contents import Contents
-from .drift import Drift, is_gap
+from .contents import Contents, Progress, quietly
 from .feed import Feed, Views
 from .geometry import Points, lengths
+from .globe.datum import Datum
+from .globe.fix_log import FixLog, checked_fix
+from .graph.drift import Drift, is_gap
+from .graph.steps import Steps
 from .keyframe import PlacedKeyframe
+from .matching.window import Window
 from .route import Route
-from .site_map import Map
+from .site_map import Map, contents_of, with_contents
 from .stretch import Moment, Seen, Stretch
+from .visit import Visit
+from .visits.merge import finished, lasting
 
 _AT_SENSOR: Points = np.zeros(3, np.float32)
 _RANGE_LIMITS_M = (1e-3, 600.0)
-_SHORTEST_LOOP_NODES = 4  # a closure between nearer ones only bridges a weak stretch
-_RESTART_S = 3.0  # the unseen motion that is allowed for when the odometry starts anew
+_SAME_ODOMETRY_M = 0.3  # from where its speed leads: an odometry that is further off is another
 
 
 class Mapper:
     """Builds a map that closes its loops, from the output of the odometry."""
 
-    def __init__(self) -> None:
-        self._atlas = Atlas(np.eye(4))
-        self._route, self._stretch, self._drift = Route(), Stretch(), Drift()
-        self._last: tuple[int, Array] | None = None
-        # "odom" in here is a frame that goes on smoothly when the caller's is reset.
-        self._odom_from_given = np.eye(4)
-        self._velocity: Array = np.zeros(3)
-        self._mount_height_m = 0.0
-        self._is_level = False
+    def __init__(self, site: Map | None = None) -> None:
+        """With a `site`, the scans are a further visit to that map, and are given in its frame."""
+        self._site, self._fixes = site or Map(Contents()), FixLog()
+        self._window: Window | None = None
+        self._stretch, self._mount_height_m, self._is_level = Stretch(), 0.0, False
+        self._has_begun = False
+        self._last_pose: Array
+        self._odom_from_given: Array
+        self._go_on_with(Contents(), Visit.begun(0))
 
     def add(
         self,
@@ -60,8 +68,35 @@ class Mapper:
 
         self._add(estimate, views, mount)
 
+    def add_fix(
+        self,
+        stamp_ns: int,
+        latitude: float,
+        longitude: float,
+        altitude: float,
+        covariance: ArrayLike | None = None,
+        antenna: ArrayLike = (0.0, 0.0, 0.0),
+    ) -> None:
+        """Take a GNSS fix, before the scans of its time or soon after them.
+
+        It is in degrees, and in metres above the WGS 84 ellipsoid. `covariance` is 3 x 3, in east,
+        north and up. `antenna` is its place in the estimates' frame. A bad one raises `ValueError`.
+        """
+        self._fixes.add(checked_fix(stamp_ns, (latitude, longitude, altitude), covariance, antenna))
+
+    def set_pose(self, x: float, y: float, yaw: float, z: float | None = None) -> None:
+        """Say where the base is now in the earlier map, to within 2 m and 30 degrees."""
+        self._window = Window.given(x, y, yaw, z)
+
     def _add(self, estimate: Estimate, views: Callable[[], Views], mount: Array) -> None:
-        odom_from_base, is_continuous = self._follow(estimate, checked_pose(estimate.pose))
+        given_from_base = checked_pose(estimate.pose)
+        if not self._has_begun:
+            self._begin(estimate, given_from_base)
+        odom_from_base, is_continuous = self._follow(estimate, given_from_base)
+        self._fixes.follow(self._route, estimate.stamp_ns)
+        if self._window:
+            self._atlas.suggest(self._window, odom_from_base)
+            self._window = None
         up = self._up_in_odom(estimate, odom_from_base)
         moment = Moment(estimate.stamp_ns, odom_from_base @ mount, self._drift, up)
         self._mount_height_m = float(mount[2, 3])
@@ -81,23 +116,47 @@ class Mapper:
         """4 x 4: takes the odometry's latest poses into the map. It jumps when a loop closes."""
         return frozen(self._atlas.map_from_odom @ self._odom_from_given)
 
-    def finish(self) -> Map:
-        """The map, once the last scans have had their chance to close a loop."""
-        self._end_stretch()
-        self._atlas.graph.settle()
-        return self.map()
+    @property
+    def is_placed(self) -> bool:
+        """Whether `map_from_odom` holds. On a further visit, it does once that has met the map."""
+        return self._atlas.is_placed if self._has_begun else not contents_of(self._site).visits
+
+    def finish(self, free_earlier: bool = False) -> Map:
+        """The map, once the last scans have had their chance to close a loop, and have updated it.
+
+        Earlier visits keep their poses, unless they are freed to fit this one better.
+        """
+        return with_contents(self._site, finish(self, quietly, free=free_earlier))
 
     def map(self) -> Map:
         """The map so far. Later scans do not change it, so another thread may save it."""
-        atlas = self._atlas
-        corrections = atlas.graph.poses @ np.linalg.inv(atlas.odom_from_nodes)
-        trajectory = self._route.corrected([d.looseness_m for d in atlas.drifts], corrections)
-        closures = [
-            (atlas.stamps_ns[edge.earlier], atlas.stamps_ns[edge.later])
-            for edge in atlas.graph.closures()
-            if edge.later - edge.earlier >= _SHORTEST_LOOP_NODES
-        ]
-        return Map(Contents(keyframes_of(self), *trajectory, closures))
+        if not self._has_begun:
+            return self._site
+        known = self._mount_height_m, self._route.scans(), self._odom_from_given
+        return with_contents(self._site, self._atlas.contents(self._stretch, *known))
+
+    def _begin(self, estimate: Estimate, given_from_base: Array) -> None:
+        """The map's last visit goes on, if this is still the odometry that made it."""
+        self._has_begun, earlier = True, lasting(contents_of(self._site))
+        if not _goes_on(earlier, estimate, given_from_base):
+            self._go_on_with(finished(earlier), Visit.begun(estimate.stamp_ns))
+            self._odom_from_given = invert(given_from_base)
+            return
+        *others, last = earlier.visits
+        datum = earlier.datum if any(len(visit.fixes) for visit in others) else None
+        self._go_on_with(dataclasses.replace(earlier, visits=tuple(others), datum=datum), last)
+        self._atlas.graph.datum, self._is_level = earlier.datum, bool(last.nodes["up"].any())
+        stamp_ns, looseness_m, odom_from_base = last.scans[-1].tolist()
+        self._drift, self._last_pose = Drift(looseness_m), odom_from_base
+        self._steps = Steps((stamp_ns, invert(self._odom_from_given) @ odom_from_base))
+
+    def _go_on_with(self, earlier: Contents, visit: Visit) -> None:
+        self._atlas, self._route = Atlas(earlier, visit, self._fixes), Route(visit.scans)
+        self._steps, self._drift = Steps(), Drift()
+        self._last_pose = np.eye(4)
+        # "odom" in here is a frame that goes on smoothly when the caller's is reset.
+        given = visit.odom_from_given
+        self._odom_from_given = np.eye(4) if given is None else given
 
     def _end_stretch(self) -> None:
         stretch, self._stretch = self._stretch, Stretch()
@@ -106,28 +165,15 @@ class Mapper:
 
     def _follow(self, estimate: Estimate, given_from_base: Array) -> tuple[Array, bool]:
         """Extend the route. Gives the pose, and whether the step to it was measured."""
-        if self._last is None:
-            self._odom_from_given = invert(given_from_base)
-        last_ns, last_pose = self._last or (estimate.stamp_ns, np.eye(4))
-        seconds = max(estimate.stamp_ns - last_ns, 0) * 1e-9
-        is_restart = self._last is not None and is_first(estimate)
-        if is_restart:
-            self._odom_from_given = last_pose @ invert(given_from_base)
-        pose = self._odom_from_given @ given_from_base
         # Into axes whose z is up, also if the base's is not.
         level = self._atlas.odom_from_nodes[-1][:3, :3].T
-        if is_restart:
-            step = Drift.unseen(max(seconds, _RESTART_S), level @ self._velocity, np.zeros(3))
-        else:
-            step_m = level @ (pose - last_pose)[:3, 3]
-            axes = level @ self._odom_from_given[:3, :3]
-            step = Drift.of_step(estimate, axes, step_m, seconds, level @ self._velocity)
-        self._drift += step.turned(level.T)
-        if estimate.status is Status.TRACKING:
-            self._velocity = pose[:3, :3] @ estimate.twist[:3]
-        self._last = estimate.stamp_ns, pose
-        self._route.add(estimate.stamp_ns, pose, self._drift.looseness_m)
-        return pose, not (is_restart or is_gap(seconds) or estimate.status is Status.LOST)
+        step = self._steps.to(estimate, given_from_base, level @ self._odom_from_given[:3, :3])
+        if step.is_restart:
+            self._odom_from_given = self._last_pose @ invert(given_from_base)
+        self._last_pose = self._odom_from_given @ given_from_base
+        self._drift += step.drift.turned(level.T)
+        self._route.add(estimate.stamp_ns, self._last_pose, self._drift.looseness_m)
+        return self._last_pose, step.is_measured
 
     def _up_in_odom(self, estimate: Estimate, odom_from_base: Array) -> Array | None:
         """The first that is known levels the map."""
@@ -138,6 +184,54 @@ class Mapper:
             self._atlas.graph.level(self._atlas.map_from_odom[:3, :3] @ up)
             self._is_level = True
         return up
+
+
+def _goes_on(contents: Contents, estimate: Estimate, given_from_base: Array) -> bool:
+    if not contents.visits or is_first(estimate):
+        return False
+    last = contents.visits[-1]
+    if last.odom_from_given is None or not (last.is_pending or len(contents.visits) == 1):
+        return False
+    stamp_ns, _, odom_from_base = last.scans[-1].tolist()
+    seconds = (estimate.stamp_ns - stamp_ns) * 1e-9
+    step_m = (invert(odom_from_base) @ last.odom_from_given @ given_from_base)[:3, 3]
+    off_m = math.dist(step_m, seconds * estimate.twist[:3])
+    return seconds > 0 and not is_gap(seconds) and off_m < _SAME_ODOMETRY_M
+
+
+def finish(mapper: Mapper, progress: Progress, *, free: bool) -> Contents:
+    """For the package's own use: as `Mapper.finish`."""
+    if mapper._has_begun:
+        mapper._end_stretch()
+        mapper._atlas.settle()
+    return finished(contents_of(mapper.map()), progress, free=free)
+
+
+def add_fixes(mapper: Mapper, fixes: Iterable[Fix]) -> None:
+    """For the package's own use."""
+    for fix in fixes:
+        mapper._fixes.add(fix)
+
+
+def has_met_earlier(mapper: Mapper) -> bool:
+    """For the package's own use: whether a further visit has been found in the map."""
+    return mapper._atlas.has_met_earlier if mapper._has_begun else mapper.is_placed
+
+
+def suggest(mapper: Mapper, window: Window) -> None:
+    """For the package's own use: as `Mapper.set_pose`."""
+    mapper._window = window
+
+
+def datum_of(mapper: Mapper) -> tuple[Datum, Array] | None:
+    """For the package's own use: the map's datum so far, with positions along its route."""
+    site, graph = contents_of(mapper._site), mapper._atlas.graph
+    if graph.datum and has_met_earlier(mapper):
+        poses = [*graph.poses, *(pose for _, pose in site.keyframes)]
+        return graph.datum, np.array(poses)[:, :3, 3]
+    if not site.datum:
+        return None
+    return site.datum, np.array([pose[:3, 3] for _, pose in site.keyframes])
 
 
 def add_views(mapper: Mapper, feed: Feed, views: Callable[[], Views]) -> None:
@@ -152,11 +246,6 @@ def break_route(mapper: Mapper) -> None:
     mapper._atlas.note_break()
 
 
-def is_placed(mapper: Mapper) -> bool:
-    """For the package's own use: whether closures have bridged the breaks in the route."""
-    return mapper._atlas.is_placed
-
-
 def search_now(mapper: Mapper) -> None:
     """For the package's own use: makes a keyframe of the scans so far, to find their place."""
     mapper._end_stretch()
@@ -164,6 +253,8 @@ def search_now(mapper: Mapper) -> None:
 
 def keyframes_of(mapper: Mapper) -> list[PlacedKeyframe]:
     """For the package's own use: those of `map`, without the work on the trajectory."""
+    if not has_met_earlier(mapper):
+        return contents_of(mapper._site).keyframes
     return mapper._atlas.keyframes(mapper._stretch, mapper._mount_height_m)
 
 

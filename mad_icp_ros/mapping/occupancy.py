@@ -140,14 +140,18 @@ def _patch(reach: int, resolution_m: float) -> Points:
     return np.asarray(steps * resolution_m, np.float32)
 
 
+def _cells_under(grid: Grid, points: Points, voxel_m: float) -> tuple[NDArray[np.intp], ...]:
+    """A point stands for its voxel, or a wall of coarse points would have holes."""
+    reach = min(int(_SPREAD * voxel_m / grid.resolution_m), _MOST_SPREAD_CELLS)
+    spread = points[:, None] + _patch(reach, grid.resolution_m)
+    return _rows_and_columns(grid, spread.reshape(-1, 3))
+
+
 def _mark_obstacles(grid: Grid, plans: Sequence[tuple[FloorPlan, Array]]) -> None:
     """Rays pass over low obstacles, so only floor that was seen speaks against one."""
     votes = grid.cells
     for plan, pose in plans:
-        # A point stands for its voxel, or a wall of coarse points would have holes.
-        reach = min(int(_SPREAD * plan.voxel_m / grid.resolution_m), _MOST_SPREAD_CELLS)
-        obstacles = moved(pose, plan.obstacles)[:, None] + _patch(reach, grid.resolution_m)
-        cells = _rows_and_columns(grid, obstacles.reshape(-1, 3))
+        cells = _cells_under(grid, moved(pose, plan.obstacles), plan.voxel_m)
         votes[cells] = np.minimum(votes[cells] + _OBSTACLE_VOTES, _MOST_VOTES)
     around = _patch(round(_FOOTPRINT_M / grid.resolution_m), grid.resolution_m)
     for plan, pose in plans:
@@ -160,6 +164,8 @@ def _mark_obstacles(grid: Grid, plans: Sequence[tuple[FloorPlan, Array]]) -> Non
     for plan, pose in plans:
         stood = moved(pose, plan.footprints)[:, None] + around
         votes[_rows_and_columns(grid, stood.reshape(-1, 3))] = 0
+    for plan, pose in plans:
+        votes[_cells_under(grid, moved(pose, plan.new_obstacles), plan.voxel_m)] = _OBSTACLE_VOTES
     is_occupied = votes > 0
     grid.cells[:] = UNKNOWN
     grid.cells[is_occupied] = OCCUPIED

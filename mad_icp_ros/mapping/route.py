@@ -1,7 +1,7 @@
 """The odometry's pose at every scan, and its correction by the pose graph."""
 
 import array
-from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,32 +9,60 @@ from scipy.spatial.transform import Rotation
 
 from ..common.rigid import Array
 
+# The looseness adds up along the route. It is the distance driven, and more where that was unsure.
+SCAN = np.dtype([("stamp_ns", "<i8"), ("looseness_m", "<f8"), ("odom_pose", "<f8", (4, 4))])
+_RECENT_SCANS = 300
+
 
 class Route:
-    def __init__(self) -> None:
-        self._stamps_ns = array.array("q")
-        self._rows = array.array("d")  # the looseness so far, and the pose
+    """It grows from these scans."""
+
+    def __init__(self, scans: NDArray[Any] | None = None) -> None:
+        self._rows = array.array("B", b"" if scans is None else scans.tobytes())
 
     def add(self, stamp_ns: int, odom_from_base: Array, looseness_m: float) -> None:
-        self._stamps_ns.append(stamp_ns)
-        self._rows.extend([looseness_m, *odom_from_base.ravel().tolist()])
+        self._rows.frombytes(np.array((stamp_ns, looseness_m, odom_from_base), SCAN).tobytes())
 
-    def corrected(
-        self, looseness_m: Sequence[float], map_from_odom: Array
-    ) -> tuple[NDArray[np.int64], Array]:
-        """Stamps and poses in the map, from the looseness and the correction at each node.
+    def scans(self) -> NDArray[Any]:
+        return np.frombuffer(self._rows.tobytes(), SCAN)
 
-        Between two nodes the correction changes where the odometry was least sure.
-        """
-        rows = np.array(self._rows).reshape(-1, 17)
-        if len(rows) == 0:
-            return np.empty(0, np.int64), np.empty((0, 4, 4))
-        places = np.interp(rows[:, 0], looseness_m, np.arange(len(looseness_m)))
-        before, shares = places.astype(int), (places % 1)[:, None]
-        after = np.minimum(before + 1, len(looseness_m) - 1)
-        poses, late = (map_from_odom[n] @ rows[:, 1:].reshape(-1, 4, 4) for n in (before, after))
-        turns = Rotation.from_matrix(poses[:, :3, :3].transpose(0, 2, 1) @ late[:, :3, :3])
-        partly = Rotation.from_rotvec(shares * turns.as_rotvec()).as_matrix()
-        poses[:, :3, :3] = poses[:, :3, :3] @ partly
-        poses[:, :3, 3] += shares * (late[:, :3, 3] - poses[:, :3, 3])
-        return np.array(self._stamps_ns, np.int64), poses
+    def at(self, stamp_ns: int) -> tuple[Array, float] | None:
+        """The pose and the looseness at a recent time."""
+        recent = np.frombuffer(self._rows[-_RECENT_SCANS * SCAN.itemsize :], SCAN)
+        return scan_at(recent, stamp_ns)
+
+
+def scan_at(scans: NDArray[Any], stamp_ns: int) -> tuple[Array, float] | None:
+    """The pose and the looseness between the last two scans that enclose a time."""
+    stamps_ns = scans["stamp_ns"]
+    enclosing = np.flatnonzero((stamps_ns[:-1] <= stamp_ns) & (stamp_ns <= stamps_ns[1:]))
+    if not len(enclosing):
+        return None
+    pair = scans[enclosing[-1] :][:2]
+    early_ns, late_ns = pair["stamp_ns"].tolist()
+    share = (stamp_ns - early_ns) / max(late_ns - early_ns, 1)
+    pose = _between(pair["odom_pose"][:1], pair["odom_pose"][1:], np.array([share]))[0]
+    return pose, float(pair["looseness_m"] @ [1 - share, share])
+
+
+def corrected(scans: NDArray[Any], looseness_m: Array, map_from_odom: Array) -> Array:
+    """The poses in the map, from the looseness and the correction at each node.
+
+    Between two nodes the correction changes where the odometry was least sure.
+    """
+    if len(scans) == 0:
+        return np.empty((0, 4, 4))
+    places = np.interp(scans["looseness_m"], looseness_m, np.arange(len(looseness_m)))
+    before = places.astype(int)
+    after = np.minimum(before + 1, len(looseness_m) - 1)
+    early, late = (map_from_odom[nodes] @ scans["odom_pose"] for nodes in (before, after))
+    return _between(early, late, places % 1)
+
+
+def _between(early: Array, late: Array, shares: Array) -> Array:
+    turns = Rotation.from_matrix(early[:, :3, :3].transpose(0, 2, 1) @ late[:, :3, :3])
+    partly = Rotation.from_rotvec(shares[:, None] * turns.as_rotvec()).as_matrix()
+    poses = early.copy()
+    poses[:, :3, :3] = early[:, :3, :3] @ partly
+    poses[:, :3, 3] += shares[:, None] * (late[:, :3, 3] - early[:, :3, 3])
+    return poses

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..common.rigid import Array, invert
-from ._mapping import RangeImage, SurfelTree, extract_surfels, first_in_each_voxel
-from .drift import Drift
+from ._mapping import RangeImage, SurfelTree, first_in_each_voxel
 from .geometry import Z_AXIS, Points, angle_of, lengths, levelling, moved
-from .keyframe import Keyframe, View
-from .place import Place, surfel_size_m
+from .graph.drift import Drift
+from .keyframe import SURFEL_VOXELS, Keyframe, View, surfel_size_m
+from .matching.place import Place
 
 
 @dataclass(frozen=True)
@@ -142,30 +142,36 @@ class Stretch:
         poses = invert(odom_from_keyframe) @ [sight.odom_from_lidar for sight in self._sights]
         views = [View(s.image, invert(pose)) for s, pose in zip(self._sights, poses, strict=True)]
         keyframe = self._merged(poses).seen_by(views, np.eye(4))
-        still, size_m = keyframe.still(), surfel_size_m(self._scale_m, keyframe.voxel_m)
-        origins = still.origins.take(still.origin_indices, axis=0)
-        means, normals = extract_surfels(still.points, origins, size_m)
+        means, normals = keyframe.surfels()
 
         turn = np.eye(4) if ups else levelling(up_by_surfaces(normals))
         surfels = SurfelTree(moved(turn, means), moved(turn, normals))
         views = [View(image, pose @ turn.T) for image, pose in views]
         points, origins = moved(turn, keyframe.points), moved(turn, keyframe.origins)
         keyframe = replace(keyframe, points=points, origins=origins)
-        place = Place(surfels, size_m, self._scale_m, views)
+        place = Place(surfels, keyframe.surfel_m, self._scale_m, views)
         return Built(middle, odom_from_keyframe @ turn.T, keyframe, place)
 
     def _merged(self, poses: Array) -> Keyframe:
         clouds = [moved(pose, s.points) for pose, s in zip(poses, self._sights, strict=True)]
-        points, voxel_m = np.concatenate(clouds), surfel_size_m(self._scale_m) / 3
+        points, voxel_m = np.concatenate(clouds), surfel_size_m(self._scale_m) / SURFEL_VOXELS
         kept = first_in_each_voxel(points, voxel_m)
         while len(kept) > _OPTIONS.most_points:
             voxel_m *= 1.1 * math.sqrt(len(kept) / _OPTIONS.most_points)
             kept = first_in_each_voxel(points, voxel_m)
         indices = np.arange(len(clouds), dtype=np.uint8).repeat([len(cloud) for cloud in clouds])
         intensities = np.concatenate([sight.intensities for sight in self._sights])
-        origins = poses[:, :3, 3].astype(np.float32)
-        points = points.take(kept, axis=0)
-        return Keyframe(points, intensities[kept], origins, indices[kept], voxel_m, math.nan)
+        return Keyframe(
+            points.take(kept, axis=0),
+            intensities[kept],
+            indices[kept],
+            evidence=np.zeros(len(kept), np.int8),
+            changes=np.zeros(len(kept), np.uint8),
+            origins=poses[:, :3, 3].astype(np.float32),
+            voxel_m=voxel_m,
+            scale_m=self._scale_m,
+            sensor_height_m=math.nan,
+        )
 
 
 def scale_of(ranges_m: NDArray[np.float32]) -> float:

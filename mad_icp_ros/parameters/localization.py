@@ -9,13 +9,17 @@ from .declaration import ParameterGroup, parameter
 
 @dataclass(frozen=True, kw_only=True)
 class LocalizationConfig(ParameterGroup):
-    """For `localization.launch.py`, which also takes `map_frame` and those of the grid."""
+    """For `localization.launch.py`, which also takes `map_frame`, `gnss_topic` and the grid's."""
 
-    map: str = parameter("", "The map to localise in: the mapper's folder, or a PCD or PLY file.")
+    map: str = parameter(
+        "",
+        "The map to localise in: the mapper's folder, or a PCD or PLY file. "
+        "For the mapper, the folder of a map to extend.",
+    )
     initial_pose: tuple[float, ...] = parameter(
         (),
         "Where the base starts, to within 2 m and 30°: `[x, y, yaw]` or `[x, y, z, yaw]`, in "
-        "metres and radians. If empty, the localiser finds it.",
+        "metres and radians. If empty, it is searched for.",
         (-1e8, 1e8),
     )
     remember_pose: bool = parameter(

@@ -12,7 +12,13 @@ class MappingConfig(ParameterGroup):
     """For `mad-icp map` and `mapping.launch.py`. They do not affect the odometry."""
 
     map_frame: str = parameter("map", "The frame of the map. It starts at the base's first pose.")
-    map_folder: str = parameter("mad_icp_map", "Where the live mapper saves the map.")
+    map_folder: str = parameter(
+        "mad_icp_map",
+        "Where the live mapper saves the map. If it is not set, a `map` is extended in its folder.",
+    )
+    gnss_topic: str = parameter(
+        "", "A `sensor_msgs/NavSatFix` topic, for the mapper and the localiser; empty for none."
+    )
     grid_resolution: float = parameter(
         0.05, "The size of a cell of the occupancy grid, in metres.", (0.01, 10.0)
     )

@@ -35,7 +35,10 @@ class Settings:
 
 GROUPS: dict[str, Any] = {name: type(group) for name, group in vars(Settings()).items()}
 PARAMETERS = {declared.name: declared for group in GROUPS.values() for declared in describe(group)}
-MAPPING_PARAMETERS = {declared.name for declared in describe(MappingConfig)}
+MAPPING_PARAMETERS = {declared.name for declared in describe(MappingConfig)} | {
+    "map",
+    "initial_pose",
+}
 LOCALIZATION_PARAMETERS = {declared.name for declared in describe(LocalizationConfig)}
 LOCALIZATION_PARAMETERS |= MAPPING_PARAMETERS - {"map_folder"}
 ODOMETRY_PARAMETERS = PARAMETERS.keys() - MAPPING_PARAMETERS - LOCALIZATION_PARAMETERS

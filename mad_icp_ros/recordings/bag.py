@@ -12,16 +12,18 @@ import yaml
 from ..common.errors import InputError
 from ..common.text import read_text
 from ..sensors.cloud import Cloud, cloud_from_message
+from ..sensors.gnss import fix_from_message
 from ..sensors.livox import cloud_from_livox_bytes, is_livox_type
-from ..sensors.samples import ImuSample, WheelSample, imu_from_message, wheels_from_message
+from ..sensors.samples import imu_from_message, wheels_from_message
 from . import bag_parts
 from .bag_contents import Entry, contents_of
 from .bag_file import BagFile, Unpacker
 from .faults import MachineError, library, raise_unless_damage
-from .source import IMU_TYPE, Recording, Topic, find_topic
+from .source import IMU_TYPE, Message, Recording, Topic, find_topic
 
 _CLOUD_TYPE = "sensor_msgs/msg/PointCloud2"
 _WHEEL_TYPE = "nav_msgs/msg/Odometry"
+_FIX_TYPE = "sensor_msgs/msg/NavSatFix"
 _TF_TYPE = "tf2_msgs/msg/TFMessage"
 _EARLIEST_STAMP_NS = -86_400 * 10**9  # a clock that starts at zero may stamp a little before
 
@@ -29,6 +31,7 @@ _CONVERTERS: dict[str, Callable[[Any], Any]] = {
     _CLOUD_TYPE: cloud_from_message,
     IMU_TYPE: imu_from_message,
     _WHEEL_TYPE: wheels_from_message,
+    _FIX_TYPE: fix_from_message,
     _TF_TYPE: lambda message: list(message.transforms),
 }
 
@@ -65,13 +68,15 @@ class Bag(Recording):
         bag_parts.warn_of_pauses(self._files, self.topic, self.warn)
 
     def messages(
-        self, imu_topic: str = "", wheel_topic: str = ""
-    ) -> Iterator[Cloud | ImuSample | WheelSample]:
-        return self._read(self._sensors(imu_topic, wheel_topic))
+        self, imu_topic: str = "", wheel_topic: str = "", gnss_topic: str = ""
+    ) -> Iterator[Message]:
+        return self._read(self._sensors(imu_topic, wheel_topic, gnss_topic))
 
-    def messages_with_tf(self, imu_topic: str = "", wheel_topic: str = "") -> Iterator[Any]:
+    def messages_with_tf(
+        self, imu_topic: str = "", wheel_topic: str = "", gnss_topic: str = ""
+    ) -> Iterator[Any]:
         moving = [t for t in self.topics if t.type == _TF_TYPE and t.name.split("/")[-1] == "tf"]
-        return self._read(self._sensors(imu_topic, wheel_topic), moving)
+        return self._read(self._sensors(imu_topic, wheel_topic, gnss_topic), moving)
 
     def static_transforms(self) -> list[Any]:
         static = [t for t in self.topics if t.type == _TF_TYPE and t.name.endswith("tf_static")]
@@ -82,9 +87,9 @@ class Bag(Recording):
         latest = {t.child_frame_id: t for message in messages for t in message}
         return list(latest.values())
 
-    def _sensors(self, imu_topic: str, wheel_topic: str) -> list[Topic]:
+    def _sensors(self, imu_topic: str, wheel_topic: str, gnss_topic: str) -> list[Topic]:
         imu, wheels = self._topics(imu_topic, IMU_TYPE), self._topics(wheel_topic, _WHEEL_TYPE)
-        return self._clouds + imu + wheels
+        return self._clouds + imu + wheels + self._topics(gnss_topic, _FIX_TYPE)
 
     def _topics(self, asked: str, message_type: str) -> list[Topic]:
         if not asked:

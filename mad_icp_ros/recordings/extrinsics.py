@@ -22,12 +22,12 @@ class RecordedExtrinsics:
         self._static_links = {_frames_of(link) for link in static}
         self.transforms = TransformHistory(static)
 
-    def source(self, imu_topic: str, wheel_topic: str) -> Iterator[Any]:
+    def source(self, imu_topic: str, wheel_topic: str, gnss_topic: str = "") -> Iterator[Any]:
         """The recording's messages, for `follow`."""
         recording = self._recording
         needs_tf = self._frames.base_frame or recording.extra_topics
         read = recording.messages_with_tf if needs_tf else recording.messages
-        return read(imu_topic, wheel_topic)
+        return read(imu_topic, wheel_topic, gnss_topic)
 
     def follow(self, messages: Iterable[Any]) -> Iterator[Any]:
         """Take in the transforms, and pass on the rest. The first clouds wait for their link."""

@@ -61,8 +61,10 @@ class ScanFolder(Recording):
         if self.preset.startswith("kitti"):
             self.camera_from_lidar = read_camera_from_lidar(self._folder)
 
-    def messages(self, imu_topic: str = "", wheel_topic: str = "") -> Iterator[Cloud]:
-        for asked in filter(None, (imu_topic, wheel_topic)):
+    def messages(
+        self, imu_topic: str = "", wheel_topic: str = "", gnss_topic: str = ""
+    ) -> Iterator[Cloud]:
+        for asked in filter(None, (imu_topic, wheel_topic, gnss_topic)):
             find_topic(self.name, asked, [], "another sensor")
         for index, file in enumerate(self._files):
             try:

@@ -11,7 +11,10 @@ from numpy.typing import NDArray
 
 from ..common.errors import InputError
 from ..sensors.cloud import Cloud
+from ..sensors.gnss import FixSample
 from ..sensors.samples import ImuSample, WheelSample
+
+Message = Cloud | ImuSample | WheelSample | FixSample
 
 IMU_TYPE = "sensor_msgs/msg/Imu"
 _MOST_WARNINGS = 20
@@ -41,17 +44,19 @@ class Recording(ABC):
 
     @abstractmethod
     def messages(
-        self, imu_topic: str = "", wheel_topic: str = ""
-    ) -> Iterator[Cloud | ImuSample | WheelSample]:
+        self, imu_topic: str = "", wheel_topic: str = "", gnss_topic: str = ""
+    ) -> Iterator[Message]:
         """The clouds, and between them the samples of the topics that are named."""
 
     def static_transforms(self) -> Iterable[Any]:
         """The `TransformStamped` messages of /tf_static."""
         return ()
 
-    def messages_with_tf(self, imu_topic: str = "", wheel_topic: str = "") -> Iterator[Any]:
+    def messages_with_tf(
+        self, imu_topic: str = "", wheel_topic: str = "", gnss_topic: str = ""
+    ) -> Iterator[Any]:
         """`messages`, and between them those of /tf, each as a list of `TransformStamped`."""
-        return self.messages(imu_topic, wheel_topic)
+        return self.messages(imu_topic, wheel_topic, gnss_topic)
 
     def _choose_topics(self, asked: Sequence[str], extra: Sequence[str], names: list[str]) -> None:
         """Among the cloud topics `names`. `asked` has each --topic, and `extra` further LiDARs."""

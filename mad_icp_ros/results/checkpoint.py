@@ -11,7 +11,13 @@ from ..common.errors import InputError
 from ..common.files import lacks_room, remove, writing
 from ..mapping.contents import Contents, Progress, quietly
 from ..mapping.map_parameters import PARAMETERS_FILE, write_parameters
-from ..mapping.saved_map import CHECKPOINT, KEYFRAMES, holds_a_map, saved_bytes, write_saved_map
+from ..mapping.store.saved_map import (
+    CHECKPOINT,
+    KEYFRAMES,
+    holds_a_map,
+    saved_bytes,
+    write_saved_map,
+)
 from ..parameters.settings import Settings
 from .earlier import set_aside
 from .likeness import is_alike

@@ -1,6 +1,7 @@
 """A map's files that need the trajectory formats, for the command and the node alike."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,27 +13,31 @@ from ..mapping.contents import Contents
 from ..mapping.geometry import flattened
 from ..mapping.map_folder import Writers
 from ..parameters.settings import Settings
-from .result_folder import KITTI, TUM
-from .trajectory import kitti_line, tum_line
+from .graph_files import closure_lines, g2o_lines
+from .result_folder import CLOSURES, G2O, GEODETIC, KITTI, TUM
+from .trajectory import geodetic_lines, kitti_line, tum_line
 
 
-def base_poses(contents: Contents, settings: Settings) -> Array:
-    if settings.frames.planar:
-        return np.array([flattened(pose) for pose in contents.poses])
-    return contents.poses
+def base_poses(poses: Array, settings: Settings) -> Array:
+    return np.array([flattened(pose) for pose in poses]) if settings.frames.planar else poses
 
 
 def trajectory_files(
-    contents: Contents, settings: Settings, kitti_poses: Array | None = None
+    contents: Contents, settings: Settings, kitti_poses: Array | None = None, *, g2o: bool = False
 ) -> Writers:
-    def write_tum(path: Path) -> None:
-        poses = base_poses(contents, settings)
-        _write_lines(path, map(tum_line, contents.stamps_ns.tolist(), poses))
-
-    if kitti_poses is None:
-        return {TUM: write_tum}
-    from_start = invert(kitti_poses[0]) @ kitti_poses
-    return {TUM: write_tum, KITTI: lambda path: _write_lines(path, map(kitti_line, from_start))}
+    stamps_ns, datum = contents.stamps_ns.tolist(), contents.datum
+    lines: dict[str, Callable[[], Iterable[str]]] = {
+        TUM: lambda: map(tum_line, stamps_ns, base_poses(contents.poses, settings))
+    }
+    if kitti_poses is not None:
+        lines[KITTI] = lambda: map(kitti_line, invert(kitti_poses[0]) @ kitti_poses)
+    if datum:
+        positions = datum.geodetic(contents.poses[:, :3, 3])
+        lines[GEODETIC] = lambda: geodetic_lines(zip(stamps_ns, positions, strict=True))
+    lines[CLOSURES] = lambda: closure_lines(contents)
+    if g2o:
+        lines[G2O] = lambda: g2o_lines(contents)
+    return {name: partial(_write_lines, each) for name, each in lines.items()}
 
 
 def write_what_fits(writers: Writers, draft: Path) -> None:
@@ -47,6 +52,6 @@ def write_what_fits(writers: Writers, draft: Path) -> None:
         raise failures[0]
 
 
-def _write_lines(path: Path, lines: Iterable[str]) -> None:
+def _write_lines(lines: Callable[[], Iterable[str]], path: Path) -> None:
     with whole_file(path) as stream:
-        stream.writelines(line.encode() for line in lines)
+        stream.writelines(line.encode() for line in lines())

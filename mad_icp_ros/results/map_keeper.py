@@ -6,19 +6,27 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 
 from ..common.errors import InputError
-from ..common.files import writing
+from ..common.files import draft_folder, writing
 from ..mapping.contents import Contents
 from ..mapping.live import LiveMapper
 from ..mapping.map_folder import CLOUD_FILE, derived_files, require_keyframes, write_map_folder
 from ..mapping.map_parameters import PARAMETERS_FILE, write_parameters
 from ..mapping.occupancy import GRID_FILE, GRID_IMAGE
-from ..mapping.saved_map import CHECKPOINT, KEYFRAMES, edition_of, holds_a_map, write_saved_map
+from ..mapping.store.saved_map import (
+    CHECKPOINT,
+    KEYFRAMES,
+    edition_of,
+    holds_a_map,
+    write_saved_map,
+)
+from ..mapping.visits.merge import finished
 from ..parameters.settings import Settings
-from .earlier import digest_of, set_aside
+from .earlier import digest_of, replace_and_keep, set_aside
 from .map_files import trajectory_files
-from .result_folder import TUM, with_companions
+from .map_findings import map_warnings
+from .result_folder import CLOSURES, GEODETIC, TUM, with_companions
 
-_DERIVED = (TUM, CLOUD_FILE, GRID_FILE, GRID_IMAGE, PARAMETERS_FILE)
+_DERIVED = (TUM, GEODETIC, CLOSURES, CLOUD_FILE, GRID_FILE, GRID_IMAGE, PARAMETERS_FILE)
 
 
 @dataclasses.dataclass
@@ -46,7 +54,7 @@ class MapKeeper:
     def save_all(self, name: str, *, is_final: bool = False) -> str:
         """Says what it wrote."""
         with self._lock:
-            contents = self._mapper.contents(is_final=is_final)
+            contents = finished(self._mapper.contents(is_final=is_final))
             require_keyframes(contents)
             folder = self._write_keyframes(contents, name)  # first, as the process may be killed
             try:
@@ -54,7 +62,9 @@ class MapKeeper:
             except InputError as error:
                 raise InputError(f"only the keyframes are saved: {error}") from error
         keyframes, closures = len(contents.keyframes), len(contents.closures)
-        return f"saved {keyframes} keyframes and {closures} loop closures in {folder}"
+        saved = f"saved {keyframes} keyframes and {closures} loop closures in {folder}"
+        expects_fixes = bool(self._settings.mapping.gnss_topic)
+        return "; ".join([saved, *map_warnings(contents, expects_fixes=expects_fixes)])
 
     def _write_keyframes(self, contents: Contents, name: str) -> Path:
         try:
@@ -63,15 +73,25 @@ class MapKeeper:
             raise InputError(f"cannot write {name}: {error}; set map_folder anew") from error
         with writing(folder):
             written = self._written.get(folder)
-            if not written or written.edition != edition_of(folder):
-                self._keep(folder, (KEYFRAMES, CHECKPOINT) if holds_a_map(folder) else _DERIVED)
+            if written and written.edition == edition_of(folder):
+                write_saved_map(contents, folder)
+            else:
+                self._replace_edition(contents, folder)
                 written = self._written[folder] = _Written()
-            write_saved_map(contents, folder)
             written.edition = edition_of(folder)
             if not written.digests:
                 write_parameters(self._settings, folder / PARAMETERS_FILE)
                 written.digests[PARAMETERS_FILE] = digest_of(folder / PARAMETERS_FILE)
         return folder
+
+    def _replace_edition(self, contents: Contents, folder: Path) -> None:
+        """What the folder holds stays in its place until the new keyframes are whole."""
+        has_store = holds_a_map(folder) or (folder / KEYFRAMES).exists()
+        kept = (KEYFRAMES, CHECKPOINT) if has_store else _DERIVED
+        with draft_folder(folder) as draft:
+            write_saved_map(contents, draft)
+            if note := replace_and_keep(draft, [KEYFRAMES], folder, with_companions(kept, folder)):
+                self._info(note)
 
     def _write_derived(self, contents: Contents, folder: Path) -> None:
         grid, settings = self._mapper.grid_of(contents), self._settings

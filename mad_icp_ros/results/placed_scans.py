@@ -13,7 +13,7 @@ from ..mapping.geometry import flattened
 from ..mapping.occupancy import Grid
 from .report import Picture
 from .report_map import grid_figure
-from .trajectory import seconds_text, tum_line
+from .trajectory import geodetic_lines, seconds_text, tum_line
 
 _OFF_MAP_COLOUR = "#dc6803"
 
@@ -24,6 +24,7 @@ class _Row(NamedTuple):
     fit: float
     reason: str
     pose: Array | None
+    geodetic: Array | None
 
 
 class PlacedScans:
@@ -39,7 +40,8 @@ class PlacedScans:
         pose = (
             flattened(result.pose) if self._is_planar and result.pose is not None else result.pose
         )
-        self._rows.append(_Row(result.stamp_ns, result.status, result.fit, result.reason, pose))
+        known = result.stamp_ns, result.status, result.fit, result.reason
+        self._rows.append(_Row(*known, pose, result.geodetic))
 
     def counts(self) -> dict[str, int]:
         counts = Counter(row.status for row in self._rows)
@@ -59,6 +61,10 @@ class PlacedScans:
             for row in self._rows
         )
         write_text(table, "stamp,status,fit,reason\n" + "".join(lines))
+
+    def write_geodetic(self, path: Path) -> None:
+        placed = ((row.stamp_ns, row.geodetic) for row in self._rows if row.geodetic is not None)
+        write_text(path, "".join(geodetic_lines(placed)))
 
     def picture(self, grid: Grid) -> Picture:
         gap = np.full(2, np.nan)

@@ -10,15 +10,16 @@ from ..mapping.grid_yaml import read_grid_yaml
 from ..mapping.map_folder import FILES, PLY_FILE
 from ..mapping.map_parameters import PARAMETERS_FILE
 from ..mapping.occupancy import GRID_FILE, GRID_IMAGE
-from ..mapping.saved_map import KEYFRAMES
+from ..mapping.store.saved_map import KEYFRAMES
 from .earlier import find_alike, next_folder, replace_and_keep
 from .likeness import REPORT, SUMMARY, VIEW, is_alike
 
 TUM, KITTI, BAG, SCANS = "trajectory.tum", "trajectory.kitti", "odometry_bag", "scans.csv"
+GEODETIC, CLOSURES, G2O, CHANGES = "trajectory_geo.csv", "closures.csv", "graph.g2o", "changes.png"
 
-_OF_A_MAP = (*FILES, PLY_FILE, TUM, KITTI, BAG, SCANS, SUMMARY, REPORT)
+_OF_A_MAP = (*FILES, PLY_FILE, TUM, KITTI, BAG, SCANS, SUMMARY, REPORT, CLOSURES, G2O, CHANGES)
 _OF_A_GRID = {GRID_FILE, GRID_IMAGE, PARAMETERS_FILE}
-_PICTURES_OF_A_TRAJECTORY = {VIEW, "trajectory_eval.png"}
+_OF_A_TRAJECTORY = {GEODETIC, VIEW, "trajectory_eval.png"}
 _PARTIAL = "partial"
 
 
@@ -53,7 +54,7 @@ def with_companions(names: Collection[str], folder: Path) -> set[str]:
     if KEYFRAMES in together:
         together.update(_OF_A_MAP)
     if TUM in together:
-        together |= _PICTURES_OF_A_TRAJECTORY
+        together |= _OF_A_TRAJECTORY
     if together & _OF_A_GRID:
         together |= _OF_A_GRID
         with contextlib.suppress(KeyError, ValueError, OSError):

@@ -1,6 +1,6 @@
 """Trajectory files in the TUM and KITTI formats, and the matching of two trajectories."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from pathlib import Path
@@ -35,6 +35,13 @@ def tum_line(stamp_ns: int, pose: Array) -> str:
     """`t x y z qx qy qz qw`, with the stamp exact."""
     numbers = [*pose[:3, 3], *Rotation.from_matrix(pose[:3, :3].copy()).as_quat()]
     return " ".join([seconds_text(stamp_ns), *(f"{number:.9f}" for number in numbers)]) + "\n"
+
+
+def geodetic_lines(rows: Iterable[tuple[int, Array]]) -> Iterator[str]:
+    """A table of stamps and positions, with its heading. The last digits are a tenth of a mm."""
+    yield "stamp,latitude,longitude,altitude\n"
+    for stamp_ns, (latitude, longitude, altitude) in rows:
+        yield f"{seconds_text(stamp_ns)},{latitude:.9f},{longitude:.9f},{altitude:.4f}\n"
 
 
 def kitti_line(pose: Array) -> str:

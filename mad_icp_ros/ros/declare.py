@@ -1,6 +1,6 @@
 """The settings as ROS parameters."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
@@ -21,17 +21,23 @@ from ..parameters.settings import (
 _DECLARED_BY_ROS = (SIM_TIME.name, "start_type_description_service")
 
 
-def declare_settings(node: Any, names: Collection[str] = ODOMETRY_PARAMETERS) -> Settings:
+def declare_settings(
+    node: Any,
+    names: Collection[str] = ODOMETRY_PARAMETERS,
+    suggest: Callable[[Settings], Mapping[str, object]] = lambda _: {},
+) -> Settings:
     """Check the values that the node was started with, and declare the parameters `names`.
 
     The node must have declared its overrides automatically: that is how a misspelt one is seen.
+    `suggest` gives other defaults, by what the user has set.
     """
     given = Given()
     for name, override in node.get_parameters_by_prefix("").items():
         if name not in _DECLARED_BY_ROS:
             given.add(name, override.value, is_shared=True)  # ROS does not say where it stood
             node.undeclare_parameter(name)
-    settings = load_settings(overrides=given.values)
+    suggested = suggest(load_settings(overrides=given.values))
+    settings = load_settings(overrides=given.values, suggested=suggested)
     _check_topics(node, settings)
     if given.warning:
         node.get_logger().warning(one_line(given.warning))
@@ -54,6 +60,8 @@ def _check_topics(node: Any, settings: Settings) -> None:
             ) from None
 
     output, auxiliary = resolved("odom_topic", settings.node.odom_topic), settings.auxiliary
+    if topic := settings.mapping.gnss_topic:
+        resolved("gnss_topic", topic)
     for topic in settings.input.extra_topics:
         resolved("extra_topics", topic)
     for name, topic in [("imu_topic", auxiliary.imu_topic), ("wheel_topic", auxiliary.wheel_topic)]:

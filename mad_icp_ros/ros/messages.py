@@ -2,11 +2,14 @@
 
 from typing import Any
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import TransformStamped
+from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Header
 
 from ..common.rigid import Array, quaternion_of
+from ..sensors.gnss import FixSample
 
 
 def time_message(stamp_ns: int) -> Any:
@@ -31,4 +34,12 @@ def fill_pose(position: Any, orientation: Any, pose: Array) -> None:
 def transform_message(stamp_ns: int, parent: str, child: str, parent_from_child: Array) -> Any:
     message = TransformStamped(header=header(stamp_ns, parent), child_frame_id=child)
     fill_pose(message.transform.translation, message.transform.rotation, parent_from_child)
+    return message
+
+
+def fix_message(sample: FixSample) -> Any:
+    message = NavSatFix(header=header(sample.stamp_ns, sample.frame_id))
+    message.latitude, message.longitude, message.altitude = map(float, sample.geodetic)
+    message.status.status, message.position_covariance_type = sample.status, sample.covariance_type
+    message.position_covariance = np.array(sample.covariance, float)
     return message

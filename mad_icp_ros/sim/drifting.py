@@ -17,6 +17,8 @@ from .motion import rigid
 from .scene import Scene, stamp_of
 from .sensors import Floats
 
+DAY_NS = 86_400 * 10**9
+
 
 class _Frozen:
     """A trajectory that stands still during each sweep, so that scans need no deskewing."""
@@ -114,6 +116,14 @@ def displacing(scene: Scene, share: float) -> tuple[Array, tuple[float, float], 
     if np.linalg.norm(off_m((0, 0))) >= 20:
         return error, (0, 0), np.zeros(3)
     return error, lost_s, off_m(lost_s) * (20 / np.linalg.norm(off_m(lost_s)) - 1)
+
+
+def fed(mapper: Mapper, scene: Scene, error_per_m: ArrayLike = (0,) * 6, day: int = 0) -> Mapper:
+    """With a scene, so many days after the simulator's own."""
+    for estimate, scan in drifting_odometry(scene, error_per_m):
+        later = dataclasses.replace(estimate, stamp_ns=estimate.stamp_ns + day * DAY_NS)
+        mapper.add(later, scan, scene.base_from_sensor)
+    return mapper
 
 
 def map_with_drift(

@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -70,7 +70,8 @@ def make_site(name: str, seed: int) -> Site:
 _BUILDERS = {**SITES, "offices": offices}
 
 
-def make_visit(site: Site, visit: Visit) -> Scene:
+def make_visit(site: Site, visit: Visit, shapes: Array | None = None) -> Scene:
+    """`shapes` take the place of the site's own."""
     rng = np.random.default_rng([visit.seed, 7])
     route = _route(site, visit)
     length_m = np.linalg.norm(np.diff(route, axis=0), axis=1).sum()
@@ -81,9 +82,10 @@ def make_visit(site: Site, visit: Visit) -> Scene:
     steps = np.gradient(track[:, :3], STEP_S, axis=0)
     track[:, PITCH] = -np.arctan2(steps[:, 2], np.hypot(steps[:, 0], steps[:, 1]) + 1e-3)
     track = on_castors(rng, times, track)
-    shapes = site.shapes.table()
+    shapes = site.shapes.table() if shapes is None else shapes
     if visit.is_changed:
-        shapes = np.vstack([_rearranged(shapes, route, rng), _people(track, rng)])
+        moved, is_in_the_way = _moved(shapes, route, rng, _MOVED_SHARE)
+        shapes = np.vstack([moved[~is_in_the_way], _people(track, rng)])
     shapes = without_collisions(shapes, times[::25], track[::25, :3])
     mount = rigid((0.0, 0.0, site.sensor_height_m + visit.raised_m))
     return Scene("visit", visit.seed, duration_s, visit.sensor, shapes, Trajectory(track), mount)
@@ -102,18 +104,35 @@ def _route(site: Site, visit: Visit) -> Array:
     )
 
 
-def _rearranged(shapes: Array, route: Array, rng: Generator) -> Array:
-    """Loose are the solids that a person or a forklift could move. Some of them go altogether."""
+def years_of(site: Site, seed: int, share: float = 0.1) -> Iterator[Array]:
+    """The site's shapes at one visit after another. Each time, a share of the loose ones move."""
+    rng, route, shapes = (
+        np.random.default_rng([seed, 8]),
+        _route(site, Visit()),
+        site.shapes.table(),
+    )
+    shapes = shapes[~shapes[:, VELOCITY].any(axis=1)]
+    while True:
+        yield shapes
+        moved, is_in_the_way = _moved(shapes, route, rng, share)
+        shapes = np.where(is_in_the_way[:, None], shapes, moved)
+
+
+def _moved(shapes: Array, route: Array, rng: Generator, share: float) -> tuple[Array, Any]:
+    """With a share of the loose ones moved, and whether each is now in the way.
+
+    Loose are the solids that a person or a forklift could move.
+    """
     half_m = shapes[:, HALF_SIZE]
     is_loose = (half_m[:, :2].min(axis=1) > 0.1) & (half_m.max(axis=1) < 1.01)
     is_loose &= (shapes[:, FREE_PATH] == 0) & ~shapes[:, VELOCITY].any(axis=1)
-    chosen = np.flatnonzero(is_loose & (rng.random(len(shapes)) < _MOVED_SHARE))
+    chosen = np.flatnonzero(is_loose & (rng.random(len(shapes)) < share))
     shapes, way_rad = shapes.copy(), rng.uniform(0, 2 * np.pi, len(chosen))
     ways = np.column_stack([np.cos(way_rad), np.sin(way_rad), 0 * way_rad])
     shapes[chosen, CENTRE] += rng.uniform(0.3, 2.0, (len(chosen), 1)) * ways
     apart_m = np.linalg.norm(shapes[chosen, None, CENTRE][..., :2] - route[:, :2], axis=2)
     is_in_the_way = apart_m.min(axis=1) < _CLEARANCE_M + half_m[chosen].max(axis=1)
-    return np.delete(shapes, chosen[is_in_the_way], axis=0)
+    return shapes, np.isin(np.arange(len(shapes)), chosen[is_in_the_way])
 
 
 def _people(track: Array, rng: Generator) -> Array:

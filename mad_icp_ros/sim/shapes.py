@@ -27,6 +27,17 @@ class Kind(IntEnum):
     SPHERE = 2
 
 
+def distances_m(shapes: Array, points: Array) -> Array:
+    """From each point to the nearest solid, roughly: each solid is taken for its box."""
+    nearest_m = np.full(len(points), np.inf)
+    for shape in shapes:
+        local = np.einsum(
+            "ij,nj->ni", shape[SHAPE_FROM_WORLD].reshape(3, 3), points - shape[CENTRE]
+        )
+        nearest_m = np.minimum(nearest_m, (np.abs(local) - shape[HALF_SIZE]).max(axis=1).clip(0))
+    return nearest_m
+
+
 class Shapes:
     """A growing list of shapes."""
 

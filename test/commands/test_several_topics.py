@@ -31,6 +31,8 @@ def test_inspect_suggests_a_command_that_uses_both(mad_icp, bag, tmp_path, monke
     assert mad_icp(*command).status == 0
     summary = summary_in(tmp_path / "out")
     assert (summary["poses"], summary["statuses"]["tracking"], summary["warnings"]) == (15, 14, [])
+    mounts = [lidar.pop("mount") for lidar in summary["lidars"]]
+    assert (mounts[0], len(mounts[1]["transform"])) == (None, 6)
     assert summary["lidars"] == [
         {"topic": f"/{name}", "frame": name, "received": 15, "used": 15} for name in RIG
     ]

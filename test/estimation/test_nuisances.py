@@ -23,7 +23,7 @@ def play(run, scans=None, **changes):
     for scan in scans:
         wheels = run.scene.wheels_for(scan) if run.has_wheels else None
         estimates.append(tracker.register(scan.points, scan.stamp_ns, scan.offsets, wheels=wheels))
-        slips.append(tracker.wheels_rejected)
+        slips.append(tracker.wheel_report.is_rejected)
     always(assert_sound, estimates)
     return estimates, scans, slips
 

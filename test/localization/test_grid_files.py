@@ -14,6 +14,7 @@ from mad_icp_ros.localization.stored_map import open_map
 from mad_icp_ros.mapping.keyframe import PlacedKeyframe
 from mad_icp_ros.mapping.occupancy import FREE, OCCUPIED, UNKNOWN
 from mad_icp_ros.mapping.site_map import contents_of
+from mad_icp_ros.mapping.store.version_1 import from_result
 from mad_icp_ros.parameters.mapping import MappingConfig
 from mad_icp_ros.sim.motion import rigid
 
@@ -157,7 +158,7 @@ def test_a_saved_grid_that_is_too_long_for_nav2_gets_larger_cells(tmp_path, leng
 def test_every_grid_of_a_long_site_has_sides_that_nav2_takes(tmp_path, shift_m):
     room = contents_of(Map.load(VERSION_1))
     far = [PlacedKeyframe(keyframe, rigid(shift_m) @ pose) for keyframe, pose in room.keyframes]
-    Map(room._replace(keyframes=room.keyframes + far)).save(tmp_path)
+    Map(from_result(room.keyframes + far, room.stamps_ns, room.poses)).save(tmp_path)
     with Image.open(tmp_path / "map.pgm") as image:
         assert 17_000 < max(image.size) <= 32_767
     (tmp_path / "map.yaml").unlink()

@@ -14,7 +14,7 @@ from mad_icp_ros import Localizer, Map
 from mad_icp_ros.localization.localizer import stored_map_of
 from mad_icp_ros.localization.stored_map import open_map
 from mad_icp_ros.mapping.occupancy import FREE, OCCUPIED, UNKNOWN
-from mad_icp_ros.mapping.saved_map import list_keyframes, read_saved_map
+from mad_icp_ros.mapping.store.saved_map import list_keyframes, read_saved_map
 from mad_icp_ros.parameters.mapping import MappingConfig
 from mad_icp_ros.sim.motion import rigid
 
@@ -111,7 +111,7 @@ def test_an_open_map_is_in_memory_where_its_copy_has_no_room(tmp_path):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (2 * expected[0].nbytes, limits[1]))
     try:
-        keyframes, _ = list_keyframes(folder)
+        (keyframes, _), _ = list_keyframes(folder)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     shutil.rmtree(folder)

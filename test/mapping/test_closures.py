@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 from mad_icp_ros import Mapper
 from mad_icp_ros.mapping import loop_closer
 from mad_icp_ros.mapping.geometry import tilt_of
-from mad_icp_ros.mapping.pose_graph import PoseGraph
+from mad_icp_ros.mapping.graph.pose_graph import PoseGraph
 from mad_icp_ros.mapping.site_map import contents_of
 from mad_icp_ros.results.metrics import ate_rmse_m
 from mad_icp_ros.sim.drifting import displacing, drifting_odometry, map_with_drift, true_poses
@@ -61,7 +61,7 @@ def test_a_way_that_was_taken_unseen_does_not_fold_the_map(route, duration_s, lo
 
     def noting(closer, node, target, match):
         predicted = closer._predicted(node, target)
-        leaps_m.append(np.linalg.norm((match.target_from_source - predicted)[:3, 3]))
+        leaps_m.append(np.linalg.norm((match.region_from_place - predicted)[:3, 3]))
         return trace_back(closer, node, target, match)
 
     monkeypatch.setattr(loop_closer.LoopCloser, "_traced_back", noting)

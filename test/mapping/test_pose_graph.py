@@ -6,8 +6,9 @@ import pytest
 from mad_icp_ros import Estimate, Status
 from mad_icp_ros.common.rigid import invert
 from mad_icp_ros.estimation.estimate import Step
-from mad_icp_ros.mapping.drift import Drift, Leeway
-from mad_icp_ros.mapping.pose_graph import Edge, PoseGraph
+from mad_icp_ros.mapping.graph.drift import Drift, Leeway
+from mad_icp_ros.mapping.graph.factors import Edge, Kind
+from mad_icp_ros.mapping.graph.pose_graph import PoseGraph, odometry_edge
 from mad_icp_ros.sim.motion import rigid
 
 SIDES = 40
@@ -17,14 +18,14 @@ TRUTH = np.array([np.linalg.matrix_power(STEP, node) for node in range(2 * SIDES
 
 def two_laps(error):
     graph = PoseGraph()
-    for _ in TRUTH[1:]:
-        graph.extend(STEP @ error, Drift(3.0), scale_m=10.0)
+    for node in range(1, len(TRUTH)):
+        graph.extend(odometry_edge(node, STEP @ error, Drift(3.0), scale_m=10.0))
     return graph
 
 
 def closure(earlier, later, pose=None):
     pose = invert(TRUTH[earlier]) @ TRUTH[later] if pose is None else pose
-    return Edge(earlier, later, pose, 1e4 * np.eye(6), Drift(), is_closure=True)
+    return Edge(earlier, later, pose, 1e4 * np.eye(6), Drift(), Kind.CLOSURE)
 
 
 def worst_error_m(graph):

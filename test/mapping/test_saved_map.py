@@ -10,7 +10,7 @@ from loops import aisle
 from small_disk import on_small_disk, room_of
 
 from mad_icp_ros import Map, Mapper
-from mad_icp_ros.mapping import saved_map
+from mad_icp_ros.mapping.store import saved_map
 
 VERSION_1 = Path(__file__).with_name("map_version_1")
 
@@ -95,8 +95,8 @@ def test_the_layout_of_the_index_may_change(folder):
 
 
 def test_a_later_version_is_refused(folder):
-    edit_index(folder, lambda index: index.update(format_version=2, keyframes="new"))
-    with pytest.raises(ValueError, match=r"format version 2.*update mad_icp_ros"):
+    edit_index(folder, lambda index: index.update(format_version=3, keyframes="new"))
+    with pytest.raises(ValueError, match=r"format version 3.*update mad_icp_ros"):
         Map.load(folder)
 
 
@@ -115,8 +115,11 @@ def test_a_save_that_fails_leaves_the_earlier_map(folder, monkeypatch):
 
 
 def test_the_keyframes_are_saved_where_the_rest_does_not_fit(tmp_path):
+    Map.load(VERSION_1).save(tmp_path / "whole")
     script = f"import mad_icp_ros; mad_icp_ros.Map.load({str(VERSION_1)!r}).save('.')"
-    done = on_small_disk(tmp_path / "site", room_of(VERSION_1) + 8192, "-c", script)
+    done = on_small_disk(
+        tmp_path / "site", room_of(tmp_path / "whole/keyframes") + 8192, "-c", script
+    )
     assert "the disk is full" in done.stderr
     assert len(Map.load(tmp_path / "site").poses) == len(Map.load(VERSION_1).poses)
 

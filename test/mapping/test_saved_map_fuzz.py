@@ -10,7 +10,7 @@ import pytest
 
 from mad_icp_ros import Map
 from mad_icp_ros.common.errors import InputError
-from mad_icp_ros.mapping import saved_map
+from mad_icp_ros.mapping.store import saved_map, tables
 
 VERSION_1 = Path(__file__).with_name("map_version_1")
 NUMBERS = [0, -1, 1, 2e-3, 9.9, 99.0, -999.0, 9e6, 1e300, 10**400, float("nan"), float("inf")]
@@ -41,7 +41,7 @@ def write_mutant(folder, rng):
     if rng.random() < 0.4:
         owner, key = rng.choice([(index, "trajectory"), (rng.choice(index["keyframes"]), "points")])
         data = changed_bytes((store / owner[key]).read_bytes(), rng)
-        owner[key] = saved_map._name_of(data)
+        owner[key] = tables.name_of(data)
         (store / owner[key]).write_bytes(data)
     else:
         change_a_value(rng.choice([index, index["keyframes"], index["keyframes"]]), rng)

@@ -139,8 +139,9 @@ def test_nav2_gets_its_map_from_one_node_or_from_others(tmp_path):
         return nav2.map_source({"slam": slam}, parameters(**given), warn)
 
     assert (source(), source(slam="True"), source(map="site")) == (None, "mapper", "localizer")
-    with pytest.raises(InputError, match="either slam or map"):
-        source(slam="true", map="site")
+    assert source(slam="true", map=tmp_path) == "mapper"
+    with pytest.raises(InputError, match="does not exist"):
+        source(slam="true", map=tmp_path / "absent")
     warnings = []
     assert source(warnings.append, map=tmp_path / "floor.yaml") is None
     assert "left to AMCL" in warnings[0]

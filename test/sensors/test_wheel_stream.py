@@ -50,7 +50,7 @@ def test_wheels_give_the_lidars_mean_twist_and_say_nothing_of_roll_and_pitch():
     stream = WheelStream(AuxiliaryConfig(), lambda *_: lidar_from_base, print, print)
     for stamp_ms in range(900, 1200, 20):
         stream.add(stamp_ms * MS, "", (stamp_ms / 1e3, 0, 0, 0, 0, 0.5, 0.25, 0, 0, 0, 0, 0))
-    twist, information = stream.prior(INTERVAL, 0.0)
+    twist, information, _ = stream.prior(INTERVAL, 0.0)
     np.testing.assert_allclose(twist, [1.0, -1.045, 0, 0, 0, 0.5], atol=1e-9)
     assert information[1, 1] == pytest.approx(1 / 0.25)  # the message's variance of forward speed
     assert np.linalg.matrix_rank(information) == 4

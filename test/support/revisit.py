@@ -10,8 +10,9 @@ from loops import THIN
 from mad_icp_ros import Map
 from mad_icp_ros.mapping.geometry import yaw_of
 from mad_icp_ros.mapping.keyframe import PlacedKeyframe
-from mad_icp_ros.mapping.saved_map import write_saved_map
 from mad_icp_ros.mapping.site_map import contents_of
+from mad_icp_ros.mapping.store.saved_map import write_saved_map
+from mad_icp_ros.mapping.store.version_1 import from_result
 from mad_icp_ros.sim.drifting import drifting_odometry
 from mad_icp_ros.sim.motion import rigid
 from mad_icp_ros.sim.revisits import Visit, error_of, make_site, make_visit, save_map
@@ -36,7 +37,7 @@ def changed_map(folder, shifts=((0, 0, 0),), keyframes=slice(None)):
         for shift in shifts
         for keyframe, pose in contents.keyframes[keyframes]
     ]
-    write_saved_map(contents._replace(keyframes=placed), folder)
+    write_saved_map(from_result(placed, contents.stamps_ns, contents.poses), folder)
     return folder
 
 

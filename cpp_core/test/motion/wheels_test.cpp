@@ -12,7 +12,7 @@ class WheelPrior : public testing::Test {
   void step(double speed, double true_speed, double variance_m2 = 1e-8) {
     wheels_.read(WheelTwist{six(speed, 0, 0, 0, 0, 0), 1e4 * Matrix6::Identity()});
     wheels_.check(six(true_speed, 0, 0, 0, 0, 0), 100 * variance_m2 * Matrix6::Identity(), 0.1,
-                  true);
+                  Hold::kFirm);
     wheels_.calibrate(six(true_speed, 0, 0, 0, 0, 0), 0.1);
   }
 
@@ -61,7 +61,7 @@ TEST_F(WheelPrior, LearnsItsScalesAndTheLidarsYawOnATiltedMount) {
     truth = adjoint(turn * mount) * six(1.03, 0, 0, 0, 0, 0.95 * rad_per_s);
     wheels_.read(WheelTwist{adjoint(mount) * six(1, 0, 0, 0, 0, rad_per_s),
                             2500 * Matrix6::Identity(), mount});
-    wheels_.check(truth, 1e-6 * Matrix6::Identity(), 0.1, true);
+    wheels_.check(truth, 1e-6 * Matrix6::Identity(), 0.1, Hold::kFirm);
     wheels_.calibrate(truth, 0.1);
     ASSERT_TRUE(wheels_.accepted()) << i;
   }

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -14,7 +15,7 @@ try:
 except ImportError:
     TFMessage = None
 
-__all__ = ["NO_TF", "STATIC_QOS", "TFMessage", "TfListener"]
+__all__ = ["NO_TF", "STATIC_QOS", "TFMessage", "TfListener", "listen"]
 
 STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 NO_TF = (
@@ -24,6 +25,24 @@ NO_TF = (
 _DISCOVERY_S = 1.0
 _MAX_OWN_TRANSFORMS = 1000
 _MEMORY_S = 2.0  # a moving transform that is silent for this long has ended
+
+
+def listen(
+    node: Any, on_static: Callable[[Any], None], on_moving: Callable[[Any], None] | None = None
+) -> None:
+    """Has each `TransformStamped` passed on, where TF's message type is installed."""
+
+    def passing_to(take: Callable[[Any], None]) -> Callable[[Any], None]:
+        def on_message(message: Any) -> None:
+            for transform in message.transforms:
+                take(transform)
+
+        return on_message
+
+    if TFMessage and on_moving:
+        node.create_subscription(TFMessage, "/tf", passing_to(on_moving), 100)
+    if TFMessage:
+        node.create_subscription(TFMessage, "/tf_static", passing_to(on_static), STATIC_QOS)
 
 
 class TfListener:
@@ -37,9 +56,7 @@ class TfListener:
         self._parents: dict[str, tuple[str, float]] = {}  # with the time until which each holds
         self._own: dict[tuple[str, str, int, int], None] = {}  # an ordered set, safe across threads
         self._born = time.monotonic()
-        if self.available:
-            node.create_subscription(TFMessage, "/tf", self._on_moving, 100)
-            node.create_subscription(TFMessage, "/tf_static", self._on_static, STATIC_QOS)
+        listen(node, self._on_static, self._on_moving)
 
     def may_receive_more(self) -> bool:
         """Whether static transforms could be on their way."""
@@ -62,14 +79,12 @@ class TfListener:
         if len(self._own) > _MAX_OWN_TRANSFORMS:
             del self._own[next(iter(self._own))]
 
-    def _on_static(self, message: Any) -> None:
-        for transform in message.transforms:
-            self.static.add(transform)
-            self._receive(transform, until=math.inf)
+    def _on_static(self, transform: Any) -> None:
+        self.static.add(transform)
+        self._receive(transform, until=math.inf)
 
-    def _on_moving(self, message: Any) -> None:
-        for transform in message.transforms:
-            self._receive(transform, until=time.monotonic() + _MEMORY_S)
+    def _on_moving(self, transform: Any) -> None:
+        self._receive(transform, until=time.monotonic() + _MEMORY_S)
 
     def _receive(self, transform: Any, until: float) -> None:
         if (identity := _identity(transform)) in self._own:

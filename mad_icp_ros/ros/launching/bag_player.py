@@ -20,7 +20,7 @@ def play_command(arguments: Arguments, parameters: Parameters) -> list[str]:
     if not bag.exists():
         raise InputError(f"bag {bag} does not exist: check the path")
     clock = ["--clock"] if parameters.get("use_sim_time") else []
-    sensors = {name: value_of(parameters, f"{name}_topic") for name in ("imu", "wheel")}
+    sensors = {name: value_of(parameters, f"{name}_topic") for name in ("imu", "wheel", "gnss")}
     sensors = {name: topic for name, topic in sensors.items() if topic}
     extra_topics = load_settings(overrides=parameters).input.extra_topics
     if importlib.util.find_spec("rosbags") is None:

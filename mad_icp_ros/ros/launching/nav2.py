@@ -14,7 +14,7 @@ from ...parameters.names import full_name
 from ...parameters.parameter_file import ParameterFile
 from ...parameters.settings import config_folder
 from .gating import pause_while_held
-from .plan import Arguments, Parameters, Warn, flag, path_of, value_of
+from .plan import Arguments, Parameters, Warn, flag, path_of, require_map, value_of
 
 _SECTION = "ros__parameters"
 _COSTMAPS = ("local_costmap", "global_costmap")
@@ -49,7 +49,7 @@ def map_source(
     if not flag(arguments, "slam"):
         return "localizer" if name else None
     if name:
-        raise InputError("slam builds a new map, in map_folder: give either slam or map")
+        require_map(parameters)
     return "mapper"
 
 

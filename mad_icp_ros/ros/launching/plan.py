@@ -51,7 +51,7 @@ NAV2_ARGUMENTS = {
     "navigation": ("true", "Start Nav2's navigation servers too."),
     "nav2_params_file": ("", "Nav2's parameters, under the overlay. If empty: nav2_bringup's."),
     "simulate": ("false", "Start a simulated robot in a room, in place of a real one."),
-    "slam": ("false", "Build the map while navigating, in place of a saved `map`."),
+    "slam": ("false", "Build the map while navigating. With a saved `map`, extend that."),
 } | _arguments_for(MAPPING_PARAMETERS | LOCALIZATION_PARAMETERS)
 
 # What launch itself keeps among the arguments, and what Nav2's launch file takes from them.

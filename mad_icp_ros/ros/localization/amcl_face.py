@@ -5,20 +5,17 @@ import importlib
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from lifecycle_msgs.msg import State
 from lifecycle_msgs.srv import GetState
 from std_srvs.srv import Empty, Trigger
 
-from ...common.rigid import pose_from_parts
-from ...common.transforms import frame_name
 from ...localization.live import LiveLocalizer
 from ...localization.result import Localization
-from ...localization.window import FARTHEST_M
 from ...mapping.geometry import flattened
 from ...parameters.settings import Settings
 from ...sensors.cloud import header_stamp_ns
+from ..mapping import initial_pose
 from ..mapping.map_outputs import LATCHED
 from ..messages import fill_pose, header
 
@@ -32,7 +29,7 @@ class AmclFace:
         self._frame, self._is_planar = settings.mapping.map_frame, settings.frames.planar
         self._localizer, self._warn = localizer, warn
         self._poses = node.create_publisher(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
-        node.create_subscription(PoseWithCovarianceStamped, "initialpose", self._on_pose, 1)
+        node.create_subscription(PoseWithCovarianceStamped, initial_pose.TOPIC, self._on_pose, 1)
         node.create_service(Empty, "reinitialize_global_localization", self._on_reinitialize)
         # Every scan updates the pose, also at rest.
         node.create_service(Empty, "request_nomotion_update", lambda _, response: response)
@@ -59,17 +56,8 @@ class AmclFace:
         self._poses.publish(message)
 
     def _on_pose(self, message: Any) -> None:
-        frame, stamp_ns = frame_name(message.header.frame_id), header_stamp_ns(message)
-        pose = pose_from_parts(message.pose.pose.position, message.pose.pose.orientation)
-        if frame != self._frame:
-            self._warn(f"an initial pose in {frame!r} is ignored: give it in {self._frame!r}")
-        elif pose is None or np.abs(pose).max() > FARTHEST_M:
-            self._warn("an initial pose is ignored, as it is no finite position with a rotation")
-        elif stamp_ns == 0 and (pose == np.eye(4)).all():
-            # Nav2's commander sends this when it was given none, and a like place may be there.
-            self._warn("an empty initial pose is ignored: stamp it if the robot is at the origin")
-        else:
-            self._localizer.set_pose(pose, stamp_ns, has_height=pose[2, 3] != 0)  # RViz gives none
+        if (pose := initial_pose.given_pose(message, self._frame, self._warn)) is not None:
+            self._localizer.set_pose(pose, header_stamp_ns(message), has_height=pose[2, 3] != 0)
 
     def _on_set_initial_pose(self, request: Any, response: Any) -> Any:
         self._on_pose(request.pose)

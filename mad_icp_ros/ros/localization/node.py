@@ -14,13 +14,15 @@ from ...common.errors import InputError
 from ...common.rigid import Array
 from ...localization.last_pose import LastPose
 from ...localization.live import LiveLocalizer
-from ...localization.localizer import Localizer, resume, start_at, stored_map_of
+from ...localization.localizer import NO_DATUM, Localizer, resume, start_at, stored_map_of
 from ...mapping.feed import all_points, decode
 from ...parameters.settings import LOCALIZATION_PARAMETERS
 from ..declare import declare_settings
 from ..health import HealthOutput
+from ..mapping.globe import FixInput, GlobeServices
 from ..mapping.map_outputs import MapOutputs
 from ..outputs.mapper_feed import FEED_DEPTH, FEED_TOPIC
+from . import fix_output
 from .amcl_face import AmclFace
 from .fit_report import FitReport
 
@@ -53,14 +55,27 @@ class LocalizationNode(Node):  # type: ignore[misc]
         self._face = AmclFace(self, settings, self._localizer, self._outputs.warn)
         self._report = FitReport(self, one_line(path.name))
         self._health = HealthOutput(self)
+        self._join_the_earth(settings.mapping.gnss_topic)
         self.create_subscription(UInt8MultiArray, FEED_TOPIC, self._on_scan, FEED_DEPTH)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         self.create_timer(_REPORT_PERIOD_S, self._report.publish, clock=steady)
         self.get_logger().info(one_line(f"localising in {path}"))
 
+    def _join_the_earth(self, gnss_topic: str) -> None:
+        datum, self._base_frame = self._map.datum, ""
+        if gnss_topic and not datum:
+            self._outputs.warn(NO_DATUM)
+        if gnss_topic and len({*map(self.resolve_topic_name, (gnss_topic, fix_output.TOPIC))}) == 1:
+            raise InputError(f"parameter gnss_topic is {gnss_topic!r}, which is this node's output")
+        self._fixes = FixInput(self, gnss_topic if datum else "", self._outputs.warn)
+        self._own_fix = fix_output.FixOutput(self, datum) if datum else None
+        located = (datum, self._map.regions(0.0).centres_m) if datum else None
+        self._globe = GlobeServices(self, lambda: located)
+
     def _on_scan(self, message: Any) -> None:
         feed, views = decode(memoryview(message.data))
-        self._localizer.put(feed, all_points(views))
+        self._base_frame = feed.base_frame
+        self._localizer.put(feed, all_points(views), self._fixes.before(feed))
         self._report.note_scan()
         answer = self._localizer.answer
         self._outputs.publish_tf(feed, answer.map_from_odom)
@@ -70,6 +85,8 @@ class LocalizationNode(Node):  # type: ignore[misc]
         while not stopping.is_set():
             if result := self._localizer.work(patience_s=0.2):
                 self._face.publish(result)
+                if self._own_fix:
+                    self._own_fix.publish(result, self._base_frame)
                 self._report.note_result(result)
                 self._pose = result.pose
 

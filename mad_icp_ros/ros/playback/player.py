@@ -13,14 +13,15 @@ from nav_msgs.msg import Odometry
 from rclpy.duration import Duration
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Imu, PointCloud2, PointField
+from sensor_msgs.msg import Imu, NavSatFix, PointCloud2, PointField
 
 from ...common.console import complain
 from ...common.rigid import pose_from_parts
 from ...sensors.cloud import Cloud
+from ...sensors.gnss import FixSample
 from ...sensors.samples import ImuSample, WheelSample
 from ..inputs.tf_listener import NO_TF, STATIC_QOS, TFMessage
-from ..messages import fill_vector, header, time_message, transform_message
+from ..messages import fill_vector, fix_message, header, time_message, transform_message
 
 _LONGEST_STEP_S = 5.0  # a longer one is a timestamp outlier or a pause, and is not waited for
 _CLOCK_STEP_S = 0.01
@@ -57,6 +58,7 @@ class Player:
         self._clock = node.create_publisher(Clock, "/clock", 1) if args.clock else None
         self._imu = args.imu_topic and node.create_publisher(Imu, args.imu_topic, 400)
         self._wheels = args.wheel_topic and node.create_publisher(Odometry, args.wheel_topic, 400)
+        self._fixes = args.gnss_topic and node.create_publisher(NavSatFix, args.gnss_topic, 100)
         self._topic = recording.topic
         self._clouds = {name: self._advertise(name) for name in recording.extra_topics}
         self._outputs = self._clouds[self._topic] = self._advertise("points", self._topic)
@@ -80,7 +82,7 @@ class Player:
                 return
         self._stopping.wait(_SETTLE_S)
 
-    def play(self, messages: Iterable[Cloud | ImuSample | WheelSample]) -> None:
+    def play(self, messages: Iterable[Cloud | ImuSample | WheelSample | FixSample]) -> None:
         paces: dict[object, _Pace] = {}
         first_lidar: _Pace | None = None
         self._played_s, self._played_at = 0.0, time.monotonic()
@@ -118,11 +120,13 @@ class Player:
                 now_ns = clouds.zero_ns + round(self._played_s * 1e9)
                 self._clock.publish(Clock(clock=time_message(now_ns)))
 
-    def _publish(self, message: Cloud | ImuSample | WheelSample) -> None:
+    def _publish(self, message: Cloud | ImuSample | WheelSample | FixSample) -> None:
         if isinstance(message, ImuSample):
             self._imu.publish(imu_message(message))
         elif isinstance(message, WheelSample):
             self._wheels.publish(wheel_message(message))
+        elif isinstance(message, FixSample):
+            self._fixes.publish(fix_message(message))
         else:
             cloud = cloud_message(message)
             for output in self._clouds.get(message.topic, self._outputs):

@@ -1,0 +1,1 @@
+"""Where a map lies on the earth: its datum, and the fixes that give it."""

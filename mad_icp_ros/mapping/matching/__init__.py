@@ -1,0 +1,1 @@
+"""The one place matcher. It serves loops, the first pose, extending and merging."""

@@ -1,0 +1,82 @@
+"""Where the robot is believed to be, and how far that may be wrong."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...common.errors import InputError
+from ...common.rigid import Array
+from ..geometry import yaw_of
+from ..graph.drift import Drift
+
+FARTHEST_M = 1e8  # of any coordinate in a map
+WIDEST_M = 30.0  # a wider window vouches for nothing
+_GIVEN_RADIUS_M, _GIVEN_TURN_RAD = 2.3, math.radians(35)
+_DRIFT_SHARE = 0.05  # of the distance
+_DRIFT_RAD_PER_M = math.radians(0.2)
+_STOREY_M = 1.5  # half of one
+
+
+def level_pose(x: float, y: float, z: float, yaw_rad: float) -> Array:
+    cos, sin = math.cos(yaw_rad), math.sin(yaw_rad)
+    return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, z], [0, 0, 0, 1]], float)
+
+
+@dataclass(frozen=True)
+class Window:
+    map_from_base: Array
+    radius_m: float
+    turn_rad: float
+    has_height: bool = True
+    vouches: bool = True  # for a pose within it, which else must be convincing by itself
+
+    @staticmethod
+    def given(x: float, y: float, yaw: float, z: float | None = None) -> "Window":
+        """Round a pose that a user has given, to within 2 m and 30 degrees."""
+        if not all(abs(value) <= FARTHEST_M for value in (x, y, yaw, z or 0.0)):
+            raise InputError(f"the pose x {x}, y {y}, z {z}, yaw {yaw} is not finite")
+        pose = level_pose(x, y, z or 0.0, yaw)
+        return Window(pose, _GIVEN_RADIUS_M, _GIVEN_TURN_RAD, has_height=z is not None)
+
+    @staticmethod
+    def of_numbers(numbers: Sequence[float]) -> "Window":
+        """The same, from x, y and yaw, or from x, y, z and yaw."""
+        if len(numbers) not in (3, 4):
+            raise InputError(f"a pose has {len(numbers)} numbers: give x, y, z if known, and yaw")
+        x, y, *height, yaw = numbers
+        return Window.given(x, y, yaw, *height)
+
+    @property
+    def position_m(self) -> Array:
+        return self.map_from_base[: 3 if self.has_height else 2, 3]
+
+    def after(self, step: Array, drift: Drift) -> "Window":
+        """When the base has moved so, as far as the odometry knows."""
+        slack_m = float(np.abs(drift.slack_m).max())
+        # A wrong heading takes the base further off with every step.
+        share = _DRIFT_SHARE + min(self.turn_rad, 2.0)
+        return replace(
+            self,
+            map_from_base=self.map_from_base @ step,
+            radius_m=self.radius_m + share * drift.length_m + slack_m,
+            turn_rad=self.turn_rad + _DRIFT_RAD_PER_M * drift.length_m + drift.slack_rad,
+        )
+
+    def seen_from(self, route_m: float) -> "Window":
+        """For a test of where the base was then, from the other end of so long a route."""
+        return replace(
+            self,
+            radius_m=self.radius_m + _DRIFT_SHARE * route_m,
+            turn_rad=self.turn_rad + _DRIFT_RAD_PER_M * route_m,
+        )
+
+    def holds(self, map_from_base: Array, margin_m: float = 0.0) -> bool:
+        shift_m = (map_from_base - self.map_from_base)[:3, 3]
+        turn_rad = math.remainder(yaw_of(map_from_base) - yaw_of(self.map_from_base), math.tau)
+        return bool(
+            math.hypot(*shift_m[:2]) <= self.radius_m + margin_m
+            and abs(turn_rad) <= self.turn_rad + margin_m / 10
+            and (not self.has_height or abs(shift_m[2]) <= _STOREY_M + 0.1 * self.radius_m)
+        )

@@ -1,0 +1,1 @@
+"""The saved map on disk. docs/map_format.md describes it."""
