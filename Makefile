@@ -19,7 +19,8 @@ GTEST := .venv/gtest/src/gtest_vendor
 # Only the plug-in that is named: those of a sourced ROS do not load in a newer pytest.
 PYTEST := PYTEST_DISABLE_PLUGIN_AUTOLOAD=1 $(BIN)/pytest -p pytest_timeout
 LONG_TESTS := test/estimation/test_real_scans.py test/estimation/test_real_imus.py \
-	test/estimation/test_mounts.py test/mapping/test_closures.py test/project/test_bench.py
+	test/estimation/test_mounts.py test/mapping/test_closures.py test/mapping/test_real_maps.py \
+	test/project/test_bench.py
 
 .PHONY: build demo test test-python test-slow test-long test-nodes test-core lint lint-python lint-cpp format clean
 .DEFAULT_GOAL := build

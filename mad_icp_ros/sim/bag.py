@@ -12,19 +12,28 @@ from ..common.rigid import Array
 from ..recordings.bag_writer import BagWriter, bag_writer
 from ..results.trajectory import tum_line
 from ..sensors.cloud import Cloud
+from ..sensors.gnss import FixSample
+from .gnss import ANTENNA_FRAME, Receiver
 from .imu import GYRO
+from .motion import rigid
 from .scene import BASE_FRAME, SENSOR_FRAME, WHEEL_SIGMAS, Scene, stamp_of
 
 _Record = tuple[int, str, Any]  # time of arrival in nanoseconds, topic, message
 
 
 def write_bag(
-    scene: Scene, folder: Path, *, imu: bool = False, wheels: bool = False, extrinsics: bool = False
+    scene: Scene,
+    folder: Path,
+    *,
+    imu: bool = False,
+    wheels: bool = False,
+    extrinsics: bool = False,
+    receiver: Receiver | None = None,
 ) -> Path:
     """Write `folder`/bag, whose path is returned, and the sensor's poses as `folder`/truth.tum.
 
-    Clouds are on /points. The options add /imu, in the sensor's frame; /wheels, in the base's; and
-    /tf_static, which links the two.
+    Clouds are on /points. The options add /imu, in the sensor's frame; /wheels, in the base's;
+    /tf_static, which links the two; and /fix, with its antenna's mount.
     """
     truth: list[str] = []
 
@@ -44,6 +53,10 @@ def write_bag(
             auxiliary.append(
                 (stamp_of(row[0]), "/wheels", _wheels(bag, row)) for row in scene.wheels
             )
+        if receiver:
+            link = bag.tf(bag.header(0, BASE_FRAME), ANTENNA_FRAME, rigid(receiver.antenna_m))
+            bag.write("/tf_static", stamp_of(0), link)
+            auxiliary.append((it.stamp_ns, "/fix", _fix(bag, it)) for it in receiver.fixes(scene))
         for arrival_ns, topic, message in heapq.merge(*auxiliary, clouds(bag), key=lambda r: r[0]):
             bag.write(topic, arrival_ns, message)
     write_text(folder / "truth.tum", "".join(truth))
@@ -83,3 +96,10 @@ def _wheels(bag: BagWriter, sample: Array) -> Any:
     header = bag.header(stamp_of(sample[0]), "wheel_odom")
     covariances = 1e6 * np.eye(6), np.diag(WHEEL_SIGMAS**2)
     return bag.odometry(header, BASE_FRAME, np.eye(4), sample[1:], covariances)
+
+
+def _fix(bag: BagWriter, sample: FixSample) -> Any:
+    head = bag.header(sample.stamp_ns, sample.frame_id)
+    status = bag.message("sensor_msgs/NavSatStatus", sample.status, 1)
+    spread = np.array(sample.covariance), sample.covariance_type
+    return bag.message("sensor_msgs/NavSatFix", head, status, *sample.geodetic, *spread)

@@ -13,6 +13,7 @@ from mad_icp_ros import Map, Mapper
 from mad_icp_ros.mapping.store import saved_map
 
 VERSION_1 = Path(__file__).with_name("map_version_1")
+VERSION_2 = Path(__file__).with_name("map_version_2")
 
 
 def files_in(folder):
@@ -47,6 +48,26 @@ def test_a_map_of_version_1_opens(tmp_path):
     assert site.stamps_ns[-1] - site.stamps_ns[0] == 5_900_000_000
     site.save(tmp_path)
     assert (tmp_path / "map.pgm").read_bytes().count(254) > 20_000
+
+
+def test_a_map_of_version_2_opens(tmp_path):
+    """Never write this map anew. It is that room, crossed twice, with a crate the second time.
+
+    The second visit had GNSS, and a third is of another room.
+    """
+    site = Map.load(VERSION_2)
+    points = site.points()[:, :3]
+    assert points.min(axis=0) == pytest.approx([-3, -3, 0], abs=0.1)
+    assert points.max(axis=0) == pytest.approx([13, 3, 3], abs=0.1)
+    assert site.poses[[59, -1], :3, 3].ravel() == pytest.approx(
+        [8.85, 0, 0, 8.85, 0.5, 0], abs=0.02
+    )
+    assert site.closures
+    assert np.median(site.movable_points(), axis=0) == pytest.approx([4, -1.5, 0.6], abs=0.5)
+    assert site.to_geodetic([[0, 0, 0]])[0] == pytest.approx([48.1, 11.6, 520], rel=2e-5)
+    assert [len(part.poses) for part in site.apart] == [10]
+    site.save(tmp_path)
+    assert Map.load(tmp_path).poses == pytest.approx(site.poses, abs=1e-9)
 
 
 def edit_index(folder, change):
@@ -85,6 +106,24 @@ DAMAGES = {
 @pytest.mark.parametrize("damage", DAMAGES)
 def test_a_damaged_map_is_refused(folder, damage):
     DAMAGES[damage](folder)
+    with pytest.raises(ValueError, match=r"the map .*site is damaged \(.+\): restore"):
+        Map.load(folder)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda index: index.update(visits=[]),
+        lambda index: index["visits"].pop(0),
+        lambda index: index["visits"].append(index["visits"][0]),
+        lambda index: index["visits"][0].update(edges=index["visits"][0]["nodes"]),
+        lambda index: index["visits"][0].update(nodes=index["apart"][0]["visits"][0]["nodes"]),
+        lambda index: index["visits"][0]["keyframes"][0].update(node=-1),
+        lambda index: index["datum"].update(latitude=91),
+    ],
+)
+def test_a_graph_that_does_not_hold_together_is_refused(tmp_path, change):
+    edit_index(folder := shutil.copytree(VERSION_2, tmp_path / "site"), change)
     with pytest.raises(ValueError, match=r"the map .*site is damaged \(.+\): restore"):
         Map.load(folder)
 

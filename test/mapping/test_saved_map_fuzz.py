@@ -12,7 +12,6 @@ from mad_icp_ros import Map
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.mapping.store import saved_map, tables
 
-VERSION_1 = Path(__file__).with_name("map_version_1")
 NUMBERS = [0, -1, 1, 2e-3, 9.9, 99.0, -999.0, 9e6, 1e300, 10**400, float("nan"), float("inf")]
 VALUES = [*NUMBERS, None, True, "", "a\nb", "../x", [], {}, [[]], [[1, 2]], [[1, 2, 3]], [0] * 7]
 FLOATS = [b"\xff\xff\xff\x7f", b"\x00\x00\x80\x7f", b"\x00\xc0\x79\x44", b"\xff" * 4, bytes(4)]
@@ -34,17 +33,21 @@ def change_a_value(parent, rng):
         parent[key] = rng.choice(rng.choice([NUMBERS, VALUES]))
 
 
-def write_mutant(folder, rng):
+def write_mutant(folder, version, rng):
     """Most have sound checksums, as from another program, or little else would be tried."""
-    store = shutil.copytree(VERSION_1, folder, dirs_exist_ok=True) / "keyframes"
+    original = Path(__file__).with_name(f"map_version_{version}")
+    store = shutil.copytree(original, folder, dirs_exist_ok=True) / "keyframes"
     index = json.loads((store / "index.json").read_text())
+    visit = index if version == 1 else rng.choice(index["visits"])
     if rng.random() < 0.4:
-        owner, key = rng.choice([(index, "trajectory"), (rng.choice(index["keyframes"]), "points")])
+        table = "trajectory" if version == 1 else rng.choice(["nodes", "scans", "edges", "fixes"])
+        entry = rng.choice(visit["keyframes"] or index["visits"][0]["keyframes"])
+        owner, key = rng.choice([(visit, table)] * version + [(entry, "points")])
         data = changed_bytes((store / owner[key]).read_bytes(), rng)
         owner[key] = tables.name_of(data)
         (store / owner[key]).write_bytes(data)
     else:
-        change_a_value(rng.choice([index, index["keyframes"], index["keyframes"]]), rng)
+        change_a_value(rng.choice([index, visit, visit["keyframes"] or visit]), rng)
     text = json.dumps(saved_map._with_checksum(index)).encode()
     (store / "index.json").write_bytes(changed_bytes(text, rng) if rng.random() < 0.1 else text)
 
@@ -60,12 +63,13 @@ def is_usable(folder):
 
 
 @pytest.mark.filterwarnings("error")
-def test_mutated_maps(tmp_path):
+@pytest.mark.parametrize("version", [1, 2])
+def test_mutated_maps(tmp_path, version):
     rng, usable = random.Random(0), []
     tracemalloc.start()
     try:
         for _ in range(60):
-            write_mutant(tmp_path, rng)
+            write_mutant(tmp_path, version, rng)
             usable.append(is_usable(tmp_path))
         peak = tracemalloc.get_traced_memory()[1]
     finally:

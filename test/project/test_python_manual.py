@@ -22,5 +22,5 @@ def test_every_public_name_and_member_is_described():
     for public in (getattr(mad_icp_ros, name) for name in names - {"Config"}):
         names |= {name for name in vars(public) if not name.startswith("_")}
         if dataclasses.is_dataclass(public):
-            names |= {field.name for field in dataclasses.fields(public)}
+            names |= {it.name for it in dataclasses.fields(public) if not it.name.startswith("_")}
     assert names - set(re.findall(r"`(\w+)[`(]", MANUAL)) == set()

@@ -1,13 +1,12 @@
 """The localisation node beside the odometry node, each in a process of its own."""
 
-import dataclasses
-
 import numpy as np
 import pytest
-from drive import cloud_of, error
+from drive import error
 from installed import launch
-from revisit import changed_map, saved, true_start, visit
-from robot import COMMAND, LATCHED, TELL_OF_READERS, pose_of, stamp_ns  # skips without ROS
+from revisit import changed_map, saved, true_start
+from robot import COMMAND, LATCHED, pose_of, stamp_ns  # skips without ROS
+from visiting import Visiting, initial_pose
 
 # isort: split
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -16,11 +15,8 @@ from nav_msgs.msg import OccupancyGrid
 from std_srvs.srv import Empty
 from tf2_msgs.msg import TFMessage
 
-from mad_icp_ros.common.rigid import pose_from_parts
-from mad_icp_ros.mapping.geometry import yaw_of
-from mad_icp_ros.ros.messages import fill_pose, header, transform_message
-from mad_icp_ros.sim.motion import Trajectory, clock, rigid
-from mad_icp_ros.sim.scene import time_of
+from mad_icp_ros.ros.messages import transform_message
+from mad_icp_ros.sim.motion import rigid
 
 RIGHT = (0.06, 1.0)  # metres and degrees
 
@@ -30,81 +26,11 @@ def ros_home(tmp_path, monkeypatch):
     monkeypatch.setenv("ROS_HOME", str(tmp_path))
 
 
-class Localizing:
-    """The robot sets off from rest, a scan at a time, unless it is parked."""
-
-    def __init__(self, robot, is_parked=False):
-        self.robot, self.scene = robot, visit(20)
-        if is_parked:
-            pose = self.scene.base.pose_at(0.0)
-            track = np.tile([*pose[:3, 3], yaw_of(pose), 0, 0], (len(clock(61)), 1))
-            self.scene = dataclasses.replace(self.scene, base=Trajectory(track), duration_s=60)
-        self.poses = robot.listen(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
-        self._scans = self.scene.scans()
-        robot.publish_static(("base_link", "lidar", self.scene.base_from_sensor))
-
-    def start(self, **parameters):
-        """`parameters` are for both nodes."""
-        if not self.robot.process:
-            self.robot.start(prelude=TELL_OF_READERS, base_frame="base_link", **parameters)
-        given = [word for item in parameters.items() for word in ("-p", "{}:={}".format(*item))]
-        found = self.robot.log.count("found a reader")
-        self.process = self.robot.spawn(
-            [*COMMAND, "localization_node", *self.robot.ros_args, *given]
-        )
-        self.robot.wait(lambda: self.robot.log.count("found a reader") > found)
-        return self.connect()
-
-    def connect(self):
-        self.robot.wait(lambda: self.robot.node.count_subscribers("_mad_icp_scans"))
-        self.robot.connect()
-        return self
-
-    def step(self):
-        odometry = self.robot.feed([cloud_of(next(self._scans))])[0]
-        self.robot.spin(0.05)
-        return odometry
-
-    def drive_until(self, condition):
-        while not (found := condition()):
-            self.step()
-        return found
-
-    def true_pose(self, at_ns):
-        return saved()[1] @ self.scene.base.pose_at(time_of(at_ns))
-
-    def error_of(self, message):
-        pose = pose_from_parts(message.pose.pose.position, message.pose.pose.orientation)
-        return error(pose, self.true_pose(stamp_ns(message)))
-
-    def corrections(self):
-        return [each for each in self.robot.tf if each.header.frame_id == "map"]
-
-    def says(self, words):
-        reports = [array.status[0] for array in self.robot.diagnostics]
-        ours = [status for status in reports if status.name.endswith("mad_icp_localizer")]
-        return ours and words in ours[-1].message and ours[-1]
-
-    def call(self, service_type, name):
-        client = self.robot.node.create_client(service_type, name)
-        self.robot.wait(client.service_is_ready)
-        self.robot.spin(0.5)  # DDS drops the answer to a client that it hardly knows yet
-        answer = client.call_async(service_type.Request())
-        self.robot.wait(answer.done)
-        return answer.result()
-
-
-def initial_pose(frame, at_ns, pose):
-    message = PoseWithCovarianceStamped(header=header(at_ns, frame))
-    fill_pose(message.pose.pose.position, message.pose.pose.orientation, pose)
-    return message
-
-
 def test_it_takes_amcls_place(robot):
     grids = robot.listen(OccupancyGrid, "map", LATCHED)
     twins = changed_map(robot.folder / "twins", [(0, 0, 0), (60, 0, 0)])
     # Parked, as a last pose counts only if the robot has not turned or driven since.
-    node = Localizing(robot, is_parked=True).start(map=twins)
+    node = Visiting(robot, is_parked=True).start(map=twins)
     assert node.call(GetState, "amcl/get_state").current_state.label == "active"
     grid = robot.wait(lambda: grids)[-1]
     assert (grid.header.frame_id, set(grid.data)) == ("map", {-1, 0, 100})
@@ -148,7 +74,7 @@ def test_it_takes_amcls_place(robot):
 
 
 def test_the_tf_is_composed_with_whoever_owns_odom(robot):
-    node, twins = Localizing(robot), changed_map(robot.folder / "twins", [(0, 0, 0), (60, 0, 0)])
+    node, twins = Visiting(robot), changed_map(robot.folder / "twins", [(0, 0, 0), (60, 0, 0)])
     node.start(map=twins, publish_tf=False, initial_pose=true_start(node.scene).tolist())
     wheels, offset = robot.node.create_publisher(TFMessage, "tf", 100), rigid((5, 2, 0), (1, 0, 0))
     while not node.corrections():
@@ -168,6 +94,6 @@ def test_without_a_map_it_ends_with_the_remedy(robot):
 def test_the_launch_file_localises_in_a_cloud(robot):
     given = {"namespace": robot.namespace, "map": saved()[0] / "map.pcd", "threads": 1}
     command = launch("mad_icp_ros", "localization.launch.py", max_delay=60, **given)
-    node, robot.process = Localizing(robot), robot.spawn(command)
+    node, robot.process = Visiting(robot), robot.spawn(command)
     assert (node.connect().error_of(node.drive_until(lambda: node.poses)[-1]) < RIGHT).all()
     assert robot.stop() == 0
