@@ -144,7 +144,7 @@ def _normals_at(keyframe: Keyframe, points: Points) -> Points:
     """Those of the nearest surfels. Where there is none, it is not a number."""
     means, normals = keyframe.surfels()
     nearest = _tree_of(means).query(points, distance_upper_bound=_SAME_THING * keyframe.surfel_m)[1]
-    return np.vstack([normals, np.full(3, np.nan, np.float32)])[nearest]
+    return np.vstack([normals, np.full(3, np.nan, np.float32)]).take(np.asarray(nearest), axis=0)
 
 
 def _tree_of(points: Points) -> Any:
