@@ -40,6 +40,16 @@ void mark_open(const Vector6& direction, double dt_s, const TrackingState& state
                            dt_s * state.imu.speed_sigma_along(direction, state.filter));
 }
 
+// A bare floor leaves three directions open, and the one that is `named` comes last.
+void mark_all_open(const Vector6& named, const Registration& fit, double dt_s,
+                   const TrackingState& state, Estimate& estimate) {
+  for (const Vector6& direction : fit.localizability.unconstrained) {
+    if (state.degenerate && std::abs(direction.dot(named)) <= M_SQRT1_2)
+      mark_open(direction, dt_s, state, estimate);
+  }
+  mark_open(named, dt_s, state, estimate);
+}
+
 Estimate by_registration(const Registration& fit, const TrackingState& state) {
   const Matrix18 covariance = inverse(fit.information);
   Estimate estimate;
@@ -98,13 +108,7 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
   if (!open && !tracked->first_keyframe)
     open = implausible_direction(fit, state.published.motion, input.dt_s);
   if (open && tracked->open_direction()) {
-    // A bare floor leaves three directions open, and the one that is named comes last.
-    if (state.degenerate) {
-      for (const Vector6& direction : fit.localizability.unconstrained)
-        if (std::abs(direction.dot(*open)) <= M_SQRT1_2)
-          mark_open(direction, input.dt_s, state, estimate);
-    }
-    mark_open(*open, input.dt_s, state, estimate);
+    mark_all_open(*open, fit, input.dt_s, state, estimate);
   } else if (open) {
     estimate.mark_degenerate(*open);
   }
