@@ -8,10 +8,11 @@
 #include <utility>
 #include <vector>
 
+#include "mapping/adjustment.hpp"
 #include "mapping/alignment.hpp"
 #include "mapping/correlation.hpp"
 #include "mapping/floor.hpp"
-#include "mapping/free_rays.hpp"
+#include "mapping/grid_lines.hpp"
 #include "mapping/range_image.hpp"
 
 namespace py = pybind11;
@@ -78,18 +79,45 @@ Peaks peaks_of(const PointsRef& source, const PointsRef& target, float cell_m, i
                    {cell_m, reach_cells, yaw_rad, yaw_reach_rad, near_best, most_peaks});
 }
 
-std::pair<Eigen::VectorXf, Eigen::VectorXf> floor_of(const PointsRef& points,
-                                                     const PointsRef& footprints, float cell_m,
-                                                     float steepest_slope) {
-  require(footprints.rows() > 0, "the floor needs a footprint");
-  const std::vector<FloorUnder> floors = find_floor(points, footprints, {cell_m, steepest_slope});
-  Eigen::VectorXf heights(points.rows());
-  Eigen::VectorXf sure_heights(points.rows());
-  for (Eigen::Index i = 0; i < points.rows(); ++i) {
-    heights[i] = floors[i].height_m;
-    sure_heights[i] = floors[i].sure_height_m;
+using PoseRows = Eigen::Matrix<double, Eigen::Dynamic, 16, Eigen::RowMajor>;
+using PoseRow = Eigen::Matrix<double, 4, 4, Eigen::RowMajor>;
+
+// Gives the thicknesses, and changes the poses.
+Eigen::VectorXd adjust(const PointsRef& points, const std::vector<Eigen::Index>& ends,
+                       const std::vector<bool>& is_free, const Eigen::Ref<const PoseRows>& priors,
+                       Eigen::Ref<PoseRows> poses, float voxel_m, const Point& voxel_offset_m,
+                       int iterations) {
+  const auto count = static_cast<Eigen::Index>(ends.size());
+  require(is_free.size() == ends.size() && priors.rows() == count && poses.rows() == count,
+          "each scan needs its poses");
+  std::vector<AdjustedScan> scans;
+  for (Eigen::Index i = 0; i < count; ++i) {
+    const Eigen::Index first = i > 0 ? ends[i - 1] : 0;
+    require(first <= ends[i] && ends[i] <= points.rows(), "the scans must divide the points");
+    scans.push_back({first, ends[i], Pose(Matrix4(PoseRow::Map(priors.row(i).data()))),
+                     Pose(Matrix4(PoseRow::Map(poses.row(i).data()))), is_free[i], 0});
   }
-  return {heights, sure_heights};
+  adjust_to_planes(points, scans, {voxel_m, voxel_offset_m, iterations});
+  Eigen::VectorXd thicknesses_m(count);
+  for (Eigen::Index i = 0; i < count; ++i) {
+    PoseRow::Map(poses.row(i).data()) = scans[i].pose.matrix();
+    thicknesses_m[i] = scans[i].thickness_m;
+  }
+  return thicknesses_m;
+}
+
+void bind_grids(py::module_& module) {
+  py::class_<FloorOptions>(module, "FloorOptions")
+      .def(py::init<float, float, float, float, float, float>());
+  module.def("fill_from_nearest", fill_from_nearest, Released());
+  py::class_<Ground>(module, "Ground")
+      .def(py::init<const RasterRef&>())
+      .def("add", &Ground::add, Released())
+      .def("grow_floor", &Ground::grow_floor, Released())
+      .def_readonly("heights_m", &Ground::heights_m);
+  module.def("mark_drops", mark_drops, Released());
+  module.def("trace_free_rays", trace_free_rays, Released());
+  module.def("join_obstacles", join_obstacles, Released());
 }
 
 void bind(py::module_& module) {
@@ -97,6 +125,12 @@ void bind(py::module_& module) {
       "first_in_each_voxel",
       [](const PointsRef& points, float voxel_m) {
         return as_array(first_in_each_voxel(points, voxel_m));
+      },
+      Released());
+  module.def(
+      "in_company",
+      [](const PointsRef& points, float voxel_m, int fewest) {
+        return as_array(in_company(points, voxel_m, fewest));
       },
       Released());
   py::class_<RangeImage>(module, "RangeImage")
@@ -120,8 +154,8 @@ void bind(py::module_& module) {
       .def_readonly("rms_m", &Alignment::rms_m);
   module.def("align", aligned, Released());
   module.def("correlate", peaks_of, Released());
-  module.def("find_floor", floor_of, Released());
-  module.def("trace_free_rays", trace_free_rays, Released());
+  module.def("adjust_to_planes", adjust, Released());
+  bind_grids(module);
 }
 
 }  // namespace

@@ -1,120 +1,177 @@
 #include "mapping/floor.hpp"
 
 #include <algorithm>
+#include <array>
+#include <cmath>
 #include <deque>
 #include <limits>
-#include <utility>
 
 namespace mad_icp::mapping {
 namespace {
 
-constexpr float kRoughnessM = 0.04F;
-constexpr float kLongestRunM = 2;    // over which the floor may rise unseen
-constexpr float kFootprintRunM = 1;  // allows for an error in the sensor's height
-constexpr float kHeadroomM = 0.7F;   // a point with others this near above it is part of a wall
-constexpr int kEnd = -1;
+constexpr float kNone = std::numeric_limits<float>::quiet_NaN();
+constexpr float kFar = 1e9F;
+constexpr float kOverheadCost = 1e3F;
+constexpr float kBesideWallM = 0.25F;
+constexpr float kLongestGapM = 2;
+constexpr float kBlindM = 6;     // round a sensor, where it may not see the floor
+constexpr float kSlopeRunM = 2;  // over which the floor's slope is carried on beyond its rim
+constexpr float kNearRimM = 1.2F;
+constexpr float kHiddenSlope = 0.04F;  // by which a floor may fall away unseen
 
-// The points of each cell of a raster, as linked lists.
-class Cells {
- public:
-  Cells(const PointsRef& points, const PointsRef& footprints, float cell_m)
-      : per_metre_(1 / cell_m), next_(points.rows()) {
-    low_ = points.colwise().minCoeff().cwiseMin(footprints.colwise().minCoeff());
-    const Point high = points.colwise().maxCoeff().cwiseMax(footprints.colwise().maxCoeff());
-    size_ = voxel_of(high - low_, per_metre_).head<2>().array() + 1;
-    first_.assign(size_.prod(), kEnd);
-    for (int i = 0; i < points.rows(); ++i)
-      next_[i] = std::exchange(first_[number_of(place_of(points.row(i)))], i);
-  }
+using Cell = Eigen::Array2i;
 
-  [[nodiscard]] std::size_t count() const { return first_.size(); }
-  [[nodiscard]] Eigen::Array2i place_of(const Point& point) const {
-    return voxel_of(point - low_, per_metre_).head<2>();
-  }
-  [[nodiscard]] bool contains(const Eigen::Array2i& place) const {
-    return (place >= 0).all() && (place < size_).all();
-  }
-  [[nodiscard]] int number_of(const Eigen::Array2i& place) const {
-    return place.y() * size_.x() + place.x();
-  }
-  template <class Visit>
-  void for_each_point(int cell, Visit visit) const {
-    for (int i = first_[cell]; i != kEnd; i = next_[i]) visit(i);
-  }
+Cell cell_of(const Point& point) { return voxel_of(point, 1).head<2>(); }
 
- private:
-  float per_metre_;
-  Point low_;
-  Eigen::Array2i size_;
-  std::vector<int> first_, next_;
-};
+bool contains(const RasterRef& raster, const Cell& cell) {
+  return cell.x() >= 0 && cell.y() >= 0 && cell.x() < raster.cols() && cell.y() < raster.rows();
+}
+
+// One of the two passes of the chamfer distance: `way` is 1 or -1.
+void sweep(Eigen::Ref<Raster>& heights, Raster& distances, int way) {
+  const int rows = static_cast<int>(heights.rows());
+  const int columns = static_cast<int>(heights.cols());
+  for (int y = way > 0 ? 0 : rows - 1; y >= 0 && y < rows; y += way) {
+    for (int x = way > 0 ? 0 : columns - 1; x >= 0 && x < columns; x += way) {
+      const auto take = [&](int from_x, int from_y, float step) {
+        if (from_x < 0 || from_y < 0 || from_x >= columns || from_y >= rows) return;
+        if (distances(from_y, from_x) + step >= distances(y, x)) return;
+        distances(y, x) = distances(from_y, from_x) + step;
+        heights(y, x) = heights(from_y, from_x);
+      };
+      take(x - way, y, 1);
+      take(x, y - way, 1);
+      take(x - 1, y - way, M_SQRT2);
+      take(x + 1, y - way, M_SQRT2);
+    }
+  }
+}
+
+bool has_any_between(const Raster& raster, const Cell& cell, int reach, float low, float high) {
+  const Cell first = (cell - reach).max(0);
+  const Cell size = (cell + reach + 1).min(Cell(raster.cols(), raster.rows())) - first;
+  const auto values = raster.block(first.y(), first.x(), size.y(), size.x()).array();
+  return (values > low && values < high).any();
+}
 
 struct Front {
-  Eigen::Array2i place;
-  FloorUnder floor;
-  float run_m;  // since the floor was last seen
+  Cell cell;
+  float height_m;
+  float run_m;   // since the floor was last seen
+  float left_m;  // of the gap that it may cross
 };
-
-// Takes in what a cell shows, and says whether that is floor.
-bool step_onto(Front& front, const Cells& cells, const PointsRef& points,
-               const FloorOptions& options) {
-  const auto rise_m = [&](float run_m) {
-    return kRoughnessM + options.steepest_slope * std::min(run_m + options.cell_m, kLongestRunM);
-  };
-  const int cell = cells.number_of(front.place);
-  const float expected_m = front.floor.height_m;
-  float lowest_m = std::numeric_limits<float>::infinity();
-  cells.for_each_point(cell, [&](int i) {  // what is far below is a reflection, or another storey
-    if (points(i, 2) > expected_m - rise_m(front.run_m))
-      lowest_m = std::min(lowest_m, points(i, 2));
-  });
-  if (lowest_m > expected_m + rise_m(front.run_m)) {
-    if (lowest_m > expected_m + kHeadroomM) front.run_m += options.cell_m;
-    return false;
-  }
-  bool is_flat = true;
-  cells.for_each_point(cell, [&](int i) {
-    const float above_m = points(i, 2) - lowest_m;
-    is_flat &= above_m < rise_m(options.cell_m / 2) || above_m > kHeadroomM;
-  });
-  if (!is_flat) return false;
-  const bool is_joined = std::abs(lowest_m - front.floor.sure_height_m) < rise_m(options.cell_m);
-  front.floor = {lowest_m, is_joined ? lowest_m : front.floor.sure_height_m};
-  front.run_m = 0;
-  return true;
-}
 
 }  // namespace
 
-std::vector<FloorUnder> find_floor(const PointsRef& points, const PointsRef& footprints,
-                                   const FloorOptions& options) {
-  std::vector<FloorUnder> floors(points.rows());
-  if (floors.empty()) return floors;
-  const Cells cells(points, footprints, options.cell_m);
-  std::vector<bool> is_done(cells.count());
-  // Breadth first, but floor that was seen spreads before any gap is crossed.
+Raster fill_from_nearest(Eigen::Ref<Raster> heights) {
+  Raster distances = heights.array().isNaN().cast<float>() * kFar;
+  sweep(heights, distances, 1);
+  sweep(heights, distances, -1);
+  return distances;
+}
+
+Ground::Ground(const RasterRef& expected_m)
+    : expected_m(expected_m),
+      heights_m(Raster::Constant(expected_m.rows(), expected_m.cols(), kNone)),
+      costs(Raster::Constant(expected_m.rows(), expected_m.cols(), kFar)),
+      tops_m(-costs) {}
+
+void Ground::add(const PointsRef& points, const Eigen::Ref<const Eigen::VectorXf>& doubts_m,
+                 const Eigen::Ref<const Eigen::Matrix<bool, Eigen::Dynamic, 1>>& is_overhead,
+                 const FloorOptions& options) {
+  for (Eigen::Index i = 0; i < points.rows(); ++i) {
+    const Cell cell = cell_of(points.row(i));
+    if (!contains(expected_m, cell)) continue;
+    const int x = cell.x();
+    const int y = cell.y();
+    const float above_m = points(i, 2) - expected_m(y, x);
+    if (above_m < options.headroom_m)
+      tops_m(y, x) = std::max(tops_m(y, x), points(i, 2) - doubts_m[i]);
+    const float cost = std::abs(above_m) + doubts_m[i] + (is_overhead[i] ? kOverheadCost : 0);
+    if (cost >= costs(y, x)) continue;
+    costs(y, x) = cost;
+    heights_m(y, x) = points(i, 2);
+  }
+}
+
+Raster Ground::grow_floor(const PointsRef& seeds, const FloorOptions& options) const {
+  Raster floor = Raster::Constant(costs.rows(), costs.cols(), kNone);
+  Raster most_left_m = Raster::Constant(costs.rows(), costs.cols(), -kFar);
+  const float step_m = std::max(options.highest_step_m, options.steepest_slope * options.cell_m);
+  const int wall_reach = static_cast<int>(kBesideWallM / options.cell_m);
+  // Breadth first, but open floor spreads before any gap is crossed.
   std::deque<Front> from_floor;
   std::deque<Front> from_gaps;
-  for (Eigen::Index i = 0; i < footprints.rows(); ++i) {
-    const float height_m = footprints(i, 2);
-    from_gaps.push_back({cells.place_of(footprints.row(i)), {height_m, height_m}, kFootprintRunM});
-  }
+  const auto enter = [&](const Front& front) {
+    const int x = front.cell.x();
+    const int y = front.cell.y();
+    if (!contains(floor, front.cell) || !std::isnan(floor(y, x))) return;
+    const float rise_m = heights_m(y, x) - front.height_m;
+    const float low_m = front.height_m + step_m;
+    const float high_m = front.height_m + options.headroom_m;
+    if (has_any_between(tops_m, front.cell, 0, low_m, high_m)) return;
+    const bool is_own = heights_m(y, x) > options.lowest_m && heights_m(y, x) < options.highest_m;
+    if (is_own && std::abs(rise_m) < step_m && costs(y, x) < kOverheadCost) {
+      floor(y, x) = front.height_m;
+      if (!has_any_between(tops_m, front.cell, wall_reach, low_m, high_m)) {
+        const float most_m = options.steepest_slope * front.run_m;
+        floor(y, x) += std::clamp(rise_m, -most_m, most_m);
+        from_floor.push_back({front.cell, floor(y, x), 0, kLongestGapM});
+      } else {
+        from_gaps.push_back({front.cell, front.height_m, front.run_m, kLongestGapM});
+      }
+    } else if (front.left_m > std::max(most_left_m(y, x) + kLongestGapM / 4, 0.0F)) {
+      most_left_m(y, x) = front.left_m;
+      from_gaps.push_back(front);
+    }
+  };
+  for (Eigen::Index i = 0; i < seeds.rows(); ++i)
+    enter({cell_of(seeds.row(i)), seeds(i, 2), options.cell_m, kBlindM});
+  const std::array<Cell, 4> ways = {Cell(1, 0), Cell(-1, 0), Cell(0, 1), Cell(0, -1)};
   while (!from_floor.empty() || !from_gaps.empty()) {
     std::deque<Front>& queue = from_floor.empty() ? from_gaps : from_floor;
-    Front front = queue.front();
+    const Front front = queue.front();
     queue.pop_front();
-    const int cell = cells.number_of(front.place);
-    if (is_done[cell]) continue;
-    is_done[cell] = true;
-    const bool is_floor = step_onto(front, cells, points, options);
-    cells.for_each_point(cell, [&](int i) { floors[i] = front.floor; });
-    for (const auto& [x, y] : {std::pair(1, 0), {-1, 0}, {0, 1}, {0, -1}}) {
-      const Eigen::Array2i next = front.place + Eigen::Array2i(x, y);
-      if (cells.contains(next) && !is_done[cells.number_of(next)])
-        (is_floor ? from_floor : from_gaps).push_back({next, front.floor, front.run_m});
+    for (const Cell& way : ways) {
+      enter({front.cell + way, front.height_m, front.run_m + options.cell_m,
+             front.left_m - options.cell_m});
     }
   }
-  return floors;
+  return floor;
+}
+
+void mark_drops(const PointsRef& origins, const PointsRef& ends, const RasterRef& floor,
+                const Eigen::Ref<const Mask>& is_floor, const FloorOptions& options,
+                Eigen::Ref<Raster> rays) {
+  const int slope_steps = static_cast<int>(kSlopeRunM / options.cell_m) + 1;
+  for (Eigen::Index i = 0; i < ends.rows(); ++i) {
+    const Point origin = origins.row(i);
+    const Point end = ends.row(i);
+    if (!contains(floor, cell_of(origin)) || !contains(floor, cell_of(end))) continue;
+    const int steps = static_cast<int>((end - origin).head<2>().norm()) + 1;
+    const Point stride = (end - origin) / steps;
+    const auto cell_at = [&](int step) { return cell_of(origin + step * stride); };
+    const auto floor_at = [&](int step) { return floor(cell_at(step).y(), cell_at(step).x()); };
+    int rim = -1;      // the last step above the floor
+    float rise_m = 0;  // of the floor, with each step
+    for (int step = 0; step < steps; ++step) {
+      const float height_m = origin.z() + step * stride.z();
+      if (is_floor(cell_at(step).y(), cell_at(step).x())) {
+        if (height_m < floor_at(step) - options.highest_step_m) break;  // it is a reflection
+        rim = step;
+        continue;
+      }
+      if (rim < 0 || (step - rim - 1) * options.cell_m > kNearRimM) continue;
+      if (step == rim + 1)
+        rise_m =
+            std::min(floor_at(rim) - floor_at(std::max(rim - slope_steps, 0)), 0.0F) / slope_steps;
+      if (height_m > floor_at(rim) + (step - rim) * rise_m) continue;
+      const float lowest_m =
+          floor_at(rim) + (steps - rim) * (rise_m - kHiddenSlope * options.cell_m);
+      if (end.z() < lowest_m - options.highest_step_m) ++rays(cell_at(rim).y(), cell_at(rim).x());
+      break;
+    }
+  }
 }
 
 }  // namespace mad_icp::mapping

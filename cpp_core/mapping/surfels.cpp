@@ -1,6 +1,5 @@
 #include "mapping/surfels.hpp"
 
-#include <Eigen/Eigenvalues>
 #include <Eigen/Geometry>
 #include <algorithm>
 #include <array>
@@ -8,7 +7,7 @@
 #include <numeric>
 #include <optional>
 
-#include "common/geometry.hpp"
+#include "mapping/moments.hpp"
 
 namespace mad_icp::mapping {
 namespace {
@@ -19,18 +18,6 @@ constexpr double kThickestShare = 0.35;   // its spread along the normal, as a s
 constexpr double kUprightCosine = 0.95;
 constexpr int kLeafSize = 8;
 
-struct Moments {
-  int count = 0;
-  Vector3 sum = Vector3::Zero();
-  Matrix3 squares = Matrix3::Zero();
-
-  void add(const Moments& other) {
-    count += other.count;
-    sum += other.sum;
-    squares += other.squares;
-  }
-};
-
 struct Voxel {
   Eigen::Vector3i place;
   Moments moments = {};
@@ -40,16 +27,13 @@ struct Voxel {
 std::optional<Vector3> normal_of(const Moments& moments, const Vector3& to_sensor, double voxel_m,
                                  bool may_be_pole) {
   if (moments.count < kFewestPoints) return std::nullopt;
-  const Vector3 mean = moments.sum / moments.count;
-  Eigen::SelfAdjointEigenSolver<Matrix3> pca;
-  pca.computeDirect(moments.squares / moments.count - mean * mean.transpose());
-  const Vector3 spread = pca.eigenvalues().cwiseAbs().cwiseSqrt();
+  const auto [spread, axes] = moments.spread();
   if (spread[1] > kNarrowestShare * voxel_m && spread[0] < kThickestShare * spread[1]) {
-    const Vector3 normal = pca.eigenvectors().col(0);
+    const Vector3 normal = axes.col(0);
     return normal.dot(to_sensor) < 0 ? -normal : normal;
   }
   // Any other line may be the trace of one beam, which moves with the sensor.
-  const Vector3 axis = pca.eigenvectors().col(2);
+  const Vector3 axis = axes.col(2);
   if (may_be_pole && spread[1] < kThickestShare * spread[2] && std::abs(axis.z()) > kUprightCosine)
     return (to_sensor - axis.dot(to_sensor) * axis).normalized();
   return std::nullopt;
@@ -80,8 +64,7 @@ Surfels extract_surfels(const PointsRef& points, const PointsRef& origins, float
     const Eigen::Vector3i place = voxel_of(points.row(i), 1 / voxel_m);
     const auto number = static_cast<std::size_t>(index.insert(place));
     if (number == voxels.size()) voxels.push_back({place});
-    const Vector3 point = points.row(i).cast<double>();
-    voxels[number].moments.add({1, point, point * point.transpose()});
+    voxels[number].moments.add(Vector3(points.row(i).cast<double>()));
     voxels[number].to_sensor += (origins.row(i) - points.row(i)).cast<double>();
   }
 
@@ -92,7 +75,7 @@ Surfels extract_surfels(const PointsRef& points, const PointsRef& origins, float
     if (!normal)
       normal = normal_of(around(voxel.place, voxels, index), voxel.to_sensor, voxel_m, true);
     if (!normal) continue;
-    surfels.means.row(count) = (voxel.moments.sum / voxel.moments.count).cast<float>();
+    surfels.means.row(count) = voxel.moments.mean().cast<float>();
     surfels.normals.row(count++) = normal->cast<float>();
   }
   return {surfels.means.topRows(count), surfels.normals.topRows(count)};

@@ -46,4 +46,23 @@ Indices first_in_each_voxel(const PointsRef& points, float voxel_m) {
   return firsts;
 }
 
+Indices in_company(const PointsRef& points, float voxel_m, int fewest) {
+  VoxelIndex index(points.rows());
+  Indices numbers(points.rows());
+  Indices counts(points.rows());
+  for (std::int32_t i = 0; i < points.rows(); ++i)
+    ++counts[numbers[i] = index.insert(voxel_of(points.row(i), 1 / voxel_m))];
+  Indices kept;
+  for (std::int32_t i = 0; i < points.rows(); ++i) {
+    int count = counts[numbers[i]];
+    for (int step = 0; step < 27 && count < fewest; ++step) {
+      const Eigen::Vector3i way(step % 3 - 1, step / 3 % 3 - 1, step / 9 - 1);
+      const std::int32_t other = index.find(voxel_of(points.row(i), 1 / voxel_m) + way);
+      if (other != VoxelIndex::kAbsent && other != numbers[i]) count += counts[other];
+    }
+    if (count >= fewest) kept.push_back(i);
+  }
+  return kept;
+}
+
 }  // namespace mad_icp::mapping

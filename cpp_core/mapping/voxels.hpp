@@ -39,4 +39,7 @@ class VoxelIndex {
 
 Indices first_in_each_voxel(const PointsRef& points, float voxel_m);
 
+// Those points with at least `fewest` in their voxel and the 26 round it, themselves included.
+Indices in_company(const PointsRef& points, float voxel_m, int fewest);
+
 }  // namespace mad_icp::mapping

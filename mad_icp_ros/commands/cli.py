@@ -24,6 +24,7 @@ _COMMANDS = {
     "run": _Command("offline", "estimate the trajectory of a recording"),
     "map": _Command("offline", "build or extend a map from a recording, and close its loops"),
     "merge": _Command("offline", "join saved maps, in the frame of the first"),
+    "view": _Command("offline", "show a saved map in 3-D"),
     "localize": _Command("offline", "find and follow a recording in a saved map"),
     "inspect": _Command("offline", "say what a recording holds"),
     "eval": _Command("offline", "score a trajectory against a reference"),

@@ -2,7 +2,7 @@
 
 import argparse
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -10,10 +10,13 @@ from typing import NamedTuple
 from ..common.console import complain, one_line
 from ..common.errors import InputError
 from ..common.files import draft_folder, remove, whole_file, writing
+from ..mapping.cloud.refinement import refined, samples_in_keyframes
 from ..mapping.contents import Contents
-from ..mapping.map_folder import derived_files
+from ..mapping.edition import Edition
+from ..mapping.grid.occupancy import Grid
+from ..mapping.legacy import Legacy
+from ..mapping.map_folder import derived_files, saved_rows
 from ..mapping.map_parameters import DERIVING_PARAMETERS, read_parameters
-from ..mapping.occupancy import Grid, GridBuilder
 from ..mapping.store.saved_map import (
     CHECKPOINT,
     KEYFRAMES,
@@ -23,7 +26,7 @@ from ..mapping.store.saved_map import (
 )
 from ..mapping.visits.edits import edited, spans_without_scans
 from ..mapping.visits.merge import finished
-from ..parameters.settings import Settings, load_settings
+from ..parameters.settings import load_settings
 from ..results.checkpoint import keyframes_taken_last
 from ..results.likeness import VIEW
 from ..results.map_files import base_poses, trajectory_files, write_what_fits
@@ -43,7 +46,8 @@ class Extras(NamedTuple):
     """The files that are written only if they are asked for."""
 
     kitti: bool = False
-    ply: bool = False
+    cloud_kind: str | None = None
+    crop_m: Sequence[float] = ()
     g2o: bool = False
     view: bool = False
 
@@ -63,25 +67,32 @@ def derive_again(args: argparse.Namespace) -> int:
     for warning in spans_without_scans(saved.stamps_ns, edits.left_out):
         _warn(warning)
     free = {visit.id for visit in saved.visits if args.free_earlier}
-    contents = edited(finished(saved, progress_bar), edits, free)
-    extras = Extras(args.kitti, args.map == "ply", args.g2o, args.view)
-    write_edition(
-        contents, settings, args.out, extras, store_of(args.input) if contents is saved else None
-    )
+    legacy, contents = Legacy(args.input, saved, _warn), saved
+    if args.refine and not (samples := samples_in_keyframes(saved)):
+        _warn("--refine has no effect, as the map is refined already, or is from an older release")
+    elif args.refine:
+        contents = refined(saved, samples, progress_bar).contents
+    if legacy.comment and (contents is not saved or edits.dropped_closures or edits.left_out):
+        _warn(
+            "the cloud now has only the keyframes' points: map the recording again for all of them"
+        )
+        legacy.forget_the_cloud()
+    contents = edited(finished(contents, progress_bar), edits, free)
+    extras = Extras(args.kitti, args.map, args.crop or (), args.g2o, args.view)
+    edition = Edition(contents, settings, [legacy], progress=progress_bar)
+    write_edition(edition, args.out, extras, store_of(args.input) if contents is saved else None)
     return 0
 
 
-def write_edition(
-    contents: Contents, settings: Settings, out: Path, extras: Extras, store: Path | None = None
-) -> None:
+def write_edition(edition: Edition, out: Path, extras: Extras, store: Path | None = None) -> None:
     """A map and its files. `store` is where just these keyframes are saved already."""
-    for warning in map_warnings(contents):
+    for warning in map_warnings(contents := edition.contents):
         _warn(warning)
     failure = None
     with writing(out), draft_folder(out) as draft:
         try:
             with _keyframes_brought(contents, store, out, draft):
-                _derive(contents, settings, extras, draft)
+                _derive(edition, extras, draft)
         except InputError as error:
             failure = error
         if names := sorted(path.name for path in draft.iterdir()):
@@ -110,19 +121,19 @@ def _keyframes_brought(
     yield
 
 
-def _derive(contents: Contents, settings: Settings, extras: Extras, draft: Path) -> None:
-    grid = GridBuilder(settings.mapping).grid(contents.keyframes, progress_bar)
-    if grid.warning:
-        _warn(grid.warning)
+def _derive(edition: Edition, extras: Extras, draft: Path) -> None:
+    contents, settings = edition.contents, edition.settings
+    for warning in dict.fromkeys(grid.warning for grid in edition.grids if grid.warning):
+        _warn(warning)
     kitti_poses = base_poses(contents.poses, settings) if extras.kitti else None
     writers = trajectory_files(contents, settings, kitti_poses, g2o=extras.g2o)
-    writers |= derived_files(contents, grid, settings, extras.ply, progress_bar)
+    writers |= derived_files(edition, extras.cloud_kind, extras.crop_m)
     if contents.changes:
-        writers[CHANGES] = partial(_draw_changes, contents, grid)
+        writers[CHANGES] = partial(_draw_changes, contents, edition.grids[0])
     write_what_fits(writers, draft)
     if extras.view:
         try:
-            view_map(draft / VIEW, contents, settings.node.map_resolution, _warn)
+            view_map(draft / VIEW, contents, saved_rows(draft), _warn)
         except InputError as error:
             _warn(f"no view: {error}")
 

@@ -12,8 +12,8 @@ from ..localization.cloud_map import CloudMap
 from ..localization.keyframe_map import KeyframeMap
 from ..localization.localizer import NO_DATUM, Localizer, note_fixes, start_at, stored_map_of
 from ..mapping.feed import feed_of
+from ..mapping.grid.files import write_grid
 from ..mapping.map_parameters import GRID_PARAMETERS
-from ..mapping.occupancy import write_grid
 from ..mapping.store.saved_map import holds_a_map
 from ..parameters.localization import LocalizationConfig
 from ..parameters.settings import Settings
@@ -33,7 +33,10 @@ _FITS = "localization.csv"
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "saved_map", type=Path, metavar="MAP", help="the mapper's folder, or a PCD or PLY file"
+        "saved_map",
+        type=Path,
+        metavar="MAP",
+        help="the mapper's folder, a PCD, PLY, LAS or LAZ file, or a folder of such tiles",
     )
     run_command.add_arguments(parser, has_map=True)
     run_command.add_initial_pose(parser, "the base starts in the map")
@@ -70,9 +73,9 @@ class _Localizing(RunExtension):
         warn: Callable[[str], None],
     ) -> None:
         self._pipeline, self._settings, self._warn = pipeline, settings, warn
-        self._grid = self._map.grid(settings.mapping, progress_bar)  # now, as it may be damaged
-        if self._grid.warning:
-            warn(self._grid.warning)
+        self._grids = self._map.grids(settings.mapping, progress_bar)  # now, as one may be damaged
+        for warning in dict.fromkeys(grid.warning for grid in self._grids if grid.warning):
+            warn(warning)
         if settings.mapping.gnss_topic and not self._map.datum:
             warn(NO_DATUM)
         self._scans = PlacedScans(is_planar=settings.frames.planar)
@@ -95,7 +98,8 @@ class _Localizing(RunExtension):
         if warning := self._scans.warning():
             self._warn(warning)
         if isinstance(self._map, CloudMap):
-            write_grid(self._grid, folder)
+            for grid in self._grids:
+                write_grid(grid, folder)
 
     def summary_entries(self) -> dict[str, Any]:
         return {
@@ -106,4 +110,4 @@ class _Localizing(RunExtension):
         }
 
     def report(self, summary: Mapping[str, Any], overview: Overview, steps: list[Step]) -> str:
-        return report_page(summary, overview, steps, [self._scans.picture(self._grid)])
+        return report_page(summary, overview, steps, self._scans.pictures(self._grids))

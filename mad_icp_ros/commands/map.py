@@ -18,17 +18,27 @@ from ..common.rigid import Array, invert
 from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
 from ..mapping import mapper as mapping
+from ..mapping.cloud.refinement import refined
+from ..mapping.cloud.survey import Survey
 from ..mapping.contents import Contents
+from ..mapping.edition import Edition
 from ..mapping.feed import feed_of
-from ..mapping.map_folder import SAVE_PERIOD_S, derived_files, require_keyframes, require_own_store
+from ..mapping.legacy import Legacy
+from ..mapping.map_folder import (
+    SAVE_PERIOD_S,
+    derived_files,
+    require_keyframes,
+    require_own_store,
+    saved_rows,
+)
 from ..mapping.map_parameters import DERIVING_PARAMETERS, read_parameters
 from ..mapping.mapper import Mapper
 from ..mapping.matching.window import Window
-from ..mapping.occupancy import GridBuilder
 from ..mapping.site_map import Map, contents_of
 from ..mapping.store.saved_map import KEYFRAMES, holds_a_map, read_saved_map
 from ..mapping.visit import Visit
 from ..mapping.visits.edits import Edits, edited, spans_without_scans, without_scans
+from ..mapping.visits.merge import finished
 from ..parameters.settings import Settings
 from ..recordings.recording import Recording
 from ..results.checkpoint import Checkpoint, keyframes_taken_last
@@ -37,6 +47,7 @@ from ..results.likeness import VIEW
 from ..results.map_files import base_poses, trajectory_files, write_what_fits
 from ..results.map_findings import map_findings, map_in_words, map_warnings
 from ..results.report import report_page
+from ..results.report_cloud import CloudPictures
 from ..results.report_figures import Overview
 from ..results.report_map import map_pictures
 from ..results.result_folder import BAG, KITTI, SCANS, TUM
@@ -51,6 +62,19 @@ from .run_extension import RunExtension
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     run_command.add_arguments(parser, has_map=True)
+    group = parser.add_argument_group("the cloud")
+    group.add_argument(
+        "--refine",
+        action=argparse.BooleanOptionalAction,
+        help="adjust each scan to the planes that it shares; the default for a recording",
+    )
+    group.add_argument(
+        "--crop",
+        nargs=4,
+        type=float,
+        metavar=("XMIN", "YMIN", "XMAX", "YMAX"),
+        help="also write this part of the cloud, as crop.pcd or in the format of --map",
+    )
     group = parser.add_argument_group("a further visit to a map")
     group.add_argument(
         "--extend", type=Path, metavar="MAP", help="add INPUT to this map; DIR may be the same"
@@ -62,6 +86,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     require_own_store(args.out)
+    run_command.require_cloud_format(args.map)
+    if args.crop and not (args.crop[0] < args.crop[2] and args.crop[1] < args.crop[3]):
+        raise InputError("--crop is no rectangle: give the least x and y, and then the largest")
     if holds_a_map(args.input):
         return derive_again(args)
     if args.drop_closure:
@@ -79,13 +106,15 @@ class _Mapping(RunExtension):
     def __init__(self, args: argparse.Namespace) -> None:
         self.parameters = DERIVING_PARAMETERS | {"map_frame", "gnss_topic"}
         self._args, self._edits, self.contents = args, overrules.edits_of(args), Contents()
+        self._legacies: list[Legacy] = []
+        self.parameters |= set() if args.extend else {"level_map"}
         if args.extend:
             folder = saved_map_at(args.extend)
             self.contents = read_saved_map(folder, progress_bar)
+            self._legacies = [Legacy(folder, self.contents, partial(complain, "warning"))]
             self.suggested = read_parameters(folder, partial(complain, "warning"))
             self.parameters |= set() if args.initial_pose else {"initial_pose"}
         self._earlier_ids = {visit.id for visit in self.contents.all_visits}
-        self._mapper = Mapper(Map(self.contents))
         self._has_pose: list[bool] = []  # for each scan
         self._saved_s = time.monotonic()
 
@@ -98,6 +127,8 @@ class _Mapping(RunExtension):
     ) -> None:
         self._camera_from_lidar = recording.camera_from_lidar
         self._pipeline, self._settings, self._warn = pipeline, settings, warn
+        self._mapper = Mapper(Map(self.contents), settings.mapping.level_map)
+        self._survey = Survey(settings.node.map_resolution)
         self._checkpoint = Checkpoint(self._args.out, settings, partial(complain, "info"))
         if numbers := self._args.initial_pose or settings.localization.initial_pose:
             mapping.suggest(self._mapper, Window.of_numbers(numbers))
@@ -106,9 +137,11 @@ class _Mapping(RunExtension):
         mapping.add_fixes(self._mapper, (f for f in fixes if not self._is_left_out(f.stamp_ns)))
 
     def add(self, result: Result) -> None:
-        feed, views = feed_of(result), self._pipeline.last_scan.views
-        is_left_out = self._is_left_out(result.estimate.stamp_ns)
-        mapping.add_views(self._mapper, feed, list if is_left_out else views)
+        feed, views = feed_of(result), []
+        if result.is_mappable and not self._is_left_out(result.estimate.stamp_ns):
+            views = self._pipeline.last_scan.views()
+        mapping.add_views(self._mapper, feed, lambda: views)
+        self._survey.add(feed, views)
         self._has_pose.append(result.estimate.status is not Status.SKIPPED)
         self._base_from_sensor = feed.base_from_sensor
         if time.monotonic() - self._saved_s > SAVE_PERIOD_S:
@@ -129,14 +162,17 @@ class _Mapping(RunExtension):
                 write_what_fits(trajectories, folder)
             raise InputError(f"the map is not saved: {error}") from error
         with keyframes_taken_last(self._checkpoint.folder, folder):
-            self._grid = GridBuilder(settings.mapping).grid(contents.keyframes, progress_bar)
-            if self._grid.warning:
-                self._warn(self._grid.warning)
+            is_joined = any(visit.id == own.id for visit in contents.visits)
+            scans = partial(self._survey.rows, own, progress_bar) if is_joined else None
+            edition = Edition(contents, settings, self._legacies, scans, progress_bar)
+            self._grids = edition.grids
+            for warning in dict.fromkeys(grid.warning for grid in self._grids if grid.warning):
+                self._warn(warning)
             if gone := [path.name for path in spare if not path.exists()]:
                 self._warn(f"the keyframes took the room of {', '.join(gone)}")
-            ply = self._args.map == "ply"
-            derived = derived_files(contents, self._grid, settings, ply, progress_bar)
+            derived = derived_files(edition, self._args.map, self._args.crop or ())
             write_what_fits(trajectories | derived, folder)
+            self._cloud = CloudPictures(contents, saved_rows(folder), settings.node.map_resolution)
         if gone:
             raise InputError(f"cannot write {self._args.out / gone[0]}: {FULL_DISK}")
         if failure:
@@ -145,10 +181,19 @@ class _Mapping(RunExtension):
     def summary_entries(self) -> dict[str, Any]:
         config = dataclasses.asdict(self._settings.mapping)
         del config["map_folder"]
-        return config | {"grid_resolution": self._grid.resolution_m} | map_findings(self.contents)
+        measured_m = self._refined.thicknesses_m[np.isfinite(self._refined.thicknesses_m)]
+        found = {
+            "grid_resolution": self._grids[0].resolution_m,
+            "storeys": len(self._grids),
+            "thickness_mm": round(1e3 * float(np.median(measured_m)), 1)
+            if len(measured_m)
+            else None,
+        }
+        return config | found | map_findings(self.contents)
 
     def report(self, summary: Mapping[str, Any], overview: Overview, steps: list[Step]) -> str:
-        pictures = map_pictures(self.contents, self._grid, steps)
+        pictures = self._cloud.pictures(self._refined)
+        pictures += map_pictures(self.contents, self._grids, steps)
         return report_page(summary, overview, steps, pictures)
 
     def end(self, files: list[str]) -> None:
@@ -160,12 +205,12 @@ class _Mapping(RunExtension):
 
     def _finished_map(self) -> tuple[Contents, Visit, InputError | None]:
         """With this run's visit. Control points that fail are no reason to lose the map."""
-        contents, failure = (
-            mapping.finish(self._mapper, progress_bar, free=self._args.free_earlier),
-            None,
-        )
+        contents, failure = mapping.settled(self._mapper), None
         ids = {visit.id for visit in contents.all_visits} - self._earlier_ids
         require_keyframes(contents if ids else Contents())
+        samples, moves = dict.fromkeys(ids, self._survey.samples), self._args.refine is not False
+        self._refined = refined(contents, samples, progress_bar, moves=moves)
+        contents = finished(self._refined.contents, progress_bar, free=self._args.free_earlier)
         free = ids | (self._earlier_ids if self._args.free_earlier else set())
         try:
             if points := self._edits.control_points:

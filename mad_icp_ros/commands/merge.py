@@ -8,6 +8,8 @@ from ..common.console import complain
 from ..common.errors import InputError
 from ..common.extras import require
 from ..localization.map_path import existing_map
+from ..mapping.edition import Edition
+from ..mapping.legacy import Legacy
 from ..mapping.map_folder import require_own_store
 from ..mapping.map_parameters import read_parameters
 from ..mapping.matching.window import Window
@@ -36,13 +38,16 @@ def run(args: argparse.Namespace) -> int:
     window = Window.of_numbers(args.initial_pose) if args.initial_pose else None
     first, *others = map(saved_map_at, [args.first, *args.others])
     require_own_store(args.out)
-    settings = load_settings(suggested=read_parameters(first, partial(complain, "warning")))
+    warn = partial(complain, "warning")
+    settings = load_settings(suggested=read_parameters(first, warn))
 
     contents = read_saved_map(first, progress_bar)
+    legacies = [Legacy(first, contents, warn)]
     for folder in others:
         other = read_saved_map(folder, progress_bar)
+        legacies.append(Legacy(folder, other, warn))
         contents = merged(contents, other, window, progress_bar, free=args.free_earlier)
-    write_edition(contents, settings, args.out, Extras())
+    write_edition(Edition(contents, settings, legacies, progress=progress_bar), args.out, Extras())
     print(map_in_words(contents))
     return 0
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..common.console import complain, one_line
 from ..common.errors import InputError
 from ..common.extras import require
+from ..mapping.cloud.files import FORMATS
 from ..parameters.declaration import describe
 from ..parameters.node import NodeConfig
 from ..parameters.parameter_file import ParameterFile
@@ -41,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser, *, has_map: bool = False) -> 
     files = parser.add_argument_group("results besides trajectory.tum, summary.json, report.html")
     files.add_argument("--kitti", action="store_true", help="the trajectory in KITTI format")
     files.add_argument("--bag", action="store_true", help="a ROS 2 bag of odometry and TF")
-    files.add_argument("--map", choices=("pcd", "ply"), help="the accumulated map of the whole run")
+    files.add_argument("--map", choices=FORMATS, help="the cloud of the whole run, in this format")
     files.add_argument("--view", action="store_true", help="show the run live in Rerun")
 
     tuning = parser.add_argument_group("parameters; each option wins over those above it")
@@ -57,6 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser, *, has_map: bool = False) -> 
 
 def run(args: argparse.Namespace, extension: RunExtension | None = None) -> int:
     require("matplotlib", "offline")  # now, and not after an hour's run
+    require_cloud_format(args.map)
     extension = extension or RunExtension()
     preset, overrides = preset_and_overrides(args)
     settings = load_settings(preset, None, overrides)  # likewise, before a large bag is opened
@@ -86,6 +88,11 @@ def run(args: argparse.Namespace, extension: RunExtension | None = None) -> int:
     if offline_run.failure:
         raise offline_run.failure
     return 128 + stop.number if stop.number else 0
+
+
+def require_cloud_format(kind: str | None) -> None:
+    for module in {"las": ["laspy"], "laz": ["laspy", "lazrs"]}.get(kind or "", []):
+        require(module, "offline")
 
 
 def preset_and_overrides(args: argparse.Namespace) -> tuple[str | None, dict[str, object]]:

@@ -6,32 +6,35 @@ from functools import cache, lru_cache, partial
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from ..mapping._mapping import SurfelTree, extract_surfels, first_in_each_voxel
 from ..mapping.contents import Progress, quietly
 from ..mapping.geometry import Points, lengths, levelling, moved
-from ..mapping.globe.datum import Datum
+from ..mapping.grid.occupancy import Grid
+from ..mapping.grid.storeys import grids_of
 from ..mapping.keyframe import surfel_size_m
 from ..mapping.matching.place import NEAR_SCALES, Place
 from ..mapping.matching.regions import Region, Regions
-from ..mapping.occupancy import Grid
-from ..mapping.stretch import up_by_surfaces
+from ..mapping.upright import up_by_surfaces
 from ..parameters.mapping import MappingConfig
-from .cloud_grid import cloud_grid
+from .cloud_site import cloud_site
 from .tiled_cloud import TILE_M, Tile, TiledCloud
 
 _WIDTHS = (1, 2, 4)  # of the square that a region serves, in tiles: two scales
 _REACH = 2.0  # of a region's surfaces, in widths
 _POINTS_A_SURFEL = 2.0
 _COARSEST_SURFEL_M = 1.5
+_THIN_SURFEL_M, _NEIGHBOURS, _THICKEST_SHARE = 0.5, 7, 0.3
 _TILES_IN_MEMORY = 400
 
 
 class CloudMap:
-    datum: Datum | None = None
+    is_turned_over = False
 
     def __init__(self, path: Path) -> None:
         self._cloud = TiledCloud(path)
+        self.datum = self._cloud.datum
         self._surfels = lru_cache(_TILES_IN_MEMORY)(self._read_surfels)
         self._regions = cache(self._divide)
 
@@ -39,8 +42,10 @@ class CloudMap:
         """Small and fine for a sensor that sees near surfaces, or wide and coarse."""
         return self._regions(min(_WIDTHS, key=lambda n: abs(math.log(n * TILE_M / 2 / scale_m))))
 
-    def grid(self, config: MappingConfig, progress: Progress = quietly) -> Grid:
-        return cloud_grid(self._cloud, config, progress)
+    def grids(self, config: MappingConfig, progress: Progress = quietly) -> list[Grid]:
+        site, warnings = cloud_site(self._cloud, progress)
+        grids = grids_of(site, config, progress)
+        return [g._replace(warning="; ".join(filter(None, [g.warning, *warnings]))) for g in grids]
 
     def _divide(self, width: int) -> Regions:
         middles = (np.unique(np.array(self._cloud.tiles) // width, axis=0) + 0.5) * width
@@ -56,6 +61,8 @@ class CloudMap:
             len(points) < _POINTS_A_SURFEL * len(first_in_each_voxel(points, size_m))
         ):
             size_m *= 1.3
+        if size_m > max(_THIN_SURFEL_M, surfel_size_m(width * TILE_M / 2)):
+            return *_surfels_at_points(points), _THIN_SURFEL_M
         # Any slanted view will do for the side. It gives a pole a normal that is of use.
         return *extract_surfels(points, points + np.array([3, 2, 1], np.float32), size_m), size_m
 
@@ -80,3 +87,15 @@ class CloudMap:
         surfel_m = float(np.median(sizes_m)) if len(means) else _COARSEST_SURFEL_M
         scale_m = width * TILE_M / math.sqrt(2) / NEAR_SCALES
         return Region(Place(surfels, surfel_m, scale_m, is_two_sided=True), map_from_region)
+
+
+def _surfels_at_points(points: Points) -> tuple[Points, Points]:
+    """For a cloud so thin that a voxel with enough points would hold several surfaces."""
+    points = points[first_in_each_voxel(points, _THIN_SURFEL_M / 2)]
+    if len(points) < _NEIGHBOURS:
+        return points[:0], points[:0]
+    offsets = points[cKDTree(points).query(points, _NEIGHBOURS)[1]]
+    offsets -= offsets.mean(axis=1, keepdims=True)
+    variances, axes = np.linalg.eigh(np.einsum("nki,nkj->nij", offsets, offsets))
+    is_flat = variances[:, 0] < _THICKEST_SHARE**2 * variances[:, 1]
+    return points[is_flat], np.ascontiguousarray(axes[is_flat, :, 0])

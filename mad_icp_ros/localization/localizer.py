@@ -225,7 +225,9 @@ class Localizer:
         return window_of(fix.geodetic, fix.covariance, datum, route_m)
 
     def _round(self, scan: _Scan) -> Round:
-        sighting = self._surroundings.sighting(self._up)
+        sighting = self._surroundings.sighting(
+            self._up, may_turn_over=self._map.is_turned_over and not self._track
+        )
         self._up = sighting.odom_from_place[:3, 2]
         return Round(sighting, scan.odom_from_base, self._map.regions(self._scale_m))
 

@@ -7,6 +7,16 @@ from ..common.errors import InputError
 from ..mapping.store.saved_map import holds_a_map
 from ..parameters.localization import LocalizationConfig
 
+_CLOUDS = (".pcd", ".ply", ".las", ".laz")
+
+
+def cloud_files(path: Path) -> list[Path]:
+    """Another program's cloud, or the tiles in a folder."""
+    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    return [
+        file for file in files if file.suffix.lower() in _CLOUDS and not file.name.startswith("._")
+    ]
+
 
 def is_foreign_grid(path: Path) -> bool:
     return _is_grid(path) and not holds_a_map(path.parent)
@@ -17,7 +27,7 @@ def existing_map(path: Path) -> Path:
     if not path.exists():
         raise InputError(f"the map {path} does not exist: check the path")
     if is_foreign_grid(path):
-        raise InputError(f"{path} is only a 2-D grid: give the mapper's folder, or a PCD or PLY")
+        raise InputError(f"{path} is only a 2-D grid: give the mapper's folder, or a 3-D cloud")
     return path.parent if _is_grid(path) else path
 
 

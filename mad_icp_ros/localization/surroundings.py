@@ -35,11 +35,11 @@ class Surroundings:
             del scans[1 + int(np.argmin(stamps_ns[2:] - stamps_ns[:-2]))]
         self._scans = scans
 
-    def sighting(self, up: Array) -> Sighting:
+    def sighting(self, up: Array, *, may_turn_over: bool = False) -> Sighting:
         """`up` is a guess in odom, for when gravity is not known."""
         stretch = Stretch()
         for moment, points in self._scans:
             stretch.add(moment, [Seen(points, np.zeros(len(points), np.float32))])
-        built = stretch.build(up)
+        built = stretch.build(up, may_turn_over=may_turn_over)
         views = built.place.views[:: -math.ceil(len(built.place.views) / _VIEWS)]
         return Sighting(replace(built.place, views=views), built.odom_from_keyframe)

@@ -1,4 +1,4 @@
-"""Any program's PCD or PLY file, sorted into square tiles in a temporary file."""
+"""Any program's PCD, PLY or LAS files, sorted into square tiles in a temporary file."""
 
 import os
 import tempfile
@@ -14,9 +14,12 @@ from ..common.errors import InputError
 from ..common.files import writing
 from ..common.rigid import Array
 from ..mapping._mapping import first_in_each_voxel
+from ..mapping.cloud.las import read_las
 from ..mapping.geometry import Points
+from ..mapping.globe.datum import Datum
 from ..recordings.scan_pcd import read_pcd_parts
 from ..recordings.scan_ply import read_ply_parts
+from .map_path import cloud_files
 
 TILE_M = 16.0
 Tile = tuple[int, int]
@@ -34,14 +37,20 @@ class TiledCloud:
     """Tile (0, 0) has its corner at `origin_m`, so that float32 serves any coordinates."""
 
     def __init__(self, path: Path) -> None:
-        if path.suffix.lower() not in _READERS:
-            raise InputError(f"{path} is no map: give the mapper's folder, or a PCD or PLY file")
+        if not (files := cloud_files(path)):
+            raise InputError(
+                f"{path} is no map: give the mapper's folder, a PCD, PLY, LAS or LAZ file, or a "
+                "folder of such tiles"
+            )
+        self.datum: Datum | None = None
         self.origin_m: Array = np.zeros(3)
         self._runs = np.empty((0, 3), np.int64)  # by tile: its key, and a first and an end point
         with writing(Path(tempfile.gettempdir())):
             self._store = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as we do)
             weakref.finalize(self, self._store.close)
-            runs = [self._append(part) for part in _parts_of(path)]
+            runs = [
+                self._append(part) for file in files for part in self._parts_of(file) if part.size
+            ]
             self._runs = np.concatenate([self._runs, *runs])
             if self._store.tell() < _FEWEST_POINTS * _POINT_BYTES:
                 raise InputError(f"the map {path} has under {_FEWEST_POINTS} finite points")
@@ -60,6 +69,21 @@ class TiledCloud:
                 points = np.concatenate(parts)
                 parts = [points.take(first_in_each_voxel(points, _FINEST_M), axis=0)]
         return np.concatenate(parts)
+
+    def _parts_of(self, path: Path) -> Iterator[Array]:
+        try:
+            if path.suffix.lower() not in _READERS:
+                parts, datum = read_las(path)
+                self.datum = self.datum or datum
+                yield from (part[:, np.isfinite(part).all(axis=0)] for part in parts)
+                return
+            with path.open("rb") as file:
+                for records in _READERS[path.suffix.lower()](file):
+                    for start in range(0, len(records), _PART_POINTS):
+                        yield _coordinates(records[start : start + _PART_POINTS])
+        except (InputError, OSError) as error:
+            cause = getattr(error, "strerror", error)
+            raise InputError(f"cannot read the map {path}: {cause}") from error
 
     def _append(self, part: Array) -> NDArray[np.int64]:
         """3 x N coordinates. Gives the runs that they make."""
@@ -87,19 +111,6 @@ def _key_of(x: Any, y: Any) -> Any:
 
 def _tile_of(key: int) -> Tile:
     return key // 2**15 - 2**14, key % 2**15 - 2**14
-
-
-def _parts_of(path: Path) -> Iterator[Array]:
-    try:
-        with path.open("rb") as file:
-            for records in _READERS[path.suffix.lower()](file):
-                for start in range(0, len(records), _PART_POINTS):
-                    part = _coordinates(records[start : start + _PART_POINTS])
-                    if part.size:
-                        yield part
-    except (InputError, OSError) as error:
-        cause = getattr(error, "strerror", error)
-        raise InputError(f"cannot read the map {path}: {cause}") from error
 
 
 def _coordinates(records: NDArray[Any]) -> Array:

@@ -7,6 +7,7 @@ _Floats = NDArray[np.float32]
 _Doubles = NDArray[np.float64]
 
 def first_in_each_voxel(points: _Floats, voxel_m: float, /) -> NDArray[np.int32]: ...
+def in_company(points: _Floats, voxel_m: float, fewest: int, /) -> NDArray[np.int32]: ...
 
 class RangeImage:
     def __init__(self, scan: _Floats, /) -> None: ...
@@ -61,9 +62,54 @@ def correlate(
 ) -> _Floats:
     """Rows of x, y, yaw and score, the best first."""
 
-def find_floor(
-    points: _Floats, footprints: _Floats, cell_m: float, steepest_slope: float, /
-) -> tuple[_Floats, _Floats]:
-    """The floor's height under each point, and the height at which it was last seen surely."""
+def adjust_to_planes(
+    points: _Floats,
+    ends: list[int],
+    is_free: list[bool],
+    priors: _Doubles,
+    poses: _Doubles,
+    voxel_m: float,
+    voxel_offset_m: _Floats,
+    iterations: int,
+    /,
+) -> _Doubles:
+    """Changes the `poses`, which are N x 16, and gives each scan's thickness."""
 
+class FloorOptions:
+    def __init__(
+        self,
+        cell_m: float,
+        highest_step_m: float,
+        headroom_m: float,
+        steepest_slope: float,
+        lowest_m: float,
+        highest_m: float,
+        /,
+    ) -> None: ...
+
+def fill_from_nearest(heights: _Floats, /) -> _Floats: ...
+
+class Ground:
+    heights_m: _Floats
+    def __init__(self, expected_m: _Floats, /) -> None: ...
+    def add(
+        self,
+        points: _Floats,
+        doubts_m: _Floats,
+        is_overhead: NDArray[np.bool_],
+        options: FloorOptions,
+        /,
+    ) -> None: ...
+    def grow_floor(self, seeds: _Floats, options: FloorOptions, /) -> _Floats: ...
+
+def mark_drops(
+    origins: _Floats,
+    ends: _Floats,
+    floor: _Floats,
+    is_floor: NDArray[np.bool_],
+    options: FloorOptions,
+    rays: _Floats,
+    /,
+) -> None: ...
+def join_obstacles(reaches: NDArray[np.int8], grid: NDArray[np.int8], /) -> None: ...
 def trace_free_rays(rays: _Floats, grid: NDArray[np.int8], /) -> None: ...

@@ -7,17 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..common.errors import InputError
-from ..common.files import final_path, whole_file
+from .cloud.files import write_cloud
 
-_HEADERS = {
-    ".pcd": "VERSION 0.7\nFIELDS x y z\nSIZE 4 4 4\nTYPE F F F\nCOUNT 1 1 1\nWIDTH {count}\n"
-    "HEIGHT 1\nVIEWPOINT 0 0 0 1 0 0 0\nPOINTS {count}\nDATA binary\n",
-    ".ply": "ply\nformat binary_little_endian 1.0\nelement vertex {count}\n"
-    "property float x\nproperty float y\nproperty float z\nend_header\n",
-}
 # A voxel's key is a 64-bit hash of its indices: unlike packed bits, it sets the map no bounds.
 _HASH_FACTORS = (0x1E3779B97F4A7C15, 0x42B2AE3D27D4EB4F, 0x165667B19E3779F9)
+_PART_POINTS = 2**19
 _COARSENING = 2**0.5  # halves the voxels of a surface
 
 Points = NDArray[np.float32]
@@ -56,15 +50,9 @@ class AccumulatedMap:
             return self._points
 
     def save(self, path: Path) -> int:
-        """Write a binary PCD or PLY file, by the suffix of `path`, and count its points."""
-        header = _HEADERS.get(path.suffix.lower())
-        if header is None:
-            name = final_path(path)
-            raise InputError(f"cannot save the map as {name}: end the name with .pcd or .ply")
+        """Write it in the format of the suffix of `path`, and count its points."""
         points = self.points()
-        with whole_file(path) as stream:
-            stream.write(header.format(count=len(points)).encode())
-            stream.write(np.ascontiguousarray(points, "<f4").ravel().data)
+        write_cloud(np.array_split(points, len(points) // _PART_POINTS + 1), path)
         return len(points)
 
     def _unseen(self, points: Points) -> tuple[Keys, Points]:

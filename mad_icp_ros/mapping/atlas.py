@@ -1,6 +1,7 @@
 """The visit that is being mapped: its keyframes, its graph, and its ties to the earlier map."""
 
 import dataclasses
+import math
 import statistics
 from collections import deque
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from .globe.fix_log import FixLog
 from .graph.drift import Drift
 from .graph.factors import NO_FIXES, Edge, Table
 from .graph.pose_graph import PoseGraph, Routes, odometry_edge
-from .keyframe import LEAST_NOVELTY, SAME_SPOT, Keyframe, PlacedKeyframe
+from .keyframe import LEAST_NOVELTY, SAME_SPOT, Keyframe
 from .loop_closer import LoopCloser
 from .matching.place import Place, novelty
 from .matching.window import Window
@@ -33,6 +34,9 @@ class AtlasOptions:
     witnesses: int = 2
     recent_places: int = 4  # are kept even without their keyframes, to confirm closures
     heights_kept: int = 25
+    plain_tilt_rad: float = math.radians(2)
+    most_unseen_turn_rad: float = 0.5
+    levelling_nodes: int = 8  # the first so many decide whether the map is tilted
 
 
 _OPTIONS = AtlasOptions()
@@ -41,10 +45,11 @@ _OPTIONS = AtlasOptions()
 class Atlas:
     """It goes on from a visit, which may have no more than its first node."""
 
-    def __init__(self, earlier: Contents, visit: Visit, fixes: FixLog) -> None:
+    def __init__(self, earlier: Contents, visit: Visit, fixes: FixLog, level_map: str) -> None:
         self.earlier, self._id, self._fixes = earlier, visit.id, fixes
         nodes, own = visit.nodes, [edge for edge in visit.edges if not edge.earlier_visit]
-        self.graph = graph = PoseGraph(nodes["pose"].copy(), own)
+        self.graph = graph = PoseGraph(nodes["pose"].copy(), own, levels=level_map != "never")
+        self._least_tilt_rad = 0.0 if level_map == "always" else _OPTIONS.plain_tilt_rad
         graph.ups = {node: up for node, up in enumerate(nodes["up"]) if up.any()}
         graph.fixes, graph.odometry_sigmas = [visit.fixes], visit.odometry_sigmas
         self.odom_from_nodes, self._stamps_ns = list(nodes["odom_pose"]), nodes["stamp_ns"].tolist()
@@ -73,6 +78,8 @@ class Atlas:
         if (height_m := sensor_height_m(built.place, built.keyframe)) is not None:
             self._heights_m.append(height_m)
         node = self._add_node(built)
+        if node <= _OPTIONS.levelling_nodes:
+            self._level_by_surfaces()
         self._closer.close(node)
         if self._joiner:
             self._joiner.add(node)
@@ -100,16 +107,7 @@ class Atlas:
         """Do the work that was put off."""
         self._locate(np.inf)
         self.graph.settle()
-
-    def keyframes(self, unfinished: Stretch, mount_height_m: float) -> list[PlacedKeyframe]:
-        """Those of the earlier map too."""
-        poses = self.graph.poses
-        placed = [PlacedKeyframe(frame, poses[node]) for node, frame in self._keyframes.items()]
-        if len(unfinished):
-            built = self._build(unfinished, mount_height_m)
-            pose = self.map_from_odom @ built.odom_from_keyframe
-            placed.append(PlacedKeyframe(built.keyframe, pose))
-        return self.earlier.keyframes + placed
+        self._level_by_surfaces()
 
     def contents(
         self, unfinished: Stretch, mount_height_m: float, scans: Table, odom_from_given: Array
@@ -154,6 +152,23 @@ class Atlas:
             keyframes={**visit.keyframes, edge.later: built.keyframe},
         )
 
+    def _level_by_surfaces(self) -> None:
+        """Without an IMU. A map that is not plainly tilted has the frame of its first pose."""
+        # After a loss, the odometry itself may be tilted.
+        lost = (
+            e.later for e in self.graph.edges if e.drift.slack_rad > _OPTIONS.most_unseen_turn_rad
+        )
+        poses = self.graph.poses[: max(min(lost, default=len(self.graph.poses)), 2)]
+        if self.graph.ups or len(poses) < 2:
+            return
+        early, whole = (
+            np.median(poses[1:end, :3, 2], axis=0) for end in (_OPTIONS.levelling_nodes + 1, None)
+        )
+        if early @ poses[0, :3, 2] < math.cos(self._least_tilt_rad) * np.linalg.norm(early):
+            self.graph.turn_upright(whole / np.linalg.norm(whole))
+        elif poses[0, 2, 2] < 1:
+            self.graph.turn_upright(poses[0, :3, 2])
+
     def _tie_to_earlier(self) -> None:
         """And find out whether measurements tie the newest node to the map's frame."""
         anchors = self._joiner.anchors if self._joiner else {}
@@ -171,7 +186,9 @@ class Atlas:
         return bool(labels[-1] in labels[np.searchsorted(self._breaks, nodes, side="right")])
 
     def _build(self, stretch: Stretch, mount_height_m: float) -> Built:
-        built = stretch.build(self.odom_from_nodes[-1][:3, :3] @ Z_AXIS)
+        up, is_first = self.odom_from_nodes[-1][:3, :3] @ Z_AXIS, len(self.odom_from_nodes) == 1
+        # With a mount, the user has said which way is up.
+        built = stretch.build(up, may_turn_over=is_first and not mount_height_m)
         # One keyframe can mistake a ramp or a shelf for the floor, and most do not.
         own_m = sensor_height_m(built.place, built.keyframe)
         if heights_m := [*self._heights_m, *([] if own_m is None else [own_m])]:

@@ -74,6 +74,11 @@ class Contents:
     changes: Changes | None = None  # by the update that has just been made; they are not saved
 
     @property
+    def id(self) -> str:
+        """It is the same in every edition of a map."""
+        return self.visits[0].id if self.visits else ""
+
+    @property
     def all_visits(self) -> list[Visit]:
         return [visit for part in (self, *self.apart) for visit in part.visits]
 

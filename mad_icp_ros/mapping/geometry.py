@@ -22,6 +22,11 @@ def moved(pose: Array, points: NDArray[Any]) -> Points:
     return result
 
 
+def transformed(pose: Array, points: NDArray[Any]) -> Array:
+    """The same in doubles, which a site on the earth needs."""
+    return np.asarray(np.einsum("ij,nj->ni", pose[:3, :3], points) + pose[:3, 3])
+
+
 def lengths(vectors: NDArray[Any]) -> NDArray[Any]:
     return np.asarray(np.sqrt(np.einsum("ij,ij->i", vectors, vectors)))
 

@@ -20,6 +20,7 @@ _SURFEL_LIMITS_M = (0.1, 0.7)
 # A point goes once scans have seen through it more often than they have seen it. The bounds let
 # the map follow a change, and keep what has long stood there through a few bad looks.
 _LEAST_EVIDENCE, _MOST_EVIDENCE = -8, 16
+GLASS = 127  # in place of the evidence: that it was seen through says nothing
 _MOST_VIEWS = 12
 _EDGE_ON_SINE = 0.12
 
@@ -63,6 +64,8 @@ class Keyframe:
     voxel_m: float  # the spacing of the points
     scale_m: float  # their usual distance
     sensor_height_m: float  # above the floor
+    # Of the scan of each origin. There are none once the scans can no longer be refined.
+    stamps_ns: tuple[int, ...] = ()
 
     @property
     def surfel_m(self) -> float:
@@ -74,11 +77,16 @@ class Keyframe:
 
     def with_evidence(self, evidence: NDArray[Any]) -> "Keyframe":
         bounded = evidence.clip(_LEAST_EVIDENCE, _MOST_EVIDENCE).astype(np.int8)
+        bounded[self.evidence == GLASS] = GLASS
         return dataclasses.replace(self, evidence=bounded)
 
     def still(self) -> "Keyframe":
         """Without what has moved."""
         return self.only(self.evidence >= 0)
+
+    def opaque(self) -> "Keyframe":
+        """Without glass too, which most scans do not see."""
+        return self.only((self.evidence >= 0) & (self.evidence != GLASS))
 
     def lasting(self) -> "Keyframe":
         """Without what only passed by. What stood there until a later visit is remembered."""
@@ -93,7 +101,7 @@ class Keyframe:
 
     def surfels(self) -> tuple[Points, Points]:
         """The means and normals of what stands still."""
-        still = self.still()
+        still = self.opaque()
         origins = still.origins.take(still.origin_indices, axis=0)
         return extract_surfels(still.points, origins, self.surfel_m)
 

@@ -5,19 +5,24 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from ..common.rigid import Array
 from ..estimation.estimate import Status
 from ..parameters.mapping import MappingConfig
 from ..sensors.gnss import Fix
 from . import mapper as mapping
-from .contents import Contents, quietly
+from .contents import Contents
 from .feed import Feed, Views
 from .globe.datum import Datum
+from .grid.edits import NO_EDITS, painted
+from .grid.occupancy import Grid, grid_at
+from .grid.site import site_of
+from .grid.storeys import grids_of
 from .losses import LossWatch
 from .mapper import Mapper
 from .matching.window import Window
-from .occupancy import Grid, GridBuilder
-from .site_map import Map, contents_of
+from .site_map import Map, contents_of, legacies_of
 
 _MOST_WAITING_SCANS = 100  # beyond them only the poses wait, and not the points
 # A robot without a place stands still, and would never finish the keyframe that could find it.
@@ -52,12 +57,15 @@ class LiveMapper:
         self, config: MappingConfig, warn: Callable[[str], None], site: Map | None = None
     ) -> None:
         self.scans = 0
-        self._mapper, self._grids, self._warn = Mapper(site), GridBuilder(config), warn
+        self._mapper, self._config, self._warn = Mapper(site, config.level_map), config, warn
+        self.legacies = legacies_of(site) if site else {}
         self._window: Window | None = None
         self._waiting: deque[_Scan] = deque()
         self._arrived = threading.Event()
-        self._mapping, self._drawing = threading.Lock(), threading.Lock()
+        self._mapping = threading.Lock()
         self._drawn: object = None
+        self._grid: Grid | None = None
+        self._base_m = np.zeros(3)  # in the map
         self._loss_watch, self._losses, self._is_lost = LossWatch(), 0, False
         # With the count of losses that it knows of, since the work lags behind the scans.
         self._placement = 0, Placement(None, "no scan has been mapped yet")
@@ -102,24 +110,29 @@ class LiveMapper:
             for _ in range(len(self._waiting)):
                 self._take_one()
             if is_final:
-                return mapping.finish(self._mapper, quietly, free=False)
+                return mapping.settled(self._mapper)
             return contents_of(self._mapper.map())
 
-    def grid_of(self, contents: Contents) -> Grid:
-        with self._drawing:
-            return self._grids.grid(contents.keyframes)
-
     def new_grid(self) -> Grid | None:
-        """None if the map is as it was at the last call, or its newest part has no place yet."""
+        """That of the robot's storey, with the user's edits.
+
+        None if the map is as it was at the last call, or its newest part has no place yet.
+        """
         with self._mapping:
-            is_adrift = mapping.has_met_earlier(self._mapper) and not self._mapper.is_placed
-            keyframes = [] if is_adrift else mapping.keyframes_of(self._mapper)
-        state = [(len(each.origins), pose.tobytes()) for each, pose in keyframes]
-        if not keyframes or state == self._drawn:
+            if mapping.has_met_earlier(self._mapper) and not self._mapper.is_placed:
+                return None
+            contents = mapping.as_placed(self._mapper)
+        state = [(len(each.origins), pose.tobytes()) for each, pose in contents.keyframes]
+        is_on_it = self._grid and not self._grid.storey.distance_m(self._base_m)
+        if not state or (is_on_it and (state, self.legacies) == self._drawn):
             return None
-        self._drawn = state
-        with self._drawing:
-            return self._grids.grid(keyframes)
+        self._drawn = state, self.legacies
+        grids = grids_of(site_of(contents.keyframes, contents.visits), self._config)
+        edits = np.concatenate(
+            [NO_EDITS, *(it.edits_in(contents) for it in self.legacies.values())]
+        )
+        self._grid = grid_at(painted(grids, edits), self._base_m, self._grid)
+        return self._grid
 
     def _take_one(self) -> None:
         if not self._waiting:
@@ -140,4 +153,6 @@ class LiveMapper:
         doubt = _ADRIFT if mapping.has_met_earlier(mapper) else _NOT_MET
         found = Placement(mapper.map_from_odom) if mapper.is_placed else Placement(None, doubt)
         self._placement = losses, found
+        if found.map_from_odom is not None:
+            self._base_m = (found.map_from_odom @ feed.estimate.pose)[:3, 3]
         self.scans += 1

@@ -9,8 +9,8 @@ from typing import Any
 from ..common.files import write_text
 from ..common.text import read_text
 from ..parameters.settings import Settings, load_settings
-from .grid_yaml import read_grid_yaml
-from .occupancy import GRID_FILE
+from .grid.files import GRID_FILE
+from .grid.yaml_file import read_grid_yaml
 from .store.saved_map import store_of
 
 PARAMETERS_FILE = "map_parameters.json"

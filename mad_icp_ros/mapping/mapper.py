@@ -11,16 +11,16 @@ from ..common.arrays import as_numbers, for_core, frozen
 from ..common.errors import InputError
 from ..common.rigid import Array, invert
 from ..estimation.estimate import Estimate, Status, is_first
+from ..parameters.mapping import MappingConfig
 from ..sensors.gnss import Fix
 from .atlas import Atlas
-from .contents import Contents, Progress, quietly
+from .contents import Contents
 from .feed import Feed, Views
 from .geometry import Points, lengths
 from .globe.datum import Datum
 from .globe.fix_log import FixLog, checked_fix
 from .graph.drift import Drift, is_gap
 from .graph.steps import Steps
-from .keyframe import PlacedKeyframe
 from .matching.window import Window
 from .route import Route
 from .site_map import Map, contents_of, with_contents
@@ -36,8 +36,12 @@ _SAME_ODOMETRY_M = 0.3  # from where its speed leads: an odometry that is furthe
 class Mapper:
     """Builds a map that closes its loops, from the output of the odometry."""
 
-    def __init__(self, site: Map | None = None) -> None:
-        """With a `site`, the scans are a further visit to that map, and are given in its frame."""
+    def __init__(self, site: Map | None = None, level_map: str = "auto") -> None:
+        """With a `site`, the scans are a further visit to that map, and are given in its frame.
+
+        A new map is levelled if it is plainly tilted, unless `level_map` is "always" or "never".
+        """
+        self._level_map = MappingConfig(level_map=level_map).level_map
         self._site, self._fixes = site or Map(Contents()), FixLog()
         self._window: Window | None = None
         self._stretch, self._mount_height_m, self._is_level = Stretch(), 0.0, False
@@ -126,7 +130,7 @@ class Mapper:
 
         Earlier visits keep their poses, unless they are freed to fit this one better.
         """
-        return with_contents(self._site, finish(self, quietly, free=free_earlier))
+        return with_contents(self._site, finished(settled(self), free=free_earlier))
 
     def map(self) -> Map:
         """The map so far. Later scans do not change it, so another thread may save it."""
@@ -151,7 +155,10 @@ class Mapper:
         self._steps = Steps((stamp_ns, invert(self._odom_from_given) @ odom_from_base))
 
     def _go_on_with(self, earlier: Contents, visit: Visit) -> None:
-        self._atlas, self._route = Atlas(earlier, visit, self._fixes), Route(visit.scans)
+        self._atlas, self._route = (
+            Atlas(earlier, visit, self._fixes, self._level_map),
+            Route(visit.scans),
+        )
         self._steps, self._drift = Steps(), Drift()
         self._last_pose = np.eye(4)
         # "odom" in here is a frame that goes on smoothly when the caller's is reset.
@@ -199,12 +206,12 @@ def _goes_on(contents: Contents, estimate: Estimate, given_from_base: Array) -> 
     return seconds > 0 and not is_gap(seconds) and off_m < _SAME_ODOMETRY_M
 
 
-def finish(mapper: Mapper, progress: Progress, *, free: bool) -> Contents:
-    """For the package's own use: as `Mapper.finish`."""
+def settled(mapper: Mapper) -> Contents:
+    """For the package's own use: as `Mapper.finish`, before the visit updates the earlier ones."""
     if mapper._has_begun:
         mapper._end_stretch()
         mapper._atlas.settle()
-    return finished(contents_of(mapper.map()), progress, free=free)
+    return contents_of(mapper.map())
 
 
 def add_fixes(mapper: Mapper, fixes: Iterable[Fix]) -> None:
@@ -251,11 +258,13 @@ def search_now(mapper: Mapper) -> None:
     mapper._end_stretch()
 
 
-def keyframes_of(mapper: Mapper) -> list[PlacedKeyframe]:
-    """For the package's own use: those of `map`, without the work on the trajectory."""
-    if not has_met_earlier(mapper):
-        return contents_of(mapper._site).keyframes
-    return mapper._atlas.keyframes(mapper._stretch, mapper._mount_height_m)
+def as_placed(mapper: Mapper) -> Contents:
+    """For the package's own use: the map, with a visit whose first matches are not proven yet."""
+    contents = contents_of(mapper.map())
+    if not (mapper._has_begun and has_met_earlier(mapper)):
+        return contents
+    unproven = contents.apart[len(mapper._atlas.earlier.apart) :]
+    return Contents((*contents.visits, *(visit for part in unproven for visit in part.visits)))
 
 
 def checked_pose(values: ArrayLike) -> Array:

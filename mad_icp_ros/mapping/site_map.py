@@ -11,13 +11,14 @@ from ..common.arrays import as_points, frozen
 from ..common.errors import InputError
 from ..parameters.node import NodeConfig
 from ..parameters.settings import Settings, load_settings
-from .cloud_file import cloud_tiles
+from .cloud.tiles import cloud_tiles
 from .contents import Contents
+from .edition import Edition
 from .globe.datum import Datum
+from .legacy import Legacies, Legacy, renewed
 from .map_folder import derived_files, require_keyframes, write_map_folder
 from .map_parameters import read_parameters
 from .matching.window import Window
-from .occupancy import GridBuilder
 from .store.saved_map import read_saved_map
 from .visits.merge import merged
 
@@ -27,20 +28,24 @@ class Map:
 
     def __init__(self, contents: Contents) -> None:
         self._contents, self._settings = contents, Settings()
+        self._legacies: Legacies = {}
 
     @staticmethod
     def load(folder: str | os.PathLike[str]) -> "Map":
         """Open a saved map. One that is damaged, or of a later version, raises `ValueError`."""
         site = Map(read_saved_map(Path(folder)))
         site._settings = load_settings(overrides=read_parameters(Path(folder), lambda _: None))
+        site._legacies = {
+            Path(folder).resolve(): Legacy(Path(folder), site._contents, lambda _: None)
+        }
         return site
 
     def save(self, folder: str | os.PathLike[str]) -> None:
         """Write the saved map, its cloud and its grid, in place of any that the folder holds."""
         require_keyframes(self._contents)
-        grid = GridBuilder(self._settings.mapping).grid(self._contents.keyframes)
-        writers = derived_files(self._contents, grid, self._settings)
-        write_map_folder(self._contents, Path(folder), writers)
+        legacies = renewed(self._legacies, Path(folder), self._contents, lambda _: None)
+        edition = Edition(self._contents, self._settings, list(legacies.values()))
+        write_map_folder(self._contents, Path(folder), derived_files(edition))
 
     def merge(
         self, other: "Map", pose: Sequence[float] | None = None, free_earlier: bool = False
@@ -53,9 +58,11 @@ class Map:
         for site in (self, other):
             require_keyframes(site._contents)
         window = None if pose is None else Window.of_numbers(pose)
-        return with_contents(
+        both = with_contents(
             self, merged(self._contents, other._contents, window, free=free_earlier)
         )
+        both._legacies = other._legacies | self._legacies
+        return both
 
     @property
     def apart(self) -> list["Map"]:
@@ -104,10 +111,15 @@ class Map:
 def with_contents(site: Map, contents: Contents) -> Map:
     """For the package's own use: a later edition, with the same parameters."""
     edition = Map(contents)
-    edition._settings = site._settings
+    edition._settings, edition._legacies = site._settings, site._legacies
     return edition
 
 
 def contents_of(site: Map) -> Contents:
     """For the package's own use."""
     return site._contents
+
+
+def legacies_of(site: Map) -> Legacies:
+    """For the package's own use."""
+    return site._legacies

@@ -10,10 +10,12 @@ from numpy.typing import NDArray
 
 from ..common.rigid import Array, invert
 from ._mapping import RangeImage, SurfelTree, first_in_each_voxel
-from .geometry import Z_AXIS, Points, angle_of, lengths, levelling, moved
+from .geometry import Points, angle_of, lengths, levelling, moved
+from .glass import with_glass
 from .graph.drift import Drift
 from .keyframe import SURFEL_VOXELS, Keyframe, View, surfel_size_m
 from .matching.place import Place
+from .upright import up_by_surfaces, up_in_any_mount
 
 
 @dataclass(frozen=True)
@@ -60,6 +62,7 @@ class Seen(NamedTuple):
 class _Sight(NamedTuple):
     """The same, thinned, and in a frame at that LiDAR."""
 
+    stamp_ns: int
     odom_from_lidar: Array
     points: Points
     intensities: NDArray[np.float32]
@@ -126,10 +129,10 @@ class Stretch:
             pose = moment.odom_from_sensor.copy()
             pose[:3, 3] += pose[:3, :3] @ view.origin
             taken = points.take(kept, axis=0), view.intensities[kept]
-            self._sights.append(_Sight(pose, *taken, RangeImage(points)))
+            self._sights.append(_Sight(moment.stamp_ns, pose, *taken, RangeImage(points)))
         self._scans.append(_Scan(moment, min(count / _OPTIONS.dense_points, 1.0)))
 
-    def build(self, up: Array) -> Built:
+    def build(self, up: Array, *, may_turn_over: bool = False) -> Built:
         """`up` is a guess in odom, for when gravity is not known."""
         middle = self._scans[len(self) // 2].moment
         ups = [scan.moment.up for scan in self._scans if scan.moment.up is not None]
@@ -144,11 +147,16 @@ class Stretch:
         keyframe = self._merged(poses).seen_by(views, np.eye(4))
         means, normals = keyframe.surfels()
 
-        turn = np.eye(4) if ups else levelling(up_by_surfaces(normals))
+        if ups:
+            turn = np.eye(4)
+        elif may_turn_over:
+            turn = levelling(up_in_any_mount(means, normals, keyframe.surfel_m, views))
+        else:
+            turn = levelling(up_by_surfaces(normals))
         surfels = SurfelTree(moved(turn, means), moved(turn, normals))
         views = [View(image, pose @ turn.T) for image, pose in views]
         points, origins = moved(turn, keyframe.points), moved(turn, keyframe.origins)
-        keyframe = replace(keyframe, points=points, origins=origins)
+        keyframe = with_glass(replace(keyframe, points=points, origins=origins))
         place = Place(surfels, keyframe.surfel_m, self._scale_m, views)
         return Built(middle, odom_from_keyframe @ turn.T, keyframe, place)
 
@@ -171,6 +179,7 @@ class Stretch:
             voxel_m=voxel_m,
             scale_m=self._scale_m,
             sensor_height_m=math.nan,
+            stamps_ns=tuple(sight.stamp_ns for sight in self._sights),
         )
 
 
@@ -179,18 +188,3 @@ def scale_of(ranges_m: NDArray[np.float32]) -> float:
     sample = np.sort(ranges_m[:: len(ranges_m) // 1000 | 1])
     total = np.cumsum(sample)
     return float(np.clip(sample[np.searchsorted(total, total[-1] / 2)], *_OPTIONS.scale_limits_m))
-
-
-def up_by_surfaces(normals: Points) -> Array:
-    """The direction near z that most surfaces are at right angles to, or face."""
-    up, sample = Z_AXIS, normals[:: len(normals) // 1500 + 1].astype(float)
-    for tolerance in (0.5, 0.3, 0.2, 0.1, 0.05):
-        along = np.einsum("ni,i->n", sample, up)
-        is_level = along**2 > 0.5
-        off = np.where(is_level, 1 - along**2, along**2)
-        weights = np.exp(-off / tolerance**2) * np.where(is_level, 1.0, -1.0)
-        scatter = np.einsum("ni,nj->ij", weights[:, None] * sample, sample)
-        # The last guess settles what the surfaces leave open.
-        best = np.linalg.eigh(scatter + (1 + 0.02 * len(sample)) * np.outer(up, up))[1][:, -1]
-        up = best * np.sign(best @ up)
-    return up

@@ -19,11 +19,19 @@ class MappingConfig(ParameterGroup):
     gnss_topic: str = parameter(
         "", "A `sensor_msgs/NavSatFix` topic, for the mapper and the localiser; empty for none."
     )
+    level_map: str = parameter(
+        "auto",
+        "Whether a new map's z points up. `auto` levels it if there is an IMU, or if its floors "
+        "and walls are tilted by over 2°. With `never` its frame is the base's first pose.",
+        choices=("auto", "always", "never"),
+    )
     grid_resolution: float = parameter(
         0.05, "The size of a cell of the occupancy grid, in metres.", (0.01, 10.0)
     )
     grid_min_height: float = parameter(
-        0.15, "What is lower than this above the floor is no obstacle, in metres.", (0.05, 100.0)
+        0.15,
+        "A lower thing on the floor is no obstacle, nor is a lower step down, in metres.",
+        (0.05, 100.0),
     )
     grid_max_height: float = parameter(
         1.8, "What is higher than this above the floor is no obstacle, in metres.", (0.05, 100.0)

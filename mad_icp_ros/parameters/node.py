@@ -51,7 +51,8 @@ class NodeConfig(ParameterGroup):
     angular_velocity_variance: float = _fixed_variance("angular velocity", "rad²/s²")
     map_file: str = parameter(
         "mad_icp_map.pcd",
-        "The `.pcd` or `.ply` file that `~/save_map` writes. It can be set while the node runs.",
+        "The `.pcd`, `.ply`, `.las` or `.laz` file that `~/save_map` writes. It can be set "
+        "while the node runs.",
     )
     map_resolution: float = parameter(
         0.2, "Spacing of the points of `~/save_map`, in metres; 0 keeps no map.", (0.0, 100.0)

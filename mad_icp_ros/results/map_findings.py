@@ -1,11 +1,12 @@
 """What there is to say of a map, in a summary and to the user."""
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ..mapping.contents import Contents
-from ..mapping.geometry import lengths
+from ..mapping.geometry import lengths, tilt_of
 from ..mapping.graph.earth import OUTLIER_SIGMAS
 from ..mapping.graph.factors import points_in_map
 from ..mapping.visit import Visit
@@ -17,6 +18,7 @@ def map_findings(contents: Contents) -> dict[str, Any]:
     return {
         "keyframes": len(contents.keyframes),
         "closures": len(contents.closures),
+        "first_pose_tilt_deg": round(_tilt_deg(contents), 2),
         "visits": [_of_visit(each, each in contents.visits) for each in contents.all_visits],
         "changes": changes and {"gone": len(changes.gone), "new": len(changes.new)},
         "datum": datum and dict(zip(names, datum.origin.round(9).tolist(), strict=True)),
@@ -47,7 +49,20 @@ def map_in_words(contents: Contents) -> str:
     words = f"{len(contents.keyframes)} keyframes, {len(contents.closures)} loop closures"
     if len(contents.all_visits) > 1:
         words += f"; {len(contents.visits)} of {len(contents.all_visits)} visits are joined"
-    return words
+    return "; ".join([words, *levelling_note(contents)])
+
+
+def levelling_note(contents: Contents) -> list[str]:
+    """Only of a new map that no IMU has levelled."""
+    if len(contents.all_visits) != 1 or contents.visits[0].nodes["up"].any():
+        return []
+    if (tilt_deg := _tilt_deg(contents)) < 0.05:
+        return []
+    return [f"the map is levelled by its floors and walls, which turned it by {tilt_deg:.1f}°"]
+
+
+def _tilt_deg(contents: Contents) -> float:
+    return math.degrees(tilt_of(contents.visits[0].nodes["pose"][0]))
 
 
 def fixes_in_map(contents: Contents) -> tuple[Any, Any, Any]:

@@ -8,10 +8,13 @@ from pathlib import Path
 from ..common.errors import InputError
 from ..common.files import draft_folder, writing
 from ..mapping.contents import Contents
+from ..mapping.edition import Edition
+from ..mapping.grid.edits import EDITS_FILE, write_edits
+from ..mapping.grid.files import storey_files
+from ..mapping.legacy import renewed
 from ..mapping.live import LiveMapper
-from ..mapping.map_folder import CLOUD_FILE, derived_files, require_keyframes, write_map_folder
+from ..mapping.map_folder import FILES, derived_files, require_keyframes, write_map_folder
 from ..mapping.map_parameters import PARAMETERS_FILE, write_parameters
-from ..mapping.occupancy import GRID_FILE, GRID_IMAGE
 from ..mapping.store.saved_map import (
     CHECKPOINT,
     KEYFRAMES,
@@ -23,10 +26,10 @@ from ..mapping.visits.merge import finished
 from ..parameters.settings import Settings
 from .earlier import digest_of, replace_and_keep, set_aside
 from .map_files import trajectory_files
-from .map_findings import map_warnings
+from .map_findings import levelling_note, map_warnings
 from .result_folder import CLOSURES, GEODETIC, TUM, with_companions
 
-_DERIVED = (TUM, GEODETIC, CLOSURES, CLOUD_FILE, GRID_FILE, GRID_IMAGE, PARAMETERS_FILE)
+_DERIVED = (TUM, GEODETIC, CLOSURES, *(name for name in FILES if name != KEYFRAMES))
 
 
 @dataclasses.dataclass
@@ -64,7 +67,9 @@ class MapKeeper:
         keyframes, closures = len(contents.keyframes), len(contents.closures)
         saved = f"saved {keyframes} keyframes and {closures} loop closures in {folder}"
         expects_fixes = bool(self._settings.mapping.gnss_topic)
-        return "; ".join([saved, *map_warnings(contents, expects_fixes=expects_fixes)])
+        return "; ".join(
+            [saved, *levelling_note(contents), *map_warnings(contents, expects_fixes=expects_fixes)]
+        )
 
     def _write_keyframes(self, contents: Contents, name: str) -> Path:
         try:
@@ -90,18 +95,31 @@ class MapKeeper:
         kept = (KEYFRAMES, CHECKPOINT) if has_store else _DERIVED
         with draft_folder(folder) as draft:
             write_saved_map(contents, draft)
-            if note := replace_and_keep(draft, [KEYFRAMES], folder, with_companions(kept, folder)):
+            if len(edits := self._edition(contents, folder).edits):  # so that a crash keeps them
+                write_edits(draft / EDITS_FILE, contents.id, edits, [])
+            names = sorted(path.name for path in draft.iterdir())
+            if note := replace_and_keep(draft, names, folder, with_companions(kept, folder)):
                 self._info(note)
 
     def _write_derived(self, contents: Contents, folder: Path) -> None:
-        grid, settings = self._mapper.grid_of(contents), self._settings
-        writers = trajectory_files(contents, settings) | derived_files(contents, grid, settings)
-        digests = self._written[folder].digests
+        edition, digests = self._edition(contents, folder), self._written[folder].digests
+        writers = trajectory_files(contents, self._settings) | derived_files(edition)
         with writing(folder):
-            edited = [n for n in _DERIVED if digest_of(folder / n) not in ("", digests.get(n))]
-            self._keep(folder, edited)
+            names = [name for name in (*_DERIVED, *storey_files(folder)) if name != EDITS_FILE]
+            self._keep(
+                folder, [n for n in names if digest_of(folder / n) not in ("", digests.get(n))]
+            )
             write_map_folder(contents, folder, writers)
-            digests.update({name: digest_of(folder / name) for name in _DERIVED})
+            digests.update(
+                {name: digest_of(folder / name) for name in (*names, *storey_files(folder))}
+            )
+
+    def _edition(self, contents: Contents, folder: Path) -> Edition:
+        """With what the user has edited in that folder so far. The live grid gets that too."""
+        self._mapper.legacies = legacies = renewed(
+            self._mapper.legacies, folder, contents, self._info
+        )
+        return Edition(contents, self._settings, list(legacies.values()))
 
     def _keep(self, folder: Path, names: Collection[str]) -> None:
         if note := set_aside(folder, with_companions(names, folder)):

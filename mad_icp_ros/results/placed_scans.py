@@ -1,8 +1,9 @@
 """What the localiser said of each scan of a recording, as files and as a picture."""
 
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -10,12 +11,17 @@ from ..common.files import write_text
 from ..common.rigid import Array
 from ..localization.result import Localization, LocalizationStatus
 from ..mapping.geometry import flattened
-from ..mapping.occupancy import Grid
+from ..mapping.grid.occupancy import Grid, grid_at
+from .plots import add_legend, label, new_figure
 from .report import Picture
-from .report_map import grid_figure
+from .report_map import grid_figure, storey_words
 from .trajectory import geodetic_lines, seconds_text, tum_line
 
-_OFF_MAP_COLOUR = "#dc6803"
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_COLOURS = dict(zip(LocalizationStatus, ("#12a150", "#dc6803", "#d92d20"), strict=True))
+_USUAL_SCANS, _USUAL_SHARE = 20, 0.05
 
 
 class _Row(NamedTuple):
@@ -48,9 +54,16 @@ class PlacedScans:
         return {status.name.lower(): counts[status] for status in LocalizationStatus}
 
     def warning(self) -> str:
-        if self.poses:
+        """A second or two of searching at the start is usual."""
+        reasons = Counter(
+            r.reason for r in self._rows if r.status is not LocalizationStatus.LOCALIZED
+        )
+        count = sum(reasons.values())
+        if self.poses and count <= max(_USUAL_SCANS, _USUAL_SHARE * len(self._rows)):
             return ""
-        reason, _ = Counter(row.reason for row in self._rows).most_common(1)[0]
+        reason, _ = reasons.most_common(1)[0]
+        if self.poses:
+            return f"{count} of {len(self._rows)} scans were not localised, mostly as: {reason}"
         return f"no scan was placed, so the trajectory is empty: {reason}"
 
     def write(self, trajectory: Path, table: Path) -> None:
@@ -66,11 +79,30 @@ class PlacedScans:
         placed = ((row.stamp_ns, row.geodetic) for row in self._rows if row.geodetic is not None)
         write_text(path, "".join(geodetic_lines(placed)))
 
-    def picture(self, grid: Grid) -> Picture:
-        gap = np.full(2, np.nan)
-        path = np.array([gap if row.pose is None else row.pose[:2, 3] for row in self._rows])
-        figure = grid_figure(grid, path)
-        is_off = [row.status is LocalizationStatus.OFF_MAP for row in self._rows]
-        figure.axes[0].plot(*path[is_off].T, ".", color=_OFF_MAP_COLOUR)
+    def pictures(self, grids: Sequence[Grid]) -> list[Picture]:
+        """The status over time, and the path on each storey that it was on."""
+        places = np.array(
+            [np.full(3, np.nan) if r.pose is None else r.pose[:3, 3] for r in self._rows]
+        )
+        is_off = np.array([row.status is LocalizationStatus.OFF_MAP for row in self._rows])
+        storeys = [grid_at(grids, place).storey.number for place in places]
+        caption = "The fit is the share of a scan that lies on the map."
+        pictures = [Picture("Localisation", self._status_figure(), caption)]
         caption = "It is orange where it went by odometry, and broken where there was no pose."
-        return Picture("Path in the map", figure, caption)
+        for grid in (each for each in grids if each.storey.number in storeys):
+            path = np.where(np.equal(storeys, grid.storey.number)[:, None], places[:, :2], np.nan)
+            figure = grid_figure(grid, path)
+            figure.axes[0].plot(*path[is_off].T, ".", color=_COLOURS[LocalizationStatus.OFF_MAP])
+            pictures.append(Picture(f"Path in the map{storey_words(grid)}", figure, caption))
+        return pictures
+
+    def _status_figure(self) -> "Figure":
+        axes = (figure := new_figure(10, 2.6)).add_subplot()
+        for status, colour in _COLOURS.items():
+            rows = [row for row in self._rows if row.status is status]
+            times_s = [(row.stamp_ns - self._rows[0].stamp_ns) * 1e-9 for row in rows]
+            axes.plot(times_s, [row.fit for row in rows], ".", color=colour, label=status.name)
+        axes.set_ylim(-0.05, 1.05)
+        add_legend(axes)
+        label(axes, "time since the first scan (s)", "fit")
+        return figure

@@ -3,7 +3,10 @@
 import io
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ..common.extras import require
+from ..common.rigid import Array
 from ..estimation.estimate import Status
 
 if TYPE_CHECKING:
@@ -41,3 +44,15 @@ def render(figure: "Figure", file_format: str) -> bytes:
     with require("matplotlib", "offline").rc_context({"svg.hashsalt": "mad_icp"}):
         figure.savefig(stream, format=file_format, metadata=undated)
     return stream.getvalue()
+
+
+def add_legend(axes: "Axes") -> None:
+    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncol=4, frameon=False)
+
+
+def plan_view(size_m: Array) -> tuple["Figure", "Axes"]:
+    figure = new_figure(10, float(np.clip(0.6 + 9.3 * size_m[1] / max(size_m[0], 0.1), 4, 8)))
+    axes = figure.add_subplot()
+    axes.set_aspect("equal", adjustable="datalim")
+    label(axes, "x (m)", "y (m)")
+    return figure, axes

@@ -40,11 +40,17 @@ def report_page(
     times_ms = summary["time_per_scan_ms"]
     figures = {
         "scans": f"{summary['scans']:,}",
-        "tracking": f"{1000 * summary['statuses']['tracking'] // summary['scans'] / 10:g} %",
+        "tracking": _percent(summary["statuses"]["tracking"], summary["scans"]),
         "path": f"{summary['path_length_m']:,.1f} m",
         "duration": f"{summary['duration_s']:,.1f} s",
         "median time per scan": f"{times_ms['median']:g} ms",
     }
+    if counts := summary.get("localization"):
+        names = {"localized": "localised", "off_map": "by odometry", "searching": "without a pose"}
+        shares = {name: _percent(counts[key], summary["scans"]) for key, name in names.items()}
+        figures = shares | {"scans": figures["scans"], "odometry tracking": figures["tracking"]}
+    if summary.get("thickness_mm"):
+        figures["surface thickness"] = f"{summary['thickness_mm']:g} mm"
     if "closures" in summary:
         figures["loop closures"] = f"{summary['closures']:,}"
     facts = {
@@ -71,6 +77,11 @@ def report_page(
         parameters=_each(row, parameters.items()),
     )
     return sealed(f"{page}<!-- sha256 {BLANK_SEAL} -->\n")
+
+
+def _percent(count: int, total: int) -> str:
+    """Rounded down, so that 100 means all."""
+    return f"{1000 * count // total / 10:g} %"
 
 
 def _text(text: str) -> str:

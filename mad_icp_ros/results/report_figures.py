@@ -9,6 +9,7 @@ from ..common.rigid import Array
 from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
 from ..mapping.accumulated_map import AccumulatedMap
+from ..mapping.upright import is_optical
 from .history import Step
 from .plots import BLUE, STATUS_COLOURS, label, new_figure
 
@@ -38,7 +39,7 @@ class Overview:
             points = points[self._random.integers(len(points), size=_POINTS_PER_SCAN)]
             self.accumulated.add(points, result.odom_from_sensor)
             if self._scans == 0 and result.base_frame == result.sensor_frame:
-                self.is_optical = bool((2 * points[:, 2] > np.hypot(*points.T[:2])).all())
+                self.is_optical = is_optical(points)
         self._scans += 1
 
     def level(self, points: NDArray[Any]) -> Array:

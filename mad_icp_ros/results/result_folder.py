@@ -6,10 +6,12 @@ from pathlib import Path
 
 from ..common.errors import InputError
 from ..common.files import writing
-from ..mapping.grid_yaml import read_grid_yaml
-from ..mapping.map_folder import FILES, PLY_FILE
+from ..mapping.cloud.files import FORMATS
+from ..mapping.grid.edits import EDITS_FILE
+from ..mapping.grid.files import GRID_FILE, GRID_IMAGE, storey_files
+from ..mapping.grid.yaml_file import read_grid_yaml
+from ..mapping.map_folder import FILES
 from ..mapping.map_parameters import PARAMETERS_FILE
-from ..mapping.occupancy import GRID_FILE, GRID_IMAGE
 from ..mapping.store.saved_map import KEYFRAMES
 from .earlier import find_alike, next_folder, replace_and_keep
 from .likeness import REPORT, SUMMARY, VIEW, is_alike
@@ -17,8 +19,9 @@ from .likeness import REPORT, SUMMARY, VIEW, is_alike
 TUM, KITTI, BAG, SCANS = "trajectory.tum", "trajectory.kitti", "odometry_bag", "scans.csv"
 GEODETIC, CLOSURES, G2O, CHANGES = "trajectory_geo.csv", "closures.csv", "graph.g2o", "changes.png"
 
-_OF_A_MAP = (*FILES, PLY_FILE, TUM, KITTI, BAG, SCANS, SUMMARY, REPORT, CLOSURES, G2O, CHANGES)
-_OF_A_GRID = {GRID_FILE, GRID_IMAGE, PARAMETERS_FILE}
+_CLOUDS = [f"{stem}.{kind}" for stem in ("map", "crop") for kind in FORMATS]
+_OF_A_MAP = (*FILES, *_CLOUDS, TUM, KITTI, BAG, SCANS, SUMMARY, REPORT, CLOSURES, G2O, CHANGES)
+_OF_A_GRID = {GRID_FILE, GRID_IMAGE, EDITS_FILE, PARAMETERS_FILE}
 _OF_A_TRAJECTORY = {GEODETIC, VIEW, "trajectory_eval.png"}
 _PARTIAL = "partial"
 
@@ -55,12 +58,13 @@ def with_companions(names: Collection[str], folder: Path) -> set[str]:
         together.update(_OF_A_MAP)
     if TUM in together:
         together |= _OF_A_TRAJECTORY
-    if together & _OF_A_GRID:
-        together |= _OF_A_GRID
-        with contextlib.suppress(KeyError, ValueError, OSError):
-            image = folder / str(read_grid_yaml(folder / GRID_FILE)["image"])
-            if image.parent == folder and image.is_file():
-                together.add(image.name)
+    if together & (of_a_grid := _OF_A_GRID.union(storey_files(folder))):
+        together |= of_a_grid
+        for name in (each for each in of_a_grid if each.endswith(".yaml")):
+            with contextlib.suppress(KeyError, ValueError, OSError):
+                image = folder / str(read_grid_yaml(folder / name)["image"])
+                if image.parent == folder and image.is_file():
+                    together.add(image.name)
     return together
 
 

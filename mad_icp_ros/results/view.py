@@ -1,24 +1,27 @@
-"""`--view`: a run or a saved map, in Rerun."""
+"""A run or a saved map, in Rerun."""
 
 import contextlib
 import os
 import shutil
 import sysconfig
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from ..common.errors import InputError
 from ..common.extras import require
 from ..common.files import final_path, whole_path
 from ..estimation.estimate import Status
 from ..estimation.pipeline import Pipeline, Result
-from ..mapping.cloud_file import cloud_tiles
 from ..mapping.contents import Contents
+from ..mapping.geometry import Points
 from .outputs import Sink
 from .plots import STATUS_COLOURS
 
 _MAP_COLOUR = "#98a2b3"
+_HEIGHT_COLOURS = ("#3b528b", "#21918c", "#5ec962", "#fde725")
 _SHOWN_POINTS = 30_000
 _PATH_PIECE = 100  # poses; only the newest piece is sent again
 
@@ -31,16 +34,28 @@ def view(fallback: Path, pipeline: Pipeline, warn: Callable[[str], None]) -> Ite
 
 
 def view_map(
-    fallback: Path, contents: Contents, resolution_m: float, warn: Callable[[str], None]
+    fallback: Path, contents: Contents, parts: Iterable[Points], warn: Callable[[str], None]
 ) -> None:
-    """The cloud and the path of a saved map."""
+    """A saved map: its cloud, coloured by height, the path of each visit, and the closures."""
+    heights_m = [(pose[2, 3] + k.points[::200, 2]) for k, pose in contents.keyframes]
+    low_m, high_m = np.percentile(np.concatenate([[0.0], *heights_m]), [2, 98])
+    levels_m = np.linspace(low_m, high_m + 0.1, len(_HEIGHT_COLOURS))
     with _viewer(fallback, warn) as (rerun, stream):
         stream.log("map", rerun.ViewCoordinates.RIGHT_HAND_Z_UP, static=True)
-        for number, rows in enumerate(cloud_tiles(contents.keyframes, resolution_m)):
-            points = rerun.Points3D(rows[:, :3], colors=_rgb(_MAP_COLOUR), radii=-0.8)
+        for number, rows in enumerate(parts):
+            channels = np.transpose([_rgb(colour) for colour in _HEIGHT_COLOURS])
+            colours = np.column_stack([np.interp(rows[:, 2], levels_m, it) for it in channels])
+            points = rerun.Points3D(rows[:, :3], colors=colours.astype(np.uint8), radii=-0.8)
             stream.log(f"map/cloud/{number}", points, static=True)
-        line = rerun.LineStrips3D([contents.poses[:, :3, 3]], colors=[255, 255, 255], radii=-1.5)
-        stream.log("map/path", line, static=True)
+        paths = [visit.poses[:, :3, 3] for visit in contents.visits]
+        stream.log(
+            "map/path", rerun.LineStrips3D(paths, colors=[255, 255, 255], radii=-1.5), static=True
+        )
+        if ends := [[pose[:3, 3] for pose in each.poses] for each in contents.closures]:
+            lines = rerun.LineStrips3D(
+                np.array(ends), colors=_rgb(STATUS_COLOURS[Status.LOST]), radii=-1.5
+            )
+            stream.log("map/closures", lines, static=True)
 
 
 @contextlib.contextmanager

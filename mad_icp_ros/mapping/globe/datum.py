@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...common.rigid import Array, invert
-from ..geometry import lengths
+from ..geometry import lengths, transformed
 
 
 @cache
@@ -41,11 +41,6 @@ def ecef_from_enu(geodetic: Array) -> Array:
     pose = np.eye(4)
     pose[:3] = np.column_stack([east, np.cross(up, east), up, ecef_of(geodetic[None])[0]])
     return pose
-
-
-def transformed(pose: Array, points: Array) -> Array:
-    """In doubles, which the earth's size needs."""
-    return np.asarray(np.einsum("ij,nj->ni", pose[:3, :3], points) + pose[:3, 3])
 
 
 @dataclass(frozen=True, eq=False)

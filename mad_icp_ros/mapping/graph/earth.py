@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...common.rigid import Array, invert
-from ..geometry import lengths, levelling
-from ..globe.datum import Datum, ecef_from_enu, ecef_of, geodetic_of, transformed
+from ..geometry import lengths, levelling, transformed
+from ..globe.datum import Datum, ecef_from_enu, ecef_of, geodetic_of
 from .factors import MAP_FRAME, Table, points_in_map
 
 EARTH = -1  # among the nodes

@@ -84,6 +84,10 @@ class PoseGraph:
     def level(self, up_in_map: Array) -> None:
         """Turn the whole graph upright, unless another map gives its frame."""
         self._up = up_in_map
+        self.turn_upright(up_in_map)
+
+    def turn_upright(self, up_in_map: Array) -> None:
+        """The same by a direction that is no measurement of gravity."""
         if self._levels and not self._anchors:
             turn = levelling(up_in_map)
             self._move(invert(flattened(turn @ self.poses[0])) @ turn)

@@ -19,11 +19,13 @@ _LEAST_RISE_SHARE, _MOST_RISES = 0.6, 8
 class Outline(NamedTuple):
     marks: Points  # of the upright surfaces: x, y and the angle of the normal
     layers: NDArray[np.float32]  # how much floor, ceiling and wall there is at each height
+    is_two_sided: bool = False
 
     def two_sided(self) -> "Outline":
         turned = self.marks + np.array([0, 0, math.pi], np.float32)
         level = np.hypot(*self.layers[:2])
-        return Outline(np.vstack([self.marks, turned]), np.array([level, level, self.layers[2]]))
+        layers = np.array([level, level, self.layers[2]])
+        return Outline(np.vstack([self.marks, turned]), layers, is_two_sided=True)
 
 
 def is_upright(normals: Points) -> NDArray[np.bool_]:
@@ -58,4 +60,12 @@ def rises_m(source: Outline, target: Outline) -> list[float]:
     is_peak = (scores >= np.roll(scores, 1)) & (scores > np.roll(scores, -1))
     peaks = np.flatnonzero(is_peak & (scores >= _LEAST_RISE_SHARE * scores.max()))
     best = peaks[np.argsort(-scores[peaks])[:_MOST_RISES]]
-    return [float(layer - _LAYERS // 2) * _LAYER_M for layer in best] or [0.0]
+    layers = best.tolist()
+    # In a bare cloud whose ground was cut away, a floor would be laid on the ceiling.
+    if (
+        target.is_two_sided
+        and walls.any()
+        and np.abs(best - walls.argmax()).min(initial=_LAYERS) > 2
+    ):
+        layers.append(int(walls.argmax()))
+    return [float(layer - _LAYERS // 2) * _LAYER_M for layer in layers] or [0.0]

@@ -32,6 +32,7 @@ def write_keyframe(keyframe: Keyframe, store: Path) -> dict[str, Any]:
         "voxel_m": keyframe.voxel_m,
         "scale_m": keyframe.scale_m,
         "sensor_height_m": keyframe.sensor_height_m,
+        "stamps_ns": list(keyframe.stamps_ns),
     }
 
 
@@ -46,8 +47,10 @@ def read_keyframe(entry: Any, version: int, fetch: Fetch) -> Keyframe:
     else:
         scale_m = float(entry["scale_m"])
         evidence, changes = table["evidence"].copy(), table["changes"].copy()
+    stamps_ns = tuple(map(int, entry.get("stamps_ns", ())))
     require(
-        origins.shape[1:] == (3,)
+        len(stamps_ns) in (0, len(origins))
+        and origins.shape[1:] == (3,)
         and table["origin"].max(initial=0) < len(origins)
         and is_within(points, _FARTHEST_POINT_M)
         and is_within(np.append(origins, height_m), _FARTHEST_ORIGIN_M)
@@ -56,4 +59,4 @@ def read_keyframe(entry: Any, version: int, fetch: Fetch) -> Keyframe:
         f"the keyframe {entry['points']} has impossible values",
     )
     columns = points, table["intensity"].copy(), table["origin"].copy(), evidence, changes
-    return Keyframe(*columns, origins.astype(np.float32), voxel_m, scale_m, height_m)
+    return Keyframe(*columns, origins.astype(np.float32), voxel_m, scale_m, height_m, stamps_ns)

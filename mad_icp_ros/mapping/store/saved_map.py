@@ -7,16 +7,20 @@ times either the old one or the new one.
 import contextlib
 import hashlib
 import json
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
 
 from ...common.errors import InputError
 from ...common.files import write_text, writing
 from ...common.rigid import Array
 from ...common.stash import Stash
 from ..contents import Contents, Progress, quietly
+from ..geometry import tilt_of
 from ..globe.datum import Datum
 from ..keyframe import SURFEL_VOXELS, Keyframe
 from .keyframes import POINT, read_keyframe
@@ -24,6 +28,7 @@ from .tables import INDEX, is_a_table, pose_of, require, table_bytes
 from .version_1 import read_version_1
 from .version_2 import (
     TABLES,
+    first_pose_of,
     keyframe_entries,
     read_datum,
     read_version_2,
@@ -35,7 +40,7 @@ from .version_2 import (
 FORMAT_VERSION = 2
 KEYFRAMES = "keyframes"
 CHECKPOINT = "checkpoint"  # in a map's folder: the map of an offline run that has not ended
-_ORIGIN_TEXT_BYTES = 76  # at most, in the index
+_ORIGIN_TEXT_BYTES = 98  # at most, with its stamp, in the index
 _READING_ATTEMPTS = 3
 
 _T = TypeVar("_T")
@@ -113,6 +118,7 @@ class StoredKeyframe(NamedTuple):
 class Listing(NamedTuple):
     keyframes: list[StoredKeyframe]
     datum: Datum | None
+    is_turned_over: bool  # it was levelled, and its base was on its side or upside down
 
 
 def list_keyframes(folder: Path) -> tuple[Listing, bytes | None]:
@@ -129,9 +135,10 @@ def list_keyframes(folder: Path) -> tuple[Listing, bytes | None]:
         index, stash = _read_index(store), Stash()
         if (version := index["format_version"]) == 1:
             entries, datum = [(each, pose_of(each["pose"])) for each in index["keyframes"]], None
+            first_pose = np.eye(4)
         else:
             entries = list(keyframe_entries(index, partial(table_bytes, store)))
-            datum = read_datum(index)
+            datum, first_pose = read_datum(index), first_pose_of(index, partial(table_bytes, store))
         require(entries, "it is empty")
         for name in dict.fromkeys(entry["points"] for entry, _ in entries):
             stash.put(name, table_bytes(store, name))
@@ -141,7 +148,7 @@ def list_keyframes(folder: Path) -> tuple[Listing, bytes | None]:
             )
             for e, pose in entries
         ]
-        return Listing(keyframes, datum)
+        return Listing(keyframes, datum, tilt_of(first_pose) > math.pi / 4)
 
     return _read_one_edition(folder, copy)
 

@@ -118,6 +118,14 @@ def keyframe_entries(index: Any, fetch: Fetch) -> Iterator[tuple[Any, Array]]:
         yield from ((each, nodes["pose"][_node_of(each, nodes)]) for each in visit["keyframes"])
 
 
+def first_pose_of(index: Any, fetch: Fetch) -> Array:
+    poses = [
+        pose for visit in index["visits"][:1] for pose in _read(visit, "nodes", fetch)["pose"][:1]
+    ]
+    require(poses, "it is empty")
+    return np.asarray(poses[0])
+
+
 def read_datum(part: Any) -> Datum | None:
     if (entry := part["datum"]) is None:
         return None

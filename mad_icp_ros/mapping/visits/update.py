@@ -142,7 +142,7 @@ def _joined(host: Keyframe, part: Keyframe, host_from_part: Array) -> Keyframe:
     columns: dict[str, Any] = {
         name: np.concatenate([getattr(host, name), getattr(part, name)]) for name in COLUMNS
     }
-    return dataclasses.replace(host, origins=origins, **columns)
+    return dataclasses.replace(host, origins=origins, stamps_ns=(), **columns)
 
 
 def _shown(own: PlacedKeyframe, is_changed: Mask) -> Points:

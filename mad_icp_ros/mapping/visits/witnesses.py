@@ -126,7 +126,7 @@ class Witnesses:
 
 
 def _samples(keyframe: Keyframe) -> Points:
-    points = keyframe.still().points
+    points = keyframe.opaque().points
     return points.take(first_in_each_voxel(points, keyframe.surfel_m), axis=0)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -16,6 +17,7 @@ from ...localization.last_pose import LastPose
 from ...localization.live import LiveLocalizer
 from ...localization.localizer import NO_DATUM, Localizer, resume, start_at, stored_map_of
 from ...mapping.feed import all_points, decode
+from ...mapping.grid.occupancy import Grid, grid_at
 from ...parameters.settings import LOCALIZATION_PARAMETERS
 from ..declare import declare_settings
 from ..health import HealthOutput
@@ -27,7 +29,7 @@ from .amcl_face import AmclFace
 from .fit_report import FitReport
 
 _REPORT_PERIOD_S = 0.5  # it also wakes the executor, so that it notices a signal
-_SAVE_PERIOD_S = 2.0
+_SAVE_PERIOD_S, _STOREY_PERIOD_S = 2.0, 0.25
 
 
 class _StoppedError(Exception):
@@ -50,6 +52,7 @@ class LocalizationNode(Node):  # type: ignore[misc]
             resume(localizer, pose)
         self._map, self._localizer = stored_map_of(localizer), LiveLocalizer(localizer)
         self._pose: Array | None = None
+        self._position_m: Array | None = None  # the last that was known
         self.loops = [self._localize_until, self._keep_until]
 
         self._face = AmclFace(self, settings, self._localizer, self._outputs.warn)
@@ -89,24 +92,31 @@ class LocalizationNode(Node):  # type: ignore[misc]
                     self._own_fix.publish(result, self._base_frame)
                 self._report.note_result(result)
                 self._pose = result.pose
+                self._position_m = self._position_m if result.pose is None else result.pose[:3, 3]
 
     def _keep_until(self, stopping: threading.Event) -> None:
-        """Publishes the grid, which may take long to derive, and then keeps the last pose."""
+        """Once the grids are there, publishes that of the storey, and keeps the last pose."""
         with contextlib.suppress(_StoppedError):
-            self._publish_grid(stopping)
-        while not stopping.wait(_SAVE_PERIOD_S):
-            self._save_pose()
+            grids, shown = self._grids(stopping), None
+            saved_s = time.monotonic()
+            while not stopping.wait(_STOREY_PERIOD_S if shown else 0):
+                position_m = self._position_m
+                grid = grids[0] if position_m is None else grid_at(grids, position_m, shown)
+                if grid is not shown:
+                    self._outputs.publish_grid(shown := grid, self.get_clock().now().nanoseconds)
+                if time.monotonic() > saved_s + _SAVE_PERIOD_S:
+                    self._save_pose()
+                    saved_s = time.monotonic()
         self._save_pose()
 
-    def _publish_grid(self, stopping: threading.Event) -> None:
+    def _grids(self, stopping: threading.Event) -> list[Grid]:
         def until_stopped(items: Sequence[Any], _: str) -> Iterator[Any]:
             for item in items:
                 if stopping.is_set():
                     raise _StoppedError
                 yield item
 
-        grid = self._map.grid(self._settings.mapping, until_stopped)
-        self._outputs.publish_grid(grid, self.get_clock().now().nanoseconds)
+        return self._map.grids(self._settings.mapping, until_stopped)
 
     def _save_pose(self) -> None:
         try:

@@ -11,7 +11,7 @@ from ...common.console import one_line
 from ...common.errors import InputError
 from ...common.rigid import Array
 from ...mapping.feed import Feed
-from ...mapping.occupancy import Grid
+from ...mapping.grid.occupancy import Grid
 from ...parameters.settings import Settings
 from ..inputs.tf_listener import NO_TF, TFMessage
 from ..messages import fill_vector, header

@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from ..common.text import read_text
+from ...common.text import read_text
 
 
 def read_grid_yaml(path: Path) -> dict[str, Any]:

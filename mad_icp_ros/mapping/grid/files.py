@@ -1,7 +1,8 @@
-"""Reads the grid of a saved map, which its owner may have retouched."""
+"""A map's grids in the files of map_server. Their owner may have retouched them."""
 
 import itertools
 import math
+import re
 from pathlib import Path
 from typing import Any
 
@@ -9,24 +10,63 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
 
-from ..common.errors import InputError
-from ..mapping.grid_yaml import read_grid_yaml
-from ..mapping.occupancy import (
+from ...common.errors import InputError
+from ...common.files import whole_file, write_text
+from .image import read_grid_image
+from .occupancy import (
     FREE,
     OCCUPIED,
     UNKNOWN,
     Grid,
+    Storey,
     coarsened,
     fitting_resolution_m,
     with_sides_for_nav2,
 )
-from .grid_image import read_grid_image
+from .yaml_file import read_grid_yaml
 
+GRID_FILE, GRID_IMAGE = "map.yaml", "map.pgm"  # of the storey on which the map begins
+_OF_A_STOREY = re.compile(r"map_(up|down)_([1-9][0-9]{0,3})\.(yaml|pgm)")
 _MODES = ("trinary", "scale", "raw")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "on"), 1) | dict.fromkeys(
     ("false", "no", "n", "off"), 0
 )
 _RESOLUTION_LIMITS_M = (1e-6, 1e6)  # Nav2 rejects a finer grid
+
+
+def file_of(storey: int) -> str:
+    return f"map_{'up' if storey > 0 else 'down'}_{abs(storey)}.yaml" if storey else GRID_FILE
+
+
+def storey_files(folder: Path) -> list[str]:
+    """The names of those that a folder has for its other storeys."""
+    return sorted(path.name for path in folder.glob("map_*") if _OF_A_STOREY.fullmatch(path.name))
+
+
+def write_grid(grid: Grid, folder: Path) -> None:
+    shades = np.full(256, 205, np.uint8)
+    shades[[FREE, OCCUPIED]] = 254, 0
+    path, (x, y) = folder / file_of(grid.storey.number), grid.corner_m
+    text = (
+        f"image: {path.stem}.pgm\nmode: trinary\nresolution: {grid.resolution_m!r}\n"
+        f"origin: [{x:.6f}, {y:.6f}, 0.0]\n"
+        "negate: 0\noccupied_thresh: 0.65\nfree_thresh: 0.196\n"
+    )
+    limits = {"lowest": grid.storey.lowest_m, "highest": grid.storey.highest_m}
+    if lines := [f"storey_{name}: {m:.3f}\n" for name, m in limits.items() if math.isfinite(m)]:
+        text += "".join(lines) + "storey_up: [{:.9f}, {:.9f}, {:.9f}]\n".format(*grid.storey.up)
+    with whole_file(path.with_suffix(".pgm")) as stream:
+        stream.write(b"P5\n%d %d\n255\n" % grid.cells.shape[::-1])
+        for row in grid.cells[::-1]:
+            stream.write(shades[row].tobytes())
+        stream.flush()  # if one of the two files does not fit, neither appears
+        write_text(path, text)
+
+
+def read_grids(folder: Path) -> list[Grid]:
+    """Of all storeys, with the first in the lead."""
+    names = [name for name in storey_files(folder) if name.endswith(".yaml")]
+    return [read_grid(folder / name) for name in (GRID_FILE, *names)]
 
 
 def read_grid(path: Path) -> Grid:
@@ -64,7 +104,20 @@ def _read(path: Path) -> Grid:
         cells[is_transparent] = UNKNOWN
     warning = "" if mode in _MODES else f"{path} has the unknown mode {mode!r}: read as trinary"
     grid = Grid(cells[::-1], np.array([x, y]), resolution_m, warning)
-    return _turned(grid, yaw) if yaw else with_sides_for_nav2(grid)
+    grid = _turned(grid, yaw) if yaw else with_sides_for_nav2(grid)
+    return grid._replace(storey=_storey_of(path.name, entries))
+
+
+def _storey_of(name: str, entries: dict[str, Any]) -> Storey:
+    parts, up = _OF_A_STOREY.fullmatch(name), entries.get("storey_up", [0, 0, 1])
+    if not (isinstance(up, list) and len(up) == 3):
+        raise ValueError("its storey_up is not [x, y, z]")
+    lowest_m, highest_m = (
+        _number(key, entries[key]) if key in entries else otherwise
+        for key, otherwise in (("storey_lowest", -math.inf), ("storey_highest", math.inf))
+    )
+    number = int(parts[2]) * (1 if parts[1] == "up" else -1) if parts else 0
+    return Storey(number, lowest_m, highest_m, tuple(_number("storey_up", text) for text in up))
 
 
 def _number(name: str, text: object) -> float:

@@ -1,0 +1,1 @@
+"""The occupancy grids: how they are drawn, their files, and a user's edits to them."""
