@@ -9,9 +9,11 @@ from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES
 
 from . import checks, inertial, localization, mapping, rigs, size, speed, visits
 from .accuracy import accuracy
+from .clouds import clouds
 from .decode import decode
 from .figures import PAGES, write_figures
 from .globe import globe
+from .grids import grids
 from .real.benchmark import real
 from .sequences import RECORDED, REPORT_SEED, SIMULATED
 from .tables import PRINTED
@@ -42,6 +44,7 @@ _GROUPS = {
         inertial.imu_blind,
     ),
     "all-mapping": (mapping.loops, mapping.closures, mapping.lookalikes, mapping.growth),
+    "all-clouds": (clouds, grids),
     "all-visits": (visits.joins, visits.real_joins, visits.years, visits.large_merge, globe),
     "all-localization": (
         localization.starts,

@@ -281,7 +281,7 @@ def _large_run(config: Config, path: Path, scene: Scene, pose: Array) -> Row:
     localizer.set_pose(pose[0, 3], pose[1, 3], yaw_of(pose))
     search_s = _cost(list(localized(config, localizer, scene.scans())))["search, CPU s"]
     began_s = time.process_time()
-    stored_map_of(localizer).grid(MappingConfig())
+    stored_map_of(localizer).grids(MappingConfig())[0]
     return {
         "to open, CPU s": opening_s,
         "to the first pose": search_s,

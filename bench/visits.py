@@ -18,12 +18,12 @@ from mad_icp_ros import Config, Map, Mapper, Odometry
 from mad_icp_ros.commands import cli
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.common.rigid import invert
-from mad_icp_ros.mapping.geometry import lengths
-from mad_icp_ros.mapping.globe.datum import transformed
-from mad_icp_ros.mapping.occupancy import FREE, OCCUPIED, Grid, GridBuilder
+from mad_icp_ros.mapping.edition import Edition
+from mad_icp_ros.mapping.geometry import lengths, transformed
+from mad_icp_ros.mapping.grid.occupancy import FREE, OCCUPIED, Grid
 from mad_icp_ros.mapping.site_map import contents_of
 from mad_icp_ros.mapping.store.saved_map import write_saved_map
-from mad_icp_ros.parameters.mapping import MappingConfig
+from mad_icp_ros.parameters.settings import Settings
 from mad_icp_ros.results.metrics import aligned, ate_rmse_m, path_length_m
 from mad_icp_ros.results.trajectory import read_trajectory
 from mad_icp_ros.sim.drifting import fed, true_poses
@@ -191,7 +191,7 @@ def _freed_percent(site: Map, other: Map) -> float:
 
 
 def _grid_of(site: Map) -> Grid:
-    return GridBuilder(MappingConfig()).grid(contents_of(site).keyframes)
+    return Edition(contents_of(site), Settings()).grids[0]
 
 
 def large_merge(trial: Trial) -> None:

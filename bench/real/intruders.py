@@ -12,7 +12,7 @@ from numpy.random import Generator
 from mad_icp_ros.common.rigid import Array, invert
 from mad_icp_ros.mapping._mapping import extract_surfels
 from mad_icp_ros.mapping.geometry import flattened, lengths, levelling, moved
-from mad_icp_ros.mapping.stretch import up_by_surfaces
+from mad_icp_ros.mapping.upright import up_by_surfaces
 from mad_icp_ros.results.metrics import path_length_m
 from mad_icp_ros.sensors.scan_reader import Scan
 from mad_icp_ros.sim._raycast import World

@@ -10,7 +10,7 @@ import pytest
 from PIL import Image
 from revisit import changed_map, saved, true_start, visit
 
-from mad_icp_ros.localization.grid_file import read_grid
+from mad_icp_ros.mapping.grid.files import read_grid
 from mad_icp_ros.results.trajectory import read_trajectory
 from mad_icp_ros.sim.bag import write_bag
 from mad_icp_ros.sim.scene import time_of
@@ -66,6 +66,7 @@ def test_between_like_places_it_needs_the_initial_pose(mad_icp, bag, tmp_path):
     done = mad_icp("localize", twins, bag, "--out", out)
     assert done.status == 0
     assert "no scan was placed" in done.err
+    assert "<dl>\n<div><dt>localised</dt><dd>0 %</dd>" in (out / "report.html").read_text()
     assert (out / "trajectory.tum").read_text() == ""
     x, y, yaw = true_start(visit(2)).round(1)
     mad_icp("localize", twins, bag, "--out", out, "--initial-pose", x - 101, y, 0, yaw - 0.4)

@@ -184,7 +184,7 @@ def test_deriving_again_keeps_a_retouched_grid_and_the_parameters(mad_icp, site,
     before = files_in(site)
     for _ in range(2):
         assert mad_icp("map", site, "--out", site).status == 0
-    grid = ("edited.png", "map.pgm", "map.yaml", "map_parameters.json")
+    grid = ("edited.png", "map.pgm", "map.yaml", "map_edits.npz", "map_parameters.json")
     assert files_in(site / "earlier_1") == {name: before[name] for name in grid}
     assert not (site / "earlier_2").exists()
     for name in ("map.yaml", "map.pgm", "map.pcd", "map_parameters.json"):

@@ -84,7 +84,7 @@ def test_the_map_has_the_walls_of_both_and_knows_from_where_each_was_seen(mad_ic
     points = read_pcd(tmp_path / "map.pcd")
     assert (np.abs(points[:, 0] - 8) < 0.1).sum() > 500
     assert (np.abs(points[:, 1] + 7) < 0.1).sum() > 500
-    origins = json.loads((tmp_path / "keyframes" / "index.json").read_text())["keyframes"][0][
-        "origins"
-    ]
+    origins = json.loads((tmp_path / "keyframes" / "index.json").read_text())["visits"][0][
+        "keyframes"
+    ][0]["origins"]
     assert np.linalg.norm(np.subtract(*origins[:2])) == pytest.approx(np.hypot(1.2, 0.8), abs=0.01)

@@ -9,10 +9,10 @@ from PIL import Image
 from scipy import ndimage
 
 from mad_icp_ros import Map
-from mad_icp_ros.localization.grid_file import read_grid
 from mad_icp_ros.localization.stored_map import open_map
+from mad_icp_ros.mapping.grid.files import read_grid
+from mad_icp_ros.mapping.grid.occupancy import FREE, OCCUPIED, UNKNOWN
 from mad_icp_ros.mapping.keyframe import PlacedKeyframe
-from mad_icp_ros.mapping.occupancy import FREE, OCCUPIED, UNKNOWN
 from mad_icp_ros.mapping.site_map import contents_of
 from mad_icp_ros.mapping.store.version_1 import from_result
 from mad_icp_ros.parameters.mapping import MappingConfig
@@ -163,7 +163,7 @@ def test_every_grid_of_a_long_site_has_sides_that_nav2_takes(tmp_path, shift_m):
         assert 17_000 < max(image.size) <= 32_767
     (tmp_path / "map.yaml").unlink()
     for path in (tmp_path, tmp_path / "map.pcd"):
-        grid = open_map(path).grid(MappingConfig())
+        grid = open_map(path).grids(MappingConfig())[0]
         assert 17_000 < max(grid.cells.shape) <= 32_767
         assert "cells are 0.1 m" in grid.warning
         far_wall_m = np.add(shift_m[:2], (13, 3))

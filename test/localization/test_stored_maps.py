@@ -13,7 +13,7 @@ from scipy import ndimage
 from mad_icp_ros import Localizer, Map
 from mad_icp_ros.localization.localizer import stored_map_of
 from mad_icp_ros.localization.stored_map import open_map
-from mad_icp_ros.mapping.occupancy import FREE, OCCUPIED, UNKNOWN
+from mad_icp_ros.mapping.grid.occupancy import FREE, OCCUPIED, UNKNOWN
 from mad_icp_ros.mapping.store.saved_map import list_keyframes, read_saved_map
 from mad_icp_ros.parameters.mapping import MappingConfig
 from mad_icp_ros.sim.motion import rigid
@@ -36,7 +36,7 @@ def write_ply(path, points, kind="double"):
 
 
 def grid_of(path):
-    return open_map(path).grid(MappingConfig())
+    return open_map(path).grids(MappingConfig())[0]
 
 
 def cells_at(grid, places_m):
@@ -101,7 +101,7 @@ def test_an_open_map_outlives_its_folder(tmp_path, name, change):
     results = follow(localizer, scene)
     assert statuses(results).endswith("L" * 5)
     assert (errors(results, scene) < (0.08, 0.8)).all()
-    grid = stored_map_of(localizer).grid(MappingConfig())
+    grid = stored_map_of(localizer).grids(MappingConfig())[0]
     assert np.mean(grid.cells == before.cells) > 0.99
 
 
@@ -111,7 +111,7 @@ def test_an_open_map_is_in_memory_where_its_copy_has_no_room(tmp_path):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (2 * expected[0].nbytes, limits[1]))
     try:
-        (keyframes, _), _ = list_keyframes(folder)
+        keyframes = list_keyframes(folder)[0].keyframes
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     shutil.rmtree(folder)
@@ -131,8 +131,9 @@ def test_a_map_that_is_replaced_while_it_is_opened_is_read_anew(tmp_path):
 
 
 def test_what_is_no_map_is_refused_by_its_cause(tmp_path):
-    for name in ("map.yaml", "map.las", "empty.pcd"):
+    for name in ("map.yaml", "map.las", "map.e57", "empty.pcd"):
         (tmp_path / name).touch()
+    (tmp_path / "bare").mkdir()
     (tmp_path / "cut.pcd").write_bytes((saved()[0] / "map.pcd").read_bytes()[:5000])
     write_ply(tmp_path / "few.ply", cloud()[:5])
     write_ply(tmp_path / "rounded.ply", cloud(UTM_FROM_MAP), "float")
@@ -141,9 +142,10 @@ def test_what_is_no_map_is_refused_by_its_cause(tmp_path):
     causes = {
         "cut": "damaged",
         "absent": "does not exist",
-        "": "holds no saved map",
+        "bare": "holds no saved map",
         "map.yaml": "only a 2-D grid",
-        "map.las": "PCD or PLY",
+        "map.las": "no sound LAS file",
+        "map.e57": "PCD, PLY, LAS or LAZ",
         "empty.pcd": "cannot read the map",
         "cut.pcd": "cannot read the map",
         "few.ply": "under 100 finite points",

@@ -65,6 +65,6 @@ def test_saves_ply_and_pcd(tmp_path, count):
 
 
 def test_refuses_another_format(tmp_path):
-    with pytest.raises(InputError, match=r"\.pcd or \.ply"):
-        AccumulatedMap(0.1, 10).save(tmp_path / "map.las")
+    with pytest.raises(InputError, match=r"\.pcd, \.ply, \.las or \.laz"):
+        AccumulatedMap(0.1, 10).save(tmp_path / "map.e57")
     assert not list(tmp_path.iterdir())

@@ -11,10 +11,11 @@ from loops import THIN
 from revisit import DRIFT, SEED, saved, true_start, visit
 
 from mad_icp_ros import Map, Mapper
-from mad_icp_ros.mapping.occupancy import FREE, OCCUPIED, GridBuilder
+from mad_icp_ros.mapping.edition import Edition
+from mad_icp_ros.mapping.grid.occupancy import FREE, OCCUPIED
 from mad_icp_ros.mapping.site_map import contents_of
 from mad_icp_ros.mapping.store.version_1 import from_result
-from mad_icp_ros.parameters.mapping import MappingConfig
+from mad_icp_ros.parameters.settings import Settings
 from mad_icp_ros.sim.drifting import DAY_NS, drifting_odometry, fed, true_poses
 from mad_icp_ros.sim.loops import make_loop
 from mad_icp_ros.sim.revisits import Visit, make_site, make_visit
@@ -190,7 +191,7 @@ def with_crate(place_m):
 
 
 def cells_round(site, place_m, reach_m=0.5):
-    grid = GridBuilder(MappingConfig()).grid(contents_of(site).keyframes)
+    grid = Edition(contents_of(site), Settings()).grids[0]
     low, high = (
         ((place_m + side - grid.corner_m) / 0.05).astype(int) for side in (-reach_m, reach_m)
     )

@@ -7,6 +7,7 @@ import pytest
 from drive import error
 from revisit import changed_map, saved, visit
 from robot import LATCHED, pose_of, stamp_ns  # skips without ROS
+from sites import garage
 from visiting import Visiting, initial_pose
 
 # isort: split
@@ -17,6 +18,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import NavSatFix
 
 from mad_icp_ros import Map, Mapper
+from mad_icp_ros.mapping.grid.files import read_grid
 from mad_icp_ros.mapping.site_map import contents_of
 from mad_icp_ros.ros.messages import fix_message
 from mad_icp_ros.sim.drifting import fed
@@ -101,9 +103,20 @@ def test_a_waypoint_on_the_earth_is_turned_into_a_goal_and_back(robot, name):
     latitude, longitude, altitude = WORLD.geodetic(goal[None, :3, 3])[0].tolist()
     waypoint = GeoPoint(latitude=latitude, longitude=longitude)
     point = node.call(services.FromLL, "fromLL", ll_point=waypoint).map_point
-    assert [point.x, point.y, point.z] == pytest.approx(
-        np.linalg.solve(start, goal)[:3, 3], abs=0.1
-    )
+    assert [point.x, point.y] == pytest.approx(np.linalg.solve(start, goal)[:2, 3], abs=0.1)
     back = node.call(services.ToLL, "toLL", map_point=point).ll_point
     assert (back.latitude, back.longitude) == pytest.approx((latitude, longitude), abs=1e-8)
-    assert back.altitude == pytest.approx(altitude, abs=0.1)
+    assert back.altitude == pytest.approx(altitude + scene.base_from_sensor[2, 3], abs=0.1)
+
+
+def test_the_localiser_publishes_the_grid_of_the_storey_that_it_is_on(robot):
+    (scene, site), folder = garage(), robot.folder / "site"
+    site.save(folder)
+    grids, node = robot.listen(OccupancyGrid, "map", LATCHED), Visiting(robot, scene=scene)
+    for _ in range(len(scene) - 40):  # to the deck
+        next(node.scans)
+    x, y, z = scene.base.pose_at(scene.duration_s - 4)[:3, 3].tolist()
+    node.start(map=folder, initial_pose=[x, y, z, 0.0])
+    node.drive_until(lambda: node.poses)
+    deck = read_grid(folder / "map_up_1.yaml").cells.tobytes()
+    robot.wait(lambda: grids and grids[-1].data.tobytes() == deck)

@@ -19,7 +19,7 @@ from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import OccupancyGrid
 from sensor_msgs.msg import PointCloud2
 
-from mad_icp_ros.localization.grid_file import read_grid
+from mad_icp_ros.mapping.grid.files import read_grid
 from mad_icp_ros.parameters.settings import config_folder
 from mad_icp_ros.ros.playback.player import cloud_message
 from mad_icp_ros.sim.wheeled import CRATE_M

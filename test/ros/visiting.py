@@ -20,14 +20,14 @@ from mad_icp_ros.sim.scene import time_of
 class Visiting:
     """The robot sets off from rest, a scan at a time, unless it is parked."""
 
-    def __init__(self, robot, is_parked=False):
-        self.robot, self.scene = robot, visit(20)
+    def __init__(self, robot, is_parked=False, scene=None):
+        self.robot, self.scene = robot, scene or visit(20)
         if is_parked:
             pose = self.scene.base.pose_at(0.0)
             track = np.tile([*pose[:3, 3], yaw_of(pose), 0, 0], (len(clock(61)), 1))
             self.scene = dataclasses.replace(self.scene, base=Trajectory(track), duration_s=60)
         self.poses = robot.listen(PoseWithCovarianceStamped, "amcl_pose", LATCHED)
-        self._scans = self.scene.scans()
+        self.scans = self.scene.scans()
         robot.publish_static(("base_link", "lidar", self.scene.base_from_sensor))
 
     def start(self, node="localization_node", **parameters):
@@ -46,7 +46,7 @@ class Visiting:
         return self
 
     def step(self):
-        odometry = self.robot.feed([cloud_of(next(self._scans))])[0]
+        odometry = self.robot.feed([cloud_of(next(self.scans))])[0]
         self.robot.spin(0.05)
         return odometry
 
