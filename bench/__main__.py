@@ -7,7 +7,7 @@ import sys
 from mad_icp_ros.common.errors import InputError
 from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES
 
-from . import checks, inertial, localization, mapping, rigs, size, speed, visits
+from . import changed_sites, checks, inertial, localization, mapping, rigs, size, speed, visits
 from .accuracy import accuracy
 from .clouds import clouds
 from .decode import decode
@@ -51,6 +51,9 @@ _GROUPS = {
         localization.hints,
         localization.kidnaps,
         localization.holding,
+        changed_sites.changes,
+        changed_sites.drives,
+        changed_sites.way_back,
         localization.second_loop,
         localization.large_map,
     ),

@@ -24,7 +24,7 @@ from .on_foot import courtyard, swing
 from .roads import ROOF, bare_tunnel, city, lane_keeping, street
 from .scene import Companion, Layout, Scene
 from .scenes import FULL_DURATION_S, build_scene
-from .sensors import MID360, VLP16, Floats, flawed
+from .sensors import MID360, VLP16, Floats, behind_a_sheet, flawed
 from .shapes import Shapes
 
 COVERED_S = 1.5
@@ -127,8 +127,7 @@ def lift_ride(seed: int = 0, rise_m: float = 4.0) -> Scene:
 def _sheet(time_s: float, directions: Floats, ranges: Floats, rng: Generator) -> Floats:
     if (time_s + 1e-6) % COVERED_EVERY_S < COVERED_EVERY_S - COVERED_S:
         return ranges
-    folds = np.sin(3 * directions[..., 0] + 2 * directions[..., 2] + 6 * rng.random())
-    return np.asarray(np.minimum(ranges, 0.8 + 0.25 * folds), np.float32)
+    return behind_a_sheet(directions, ranges, 0.8, 6 * rng.random())
 
 
 INERTIAL_SCENES: dict[str, Callable[[Generator, Array], Layout]] = {

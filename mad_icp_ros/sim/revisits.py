@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,17 +14,17 @@ from ..localization.result import Localization
 from ..mapping.geometry import angle_of
 from . import props
 from .drifting import map_with_drift
-from .indoors import furniture
+from .indoors import furniture, rack
 from .loops import SITES, Site
 from .motion import PITCH, STEP_S, Trajectory, clock, follow, from_rest, on_castors, resample, rigid
 from .scene import Scene, SimScan, time_of
 from .scenes import without_collisions
-from .sensors import VLP16, Sensor
-from .shapes import CENTRE, FREE_PATH, HALF_SIZE, VELOCITY, Shapes
+from .sensors import VLP16, Floats, Sensor, behind_a_sheet
+from .shapes import CENTRE, FREE_PATH, HALF_SIZE, VELOCITY, Kind, Shapes, Vector
 
-_MOVED_SHARE = 1 / 3
 _CLEARANCE_M = 1.0  # between the route and what is moved
 _PEOPLE = 8
+_ROWS_Y_M = (-5.0, 0.0, 5.0)
 
 
 def offices(rng: Generator) -> Site:
@@ -50,6 +50,34 @@ def _between(start: float, doors: Array, end: float) -> Array:
     return np.reshape([start, *(doors[:, None] + (-0.7, 0.7)).ravel(), end], (-1, 2))
 
 
+def rows(rng: Generator) -> Site:
+    """Round a hall with three rows of racks, which are open, or as closed as cupboards."""
+    shapes, (x, y), height_m = Shapes(), rng.uniform((13, 9.5), (17, 11)), rng.uniform(6.5, 8)
+    east = x + rng.uniform(1, 3)
+    shapes.enclose((-x, east), (-y, y + rng.uniform(0.5, 2)), (0, height_m))
+    shapes.block((east - rng.uniform(1.5, 2.5), east), (-y, 2 - y), (0, height_m))  # a stairwell
+    is_open, bay = rng.random() < 0.5, (x - 4.5) / 3.5
+    for row_y, column in itertools.product(_ROWS_Y_M, range(-3, 4)):
+        if is_open:
+            rack(shapes, rng, column * bay, row_y, bay)
+        else:
+            size = bay - rng.uniform(0, 0.6), 1.2, rng.uniform(2, 4)
+            shapes.stand(Kind.BOX, (column * bay, row_y, 0), size)
+    for side, along in itertools.product((-1, 1), rng.uniform(2 - x, x - 4, 4)):
+        shapes.stand(Kind.BOX, (along + side, side * (y - 0.8), 0), rng.uniform(0.6, 1.2, 3))
+    corners = [(0, -2.5), (x - 2.5, -2.5), (x - 2.5, 2.5), (2.5 - x, 2.5), (2.5 - x, -2.5)]
+    return Site(shapes, [(*corner, 0.0) for corner in (*corners, corners[0])], 1.0, 0.6, 0.6)
+
+
+def with_rows_moved(site: Site, numbers: Sequence[int], shift_m: Vector) -> Array:
+    """The shapes of `rows`, with some of its three rows elsewhere."""
+    shapes = site.shapes.table()
+    across_m = shapes[:, CENTRE][:, 1:2] - np.take(_ROWS_Y_M, numbers)
+    is_of_a_row = (np.abs(across_m) < 0.7).any(axis=1) & (shapes[:, HALF_SIZE][:, 1] < 1)
+    shapes[is_of_a_row, CENTRE] += shift_m
+    return shapes
+
+
 class Visit(NamedTuple):
     """The route is the site's lap, from a share of it on."""
 
@@ -58,8 +86,10 @@ class Visit(NamedTuple):
     is_reversed: bool = False
     sensor: Sensor = VLP16
     raised_m: float = 0.0  # the sensor, from the site's usual height
-    is_changed: bool = False  # a third of the loose things have moved, and people are about
+    is_changed: bool = False  # loose things have moved or gone, and people are about
     seed: int = 0
+    moved_share: float = 1 / 3
+    gone_share: float = 0.0
 
 
 def make_site(name: str, seed: int) -> Site:
@@ -67,7 +97,7 @@ def make_site(name: str, seed: int) -> Site:
     return SITES["racks"](rng, alike=True) if name == "like racks" else _BUILDERS[name](rng)
 
 
-_BUILDERS = {**SITES, "offices": offices}
+_BUILDERS = {**SITES, "offices": offices, "rows": rows}
 
 
 def make_visit(site: Site, visit: Visit, shapes: Array | None = None) -> Scene:
@@ -84,7 +114,10 @@ def make_visit(site: Site, visit: Visit, shapes: Array | None = None) -> Scene:
     track = on_castors(rng, times, track)
     shapes = site.shapes.table() if shapes is None else shapes
     if visit.is_changed:
-        moved, is_in_the_way = _moved(shapes, route, rng, _MOVED_SHARE)
+        if visit.gone_share:
+            shapes = shapes[~(_is_loose(shapes) & (rng.random(len(shapes)) < visit.gone_share))]
+        moved_share = visit.moved_share / (1 - visit.gone_share)
+        moved, is_in_the_way = _moved(shapes, route, rng, moved_share)
         shapes = np.vstack([moved[~is_in_the_way], _people(track, rng)])
     shapes = without_collisions(shapes, times[::25], track[::25, :3])
     mount = rigid((0.0, 0.0, site.sensor_height_m + visit.raised_m))
@@ -118,15 +151,17 @@ def years_of(site: Site, seed: int, share: float = 0.1) -> Iterator[Array]:
         shapes = np.where(is_in_the_way[:, None], shapes, moved)
 
 
-def _moved(shapes: Array, route: Array, rng: Generator, share: float) -> tuple[Array, Any]:
-    """With a share of the loose ones moved, and whether each is now in the way.
-
-    Loose are the solids that a person or a forklift could move.
-    """
+def _is_loose(shapes: Array) -> Any:
+    """Whether each is a solid that a person or a forklift could move."""
     half_m = shapes[:, HALF_SIZE]
-    is_loose = (half_m[:, :2].min(axis=1) > 0.1) & (half_m.max(axis=1) < 1.01)
-    is_loose &= (shapes[:, FREE_PATH] == 0) & ~shapes[:, VELOCITY].any(axis=1)
-    chosen = np.flatnonzero(is_loose & (rng.random(len(shapes)) < share))
+    is_small = (half_m[:, :2].min(axis=1) > 0.1) & (half_m.max(axis=1) < 1.01)
+    return is_small & (shapes[:, FREE_PATH] == 0) & ~shapes[:, VELOCITY].any(axis=1)
+
+
+def _moved(shapes: Array, route: Array, rng: Generator, share: float) -> tuple[Array, Any]:
+    """With a share of the loose ones moved, and whether each is now in the way."""
+    half_m = shapes[:, HALF_SIZE]
+    chosen = np.flatnonzero(_is_loose(shapes) & (rng.random(len(shapes)) < share))
     shapes, way_rad = shapes.copy(), rng.uniform(0, 2 * np.pi, len(chosen))
     ways = np.column_stack([np.cos(way_rad), np.sin(way_rad), 0 * way_rad])
     shapes[chosen, CENTRE] += rng.uniform(0.3, 2.0, (len(chosen), 1)) * ways
@@ -151,6 +186,16 @@ def carried(before: Scene, after: Scene) -> Iterator[SimScan]:
     yield from before.scans()
     for scan in after.scans():
         yield dataclasses.replace(scan, stamp_ns=scan.stamp_ns + round(before.duration_s * 1e9))
+
+
+def covered(scene: Scene, from_s: float, to_s: float) -> Scene:
+    """With a flapping sheet over the LiDAR for a while."""
+
+    def cover(time_s: float, directions: Floats, ranges: Floats, rng: Generator) -> Floats:
+        is_on = from_s < time_s < to_s
+        return behind_a_sheet(directions, ranges, 0.8, 6 * rng.random()) if is_on else ranges
+
+    return dataclasses.replace(scene, obscurant=cover)
 
 
 def error_of(

@@ -165,3 +165,9 @@ DEPTH_CAMERA = DepthCamera(
     height=120,
     focal_px=146.0,
 )
+
+
+def behind_a_sheet(directions: Floats, ranges: Floats, radius_m: float, phase_rad: float) -> Floats:
+    """The ranges that remain inside a sheet with folds. It flaps if the phase changes."""
+    folds = np.sin(3 * directions[..., 0] + 2 * directions[..., 2] + phase_rad)
+    return np.asarray(np.minimum(ranges, radius_m + 0.25 * folds), np.float32)

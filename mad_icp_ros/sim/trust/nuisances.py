@@ -12,7 +12,7 @@ from ..motion import STEP_S, YAW, Trajectory, clock, smooth, wobble
 from ..props import heading
 from ..scene import Companion, Scene
 from ..scenes import without_collisions
-from ..sensors import Floats, RosetteLidar
+from ..sensors import Floats, RosetteLidar, behind_a_sheet
 from ..shapes import Kind, Shapes
 from .places import Place
 
@@ -129,8 +129,7 @@ def cover(rng: Generator, scene: Scene, place: Place) -> Scene:
     def obscure(time_s: float, directions: Floats, ranges: Floats, rng: Generator) -> Floats:
         if not start_s <= time_s < end_s:
             return ranges
-        folds = np.sin(3 * directions[..., 0] + 2 * directions[..., 2] + flapping * rng.random())
-        return np.asarray(np.minimum(ranges, radius_m + 0.25 * folds), np.float32)
+        return behind_a_sheet(directions, ranges, radius_m, flapping * rng.random())
 
     return replace(scene, obscurant=obscure)
 
