@@ -54,6 +54,8 @@ def changed_start(seed: int, run: int) -> Run:
     site, visit, shapes = make_site(name, map_seed), another_day(rng, 6.0), None
     if kind in _ROWS:
         count, by_m = _ROWS[kind]
+        # From the end of the rows, where the walls are in view, into an aisle.
+        visit = visit._replace(duration_s=12.0, start=rng.choice([0.22, 0.72]))
         shift_m = by_m * rng.choice([-1, 1]) * np.array([(0, 1, 0), (0.6, 0.8, 0)])[rng.integers(2)]
         shapes = with_rows_moved(site, rng.permutation(3)[:count].tolist(), shift_m)
     else:
@@ -75,7 +77,7 @@ def drive(seed: int, run: int) -> Run:
 def changes(trial: Trial) -> None:
     """Starts from a pose that is 0.5 m and 10 degrees off, in a site that has changed."""
     jobs = [(changed_start, run) for run in range(trial.runs or 100)]
-    _print("Starts in a changed site, after 6 s", side_by_side(partial(_outcome, trial), jobs))
+    _print("Starts in a changed site", side_by_side(partial(_outcome, trial), jobs))
 
 
 def drives(trial: Trial) -> None:

@@ -67,10 +67,10 @@ Eigen::VectorXi nearest(const SurfelTree& tree, const PointsRef& points, float w
 
 Alignment aligned(const PointsRef& points, const PointsRef& normals, const SurfelTree& target,
                   const Matrix4& guess, double surfel_m, double first_error_m, double last_error_m,
-                  bool is_two_sided, const Matrix6& prior) {
+                  bool is_two_sided, const Matrix6& prior, double gate_m) {
   require(normals.rows() == 0 || normals.rows() == points.rows(), "each point needs a normal");
   return align(points, normals, target, Pose(guess),
-               {surfel_m, first_error_m, last_error_m, is_two_sided, prior});
+               {surfel_m, first_error_m, last_error_m, is_two_sided, prior, gate_m});
 }
 
 Peaks peaks_of(const PointsRef& source, const PointsRef& target, float cell_m, int reach_cells,

@@ -77,6 +77,10 @@ Alignment align(const PointsRef& points, const PointsRef& normals, const SurfelT
     if (stale_m > kStaleShare * options.surfel_m) {
       const double within_m = options.surfel_m + 1.5 * kernel_m;
       pairs = associate(points, normals, target, pose, within_m, options.is_two_sided);
+      const auto is_out = [&](const Pair& pair) {
+        return std::abs(pair.residual_m(pose)) > options.gate_m;
+      };
+      pairs.erase(std::remove_if(pairs.begin(), pairs.end(), is_out), pairs.end());
       stale_m = 0;
     }
     Vector6 gradient = options.prior * log(guess.inverse() * pose);

@@ -1,6 +1,8 @@
 // Point-to-plane ICP against surfels, of other surfels or of a scan's bare points.
 #pragma once
 
+#include <limits>
+
 #include "common/geometry.hpp"
 #include "mapping/surfels.hpp"
 
@@ -12,6 +14,8 @@ struct AlignmentOptions {
   double last_error_m;   // the scale of the robust kernel in the end
   bool is_two_sided;     // whether the target's normals may face either way
   Matrix6 prior;         // the information of the guess
+  // A point that is farther from its plane is left out. A kernel would still let a crowd pull.
+  double gate_m = std::numeric_limits<double>::infinity();
 };
 
 // Information is in inliers, not in 1/m^2, and for a motion in the source's frame.

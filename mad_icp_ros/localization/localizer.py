@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -21,8 +21,9 @@ from ..mapping.matching.round import Round
 from ..mapping.matching.window import WIDEST_M, Window
 from ..mapping.stretch import Moment, scale_of
 from ..sensors.gnss import Fix
+from .audit import Audit
 from .result import Localization, LocalizationStatus, unplaced
-from .search import Search, audit
+from .search import Search
 from .stored_map import StoredMap, open_map
 from .surroundings import Surroundings
 from .track import TRACKED_POINTS, Track, thinned
@@ -34,14 +35,14 @@ class LocalizerOptions:
     tracked_turn_rad: float = math.radians(3)
     most_bridged_m: float = 1.5  # of a window: a longer loss of the odometry needs a search
     oldest_fix_s: float = 2.0
-    # A fit under this share of the usual one is suspect.
-    suspect_share: float = 0.8
-    smoothing: float = 0.1  # of the usual fit and scale, with each scan
-    audit_period_s: float = 10.0
+    smoothing: float = 0.1  # of the scale, with each scan
+    binding_sigma_m: float = 0.7
     fewest_points: int = 50
 
 
 _OPTIONS = LocalizerOptions()
+_OUTSIDE = "outside the map, or it has changed here: going by odometry"
+_BOUND = "the given pose does not fit the map yet: going by odometry from it"
 NO_DATUM = "gnss_topic has no effect, as the map has no datum: map with fixes or control points"
 
 
@@ -51,6 +52,7 @@ class _Scan:
     def __init__(self, estimate: Estimate, mount: Array, table: Callable[[], Points]) -> None:
         self.stamp_ns, self.base_from_sensor = estimate.stamp_ns, mount
         self.odom_from_base = checked_pose(estimate.pose)
+        self.is_tracking = estimate.status is Status.TRACKING
         up = None if estimate.up is None else self.odom_from_base[:3, :3] @ estimate.up
         self.moment = Moment(estimate.stamp_ns, self.odom_from_base @ mount, Drift(), up)
         self._fetch = table
@@ -75,8 +77,9 @@ class Localizer:
         self._map, self._steps = open_map(Path(map_path)), Steps(doubts_the_past=True)
         self._fix: Fix | None = None
         self._up = Z_AXIS  # in odom
-        self._scale_m = self._usual_fit = self._usual_conflict = 0.0
-        self._audit_due_ns, self._is_in_doubt = 0, False
+        self._last_rotation: Array = np.eye(3)  # of the base
+        self._scale_m, self._is_in_doubt = 0.0, False
+        self._audit = Audit(0, None)
         self.reset()
 
     def reset(self) -> None:
@@ -84,12 +87,15 @@ class Localizer:
         self._window: Window | None = None
         self._start_search()
 
-    def set_pose(self, x: float, y: float, yaw: float, z: float | None = None) -> None:
+    def set_pose(
+        self, x: float, y: float, yaw: float, z: float | None = None, *, binding: bool = False
+    ) -> None:
         """Say where the base is now, to within 2 m and 30 degrees. `yaw` is in radians.
 
         It is checked against the next scans, so a wrong one leads to a search of the whole map.
+        A `binding` one is never overruled: it goes on by odometry, as `OFF_MAP`, until it fits.
         """
-        self._suggest(Window.given(x, y, yaw, z))
+        self._suggest(replace(Window.given(x, y, yaw, z), is_binding=binding))
 
     def add_fix(
         self,
@@ -106,6 +112,8 @@ class Localizer:
         self._fix = checked_fix(stamp_ns, (latitude, longitude, altitude), covariance, (0, 0, 0))
 
     def _suggest(self, window: Window) -> None:
+        if self._window and not window.has_height:  # until it is found, the last is the best guess
+            window.map_from_base[2, 3] = self._window.map_from_base[2, 3]
         self._window = window
         # Nav2's commander repeats its pose until there is an answer, so a search goes on.
         if self._track:
@@ -130,6 +138,11 @@ class Localizer:
         self._move(
             self._steps.to(estimate, scan.odom_from_base, np.eye(3)), scan, is_first(estimate)
         )
+        self._last_rotation = scan.odom_from_base[:3, :3]
+        if self._window and self._window.is_binding and not self._track:
+            map_from_odom = self._window.map_from_base @ invert(scan.odom_from_base)
+            self._track = Track(map_from_odom, _OPTIONS.binding_sigma_m)
+            self._audit = Audit(scan.stamp_ns, None)
         if estimate.status is Status.LOST:
             return unplaced(scan.stamp_ns, "the odometry is lost")
         # A first scan is skewed, as no speed is known to deskew it by.
@@ -153,48 +166,56 @@ class Localizer:
             motion = invert(mount) @ step.motion @ mount
             self._track.predict(motion, step.drift.turned(sensor_from_odom))
         if not step.is_measured:
+            # A lost odometry may tumble, where the robot stays as upright as it was.
+            self._up = scan.odom_from_base[:3, :3] @ self._last_rotation.T @ self._up
             track, self._is_in_doubt = self._track, True
             self._start_search()
+            self._window = self._window and replace(self._window, is_binding=False)
             if self._window and self._window.radius_m < _OPTIONS.most_bridged_m and not is_restart:
                 self._track = track
+            elif track and scan.is_tracking:
+                self._search.expect(track.map_from_odom, is_measured=True)
 
     def _follow(self, scan: _Scan) -> bool:
         """Whether there is a pose, and the scan bears it out. One that it refutes is dropped."""
-        if not (track := self._track):
+        if not self._track:
             return False
-        odom_from_sensor = scan.moment.odom_from_sensor
-        position_m = (track.map_from_odom @ odom_from_sensor)[:3, 3]
-        region = self._map.regions(self._scale_m).nearest(position_m)
-        is_held = track.correct(scan.sample, odom_from_sensor, region)
-        is_suspect = track.fit < _OPTIONS.suspect_share * self._usual_fit
+        is_held, audit = self._correct(scan, self._track), self._audit
+        is_suspect = audit.is_suspect(self._track.fit)
         was_in_doubt, self._is_in_doubt = self._is_in_doubt, False
         if was_in_doubt and (is_suspect or not is_held):
             self._start_search()
             return False
-        if is_suspect or (is_held and scan.stamp_ns > self._audit_due_ns):
-            self._usual_fit = 0.0
-            if not self._passes_audit(scan, track):
+        if is_suspect or (is_held and audit.is_due(scan.stamp_ns)):
+            # By this scan alone, as those before it may be from where the robot was picked up.
+            self._surroundings = Surroundings()
+            self._surroundings.add(scan.moment, scan.points())
+            pose = audit.weigh(
+                self._round(scan), scan.stamp_ns, self._track.map_from_odom, self._window
+            )
+            if pose is None:
                 self._start_search()
                 return False
+            if pose is not self._track.map_from_odom:
+                self._track = Track(pose)
+                is_held = self._correct(scan, self._track)
         if is_held:
-            share = _OPTIONS.smoothing if self._usual_fit else 1
-            self._usual_fit += share * (track.fit - self._usual_fit)
-            self._hold(scan, track)
+            audit.note_fit(self._track.fit)
+            self._hold(scan, self._track)
         return is_held
+
+    def _correct(self, scan: _Scan, track: Track) -> bool:
+        odom_from_sensor = scan.moment.odom_from_sensor
+        position_m = (track.map_from_odom @ odom_from_sensor)[:3, 3]
+        region = self._map.regions(self._scale_m).nearest(position_m)
+        is_changed = self._audit.contents_have_moved
+        return track.correct(scan.sample, odom_from_sensor, region, is_changed=is_changed)
 
     def _hold(self, scan: _Scan, track: Track) -> None:
         radius_m = _OPTIONS.tracked_radius_m + 3 * track.sigma_m
         pose = track.map_from_odom @ scan.odom_from_base
         self._window = Window(pose, radius_m, _OPTIONS.tracked_turn_rad)
         self._search, self._surroundings = Search(), Surroundings()
-
-    def _passes_audit(self, scan: _Scan, track: Track) -> bool:
-        """By this scan alone, as those before it may be from where the robot was picked up."""
-        self._surroundings = Surroundings()
-        self._surroundings.add(scan.moment, scan.points())
-        conflict = audit(self._round(scan), track.map_from_odom, self._window, self._usual_conflict)
-        self._note_conflict(scan, conflict or 0.0)
-        return conflict is not None
 
     def _look(self, scan: _Scan) -> bool:
         """Go on with the search. Gives whether it has ended in a new track."""
@@ -209,13 +230,18 @@ class Localizer:
         held = round_.consider(track.map_from_odom) if track and is_fresh else None
         if not track and (not window or window.radius_m > WIDEST_M):
             window = self._window_of_fix(scan.stamp_ns)
+        if track:
+            self._search.expect(track.map_from_odom, is_measured=False)
         found = self._search.advance(round_, scan.stamp_ns, window, may_leave=not track)
-        if found:
-            self._track, self._usual_fit, self._is_in_doubt = Track(found.map_from_odom), 0.0, False
-            self._note_conflict(scan, found.conflict)
-        elif held and round_.refutes(held):
+        if found and (
+            not (held and track) or self._audit.allows(round_, found, track.map_from_odom)
+        ):
+            self._track, self._is_in_doubt = Track(round_.map_from_odom(found)), False
+            self._audit = Audit(scan.stamp_ns, found)
+            return True
+        if held and self._audit.refutes(round_, held):
             self._track = None
-        return found is not None
+        return False
 
     def _window_of_fix(self, stamp_ns: int) -> Window | None:
         fix, datum = self._fix, self._map.datum
@@ -231,10 +257,6 @@ class Localizer:
         self._up = sighting.odom_from_place[:3, 2]
         return Round(sighting, scan.odom_from_base, self._map.regions(self._scale_m))
 
-    def _note_conflict(self, scan: _Scan, conflict: float) -> None:
-        self._usual_conflict = conflict
-        self._audit_due_ns = scan.stamp_ns + round(_OPTIONS.audit_period_s * 1e9)
-
     def _result(self, scan: _Scan, is_held: bool) -> Localization:
         if not (track := self._track):
             return unplaced(scan.stamp_ns, self._search.reason)
@@ -247,7 +269,11 @@ class Localizer:
             map_from_odom=track.map_from_odom,
             geodetic=datum.geodetic(pose[None, :3, 3])[0] if datum else None,
             fit=track.fit,
-            reason="" if is_held else "outside the map, or it has changed here: going by odometry",
+            reason=""
+            if is_held
+            else _BOUND
+            if self._window and self._window.is_binding
+            else _OUTSIDE,
         )
 
 
@@ -256,9 +282,9 @@ def stored_map_of(localizer: Localizer) -> StoredMap:
     return localizer._map
 
 
-def start_at(localizer: Localizer, initial_pose: Sequence[float]) -> None:
+def start_at(localizer: Localizer, initial_pose: Sequence[float], *, binding: bool = False) -> None:
     """From the parameter: x, y and yaw, or x, y, z and yaw."""
-    localizer._suggest(Window.of_numbers(initial_pose))
+    localizer._suggest(replace(Window.of_numbers(initial_pose), is_binding=binding))
 
 
 def note_fixes(localizer: Localizer, fixes: Sequence[Fix]) -> None:

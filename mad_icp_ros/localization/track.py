@@ -17,10 +17,13 @@ class TrackOptions:
     samples: int = 700
     reach_surfels: float = 110.0  # regions end there
     error_surfels: float = 0.15
-    first_error_surfels: float = 1.5  # or more: the odometry may slip without knowing
+    # Where the contents have moved, points off their surfaces are left out, and few need fit.
+    changed_gate_surfels: float = 0.35
+    least_changed_fit: float = 0.05
     point_sigma_surfels: float = 0.3  # large, as neighbouring points share their errors
     chance_support: float = 3.0  # what the noise of normals feigns along an open direction
     least_fit: float = 0.25
+    least_held_fit: float = 0.15  # after a scan that has fitted, so that the status is steady
     # One sigma of the odometry's error in a step.
     step_m: float = 0.003
     step_share: float = 0.05
@@ -42,10 +45,10 @@ _SPREAD = np.arange(TRACKED_POINTS) * (math.sqrt(5) - 1) / 2 % 1
 
 
 class Track:
-    def __init__(self, map_from_odom: Array) -> None:
+    def __init__(self, map_from_odom: Array, sigma_m: float = _OPTIONS.first_sigma_m) -> None:
         self.map_from_odom = map_from_odom
-        self.fit = 0.0
-        self._covariance = np.diag((_OPTIONS.first_sigma_m * _LEVERS) ** 2)  # in the sensor's frame
+        self.fit, self._least_fit = 0.0, _OPTIONS.least_held_fit
+        self._covariance = np.diag((sigma_m * _LEVERS) ** 2)  # in the sensor's frame
 
     @property
     def sigma_m(self) -> float:
@@ -67,9 +70,12 @@ class Track:
         self._covariance += np.diag([sigma_m**2] * 3 + [sigma_rad**2] * 3)
         self._covariance[:3, :3] += drift.slack_m @ drift.slack_m / 9
 
-    def correct(self, points: Points, odom_from_sensor: Array, region: Region) -> bool:
+    def correct(
+        self, points: Points, odom_from_sensor: Array, region: Region, *, is_changed: bool
+    ) -> bool:
         """Whether the scan fits the map. If it does not, the pose stays as it was."""
         self.fit, surfel_m = 0.0, region.place.surfel_m
+        least_fit, self._least_fit = self._least_fit, _OPTIONS.least_fit
         if self.sigma_m > _OPTIONS.most_sigma_m:
             return False
         variance = (_OPTIONS.point_sigma_surfels * surfel_m) ** 2
@@ -80,17 +86,16 @@ class Track:
             region.place.surfels,
             invert(region.map_from_region) @ self.map_from_odom @ odom_from_sensor,
             surfel_m,
-            max(
-                3 * math.sqrt((self._covariance / _SCALES).trace()),
-                _OPTIONS.first_error_surfels * surfel_m,
-            ),
+            3 * math.sqrt((self._covariance / _SCALES).trace()),
             _OPTIONS.error_surfels * surfel_m,
             region.place.is_two_sided,
             variance * information,
+            _OPTIONS.changed_gate_surfels * surfel_m if is_changed else math.inf,
         )
         self.fit = found.upright_overlap
-        if self.fit < _OPTIONS.least_fit:
+        if self.fit < (_OPTIONS.least_changed_fit if is_changed else least_fit):
             return False
+        self._least_fit = _OPTIONS.least_held_fit
         supports, axes = np.linalg.eigh(found.hessian * _SCALES)
         hessian = axes * np.maximum(supports - _OPTIONS.chance_support, 0) @ axes.T / _SCALES
         self._covariance = np.linalg.inv(information + hessian / variance)

@@ -47,6 +47,7 @@ def align(
     last_error_m: float,
     is_two_sided: bool,
     prior: _Doubles,
+    gate_m: float,
     /,
 ) -> Alignment: ...
 def correlate(

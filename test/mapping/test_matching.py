@@ -39,7 +39,7 @@ def test_a_fit_corrects_what_the_walls_fix_and_leaves_the_rest_to_the_prior(
     means, normals = room(axes)
     guess, surfels = rigid((0.15, -0.1, 0.05), (0.01, 0, 0)), SurfelTree(means, normals)
     own = means[:700], normals[: 700 * with_normals]
-    found = align(*own, surfels, guess, 0.3, 0.3, 0.05, False, np.eye(6))
+    found = align(*own, surfels, guess, 0.3, 0.3, 0.05, False, np.eye(6), np.inf)
     assert found.pose == pytest.approx(rigid((x_m, 0, 0)), abs=0.005)
     assert (found.hessian[0, 0] > 1) == (0 in axes)
     assert min(found.overlap, found.upright_overlap) > 0.9

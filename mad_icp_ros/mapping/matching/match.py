@@ -4,7 +4,7 @@ Only upright surfaces count, as floors and ceilings agree under any level shift.
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple, TypeVar
@@ -42,6 +42,7 @@ class EvidenceOptions:
     least_explained: float = 0.5
     most_conflict: float = 0.15
     least_support: float = 8.0  # inliers that face along the weakest direction
+    chance_support: float = 3.0  # what the noise of normals feigns along an open one
     untenable_conflict: float = 0.3  # even for a pose that has no rival
     # A pose that nothing vouches for may be in another building, and is held to more.
     most_unvouched_conflict: float = 0.1
@@ -73,13 +74,16 @@ class Match:
 
     def __init__(self, place: Place, region: Region, guess: Array) -> None:
         self._place, self._target = place, region.place
-        self._surfel_m = surfel_m = max(place.surfel_m, region.place.surfel_m)
-        errors_m = _OPTIONS.first_error * surfel_m, _OPTIONS.last_error * surfel_m
-        self._found = aligned(place, region.place, guess, _OPTIONS.aligned_samples, *errors_m)
+        self._surfel_m = max(place.surfel_m, region.place.surfel_m)
+        self._found = self._align(guess)
         self.region_from_place: Array = self._found.pose
         self.map_from_place: Array = region.map_from_region @ self.region_from_place
         # The share of the place's surfaces that the region has too, with floors and ceilings.
         self.overlap = self._found.overlap
+
+    def _align(self, guess: Array) -> Alignment:
+        errors_m = _OPTIONS.first_error * self._surfel_m, _OPTIONS.last_error * self._surfel_m
+        return aligned(self._place, self._target, guess, _OPTIONS.aligned_samples, *errors_m)
 
     @property
     def information(self) -> Array:
@@ -90,9 +94,20 @@ class Match:
     @cached_property
     def is_firm(self) -> bool:
         """Whether the surfaces that the two share fix all six directions."""
+        return self._weakest_support(slice(None)) >= _OPTIONS.least_support
+
+    @property
+    def is_firm_on_the_level(self) -> bool:
+        """The same for x, y and yaw. A LiDAR that looks up may see little that fixes the rest."""
+        return (
+            self._weakest_support([0, 1, 5]) >= _OPTIONS.least_support
+            and self._weakest_support(slice(None)) >= _OPTIONS.chance_support
+        )
+
+    def _weakest_support(self, axes: slice | list[int]) -> float:
         levers = np.repeat([1.0, 2 / self._place.scale_m], 3)
-        support = np.linalg.eigvalsh(self._found.hessian * np.outer(levers, levers))[0]
-        return bool(support >= _OPTIONS.least_support)
+        support = self._found.hessian * np.outer(levers, levers)
+        return float(np.linalg.eigvalsh(support[axes][:, axes])[0])
 
     @cached_property
     def explained(self) -> float:
@@ -140,13 +155,7 @@ class Match:
         What has moved since the mapping, or is too thin to be seen, counts against both alike.
         To fit more exactly is not enough alone, as the map may just be blurred round the other.
         """
-        if self.explained < _OPTIONS.like_explained_ratio * other.explained:
-            return False
-        ayes, noes = self._free_space_votes(other), other._free_space_votes(self)
-        if ayes < max(noes, _OPTIONS.fewest_votes):
-            return False
-        all_ayes, all_noes = ayes + self._surface_votes(other), noes + other._surface_votes(self)
-        return _is_carried(all_ayes, all_noes) or (_is_carried(ayes, noes) and all_ayes > all_noes)
+        return wins_the_vote([(self, other)])
 
     def stands_out_from(self, other: "Match") -> bool:
         """Whether something speaks for it, and not only against the other.
@@ -157,26 +166,24 @@ class Match:
             other.is_untenable
             or self.explained >= _OPTIONS.wholly_explained
             or other.explained < _OPTIONS.like_explained_ratio * self.explained
-            or self._surface_votes(other) > _OPTIONS.vote_ratio * other._surface_votes(self)
+            or _votes([(self, other)], Match._misplaced_in)
+            > _OPTIONS.vote_ratio * _votes([(other, self)], Match._misplaced_in)
         )
 
-    def _free_space_votes(self, other: "Match") -> int:
+    def _seen_through_in(self, other: "Match") -> Points:
         """Where the sensor saw nothing, and only the other's part of the map has something."""
         points = other._violations.points
         partners = self._target.surfels.nearest(
             moved(self.region_from_place, points), self._surfel_m
         )
-        return self._patches(points[partners < 0])
+        return np.asarray(points[partners < 0])
 
-    def _surface_votes(self, other: "Match") -> int:
+    def _misplaced_in(self, other: "Match") -> Points:
         """Where both have a surface, and only this one's is in the right place."""
         exact_m = max(_OPTIONS.exact_within * self._place.surfel_m, _OPTIONS.least_exact_m)
         own, its = self._surfaces, other._surfaces
         is_hit = own.is_alike & (own.offsets_m < exact_m)
-        return self._patches(own.means[is_hit & its.is_alike & (its.offsets_m > 2 * exact_m)])
-
-    def _patches(self, points: Points) -> int:
-        return len(first_in_each_voxel(points, _OPTIONS.patch * self._place.surfel_m))
+        return np.asarray(own.means[is_hit & its.is_alike & (its.offsets_m > 2 * exact_m)])
 
     @property
     def _is_explained(self) -> NDArray[np.bool_]:
@@ -235,11 +242,17 @@ def violations(seer: Place, seen: Place, seer_from_seen: Array) -> Violations:
 
 
 def aligned(
-    place: Place, target: Place, guess: Array, samples: int, first_m: float, last_m: float
+    place: Place,
+    target: Place,
+    guess: Array,
+    samples: int,
+    first_m: float,
+    last_m: float,
+    gate_m: float = math.inf,
 ) -> Alignment:
     """By so many of its surfels, with a robust kernel that shrinks between the two widths."""
     own, surfel_m = place.surfels, max(place.surfel_m, target.surfel_m)
-    options = surfel_m, first_m, last_m, target.is_two_sided, np.zeros((6, 6))
+    options = surfel_m, first_m, last_m, target.is_two_sided, np.zeros((6, 6)), gate_m
     return align(own.means[:samples], own.normals[:samples], target.surfels, guess, *options)
 
 
@@ -254,7 +267,30 @@ def clear_winner(eligible: Iterable[_M], rivals: Sequence[Match]) -> _M | None:
     return None
 
 
-def _is_carried(ayes: int, noes: int) -> bool:
+def wins_the_vote(pairs: Sequence[tuple[Match, Match]]) -> bool:
+    """Whether one pose refutes another. Each pair is their matches of one place on a route."""
+    own, its = (sum(match.explained for match in side) for side in zip(*pairs, strict=True))
+    if own < _OPTIONS.like_explained_ratio * its:
+        return False
+    sides = pairs, [(other, one) for one, other in pairs]
+    ayes, noes = (_votes(side, Match._seen_through_in) for side in sides)
+    if ayes < max(noes, _OPTIONS.fewest_votes):
+        return False
+    more_ayes, more_noes = (_votes(side, Match._misplaced_in) for side in sides)
+    all_ayes, all_noes = ayes + more_ayes, noes + more_noes
+    return is_carried(all_ayes, all_noes) or (is_carried(ayes, noes) and all_ayes > all_noes)
+
+
+def _votes(pairs: Sequence[tuple[Match, Match]], voters: Callable[[Match, Match], Points]) -> int:
+    """A patch has one vote, from however many places it was seen."""
+    first = pairs[0][0]
+    first_from_map = invert(first.map_from_place)
+    points = [voters(*pairs[0])]
+    points += [moved(first_from_map @ a.map_from_place, voters(a, b)) for a, b in pairs[1:]]
+    return len(first_in_each_voxel(np.concatenate(points), _OPTIONS.patch * first._place.surfel_m))
+
+
+def is_carried(ayes: int, noes: int) -> bool:
     by_chance = _OPTIONS.vote_sigmas * math.sqrt(ayes + noes)
     return ayes > _OPTIONS.vote_ratio * noes and ayes - noes > by_chance
 

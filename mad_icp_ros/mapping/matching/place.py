@@ -1,7 +1,7 @@
 """The surfaces round one spot, in the forms in which they are compared with others."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from ...common.rigid import Array, invert
 from .._mapping import SurfelTree
 from ..geometry import displacement_m, lengths, moved
 from ..keyframe import Keyframe, View
+from .building import building_of
 from .outline import Outline, is_upright, outline_of
 
 _CELL_SURFELS, _LEAST_CELL_M = 2.0, 0.3
@@ -53,6 +54,18 @@ class Place:
         width, height = len(_RING_EDGES_M) + 1, len(_LAYER_EDGES_M) + 1
         counts = np.bincount(layers * width + rings, minlength=width * height)
         return np.sqrt(counts / max(len(means), 1)).astype(np.float32)
+
+    @cached_property
+    def building(self) -> "Place":
+        """Without its contents."""
+        return replace(self, surfels=building_of(self.surfels, self.surfel_m, self.is_two_sided))
+
+    @cached_property
+    def walls(self) -> "Place":
+        """The upright part of that."""
+        surfels = self.building.surfels
+        is_wall = is_upright(surfels.normals)
+        return replace(self, surfels=SurfelTree(surfels.means[is_wall], surfels.normals[is_wall]))
 
     @cached_property
     def coarse_outline(self) -> Outline:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...common.errors import InputError
-from ...common.rigid import Array
+from ...common.rigid import Array, invert
 from ..geometry import yaw_of
 from ..graph.drift import Drift
 
@@ -31,6 +31,9 @@ class Window:
     turn_rad: float
     has_height: bool = True
     vouches: bool = True  # for a pose within it, which else must be convincing by itself
+    is_binding: bool = False  # no pose outside it counts, however well that fits
+    # The window that it has grown from, and the base's motion since.
+    origin: "tuple[Window, Array] | None" = None
 
     @staticmethod
     def given(x: float, y: float, yaw: float, z: float | None = None) -> "Window":
@@ -55,13 +58,22 @@ class Window:
     def after(self, step: Array, drift: Drift) -> "Window":
         """When the base has moved so, as far as the odometry knows."""
         slack_m = float(np.abs(drift.slack_m).max())
-        # A wrong heading takes the base further off with every step.
-        share = _DRIFT_SHARE + min(self.turn_rad, 2.0)
+        added_m = _DRIFT_SHARE * drift.length_m + slack_m
+        added_rad = _DRIFT_RAD_PER_M * drift.length_m + drift.slack_rad
+        then, motion = self.origin or (self, np.eye(4))
+        lever_m = math.hypot(*motion[:3, 3])
+        then = replace(
+            then,
+            radius_m=then.radius_m + added_m + min(added_rad, 2.0) * lever_m,
+            turn_rad=then.turn_rad + added_rad,
+        )
         return replace(
             self,
             map_from_base=self.map_from_base @ step,
-            radius_m=self.radius_m + share * drift.length_m + slack_m,
-            turn_rad=self.turn_rad + _DRIFT_RAD_PER_M * drift.length_m + drift.slack_rad,
+            # A wrong heading takes the base further off with every step.
+            radius_m=self.radius_m + added_m + min(self.turn_rad, 2.0) * drift.length_m,
+            turn_rad=self.turn_rad + added_rad,
+            origin=(then, motion @ step),
         )
 
     def seen_from(self, route_m: float) -> "Window":
@@ -73,6 +85,12 @@ class Window:
         )
 
     def holds(self, map_from_base: Array, margin_m: float = 0.0) -> bool:
+        """A pose says what the heading was, so it is also traced back to where the window began."""
+        if self.origin:
+            then, motion = self.origin
+            lever_m = math.hypot(*motion[:3, 3])
+            if not then.holds(map_from_base @ invert(motion), margin_m * (1 + lever_m / 10)):
+                return False
         shift_m = (map_from_base - self.map_from_base)[:3, 3]
         turn_rad = math.remainder(yaw_of(map_from_base) - yaw_of(self.map_from_base), math.tau)
         return bool(

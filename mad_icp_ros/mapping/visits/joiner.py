@@ -18,9 +18,9 @@ from ..graph.drift import Drift, Leeway
 from ..graph.factors import MAP_FRAME, Edge, Kind
 from ..graph.pose_graph import PoseGraph, Routes
 from ..matching.candidates import roughly_aligned
-from ..matching.match import Match
 from ..matching.pair import is_only_alike, symmetries
 from ..matching.place import Place, is_same_pose
+from ..matching.revisit import Revisit
 from ..matching.round import NEAR_REGIONS, Round, Sighting
 from ..matching.window import WIDEST_M, Window
 from .earlier_map import EarlierMap
@@ -148,16 +148,18 @@ class Joiner:
             self._judge(run, node, expected, is_expected=False)
         return False
 
-    def _begin_run(self, node: int, match: Match, is_vouched: bool) -> bool:
+    def _begin_run(self, node: int, match: Revisit, is_vouched: bool) -> bool:
         if not (is_vouched or match.is_convincing):
             return False
         self._runs.append(run := _Run(is_vouched))
         self._judge(run, node, match, is_expected=True)
         return True
 
-    def _judge(self, run: _Run, node: int, match: Match, is_expected: bool) -> None:
+    def _judge(self, run: _Run, node: int, match: Revisit, is_expected: bool) -> None:
         pose = match.map_from_place
-        if is_expected and match.fixes_the_pose:
+        # A user may know that much has been moved. Then the walls will do.
+        fits = match.fits or (run.is_vouched and match.has_the_building)
+        if is_expected and fits and match.is_firm:
             run.anchors[node] = Edge(
                 MAP_FRAME, node, pose, match.information, Drift(), Kind.CLOSURE
             )
@@ -165,7 +167,7 @@ class Joiner:
         is_mapped = self._earlier.distance_m(pose[:3, 3]) < place.near_m
         is_double = is_mapped and not run.is_vouched and is_only_alike(place, match)
         is_backed = run.is_vouched or (match.is_convincing and not is_double)
-        if is_expected and match.fits and is_backed:
+        if is_expected and fits and is_backed:
             run.votes[node] = True
         elif is_double or (is_mapped and match.is_refuted):
             run.votes[node] = False
@@ -175,10 +177,10 @@ class Joiner:
         elif run is not self._runs[0] and _is_lost([run]):
             self._runs = [each for each in self._runs if each is not run]
 
-    def _match_near(self, place: Place, guess: Array) -> Match:
+    def _match_near(self, place: Place, guess: Array) -> Revisit:
         region = self._earlier.regions.nearest(guess[:3, 3])
         rough = roughly_aligned(place, region.place, invert(region.map_from_region) @ guess).pose
-        return Match(place, region, rough)
+        return Revisit(place, region, rough)
 
     def _predicted(self, node: int) -> tuple[Array, Leeway, _Run]:
         """A node's pose in the map by its nearest anchor, with that one's leeway and run."""
