@@ -123,7 +123,7 @@ def _print(title: str, outcomes: Iterable[Outcome]) -> None:
 
 def _row(outcomes: list[Outcome]) -> Row:
     found = [each for each in outcomes if each.is_localized.any()]
-    row: Row = {"Runs": len(outcomes), "Found": len(found)}
+    row: dict[str, object] = {"Runs": len(outcomes), "Found": len(found)}
     row["Wrong"] = sum(bool(each.errors_m.max() > _WRONG_M) for each in found)
     if found:
         since = np.concatenate([each.is_localized[each.is_localized.argmax() :] for each in found])

@@ -87,7 +87,7 @@ def surveyed(run: Iterable[Tracked]) -> tuple[Contents, Survey]:
 
 def thickness_mm(scans: Sequence[Points], poses: Array) -> float:
     """The median spread about a plane within 0.3 m, in three runs of 50 scans."""
-    spreads_m = []
+    spreads_m: list[float] = []
     for first in np.linspace(1, max(len(scans) - _WINDOW_SCANS, 1), _WINDOWS).astype(int):
         span = slice(first, first + _WINDOW_SCANS)
         placed = zip(np.linalg.solve(poses[first], poses[span]), scans[span], strict=True)

@@ -6,7 +6,7 @@ ros2 launch mad_icp_ros localization.launch.py lidar:=ouster_os1 topic:=/ouster/
 from typing import Any
 
 from mad_icp_ros.ros.launching import plan
-from mad_icp_ros.ros.launching.actions import describe_launch, localizer, odometry_actions, warn
+from mad_icp_ros.ros.launching.actions import describe_launch, odometry_actions, warn
 
 
 def generate_launch_description() -> Any:
@@ -15,4 +15,4 @@ def generate_launch_description() -> Any:
 
 def _actions(arguments: plan.Arguments, inherited: plan.Parameters) -> list[Any]:
     parameters = plan.node_parameters(arguments, inherited, warn)
-    return [*odometry_actions(arguments, parameters, "mapping"), localizer(arguments, parameters)]
+    return odometry_actions(arguments, parameters, "mapping", source="localizer")

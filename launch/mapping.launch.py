@@ -7,7 +7,7 @@ ros2 launch mad_icp_ros mapping.launch.py lidar:=ouster_os1 topic:=/ouster/point
 from typing import Any
 
 from mad_icp_ros.ros.launching import plan
-from mad_icp_ros.ros.launching.actions import describe_launch, mapper, odometry_actions, warn
+from mad_icp_ros.ros.launching.actions import describe_launch, odometry_actions, warn
 
 
 def generate_launch_description() -> Any:
@@ -16,4 +16,4 @@ def generate_launch_description() -> Any:
 
 def _actions(arguments: plan.Arguments, inherited: plan.Parameters) -> list[Any]:
     parameters = plan.node_parameters(arguments, inherited, warn)
-    return [*odometry_actions(arguments, parameters, "mapping"), mapper(arguments, parameters)]
+    return odometry_actions(arguments, parameters, "mapping", source="mapper")

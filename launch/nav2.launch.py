@@ -6,6 +6,7 @@ ros2 launch mad_icp_ros nav2.launch.py simulate:=true rviz:=true
 """
 
 import atexit
+import itertools
 import tempfile
 from pathlib import Path
 from typing import Any
@@ -23,16 +24,15 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch_ros.actions import PushRosNamespace
 
 from mad_icp_ros.parameters.settings import read_parameters
-from mad_icp_ros.ros.launching import gating, nav2, plan
+from mad_icp_ros.ros.launching import gating, nav2, plan, zones
 from mad_icp_ros.ros.launching.actions import (
     describe_launch,
     end_launch,
     gate,
-    localizer,
-    mapper,
     odometry_actions,
     remap_first,
     warn,
+    zone_servers,
 )
 from mad_icp_ros.ros.playback.dds_profile import large_cloud_environment
 
@@ -50,9 +50,7 @@ def _actions(arguments: plan.Arguments, inherited: plan.Parameters) -> list[Any]
     source = nav2.map_source(arguments, parameters, warn)
     # Nav2 reads ~/deskewed at best effort, which loses large clouds without this profile.
     environment = large_cloud_environment()
-    actions = odometry_actions(arguments, parameters, "nav2", environment, has_map=bool(source))
-    if source:
-        actions.append({"mapper": mapper, "localizer": localizer}[source](arguments, parameters))
+    actions = odometry_actions(arguments, parameters, "nav2", environment, source=source)
     if plan.flag(arguments, "navigation"):
         actions += _navigation(arguments, parameters, source)
     if simulate:
@@ -92,9 +90,18 @@ def _navigation(
     )
     note = LogInfo(msg=f"Nav2 starts with {base_file}, under the overlay of mad_icp_ros")
     has_monitor = "nav2_collision_monitor" in launch_file.read_text()
-    the_gate, rules = _gate(arguments, odometry, source, yaml.safe_load(merged), has_monitor)
+    servers = yaml.safe_load(merged)
+    the_gate, rules = _gate(arguments, odometry, source, servers, has_monitor)
+    file_has = {name: nav2.parameters_of(servers, name) for name in servers}
+    masks = [
+        zone_servers(zone, arguments, odometry, file_has) for zone in zones.zones_of(arguments)
+    ]
     pushed = PushRosNamespace(namespace or "/")
-    return [the_gate, GroupAction([note, pushed, remap_first(rules), navigation])]
+    return [
+        the_gate,
+        *itertools.chain(*masks),
+        GroupAction([note, pushed, remap_first(rules), navigation]),
+    ]
 
 
 def _gate(
@@ -110,8 +117,8 @@ def _gate(
     wiring = gating.wiring(monitor, plan.inherited_remappings(arguments), namespace)
     costmap = nav2.parameters_of(servers, "local_costmap", "local_costmap")
     parameters = {
-        "watched": ["mad_icp", *([f"mad_icp_{source}"] if source else [])],
+        "watched": plan.node_names(source),
         "costmap_frame": str(costmap.get("global_frame", "map")),
         "use_sim_time": odometry.get("use_sim_time", False),
     }
-    return gate(namespace, parameters, wiring.of_gate), wiring.of_nav2
+    return gate(arguments, parameters, wiring.of_gate), wiring.of_nav2

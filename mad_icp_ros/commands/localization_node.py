@@ -6,4 +6,4 @@ from .node import run_node
 
 
 def main(argv: Sequence[str]) -> int:
-    return run_node(argv, "localization.node", "LocalizationNode")
+    return run_node(argv, "site.node", "LocalizationNode")

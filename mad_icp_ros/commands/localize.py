@@ -61,7 +61,8 @@ class _Localizing(RunExtension):
         self._given = LocalizationConfig(initial_pose=args.initial_pose).initial_pose
         self._path, self._localizer = args.saved_map, Localizer(args.saved_map)
         self._map = stored_map_of(self._localizer)
-        self.parameters = {"map_frame", "gnss_topic", *([] if self._given else ["initial_pose"])}
+        self.parameters = {"map_frame", "gnss_topic", "binding_initial_pose"}
+        self.parameters |= set() if self._given else {"initial_pose"}
         if not (isinstance(self._map, KeyframeMap) and self._map.has_saved_grid()):
             self.parameters |= GRID_PARAMETERS
 
@@ -80,7 +81,7 @@ class _Localizing(RunExtension):
             warn(NO_DATUM)
         self._scans = PlacedScans(is_planar=settings.frames.planar)
         if numbers := self._given or settings.localization.initial_pose:
-            start_at(self._localizer, numbers)
+            start_at(self._localizer, numbers, binding=settings.localization.binding_initial_pose)
 
     def add_fixes(self, fixes: Sequence[Fix]) -> None:
         note_fixes(self._localizer, fixes)

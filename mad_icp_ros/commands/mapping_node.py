@@ -6,4 +6,4 @@ from .node import run_node
 
 
 def main(argv: Sequence[str]) -> int:
-    return run_node(argv, "mapping.node", "MappingNode")
+    return run_node(argv, "site.node", "MappingNode")

@@ -3,7 +3,7 @@
 import argparse
 import threading
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 from ..common.extras import require
@@ -37,11 +37,14 @@ def _spin(node: Any, stopping: threading.Event) -> None:
     with ThreadPoolExecutor(len(node.loops), "mad_icp") as threads:
         loops = [threads.submit(loop, stopping) for loop in node.loops]
         try:
-            while not (stopping.is_set() or any(loop.done() for loop in loops)):
-                executor.spin_once()  # the node's timers wake it a few times a second
-        finally:
-            stopping.set()
-    executor.shutdown()
-    node.destroy_node()
+            try:
+                while not (stopping.is_set() or any(loop.done() for loop in loops)):
+                    executor.spin_once()  # the node's timers wake it a few times a second
+            finally:
+                stopping.set()
+            executor.shutdown()
+        finally:  # also after a failure, so that the map is saved and the node's threads end
+            wait(loops)
+            node.destroy_node()
     for loop in loops:
         loop.result()

@@ -13,8 +13,8 @@ _Points = NDArray[np.float32]
 class LastScan:
     """It is deskewed only on request, into the first LiDAR's frame at the estimate's stamp."""
 
-    def __init__(self, tracker: Tracker, range_m: tuple[float, float]) -> None:
-        self._tracker, self._range_m = tracker, range_m
+    def __init__(self, tracker: Tracker) -> None:
+        self._tracker = tracker
         self.parts: list[tuple[Share, Part]] = []
         self.sensor_from_tracked: Array | None = None  # if they are not the same
 
@@ -28,7 +28,7 @@ class LastScan:
         points, views, first = self._in_sensor_frame(points), [], 0
         for share, part in self.parts:
             own = slice(*np.searchsorted(indices, [first, first + len(part.points)]))
-            values = share.intensities(*self._range_m)[indices[own] - first]
+            values = share.intensities()[indices[own] - first]
             mount = part.mounts[len(part.mounts) // 2] if part.mounts else np.eye(4)
             origin = self._in_sensor_frame(mount[None, :3, 3].astype(np.float32))[0]
             views.append((origin, np.column_stack([points[own], values])))

@@ -25,7 +25,7 @@ from .imu_feed import ImuFeed
 from .last_scan import LastScan
 from .rig import Rig
 from .tracked_frame import TrackedFrame
-from .tracker import Tracker
+from .tracker import Tracker, at_any_range
 
 # Clouds that TF does not link to the others are refused, until so many show a renamed frame.
 _CLOUDS_TO_CHANGE_FRAME = 10
@@ -70,11 +70,10 @@ class Pipeline:
         self._body_boxes = settings.input.self_filter_boxes
         self._told_of_body = False
         self._told_of_parents: set[str] = set()
-        self._range_m = settings.config.min_range, settings.config.max_range
         self._transforms, self._warn, lookup = transforms, warn, self._in_tracked_frame
         topics = topics or ("points", *settings.input.extra_topics)
         self._rig = Rig(settings, list(dict.fromkeys(topics)), transforms, warn, info)
-        self._tracker = Tracker(settings.config)
+        self._tracker = Tracker(at_any_range(settings.config))
         topic, auxiliary = settings.auxiliary.imu_topic, settings.auxiliary
         if settings.config.gravity_aligned and not topic:
             warn("gravity_aligned has no effect without imu_topic")
@@ -92,12 +91,18 @@ class Pipeline:
         self._tracker.reset()
         self._rig.reset()
         self._first_pose = np.eye(4) if odom_from_base is None else odom_from_base
-        self._last_pose = self._first_pose
+        self.last_pose = self._first_pose  # of the base, and never planar
         self._odom_from_start = self._first_pose
         self._last_stamp_ns: int | None = None
         self._foreign_clouds = 0
         self._latest: Placed | None = None
-        self.last_scan = LastScan(self._tracker, self._range_m)
+        self.last_scan = LastScan(self._tracker)
+
+    def set_filters(self, settings: Settings) -> None:
+        """Take the range limits and the boxes round the body anew."""
+        self._rig.set_range(settings.config.min_range, settings.config.max_range)
+        self._body_boxes = settings.input.self_filter_boxes
+        self._tracker.set_self_filter((), np.eye(4))
 
     def add(self, sample: ImuSample | WheelSample) -> None:
         if isinstance(sample, ImuSample) and self.imu:
@@ -209,9 +214,7 @@ class Pipeline:
         if tracked.status is not Status.SKIPPED:
             self._last_stamp_ns = tracked.stamp_ns
             placed = self._latest = self._with_joints(placed, frame)
-            self._last_pose = (
-                self._odom_from_start @ tracked.pose @ invert(placed.base_from_tracked)
-            )
+            self.last_pose = self._odom_from_start @ tracked.pose @ invert(placed.base_from_tracked)
         elif self._latest is None:
             self._rig.frame = None
         else:
@@ -241,7 +244,7 @@ class Pipeline:
                 f"clouds are now in frame {sweep.lead.frame!r}: "
                 "tracking restarts from the current pose"
             )
-            self.reset(self._last_pose)
+            self.reset(self.last_pose)
 
     def _choose_base(self, sensor_frame: str) -> tuple[str, Array]:
         found = self.find_base(sensor_frame)

@@ -13,7 +13,7 @@ from .mount_calibration import MountCalibration
 from .mount_check import MountCheck, Verdict
 from .mount_findings import advice, findings
 from .tracked_frame import TrackedFrame
-from .tracker import Part, Tracker
+from .tracker import Part, Tracker, at_any_range
 
 
 class Rig:
@@ -27,7 +27,7 @@ class Rig:
         warn: Callable[[str], None],
         info: Callable[[str], None],
     ) -> None:
-        self._config, self._transforms, self._info = settings.config, transforms, info
+        self._config, self._transforms, self._info = at_any_range(settings.config), transforms, info
         self._collator = Collator(topics, settings.input, settings.config, warn, info)
         self.reset()
 
@@ -42,6 +42,9 @@ class Rig:
     @property
     def lidars(self) -> list[LidarStream]:
         return self._collator.lidars
+
+    def set_range(self, min_m: float, max_m: float) -> None:
+        self._collator.range_m = min_m, max_m
 
     def add(self, cloud: Cloud) -> None:
         if (lidar := self._collator.add(cloud)) and self.frame:

@@ -1,5 +1,6 @@
 """A typed wrapper of the core, with all that the node and the offline run need of it."""
 
+import dataclasses
 import operator
 import threading
 from collections.abc import Sequence
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from ..common.arrays import MAX_POINTS, as_numbers, as_points, for_core
 from ..common.errors import InputError
 from ..common.rigid import invert, pose_from_numbers
-from ..parameters.estimator import Config
+from ..parameters.estimator import FARTHEST_RANGE_M, Config
 from ..sensors.wheel_stream import WheelReading, WheelReport
 from . import _core
 from .estimate import Estimate, Status, Step, is_first, name_direction
@@ -193,6 +194,11 @@ class Tracker:
         """Where the core spent its time on the last scan."""
         with self._lock:
             return self._core.stage_seconds()
+
+
+def at_any_range(config: Config) -> Config:
+    """For scans that were cut to a range when they were read, so that it can change meanwhile."""
+    return dataclasses.replace(config, min_range=0.0, max_range=FARTHEST_RANGE_M)
 
 
 def core_config(config: Config) -> _core.Config:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..common.console import one_line
 from ..mapping._mapping import SurfelTree, extract_surfels, first_in_each_voxel
 from ..mapping.contents import Progress, quietly
 from ..mapping.geometry import Points, lengths, levelling, moved
@@ -16,6 +17,7 @@ from ..mapping.grid.storeys import grids_of
 from ..mapping.keyframe import surfel_size_m
 from ..mapping.matching.place import NEAR_SCALES, Place
 from ..mapping.matching.regions import Region, Regions
+from ..mapping.store.saved_map import version_name
 from ..mapping.upright import up_by_surfaces
 from ..parameters.mapping import MappingConfig
 from .cloud_site import cloud_site
@@ -35,6 +37,7 @@ class CloudMap:
     def __init__(self, path: Path) -> None:
         self._cloud = TiledCloud(path)
         self.datum = self._cloud.datum
+        self.id, self.version = one_line(path.name), version_name(self._cloud.digest.digest())
         self._surfels = lru_cache(_TILES_IN_MEMORY)(self._read_surfels)
         self._regions = cache(self._divide)
 

@@ -105,7 +105,9 @@ def _patches_of(cloud: TiledCloud, tile: Tile, surfel_m: float) -> _Patches:
     stretch = np.diag([1, 1, _FLATNESS, 1]) @ levelling(up)
     flat, facing = extract_surfels(stretched := moved(stretch, points), stretched + 1, surfel_m)
     flat = flat[_FLATNESS * np.abs(facing[:, 2]) * _LEVEL_SLOPE > lengths(facing[:, :2])]
-    level = moved(np.linalg.inv(stretch), flat[first_in_each_voxel(flat, FLOOR_SPACING_M)])
+    level = moved(
+        np.linalg.inv(stretch).astype(float), flat[first_in_each_voxel(flat, FLOOR_SPACING_M)]
+    )
     walls = cKDTree(means[along < _UPRIGHT_SINE])
     above, below = (
         np.isfinite(walls.query(level + way * up, distance_upper_bound=_WALL_PROBE_M)[0])

@@ -13,7 +13,7 @@ from ..mapping.grid.storeys import grids_of
 from ..mapping.keyframe import PlacedKeyframe
 from ..mapping.matching.keyframe_regions import KeyframeRegions
 from ..mapping.matching.regions import Regions
-from ..mapping.store.saved_map import edition_of, list_keyframes
+from ..mapping.store.saved_map import edition_of, list_keyframes, version_name
 from ..parameters.mapping import MappingConfig
 
 
@@ -21,7 +21,8 @@ class KeyframeMap:
     def __init__(self, folder: Path) -> None:
         self._folder = folder.absolute()
         listing, self._edition = list_keyframes(folder)
-        self._keyframes, self.datum, self.is_turned_over = listing
+        self.id, self._keyframes, self.datum, self.is_turned_over = listing
+        self.version = version_name(self._edition)
         self._regions = KeyframeRegions(
             np.array([each.map_from_keyframe for each in self._keyframes]),
             np.array([each.surfel_m for each in self._keyframes]),

@@ -12,7 +12,7 @@ from ..estimation.estimate import Status, is_first
 from ..mapping.feed import Feed
 from ..mapping.geometry import Points, yaw_of
 from ..sensors.gnss import Fix
-from .localizer import Localizer, note_fixes
+from .localizer import Localizer, note_fixes, resume
 from .result import Localization, unplaced
 
 _MOST_WAITING_SCANS = 10  # with their points
@@ -47,22 +47,31 @@ class LiveLocalizer:
     def map_from_odom(self) -> Array | None:
         return self.answer.map_from_odom
 
-    def put(self, feed: Feed, points: Points, fixes: Sequence[Fix] = ()) -> None:
+    def put(self, feed: Feed, points: Points | None, fixes: Sequence[Fix] = ()) -> None:
+        """Without points, the pose is only carried along, and there is no answer."""
         note_fixes(self._localizer, fixes)
         if is_first(feed.estimate):  # odom may have jumped
             self._odometry.clear()
-        if is_first(feed.estimate) or feed.estimate.status is Status.LOST:
+        if points is None or is_first(feed.estimate) or feed.estimate.status is Status.LOST:
             self._epoch += 1
         self._odometry.append((feed.estimate.stamp_ns, feed.estimate.pose))
-        self._points.append((feed, points))
+        if points is not None:
+            self._points.append((feed, points))
         self._jobs.put(_Job(self._epoch, feed))
 
-    def set_pose(self, map_from_base: Array, stamp_ns: int, *, has_height: bool) -> None:
+    def set_pose(
+        self, map_from_base: Array, stamp_ns: int, *, has_height: bool, binding: bool = False
+    ) -> None:
         """As it was at that time, if the odometry is known since; or else as it is now."""
         then = [pose for at_ns, pose in self._odometry if at_ns <= stamp_ns]
         pose = map_from_base @ invert(then[-1]) @ self._odometry[-1][1] if then else map_from_base
         x, y, z = pose[:3, 3].tolist()
-        self._order(lambda: self._localizer.set_pose(x, y, yaw_of(pose), z if has_height else None))
+        given = x, y, yaw_of(pose), z if has_height else None
+        self._order(lambda: self._localizer.set_pose(*given, binding=binding))
+
+    def resume(self, map_from_base: Array, *, has_height: bool) -> None:
+        """With a pose that has been known, for the next scan."""
+        self._order(lambda: resume(self._localizer, map_from_base, has_height=has_height))
 
     def reset(self) -> None:
         self._order(self._localizer.reset)

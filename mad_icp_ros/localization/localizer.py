@@ -1,6 +1,5 @@
 """The localiser as programs use it."""
 
-import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from ..common.rigid import Array, invert
 from ..estimation.estimate import Estimate, Status, is_first
-from ..mapping.geometry import Z_AXIS, Points, lengths
+from ..mapping.geometry import Z_AXIS, Points, displacement_m, lengths
 from ..mapping.globe.fix_log import checked_fix, window_of
 from ..mapping.graph.drift import Drift
 from ..mapping.graph.steps import Step, Steps
@@ -31,12 +30,12 @@ from .track import TRACKED_POINTS, Track, thinned
 
 @dataclass(frozen=True)
 class LocalizerOptions:
-    tracked_radius_m: float = 0.5
-    tracked_turn_rad: float = math.radians(3)
     most_bridged_m: float = 1.5  # of a window: a longer loss of the odometry needs a search
     oldest_fix_s: float = 2.0
     smoothing: float = 0.1  # of the scale, with each scan
     binding_sigma_m: float = 0.7
+    still_m: float = 0.15
+    lever_m: float = 3.0  # at which a turn is compared with that
     fewest_points: int = 50
 
 
@@ -79,6 +78,7 @@ class Localizer:
         self._up = Z_AXIS  # in odom
         self._last_rotation: Array = np.eye(3)  # of the base
         self._scale_m, self._is_in_doubt = 0.0, False
+        self._track: Track | None = None
         self._audit = Audit(0, None)
         self.reset()
 
@@ -155,10 +155,14 @@ class Localizer:
         return self._result(scan, is_held)
 
     def _start_search(self) -> None:
-        self._track: Track | None = None
+        self._track = None
         self._search, self._surroundings = Search(), Surroundings()
 
     def _move(self, step: Step, scan: _Scan, is_restart: bool) -> None:
+        is_still = displacement_m(step.motion, _OPTIONS.lever_m) < _OPTIONS.still_m
+        if is_still and scan.is_tracking and not step.is_measured and not step.is_restart:
+            # After a pause, a robot that has not moved is believed as one that starts again is.
+            step, self._is_in_doubt = Step(step.motion, Drift(), is_measured=True), True
         if self._window:
             self._window = self._window.after(step.motion, step.drift)
         if self._track:
@@ -212,9 +216,7 @@ class Localizer:
         return track.correct(scan.sample, odom_from_sensor, region, is_changed=is_changed)
 
     def _hold(self, scan: _Scan, track: Track) -> None:
-        radius_m = _OPTIONS.tracked_radius_m + 3 * track.sigma_m
-        pose = track.map_from_odom @ scan.odom_from_base
-        self._window = Window(pose, radius_m, _OPTIONS.tracked_turn_rad)
+        self._window = Window.known(track.map_from_odom @ scan.odom_from_base, 3 * track.sigma_m)
         self._search, self._surroundings = Search(), Surroundings()
 
     def _look(self, scan: _Scan) -> bool:
@@ -233,9 +235,9 @@ class Localizer:
         if track:
             self._search.expect(track.map_from_odom, is_measured=False)
         found = self._search.advance(round_, scan.stamp_ns, window, may_leave=not track)
-        if found and (
-            not (held and track) or self._audit.allows(round_, found, track.map_from_odom)
-        ):
+        if found and held and track and not self._audit.allows(round_, found, track.map_from_odom):
+            found = None
+        if found:
             self._track, self._is_in_doubt = Track(round_.map_from_odom(found)), False
             self._audit = Audit(scan.stamp_ns, found)
             return True
@@ -261,6 +263,7 @@ class Localizer:
         if not (track := self._track):
             return unplaced(scan.stamp_ns, self._search.reason)
         pose, datum = track.map_from_odom @ scan.odom_from_base, self._map.datum
+        doubt = _BOUND if self._window and self._window.is_binding else _OUTSIDE
         return Localization(
             stamp_ns=scan.stamp_ns,
             status=LocalizationStatus.LOCALIZED if is_held else LocalizationStatus.OFF_MAP,
@@ -269,11 +272,7 @@ class Localizer:
             map_from_odom=track.map_from_odom,
             geodetic=datum.geodetic(pose[None, :3, 3])[0] if datum else None,
             fit=track.fit,
-            reason=""
-            if is_held
-            else _BOUND
-            if self._window and self._window.is_binding
-            else _OUTSIDE,
+            reason="" if is_held else doubt,
         )
 
 
@@ -292,6 +291,6 @@ def note_fixes(localizer: Localizer, fixes: Sequence[Fix]) -> None:
     localizer._fix = fixes[-1] if fixes else localizer._fix
 
 
-def resume(localizer: Localizer, map_from_base: Array) -> None:
-    """The window is narrow, as a robot that was moved at all may stand in any like place."""
-    localizer._window = Window(map_from_base, _OPTIONS.tracked_radius_m, _OPTIONS.tracked_turn_rad)
+def resume(localizer: Localizer, map_from_base: Array, *, has_height: bool = True) -> None:
+    """For the package's own use: goes on from a pose that has been known."""
+    localizer._window = Window.known(map_from_base, has_height=has_height)

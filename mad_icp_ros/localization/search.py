@@ -116,11 +116,8 @@ class Search:
         if winner is leader and overtime_s >= 0:
             return leader
         is_beaten = any(rival.fits and rival.beats(leader) for rival in rivals)
-        if (
-            is_beaten
-            or not (leader.fits or leader.has_the_building)
-            or overtime_s > _OPTIONS.most_overtime_s
-        ):
+        is_beaten |= not (leader.fits or leader.has_the_building)
+        if is_beaten or overtime_s > _OPTIONS.most_overtime_s:
             self._trial, self.reason = None, _reason(round_.matches, None)
         return None
 

@@ -1,5 +1,6 @@
 """Any program's PCD, PLY or LAS files, sorted into square tiles in a temporary file."""
 
+import hashlib
 import os
 import tempfile
 import weakref
@@ -43,6 +44,7 @@ class TiledCloud:
                 "folder of such tiles"
             )
         self.datum: Datum | None = None
+        self.digest = hashlib.sha256()  # of its points
         self.origin_m: Array = np.zeros(3)
         self._runs = np.empty((0, 3), np.int64)  # by tile: its key, and a first and an end point
         with writing(Path(tempfile.gettempdir())):
@@ -98,7 +100,9 @@ class TiledCloud:
         part[:2] -= TILE_M * tiles
         keys = _key_of(*tiles.astype(np.int32))
         order = np.argsort(keys, kind="stable")
-        self._store.write(np.ascontiguousarray(part.T, np.float32).take(order, axis=0).data)
+        rows = np.ascontiguousarray(part.T, np.float32).take(order, axis=0).data
+        self._store.write(rows)
+        self.digest.update(rows)
         keys = keys[order]
         firsts = np.flatnonzero(np.diff(keys, prepend=-1))
         ends = np.append(firsts, len(keys))[1:]

@@ -46,7 +46,7 @@ class Atlas:
     """It goes on from a visit, which may have no more than its first node."""
 
     def __init__(self, earlier: Contents, visit: Visit, fixes: FixLog, level_map: str) -> None:
-        self.earlier, self._id, self._fixes = earlier, visit.id, fixes
+        self.earlier, self.id, self._fixes = earlier, visit.id, fixes
         nodes, own = visit.nodes, [edge for edge in visit.edges if not edge.earlier_visit]
         self.graph = graph = PoseGraph(nodes["pose"].copy(), own, levels=level_map != "never")
         self._least_tilt_rad = 0.0 if level_map == "always" else _OPTIONS.plain_tilt_rad
@@ -137,7 +137,7 @@ class Atlas:
             nodes["up"][node] = up
         fixes = np.concatenate([*graph.fixes, self._fixes.factors(self._last_nodes(), np.inf)])
         keyframes = dict(self._keyframes)
-        return Visit(self._id, nodes, scans, graph.edges, keyframes, fixes, graph.odometry_sigmas)
+        return Visit(self.id, nodes, scans, graph.edges, keyframes, fixes, graph.odometry_sigmas)
 
     def _with_node(self, visit: Visit, built: Built) -> Visit:
         """With one more, which only the odometry holds."""
@@ -199,7 +199,7 @@ class Atlas:
         return built._replace(keyframe=keyframe)
 
     def _id_with(self, built: Built) -> str:
-        return self._id or new_id(self.earlier.all_visits, built.moment.stamp_ns, built.keyframe)
+        return self.id or new_id(self.earlier.all_visits, built.moment.stamp_ns, built.keyframe)
 
     def _step_to(self, built: Built) -> Edge:
         drift = (built.moment.drift - self._drift).turned(built.odom_from_keyframe[:3, :3].T)
@@ -209,7 +209,7 @@ class Atlas:
     def _add_node(self, built: Built) -> int:
         moment, edge = built.moment, self._step_to(built)
         self.graph.extend(edge)
-        self._id, self._drift, self._places[edge.later] = (
+        self.id, self._drift, self._places[edge.later] = (
             self._id_with(built),
             moment.drift,
             built.place,

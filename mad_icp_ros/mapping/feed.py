@@ -25,6 +25,8 @@ _HEAD = np.dtype(
         ("twist", "<f8", 6),
         ("pose_covariance", "<f8", (6, 6)),
         ("open_covariance", "<f8", (6, 6)),
+        ("error_bound", "<f8", 6),
+        ("matched_share", "<f8"),
         ("up", "<f8", 3),
         ("base_from_sensor", "<f8", (4, 4)),
         ("base_frame", "S256"),
@@ -50,7 +52,7 @@ def feed_of(result: Result) -> Feed:
 def encode(feed: Feed, views: Views) -> bytes:
     """Both ends must be of one release."""
     estimate, head = feed.estimate, np.zeros((), _HEAD)
-    for name in ("stamp_ns", "pose", "twist", "pose_covariance"):
+    for name in ("stamp_ns", "pose", "twist", "pose_covariance", "error_bound", "matched_share"):
         head[name] = getattr(estimate, name)
     head["status"], head["maps_begun"] = estimate.status.value, feed.maps_begun
     head["is_first"], head["open_covariance"] = step_of(estimate)
@@ -73,6 +75,8 @@ def decode(data: memoryview) -> tuple[Feed, Views]:
         pose_covariance=head["pose_covariance"],
         twist_covariance=np.zeros((6, 6)),
         status=Status(head["status"]),
+        matched_share=float(head["matched_share"]),
+        error_bound=head["error_bound"],
         up=head["up"] if head["up"].any() else None,
         _step=Step(bool(head["is_first"]), head["open_covariance"]),
     )

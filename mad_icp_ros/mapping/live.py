@@ -78,6 +78,11 @@ class LiveMapper:
             return Placement(None, "the odometry is lost")
         return placement if losses == self._losses else Placement(None, _ADRIFT)
 
+    @property
+    def map_id(self) -> str:
+        """Empty until a new map has its first keyframe."""
+        return mapping.id_of(self._mapper)
+
     def datum(self) -> tuple[Datum, Array] | None:
         """With positions along the route. It takes no lock, as neither is changed in place."""
         return mapping.datum_of(self._mapper)

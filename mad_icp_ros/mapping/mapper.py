@@ -230,6 +230,11 @@ def suggest(mapper: Mapper, window: Window) -> None:
     mapper._window = window
 
 
+def id_of(mapper: Mapper) -> str:
+    """For the package's own use: as `Contents.id`, without the work of making the contents."""
+    return contents_of(mapper._site).id or mapper._atlas.id
+
+
 def datum_of(mapper: Mapper) -> tuple[Datum, Array] | None:
     """For the package's own use: the map's datum so far, with positions along its route."""
     site, graph = contents_of(mapper._site), mapper._atlas.graph

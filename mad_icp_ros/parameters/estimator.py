@@ -6,13 +6,19 @@ from ..common.errors import InputError
 from ..common.rigid import pose_from_numbers
 from .declaration import ParameterGroup, parameter
 
+FARTHEST_RANGE_M = 1000.0
+
 
 @dataclass(frozen=True, kw_only=True)
 class Config(ParameterGroup):
     """Parameters of the estimator."""
 
-    min_range: float = parameter(0.5, "Nearer points are dropped, in metres.", (0.0, 1000.0))
-    max_range: float = parameter(120.0, "Farther points are dropped, in metres.", (0.1, 1000.0))
+    min_range: float = parameter(
+        0.5, "Nearer points are dropped, in metres.", (0.0, FARTHEST_RANGE_M)
+    )
+    max_range: float = parameter(
+        120.0, "Farther points are dropped, in metres.", (0.1, FARTHEST_RANGE_M)
+    )
     deskew: bool = parameter(
         True, "Undo the motion within a sweep. Turn it off for clouds that are deskewed already."
     )

@@ -13,7 +13,7 @@ class LocalizationConfig(ParameterGroup):
 
     map: str = parameter(
         "",
-        "The map to localise in: the mapper's folder, or a PCD or PLY file. "
+        "The map to localise in: the mapper's folder, or a PCD, PLY, LAS or LAZ file. "
         "For the mapper, the folder of a map to extend.",
     )
     initial_pose: tuple[float, ...] = parameter(
@@ -21,6 +21,17 @@ class LocalizationConfig(ParameterGroup):
         "Where the base starts, to within 2 m and 30°: `[x, y, yaw]` or `[x, y, z, yaw]`, in "
         "metres and radians. If empty, it is searched for.",
         (-1e8, 1e8),
+    )
+    binding_initial_pose: bool = parameter(
+        False,
+        "A pose that is given to the localiser is never overruled. It goes on by odometry, as "
+        "`OFF_MAP`, until it fits. It can be set while the node runs.",
+    )
+    transform_tolerance: float = parameter(
+        1.0,
+        "By so many seconds the localiser and the mapper date `map` → `odom` ahead, as AMCL does. "
+        "It can be set while the node runs.",
+        (0.0, 60.0),
     )
     remember_pose: bool = parameter(
         True, "Keep the last pose in `$ROS_HOME/mad_icp`, and try it first at the next start."
@@ -36,7 +47,7 @@ class LocalizationConfig(ParameterGroup):
 
     def map_path(self) -> Path:
         if not self.map:
-            raise InputError("parameter map is empty: give the mapper's folder, or a PCD or PLY")
+            raise InputError("parameter map is empty: give the mapper's folder, or a 3-D cloud")
         try:
             return Path(self.map).expanduser()
         except RuntimeError:

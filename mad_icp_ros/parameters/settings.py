@@ -35,13 +35,16 @@ class Settings:
 
 GROUPS: dict[str, Any] = {name: type(group) for name, group in vars(Settings()).items()}
 PARAMETERS = {declared.name: declared for group in GROUPS.values() for declared in describe(group)}
-MAPPING_PARAMETERS = {declared.name for declared in describe(MappingConfig)} | {
-    "map",
-    "initial_pose",
-}
+MAPPING_PARAMETERS = {declared.name for declared in describe(MappingConfig)}
+MAPPING_PARAMETERS |= {"map", "initial_pose", "transform_tolerance"}
 LOCALIZATION_PARAMETERS = {declared.name for declared in describe(LocalizationConfig)}
-LOCALIZATION_PARAMETERS |= MAPPING_PARAMETERS - {"map_folder"}
-ODOMETRY_PARAMETERS = PARAMETERS.keys() - MAPPING_PARAMETERS - LOCALIZATION_PARAMETERS
+LOCALIZATION_PARAMETERS |= MAPPING_PARAMETERS
+ODOMETRY_PARAMETERS = PARAMETERS.keys() - LOCALIZATION_PARAMETERS
+LIVE_PARAMETERS = {
+    *("min_range", "max_range", "self_filter_boxes", "map_file"),
+    *("map_folder", "transform_tolerance", "binding_initial_pose"),
+}
+"""Those that can be set while a node runs."""
 
 # These two choose how the node starts, and belong to no group.
 PRESET = Parameter("lidar", "", "A preset whose values are the defaults of the other parameters.")

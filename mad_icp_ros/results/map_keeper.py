@@ -46,6 +46,7 @@ class MapKeeper:
     def __init__(self, mapper: LiveMapper, settings: Settings, info: Callable[[str], None]) -> None:
         self._mapper, self._settings, self._info = mapper, settings, info
         self._lock = threading.Lock()
+        self.last_saved: tuple[Path, bytes | None] | None = None  # the folder, and its edition
         self._written: dict[Path, _Written] = {}
 
     def save_keyframes(self, name: str) -> None:
@@ -84,6 +85,7 @@ class MapKeeper:
                 self._replace_edition(contents, folder)
                 written = self._written[folder] = _Written()
             written.edition = edition_of(folder)
+            self.last_saved = folder, written.edition
             if not written.digests:
                 write_parameters(self._settings, folder / PARAMETERS_FILE)
                 written.digests[PARAMETERS_FILE] = digest_of(folder / PARAMETERS_FILE)

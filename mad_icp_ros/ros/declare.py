@@ -3,50 +3,76 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
-from rcl_interfaces.msg import ParameterDescriptor
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.parameter import Parameter as RosParameter
 
 from ..common.console import one_line
 from ..common.errors import InputError
 from ..parameters.declaration import Parameter, Value, describe
 from ..parameters.settings import (
+    LIVE_PARAMETERS,
     ODOMETRY_PARAMETERS,
     PRESET,
     SIM_TIME,
     Given,
     Settings,
+    check_value,
     load_settings,
 )
+from .restart_notes import RestartNotes
 
 _DECLARED_BY_ROS = (SIM_TIME.name, "start_type_description_service")
 
 
-def declare_settings(
-    node: Any,
-    names: Collection[str] = ODOMETRY_PARAMETERS,
-    suggest: Callable[[Settings], Mapping[str, object]] = lambda _: {},
-) -> Settings:
-    """Check the values that the node was started with, and declare the parameters `names`.
+class NodeSettings:
+    """Checks the values that a node was started with, and declares the parameters `names`.
 
     The node must have declared its overrides automatically: that is how a misspelt one is seen.
-    `suggest` gives other defaults, by what the user has set.
+    `suggest` gives other defaults, by what the user has set. What is set while the node runs goes
+    into its notes, and is checked together with the rest.
     """
-    given = Given()
-    for name, override in node.get_parameters_by_prefix("").items():
-        if name not in _DECLARED_BY_ROS:
-            given.add(name, override.value, is_shared=True)  # ROS does not say where it stood
-            node.undeclare_parameter(name)
-    suggested = suggest(load_settings(overrides=given.values))
-    settings = load_settings(overrides=given.values, suggested=suggested)
-    _check_topics(node, settings)
-    if given.warning:
-        node.get_logger().warning(one_line(given.warning))
-    _declare(node, PRESET, given.values.get(PRESET.name, ""))
-    for group in vars(settings).values():
-        for parameter in describe(group):
-            if parameter.name in names:
-                _declare(node, parameter, getattr(group, parameter.name))
-    return settings
+
+    def __init__(
+        self,
+        node: Any,
+        notes: RestartNotes,
+        names: Collection[str] = ODOMETRY_PARAMETERS,
+        suggest: Callable[[Settings], Mapping[str, object]] = lambda _: {},
+    ) -> None:
+        given = Given()
+        for name, override in node.get_parameters_by_prefix("").items():
+            if name not in _DECLARED_BY_ROS:
+                given.add(name, override.value, is_shared=True)  # ROS does not say where it stood
+                node.undeclare_parameter(name)
+        self._notes, self._values = notes, given.values | notes.get("parameters", {})
+        self._suggested = suggest(load_settings(overrides=self._values))
+        self.now = self.with_defaults({})
+        self.on_change: Callable[[Settings], None] = lambda _: None
+        _check_topics(node, self.now)
+        if given.warning:
+            node.get_logger().warning(one_line(given.warning))
+        _declare(node, PRESET, given.values.get(PRESET.name, ""))
+        for group in vars(self.now).values():
+            for parameter in describe(group):
+                if parameter.name in names:
+                    _declare(node, parameter, getattr(group, parameter.name))
+        node.add_on_set_parameters_callback(self._on_set)
+
+    def with_defaults(self, suggested: Mapping[str, object]) -> Settings:
+        """As they would be with these other defaults."""
+        return load_settings(overrides=self._values, suggested={**self._suggested, **suggested})
+
+    def _on_set(self, parameters: list[Any]) -> Any:
+        live = [each for each in parameters if each.name in LIVE_PARAMETERS]
+        try:
+            changed = {each.name: check_value(each.name, each.value) for each in live}
+            self.now = load_settings(overrides=self._values | changed, suggested=self._suggested)
+        except InputError as error:
+            return SetParametersResult(successful=False, reason=str(error))
+        self._values |= changed
+        self._notes.put(parameters=self._notes.get("parameters", {}) | changed)
+        self.on_change(self.now)
+        return SetParametersResult(successful=True)
 
 
 def _check_topics(node: Any, settings: Settings) -> None:
@@ -77,7 +103,9 @@ def _declare(node: Any, parameter: Parameter, value: Value) -> None:
     descriptor = ParameterDescriptor(
         description=parameter.help,
         additional_constraints=parameter.allowed,
-        read_only=name not in ("map_file", "map_folder"),
+        read_only=name not in LIVE_PARAMETERS,
+        # So that `ros2 param set` takes 30 for 30.0, and an empty list.
+        dynamic_typing=name in LIVE_PARAMETERS and parameter.limits is not None,
     )
     if not isinstance(value, tuple):
         node.declare_parameter(name, value, descriptor, ignore_override=True)

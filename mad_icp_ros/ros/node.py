@@ -1,15 +1,14 @@
 """The node: wires topics, services and timers to the worker."""
 
 import threading
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.clock import Clock, ClockType
-from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.task import Future
 from sensor_msgs.msg import Imu
@@ -19,10 +18,12 @@ from ..common.errors import InputError
 from ..common.rigid import pose_from_parts
 from ..common.transforms import frame_name
 from ..sensors.samples import imu_from_message, wheels_from_message
-from .declare import declare_settings
+from .declare import NodeSettings
 from .diagnostics import Diagnostics
+from .health import INACTIVE
 from .inputs.cloud_input import CloudInput
 from .inputs.tf_listener import NO_TF, TfListener
+from .lifecycle import ManagedNode
 from .worker import Worker
 
 # Best effort matches any publisher.
@@ -30,16 +31,18 @@ _SAMPLE_QOS = QoSProfile(depth=1000, reliability=ReliabilityPolicy.BEST_EFFORT)
 _LIDAR = "{topic} ({frame}): {received} clouds received, used in {used} scans"
 
 
-class OdometryNode(Node):  # type: ignore[misc]
-    """Spin it, and run each of `loops` on a thread of its own."""
-
+class OdometryNode(ManagedNode):
     def __init__(self) -> None:
-        super().__init__("mad_icp", automatically_declare_parameters_from_overrides=True)
-        self._settings = settings = declare_settings(self)
+        super().__init__("mad_icp")
+        parameters = NodeSettings(self, self.notes)
+        self._settings = settings = parameters.now
         self._diagnostics = Diagnostics(self)
         listener = TfListener(self, settings.frames.odom_frame)
         self._worker = Worker(self, settings, listener, self._diagnostics)
-        self.loops: list[Callable[[threading.Event], None]] = [self._worker.work_until]
+        parameters.on_change = self._worker.set_filters
+        if pose := self.notes.get("pose"):  # so that odom does not jump back to its origin
+            self._worker.reset(np.array(pose))
+        self.loops.append(self._worker.work_until)
         if settings.node.tf_rate > 0:
             self.loops.append(self._worker.tf.predict_until)
         if not listener.available:
@@ -64,10 +67,21 @@ class OdometryNode(Node):  # type: ignore[misc]
         ][::-1]
         self._missed = {"lost": 0, "dropped": 0}
         steady = Clock(clock_type=ClockType.STEADY_TIME)  # simulated time may stand still
-        self.create_timer(0.2, self._follow_publishers, clock=steady)
+        self.create_timer(0.2, self._tick, clock=steady)
         self.create_timer(1.0, self._diagnose, clock=steady)
         topics = ", ".join(each.topic for each in self._inputs)
         self._diagnostics.info(f"waiting for clouds on {topics}")
+        self.start_by_itself()
+
+    def resume(self) -> None:
+        self._worker.queue.is_open = True
+
+    def pause(self) -> None:
+        self._worker.pause()
+        self._worker.health.publish(INACTIVE)
+
+    def close(self) -> None:
+        self._worker.reset(self._worker.pipeline.last_pose)
 
     def destroy_node(self) -> None:
         if self._saving:
@@ -91,7 +105,11 @@ class OdometryNode(Node):  # type: ignore[misc]
                 _SAMPLE_QOS,
             )
 
-    def _follow_publishers(self) -> None:
+    def _tick(self) -> None:
+        self.notes.put(pose=self._worker.pipeline.last_pose.tolist())
+        if not self.is_active:
+            self._worker.health.publish(INACTIVE)
+            self._diagnostics.report("lifecycle", INACTIVE.text, is_error=True, log=False)
         are_all_silent = all(each.is_silent for each in self._inputs)
         for each in self._inputs:
             each.follow(is_vital=are_all_silent)

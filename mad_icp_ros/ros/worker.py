@@ -1,5 +1,6 @@
 """The work on each scan, which runs off the executor's thread."""
 
+import math
 import threading
 import time
 import traceback
@@ -15,7 +16,7 @@ from ..parameters.settings import Settings
 from ..sensors.collator import cloud_frame
 from ..sensors.samples import ImuSample
 from .diagnostics import Diagnostics
-from .health import HealthOutput
+from .health import Health, HealthOutput
 from .inputs.scan_queue import QueuedCloud, ScanQueue
 from .inputs.tf_listener import TfListener
 from .outputs.map_accumulator import MapAccumulator
@@ -54,7 +55,7 @@ class Worker:
         self._settings, self._listener, self._diagnostics = settings, listener, diagnostics
         self._clock = node.get_clock()
         self._odometry = OdometryOutput(node, settings.node.odom_topic, 50, settings)
-        self._health = HealthOutput(node)
+        self.health = HealthOutput(node)
         self._visualization = VisualizationPublishers(
             node, self.pipeline, settings.frames.odom_frame
         )
@@ -76,7 +77,7 @@ class Worker:
                 if queued and not self._waited_for_extrinsics:
                     self._wait_for_extrinsics(cloud_frame(queued.cloud), stopping)
                 with self._busy:
-                    if queued:
+                    if queued and self.queue.is_open:
                         self._process(queued)
                         failures = 0
                     elif self._last_queued:
@@ -101,6 +102,17 @@ class Worker:
             self.tf.restart()
             self._visualization.reset()
             self._accumulator.reset()
+
+    def pause(self) -> None:
+        self.queue.is_open = False
+        self.queue.clear()
+        with self._busy:
+            self._last_queued = None
+            self.tf.restart()
+
+    def set_filters(self, settings: Settings) -> None:
+        with self._busy:
+            self.pipeline.set_filters(settings)
 
     def save_map(self, path: Path) -> str:
         with self._busy:
@@ -155,7 +167,10 @@ class Worker:
         self._last_stamp_ns = estimate.stamp_ns
         self.tf.update(result)
         self._odometry.publish(estimate, result.base_frame)
-        self._health.publish(estimate.status.name, estimate.reason)
+        bound_m = math.hypot(*estimate.error_bound[:3])
+        self.health.publish(
+            Health(estimate.status.name, estimate.reason, estimate.matched_share, bound_m)
+        )
         if self._predicted:
             self._predicted.update(result)
         self._diagnostics.note_published(result, time.monotonic() - queued.arrived)

@@ -51,6 +51,7 @@ class Collator:
         info: Callable[[str], None],
     ) -> None:
         self._topics, self._warn = list(topics), warn
+        self.range_m = config.min_range, config.max_range  # for the clouds to come
         make_reader = partial(ScanReader, input_config, config)
         self._make = partial(LidarStream, make_reader=make_reader, warn=warn, info=info)
         self.lidars = [self._make(topic, slot) for slot, topic in enumerate(topics)]
@@ -72,6 +73,7 @@ class Collator:
         if lidar is None:
             return None
         lidar.received += 1
+        lidar.reader.range_m = self.range_m
         lidar.is_named_in_messages = len(self.lidars) > 1
         try:
             lidar.add(cloud)

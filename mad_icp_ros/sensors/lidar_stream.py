@@ -25,6 +25,7 @@ class Piece:
 
     cloud: Cloud
     scan: Scan
+    range_m: tuple[float, float]  # within which the scan has the cloud's points
     time_offset_ns: int = 0  # that has been added to the scan's stamp
 
     @cached_property
@@ -58,11 +59,11 @@ class Share(NamedTuple):
     offsets: NDArray[np.float64] | None
     cuts: list[Cut]
 
-    def intensities(self, min_range: float, max_range: float) -> NDArray[np.float32]:
+    def intensities(self) -> NDArray[np.float32]:
         """One for each point; zeros if the clouds have none."""
         columns = []
         for piece, chosen in self.cuts:
-            values = intensities(piece.cloud, min_range, max_range)
+            values = intensities(piece.cloud, *piece.range_m)
             if values is None:
                 values = np.zeros(len(piece.scan.points), np.float32)
             columns.append(values[chosen])
@@ -113,7 +114,8 @@ class LidarStream:
     def add(self, cloud: Cloud) -> None:
         """Raises `InputError` if it cannot be read."""
         scan, offset_ns = self.reader.read(cloud), self.time_offset_ns
-        piece = Piece(cloud, scan._replace(stamp_ns=scan.stamp_ns + offset_ns), offset_ns)
+        scan = scan._replace(stamp_ns=scan.stamp_ns + offset_ns)
+        piece = Piece(cloud, scan, self.reader.range_m, offset_ns)
         if self.is_overdue:
             self.pieces.clear()
             self.taken_ns = None

@@ -40,6 +40,7 @@ class ScanReader:
         info: Callable[[str], None],
     ) -> None:
         self._input, self._config = input_config, config
+        self.range_m = config.min_range, config.max_range
         self._warn, self._info = warn, info
         self._said: set[str] = set()
         self._time_detector = TimeFormatDetector(input_config)
@@ -56,14 +57,13 @@ class ScanReader:
 
     def read(self, cloud: Cloud) -> Scan:
         """The cloud's scan. Raises `InputError`, with the reason, if it has to be skipped."""
-        config = self._config
+        min_m, max_m = self.range_m
         timing = self._timing(cloud.stamp_ns)
-        points, times = decode(cloud, config.min_range, config.max_range, self._input.time_field)
+        points, times = decode(cloud, min_m, max_m, self._input.time_field)
         if len(points) == 0:
             raise InputError(
                 f"none of the cloud's {cloud.width * cloud.height} points is valid and from "
-                f"{config.min_range:g} to {config.max_range:g} m away: "
-                "check min_range and max_range"
+                f"{min_m:g} to {max_m:g} m away: check min_range and max_range"
             )
         if self._input.elevation_correction:
             _raise_elevation(points, self._input.elevation_correction)

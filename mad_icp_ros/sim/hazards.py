@@ -59,7 +59,7 @@ def loading_hall(rng: Generator) -> Hazards:
     dangers = [np.array([stairs, strip]), np.array([pit, strip])]
 
     platform = np.array([(0, rng.uniform(1, 2.5)), (south, south + rng.uniform(2, 5))])
-    shapes.block(*platform, (0, rng.uniform(0.22, 0.6)))
+    shapes.block(platform[0], platform[1], (0, rng.uniform(0.22, 0.6)))
     dangers.append(platform)
     shapes.block((length / 2, length / 2 + 0.4), (0, width), (2.2, 2.6))  # a beam overhead
     for middle in rng.uniform(0.5, (length - 0.5, width - 0.5), (45, 2)):

@@ -35,8 +35,9 @@ def test_a_list_of_numbers_arrives_as_doubles(robot, tmp_path, rule, text, boxes
     value = value_of(robot.start(extra_args=given), "self_filter_boxes")
     assert value.type == ParameterType.PARAMETER_DOUBLE_ARRAY
     assert list(value.double_array_value) == boxes
-    described = robot.call("describe_parameters", DescribeParameters, names=["self_filter_boxes"])
-    assert described.descriptors[0].read_only
+    names = ["self_filter_boxes", "extra_topics"]
+    described = robot.call("describe_parameters", DescribeParameters, names=names).descriptors
+    assert [each.read_only for each in described] == [False, True]
 
 
 def test_the_parameters_of_other_nodes_in_a_shared_section_draw_one_warning(robot, tmp_path):

@@ -14,6 +14,7 @@ from ..graph.drift import Drift
 FARTHEST_M = 1e8  # of any coordinate in a map
 WIDEST_M = 30.0  # a wider window vouches for nothing
 _GIVEN_RADIUS_M, _GIVEN_TURN_RAD = 2.3, math.radians(35)
+_KNOWN_RADIUS_M, _KNOWN_TURN_RAD = 0.5, math.radians(3)
 _DRIFT_SHARE = 0.05  # of the distance
 _DRIFT_RAD_PER_M = math.radians(0.2)
 _STOREY_M = 1.5  # half of one
@@ -42,6 +43,11 @@ class Window:
             raise InputError(f"the pose x {x}, y {y}, z {z}, yaw {yaw} is not finite")
         pose = level_pose(x, y, z or 0.0, yaw)
         return Window(pose, _GIVEN_RADIUS_M, _GIVEN_TURN_RAD, has_height=z is not None)
+
+    @staticmethod
+    def known(map_from_base: Array, margin_m: float = 0.0, *, has_height: bool = True) -> "Window":
+        """It is narrow, as a robot that was moved at all may stand in any like place."""
+        return Window(map_from_base, _KNOWN_RADIUS_M + margin_m, _KNOWN_TURN_RAD, has_height)
 
     @staticmethod
     def of_numbers(numbers: Sequence[float]) -> "Window":

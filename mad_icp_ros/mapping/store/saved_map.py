@@ -25,7 +25,7 @@ from ..globe.datum import Datum
 from ..keyframe import SURFEL_VOXELS, Keyframe
 from .keyframes import POINT, read_keyframe
 from .tables import INDEX, is_a_table, pose_of, require, table_bytes
-from .version_1 import read_version_1
+from .version_1 import id_of_version_1, read_version_1
 from .version_2 import (
     TABLES,
     first_pose_of,
@@ -72,6 +72,11 @@ def edition_of(folder: Path) -> bytes | None:
     return None
 
 
+def version_name(edition: bytes | None) -> str:
+    """Of an edition, for people and fleet managers."""
+    return (edition or b"").hex()[:12]
+
+
 def saved_bytes(contents: Contents, block_bytes: int) -> int:
     """The room that is enough for a map, on a disk with blocks of that size."""
     visits = contents.all_visits
@@ -116,6 +121,7 @@ class StoredKeyframe(NamedTuple):
 
 
 class Listing(NamedTuple):
+    id: str  # as `Contents.id`
     keyframes: list[StoredKeyframe]
     datum: Datum | None
     is_turned_over: bool  # it was levelled, and its base was on its side or upside down
@@ -135,20 +141,21 @@ def list_keyframes(folder: Path) -> tuple[Listing, bytes | None]:
         index, stash = _read_index(store), Stash()
         if (version := index["format_version"]) == 1:
             entries, datum = [(each, pose_of(each["pose"])) for each in index["keyframes"]], None
-            first_pose = np.eye(4)
+            first_pose, name = np.eye(4), id_of_version_1(index, partial(table_bytes, store))
         else:
             entries = list(keyframe_entries(index, partial(table_bytes, store)))
             datum, first_pose = read_datum(index), first_pose_of(index, partial(table_bytes, store))
+            name = str(index["visits"][0]["id"])
         require(entries, "it is empty")
-        for name in dict.fromkeys(entry["points"] for entry, _ in entries):
-            stash.put(name, table_bytes(store, name))
+        for table in dict.fromkeys(entry["points"] for entry, _ in entries):
+            stash.put(table, table_bytes(store, table))
         keyframes = [
             StoredKeyframe(
                 pose, SURFEL_VOXELS * float(e["voxel_m"]), partial(read, e, version, stash)
             )
             for e, pose in entries
         ]
-        return Listing(keyframes, datum, tilt_of(first_pose) > math.pi / 4)
+        return Listing(name, keyframes, datum, tilt_of(first_pose) > math.pi / 4)
 
     return _read_one_edition(folder, copy)
 

@@ -37,6 +37,13 @@ def read_version_1(index: Any, fetch: Fetch, progress: Progress) -> Contents:
     return from_result(keyframes, trajectory["stamp_ns"], poses_of(trajectory["pose"]), closures)
 
 
+def id_of_version_1(index: Any, fetch: Fetch) -> str:
+    """The id that it gets when it is read."""
+    stamps_ns = read_table(index["trajectory"], _POSE, fetch)["stamp_ns"]
+    require(index["keyframes"] and len(stamps_ns), "it is empty")
+    return new_id((), int(stamps_ns[0]), read_keyframe(index["keyframes"][0], 1, fetch))
+
+
 def from_result(
     keyframes: Sequence[PlacedKeyframe],
     stamps_ns: NDArray[np.int64],

@@ -26,6 +26,7 @@ class ScanQueue:
     def __init__(self, max_delay_s: float) -> None:
         self._rates: dict[tuple[str, str], ScanRateMonitor] = {}  # by topic and frame
         self.dropped = 0
+        self.is_open = True  # while it is not, clouds are only counted
         self._max_delay_s = max_delay_s
         self._clouds: deque[tuple[Cloud, float]] = deque(maxlen=_MAX_CLOUDS)
         self._arrival = threading.Condition()
@@ -47,6 +48,8 @@ class ScanQueue:
             if lidar not in self._rates and len(self._rates) <= MAX_LIDARS:
                 self._rates[lidar] = ScanRateMonitor()
             self._rates.get(lidar, self.rates[-1]).add(cloud.stamp_ns)
+            if not self.is_open:
+                return
             self.dropped += len(self._clouds) == _MAX_CLOUDS
             self._clouds.append((cloud, time.monotonic()))
             self._drop_late()

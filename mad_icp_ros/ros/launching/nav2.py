@@ -15,6 +15,7 @@ from ...parameters.parameter_file import ParameterFile
 from ...parameters.settings import config_folder
 from .gating import pause_while_held
 from .plan import Arguments, Parameters, Warn, flag, path_of, require_map, value_of
+from .zones import zones_of
 
 _SECTION = "ros__parameters"
 _COSTMAPS = ("local_costmap", "global_costmap")
@@ -74,6 +75,9 @@ def merged_parameters(arguments: Arguments, odometry: Parameters, file: Path, wa
         for layer in _costmap(merged, costmap).values():
             if _plugin(layer).endswith("VoxelLayer") and "cloud" in layer:
                 layer["z_resolution"] = _voxel_height_m(layer)
+    for zone in zones_of(arguments):
+        for costmap in zone.costmaps:
+            zone.add_filter(_costmap(merged, costmap))
     controller = parameters_of(merged, "controller_server")
     pause_while_held(_costmap(merged, "local_costmap"), controller, namespace)
     return yaml.dump(merged, Dumper=_WithoutAliases, sort_keys=False)

@@ -9,7 +9,7 @@ from ...common.errors import InputError
 from ...localization.map_path import existing_map
 from ...parameters.declaration import Parameter, Value, unknown_parameter
 from ...parameters.localization import LocalizationConfig
-from ...parameters.names import full_name, misspelt
+from ...parameters.names import NODE_NAME, full_name, misspelt
 from ...parameters.parameter_file import ParameterFile
 from ...parameters.settings import (
     LOCALIZATION_PARAMETERS,
@@ -42,6 +42,8 @@ ARGUMENTS = {  # name: default, description
     "use_sim_time": ("", "Follow /clock. If empty: true with a bag, else as the parameters say."),
     "bag": ("", "A recording to play into the node."),
     "rviz": ("false", "Start RViz."),
+    "use_respawn": ("false", "Start a node again if it dies. It goes on where it was."),
+    "use_lifecycle_manager": ("false", "Start Nav2's lifecycle manager for our nodes."),
 } | _arguments_for(ODOMETRY_PARAMETERS)
 
 MAPPING_ARGUMENTS = _arguments_for(MAPPING_PARAMETERS)
@@ -52,13 +54,15 @@ NAV2_ARGUMENTS = {
     "nav2_params_file": ("", "Nav2's parameters, under the overlay. If empty: nav2_bringup's."),
     "simulate": ("false", "Start a simulated robot in a room, in place of a real one."),
     "slam": ("false", "Build the map while navigating. With a saved `map`, extend that."),
+    "keepout_mask": ("", "The YAML file of a mask of places to keep out of."),
+    "speed_mask": ("", "The YAML file of a mask of speed limits."),
 } | _arguments_for(MAPPING_PARAMETERS | LOCALIZATION_PARAMETERS)
 
 # What launch itself keeps among the arguments, and what Nav2's launch file takes from them.
 _OF_OTHERS = (
     *("ros_namespace", "ros_remaps", "global_params", "launch-prefix", "launch-prefix-filter"),
     *("emulate_tty", "sigterm_timeout", "sigkill_timeout", "autostart", "container_name", "graph"),
-    *("log_level", "use_composition", "use_intra_process_comms", "use_respawn"),
+    *("log_level", "use_composition", "use_intra_process_comms"),
     *("use_keepout_zones", "use_speed_zones"),
 )
 
@@ -68,7 +72,7 @@ def flag(arguments: Arguments, name: str) -> bool:
 
 
 def path_of(arguments: Arguments, name: str) -> Path | None:
-    return Path(arguments[name]).expanduser() if arguments[name] else None
+    return Path(arguments[name]).expanduser() if arguments.get(name) else None
 
 
 def check_names(
@@ -134,6 +138,11 @@ def _values_in(file: ParameterFile, namespace: str, warn: Warn) -> dict[str, Val
 def require_map(parameters: Parameters) -> None:
     """Before anything starts."""
     existing_map(LocalizationConfig(map=value_of(parameters, "map")).map_path())
+
+
+def node_names(source: str | None) -> list[str]:
+    """Of the odometry, and of the "mapper" or "localizer" that stands on it."""
+    return [NODE_NAME, *([f"{NODE_NAME}_{source}"] if source else [])]
 
 
 def value_of(parameters: Parameters, name: str) -> str:

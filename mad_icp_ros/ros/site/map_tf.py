@@ -16,8 +16,6 @@ try:
 except ImportError:
     from ..fallbacks import TransformBroadcaster
 
-_POST_DATING_NS = 1_000_000_000  # as AMCL's, so that look-ups at the present succeed
-
 
 class MapTf:
     """Call it on the executor's thread."""
@@ -30,15 +28,15 @@ class MapTf:
             listen(node, self._others.add, self._others.add_moving)
         self._feeds: deque[Feed] = deque(maxlen=10)
 
-    def update(self, feed: Feed, map_from_odom: Array) -> bool:
-        """Whether it could be published."""
+    def update(self, feed: Feed, map_from_odom: Array, ahead_s: float) -> bool:
+        """Whether it could be published. It is dated ahead, for look-ups at the present."""
         self._feeds.appendleft(feed)
         # Another node's transform for the newest scan may still be on its way.
         for scan in self._feeds:
             if found := self._odometry_at(scan):
                 frame, odom_from_base = found
                 pose = self._given(map_from_odom @ scan.estimate.pose) @ invert(odom_from_base)
-                stamp_ns = feed.estimate.stamp_ns + _POST_DATING_NS
+                stamp_ns = feed.estimate.stamp_ns + round(ahead_s * 1e9)
                 map_frame = self._settings.mapping.map_frame
                 self._broadcaster.sendTransform(transform_message(stamp_ns, map_frame, frame, pose))
                 return True

@@ -34,14 +34,14 @@ class MapOutputs:
         if not self._tf:
             self.warn(NO_TF)
 
-    def publish_tf(self, feed: Feed, map_from_odom: Array | None) -> None:
+    def publish_tf(self, feed: Feed, map_from_odom: Array | None, ahead_s: float) -> None:
         """For every scan, on the executor's thread."""
         if not self._tf:
             return
         if map_from_odom is None:
             self._tf.forget_scans()
             return
-        is_sent = self._tf.update(feed, map_from_odom)
+        is_sent = self._tf.update(feed, map_from_odom, ahead_s)
         self._scans_without_tf = 0 if is_sent else self._scans_without_tf + 1
         if self._scans_without_tf > _SCANS_WITHOUT_TF:
             self.warn(
@@ -53,6 +53,9 @@ class MapOutputs:
         if grid.warning and grid.warning != self._grid_warning:
             self.warn(grid.warning)
         self._grid_warning = grid.warning
+        self._grid.publish(self.grid_message(grid, stamp_ns))
+
+    def grid_message(self, grid: Grid, stamp_ns: int) -> Any:
         message = OccupancyGrid(header=header(stamp_ns, self._frame))
         info = message.info
         info.map_load_time, info.resolution = message.header.stamp, grid.resolution_m
@@ -60,7 +63,7 @@ class MapOutputs:
         fill_vector(info.origin.position, (*grid.corner_m, 0.0))
         info.origin.orientation.w = 1.0
         message.data = array.array("b", grid.cells.tobytes())
-        self._grid.publish(message)
+        return message
 
     def warn(self, message: str) -> None:
         """Each message only now and then, as it may recur with every scan."""

@@ -13,19 +13,19 @@ TOPIC = "gps/filtered"  # as robot_localization names it
 
 
 class FixOutput:
-    def __init__(self, node: Any, datum: Datum) -> None:
-        self._enu_from_map = datum.enu_from_map[:3, :3]
+    def __init__(self, node: Any) -> None:
         self._publisher = node.create_publisher(NavSatFix, TOPIC, 10)
 
-    def publish(self, result: Localization, base_frame: str) -> None:
+    def publish(self, result: Localization, datum: Datum, base_frame: str) -> None:
         """The covariance is that of the pose in the map. The datum's own error is not in it."""
-        if result.geodetic is None or result.pose_covariance is None:
+        if result.pose is None or result.pose_covariance is None:
             return
-        covariance = self._enu_from_map @ result.pose_covariance[:3, :3] @ self._enu_from_map.T
+        enu_from_map = datum.enu_from_map[:3, :3]
+        covariance = enu_from_map @ result.pose_covariance[:3, :3] @ enu_from_map.T
         sample = FixSample(
             result.stamp_ns,
             base_frame,
-            tuple(result.geodetic),
+            tuple(datum.geodetic(result.pose[None, :3, 3])[0]),
             NavSatStatus.STATUS_FIX,
             tuple(covariance.ravel()),
             NavSatFix.COVARIANCE_TYPE_APPROXIMATED,

@@ -54,6 +54,7 @@ class GlobeServices:
         self._node, self._located = node, located
         self._known: tuple[Datum, Array] | None = None
         self._types: Any = None
+        self._services: list[Any] = []
         with contextlib.suppress(ImportError):
             self._types = importlib.import_module("robot_localization.srv")
         self.offer()
@@ -62,8 +63,17 @@ class GlobeServices:
         """Call it now and then, on the executor's thread."""
         if self._types and not self._known and (known := self._located()):
             self._known = known
-            self._node.create_service(self._types.FromLL, "fromLL", self._on_from)
-            self._node.create_service(self._types.ToLL, "toLL", self._on_to)
+            self._services = [
+                self._node.create_service(self._types.FromLL, "fromLL", self._on_from),
+                self._node.create_service(self._types.ToLL, "toLL", self._on_to),
+            ]
+
+    def follow_another_map(self) -> None:
+        if not self._located():
+            self._known = None
+            while self._services:
+                self._node.destroy_service(self._services.pop())
+        self.offer()
 
     def _latest(self) -> tuple[Datum, Array]:
         known = self._located() or self._known

@@ -1,1 +1,0 @@
-"""The localisation node."""
