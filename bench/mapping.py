@@ -7,6 +7,7 @@ import resource
 import sys
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from mad_icp_ros import Map, Mapper, Odometry
+from mad_icp_ros.common.rigid import Array
 from mad_icp_ros.results.metrics import ate_rmse_m, path_length_m
 from mad_icp_ros.sim.drifting import displacing, drifting_odometry, map_with_drift
 from mad_icp_ros.sim.loops import flawed, make_loop
@@ -22,6 +24,7 @@ from mad_icp_ros.sim.scene import Scene
 from mad_icp_ros.sim.sensors import AVIA, MID360, VLP16
 
 from .cache import cached, fingerprint
+from .cases import side_by_side
 from .kiss_slam import SETTINGS, kiss_slam
 from .sequences import Sequence, setup_of
 from .tables import Row, print_table
@@ -132,29 +135,35 @@ def _displaced(scene: Scene) -> tuple[float, float, int]:
 
 def lookalikes(trial: Trial) -> None:
     """False closures among like racks, like doors and like storeys, under random drift."""
-    cases: dict[str, Callable[..., Scene]] = {
-        "racks": partial(make_loop, "racks"),
-        "racks with like loads": partial(make_loop, "racks", alike=True),
-        "doors": partial(make_loop, "doors"),
-        "storeys": partial(make_loop, "storeys", laps=0.7),
-    }
-    rows = {name: {"runs": 0, "runs that closed": 0, "closures": 0, "false": 0} for name in cases}
-    for run in range(trial.runs or 100):
-        name, seed = list(cases)[run % len(cases)], trial.seed + run
-        rng = np.random.default_rng([seed, 1])
-        model = (QUICK, QUICK, MID360, AVIA)[rng.integers(4)]
-        sensor = dataclasses.replace(flawed(model), divergence_rad=0.0)  # half the rays
-        scene = cases[name](seed, sensor=sensor)
-        # From a tenth of a degree to 20 degrees over 100 m; in every third run a loss of tracking.
-        error = rng.normal(0, [2, 2, 2, 1, 0.2, 0.2]) * 10 ** rng.uniform(-4.7, -2.7)
-        lost_s = rng.uniform(5, scene.duration_s - 5) + np.array([0, rng.uniform(1, 4)])
-        errors_m = map_with_drift(scene, error, tuple(lost_s * (run % 3 == 0))).closure_errors_m()
-        found = 1, int(len(errors_m) > 0), len(errors_m), int((errors_m > _FALSE_M).sum())
-        rows[name] = {
-            key: n + more for (key, n), more in zip(rows[name].items(), found, strict=True)
-        }
-        print(name, seed, sensor.preset, found, file=sys.stderr)
+    columns = "runs", "runs that closed", "closures", "false"
+    rows: dict[str, Counter[str]] = {name: Counter(dict.fromkeys(columns, 0)) for name in _ALIKE}
+    for name, errors_m in side_by_side(partial(_lookalike, trial.seed), range(trial.runs or 100)):
+        counts = 1, int(len(errors_m) > 0), len(errors_m), int((errors_m > _FALSE_M).sum())
+        rows[name].update(dict(zip(columns, counts, strict=True)))
     print_table("Closures in places that look alike", rows, "Site")
+
+
+_ALIKE: dict[str, Callable[..., Scene]] = {
+    "racks": partial(make_loop, "racks"),
+    "racks with like loads": partial(make_loop, "racks", alike=True),
+    "doors": partial(make_loop, "doors"),
+    "storeys": partial(make_loop, "storeys", laps=0.7),
+}
+
+
+def _lookalike(first_seed: int, run: int) -> tuple[str, Array]:
+    """The site, and the error of each closure."""
+    name, seed = list(_ALIKE)[run % len(_ALIKE)], first_seed + run
+    rng = np.random.default_rng([seed, 1])
+    model = (QUICK, QUICK, MID360, AVIA)[rng.integers(4)]
+    sensor = dataclasses.replace(flawed(model), divergence_rad=0.0)  # half the rays
+    scene = _ALIKE[name](seed, sensor=sensor)
+    # From a tenth of a degree to 20 degrees over 100 m; in every third run a loss of tracking.
+    error = rng.normal(0, [2, 2, 2, 1, 0.2, 0.2]) * 10 ** rng.uniform(-4.7, -2.7)
+    lost_s = rng.uniform(5, scene.duration_s - 5) + np.array([0, rng.uniform(1, 4)])
+    errors_m = map_with_drift(scene, error, tuple(lost_s * (run % 3 == 0))).closure_errors_m()
+    print(name, seed, sensor.preset, len(errors_m), errors_m.max(initial=0), file=sys.stderr)
+    return name, errors_m
 
 
 def growth(trial: Trial) -> None:

@@ -78,7 +78,7 @@ class LoopCloser:
     def _followed(self, node: int) -> _Chain:
         """The match that the last closure predicts. If the map contradicts that, it was wrong."""
         place, nearest = self._places[node], self._nearest(node, self._graph.poses[node])
-        if nearest is None or self._scales_apart(node, nearest) >= _OPTIONS.longest_local_route:
+        if nearest is None or not self._is_tied(node, nearest):
             return []
         predicted = self._predicted(node, nearest)
         match = self._match(node, nearest, predicted)
@@ -117,9 +117,27 @@ class LoopCloser:
         is_indoors = self._places[node].scale_m < _OPTIONS.indoor_scale_m
         if is_indoors and abs(pose[2, 3] - leeway.climb_m) > _OPTIONS.half_storey_m:
             return False
+        if leeway.if_tracked().allows(pose):
+            return True
         # A twin corridor differs only where it ends, so no part of a leap may be in conflict.
         conflict = max(link.mutual_conflict for _, _, link in chain)
-        return leeway.if_tracked().allows(pose) or conflict <= _OPTIONS.most_leap_conflict
+        return conflict <= _OPTIONS.most_leap_conflict and any(
+            self._is_unrivalled(*link) for link in chain[: _OPTIONS.tried_for_uniqueness]
+        )
+
+    def _is_unrivalled(self, node: int, target: int, match: Pair) -> bool:
+        """Whether it beats every other possible pose, also those that cannot be traced back."""
+        place, other = self._places[node], self._places[target]
+        leeway, pose = Routes(self._graph, node).leeway_from(target), match.region_from_place
+        starts = guesses(
+            place, other, leeway.predicted, leeway.drift.most_turn_rad, _OPTIONS.rivals
+        )
+        return all(
+            match.beats(rival)
+            for rival in filter(None, (Pair.near(place, other, start) for start in starts))
+            if leeway.allows(rival.region_from_place)
+            and not is_same_pose(place, rival.region_from_place, pose)
+        )
 
     def _predicted(self, node: int, target: int) -> Array:
         return np.asarray(invert(self._graph.poses[target]) @ self._graph.poses[node])
@@ -217,6 +235,9 @@ class LoopCloser:
             later, target, match = chain[-1]
             pose = poses[target] @ match.region_from_place @ self._predicted(earlier, later)
             partner = self._nearest(earlier, pose)
+            # Across a loss, the guess is no prediction, and a fit there may be the next door.
+            if partner and not (self._is_tied(earlier, later) and self._is_tied(partner, target)):
+                break
             guess = invert(poses[partner or 0]) @ pose
             found = partner and self._match(earlier, partner, guess)
             if not (partner and found):
@@ -244,6 +265,9 @@ class LoopCloser:
             and contradiction(self._places[node], self._places[partner], guess)
             > _OPTIONS.refuting_conflict
         )
+
+    def _is_tied(self, node: int, other: int) -> bool:
+        return self._scales_apart(node, other) < _OPTIONS.longest_local_route
 
     def _scales_apart(self, node: int, other: int) -> float:
         """Along the tightest route of the graph."""

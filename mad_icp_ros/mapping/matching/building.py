@@ -5,7 +5,7 @@ has a floor, another rack or a wall behind each of them.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -31,7 +31,8 @@ class BuildingOptions:
 
 _OPTIONS = BuildingOptions()
 REACH_M = _OPTIONS.reach_m
-_BEHIND_CELLS = np.arange(_OPTIONS.cells_behind, dtype=np.float32)[:, None, None] + 1.5
+_BEHIND_CELLS = np.arange(_OPTIONS.cells_behind, dtype=np.float32)[:, None, None] + 1.7
+_FAN = np.exp(1j * np.radians([[-30], [-15], [0], [15], [30]]))
 _FACINGS = np.exp(1j * np.radians(np.arange(0, 360, 15)))
 
 
@@ -41,24 +42,28 @@ def building_of(surfels: SurfelTree, surfel_m: float, is_two_sided: bool) -> Sur
     is_kept = ~is_upright(normals)
     if len(upright := np.flatnonzero(~is_kept)):
         for side in (-1, 1) if is_two_sided else (-1,):
-            near, far = (
-                _meets_something(means[:, :2], upright, side * normals[upright, :2], n * surfel_m)
-                for n in _OPTIONS.cell_surfels
-            )
-            is_kept[upright] |= ~(near | far)
+            ways = side * (normals[upright, 0] + 1j * normals[upright, 1])
+            near_m, far_m = np.multiply(_OPTIONS.cell_surfels, surfel_m)
+            is_free_standing = _meets_something(means[:, :2], upright, ways[None], near_m)
+            # A far wall may have been seen only in parts, so it is looked for in a fan.
+            is_free_standing |= _meets_something(means[:, :2], upright, _FAN * ways, far_m)
+            is_kept[upright] |= ~is_free_standing
     return SurfelTree(means[is_kept], normals[is_kept])
 
 
 def _meets_something(
-    spots: Points, starts: NDArray[np.intp], ways: Points, cell_m: float
+    spots: Points, starts: NDArray[np.intp], ways: NDArray[Any], cell_m: float
 ) -> NDArray[np.bool_]:
-    """Seen from above: whether a line from each of the starts passes another of the spots."""
+    """Seen from above: whether a line from each of the starts passes another of the spots.
+
+    `ways` has a row of complex directions for each line of a fan.
+    """
     margin = _OPTIONS.cells_behind + 2
     cells = (spots - spots.min(axis=0)) / cell_m + margin
     is_taken = np.zeros(cells.max(axis=0).astype(int) + margin, bool)
     is_taken[tuple(cells.astype(np.intp).T)] = True
-    x, y = (cells[starts] + _BEHIND_CELLS * ways).astype(np.intp).T
-    return np.asarray(is_taken[x, y].any(axis=1))
+    ends = cells[starts, 0] + 1j * cells[starts, 1] + _BEHIND_CELLS * ways
+    return np.asarray(is_taken[ends.real.astype(np.intp), ends.imag.astype(np.intp)].any((0, 1)))
 
 
 class Walls(NamedTuple):

@@ -17,7 +17,7 @@ from .place import Place, is_same_pose
 from .regions import Region
 
 _LEAST_OVERLAP, _MOST_CONFLICT = 0.3, 0.06
-_SELF_GUESSES = 7
+_SELF_GUESSES, _LEAST_WALLS = 7, 0.5
 _EXACT_CONFLICT, _EXACT_EXPLAINED = 0.04, 0.88
 
 
@@ -52,7 +52,8 @@ def contradiction(place: Place, other: Place, guess: Array) -> float:
 def symmetries(place: Place, yaw_reach_rad: float) -> Iterator[Array]:
     """The motions under which a place fits itself, as a corridor does from door to door."""
     for pair in _on_itself(place, yaw_reach_rad):
-        if pair.fits:
+        # A few rings on the floor seldom overlap when they are shifted, so walls will do.
+        if pair.fits or (pair.explained >= _LEAST_WALLS and pair.mutual_conflict <= _MOST_CONFLICT):
             yield from (pair.region_from_place, invert(pair.region_from_place))
 
 

@@ -15,6 +15,7 @@ _SAMPLES = 600
 _FIRST_ERRORS_M = (REACH_M / 5, REACH_M / 2)
 _LAST_ERROR_SURFELS, _GATE_KERNELS = 0.15, 3.0
 _MOST_WALL_CONFLICT = 0.1
+_MOST_CARRIED_CONFLICT = 0.035
 
 
 class Revisit(Match):
@@ -89,10 +90,10 @@ class Revisit(Match):
         assert isinstance(other, Revisit)
         if (is_ahead := self._beats_here(other)) or other._beats_here(self):
             return is_ahead
-        pairs = list(zip(self._along_the_route(), other._along_the_route(), strict=False))
-        if len(pairs) < 2 or any(its._beats_here(own) for own, its in pairs[1:]):
+        _, *earlier = pairs = self._pairs_along_the_route(other)
+        if not earlier or any(its._beats_here(own) for own, its in earlier):
             return False
-        return any(own._beats_here(its) for own, its in pairs[1:] if own.fits) or wins_the_vote(
+        return any(own.fits and own._beats_here(its) for own, its in earlier) or wins_the_vote(
             pairs
         )
 
@@ -102,8 +103,19 @@ class Revisit(Match):
 
     def stands_out_from(self, other: Match) -> bool:
         assert isinstance(other, Revisit)
-        pairs = zip(self._along_the_route(), other._along_the_route(), strict=False)
-        return any(own.fits and Match.stands_out_from(own, its) for own, its in pairs)
+        return super().stands_out_from(other) or any(
+            own.fits and Match.stands_out_from(own, its)
+            for own, its in self._pairs_along_the_route(other)[1:]
+        )
+
+    def _pairs_along_the_route(self, other: "Revisit") -> list[tuple["Revisit", "Revisit"]]:
+        """Only this place's, if the map has ever contradicted this pose.
+
+        In another building of the same plan, some pose would else be left over in the end.
+        """
+        if any(match.conflict > _MOST_CARRIED_CONFLICT for match in self._along_the_route()):
+            return [(self, other)]
+        return list(zip(self._along_the_route(), other._along_the_route(), strict=False))
 
     def _along_the_route(self) -> Iterator["Revisit"]:
         match: Revisit | None = self
