@@ -6,16 +6,21 @@ from ..common.rigid import Array
 from ..mapping.matching.revisit import Revisit
 from ..mapping.matching.round import Round
 from ..mapping.matching.window import Window
+from .track import Track
 
 
 @dataclass(frozen=True)
 class AuditOptions:
     period_s: float = 10.0
     suspect_share: float = 0.8  # of the usual fit
+    # A fit that falls by so much from one scan to the next is no slow change of the contents.
+    leap_share: float = 0.5
+    least_leap: float = 0.15
     smoothing: float = 0.1  # of the usual fit, with each scan
     # A pose whose conflict has grown so much is compared with those round it.
     alarming_conflict_ratio: float = 1.6
     conflict_noise: float = 0.015
+    least_explained: float = 0.6  # a rack may pass for a wall, if the map has nothing behind it
 
 
 _OPTIONS = AuditOptions()
@@ -27,11 +32,14 @@ class Audit:
     def __init__(self, stamp_ns: int, match: Revisit | None) -> None:
         self.contents_have_moved = False
         """The walls have shown it. Then only walls may move the pose, or refute it."""
-        self._note(stamp_ns, match)
+        self._last_fit = 0.0
+        self._begin_period(stamp_ns, match.conflict if match else 0.0)
+        if match and match.has_the_building:
+            self.contents_have_moved = match.is_refuted
 
     def note_fit(self, fit: float) -> None:
         """The usual fit does not sink, so that a slow change is noticed too."""
-        share = _OPTIONS.smoothing if self._usual_fit else 1
+        share, self._last_fit = _OPTIONS.smoothing if self._usual_fit else 1, fit
         self._usual_fit += share * max(fit - self._usual_fit, 0)
 
     def is_suspect(self, fit: float) -> bool:
@@ -41,27 +49,32 @@ class Audit:
         return stamp_ns > self._due_ns
 
     def weigh(
-        self, round_: Round, stamp_ns: int, map_from_odom: Array, window: Window | None
+        self, round_: Round, stamp_ns: int, track: Track, window: Window | None
     ) -> Array | None:
-        """The same pose, a better one nearby if the odometry has slipped, or None."""
-        held = round_.consider(map_from_odom)
+        """The track's own `map_from_odom`, a better one if the odometry has slipped, or None."""
+        pose, held = track.map_from_odom, round_.as_it_is(track.map_from_odom)
+        if self._last_fit - track.fit > max(
+            _OPTIONS.leap_share * self._last_fit, _OPTIONS.least_leap
+        ):
+            self.contents_have_moved &= held.has_the_building
+        elif held.agrees_with_the_walls:
+            self.contents_have_moved = held.is_refuted
         usual = _OPTIONS.alarming_conflict_ratio * self._usual_conflict + _OPTIONS.conflict_noise
-        if held.conflict > usual:
+        nearby = round_.consider(pose)
+        if nearby.conflict > usual:
             round_.look_round(window, everywhere=False)
-        if self.refutes(round_, held):
+        if not self._is_shielded(held) and round_.refutes(nearby):
             return None
-        if round_.is_at(held, map_from_odom):
-            self._note(stamp_ns, held)
-        elif held.may_be_vouched_for and self.allows(round_, held, map_from_odom):
-            self._note(stamp_ns, held)
-            return round_.map_from_odom(held)
-        else:
-            self._note(stamp_ns, None)
-        return map_from_odom
+        self._begin_period(stamp_ns, nearby.conflict)
+        has_slipped = nearby.may_be_vouched_for and not round_.is_at(nearby, pose)
+        if has_slipped and self.allows(round_, nearby, pose):
+            return round_.map_from_odom(nearby)
+        return pose
 
-    def refutes(self, round_: Round, held: Revisit) -> bool:
-        is_shielded = self.contents_have_moved and held.agrees_with_the_walls
-        return not is_shielded and round_.refutes(held)
+    def refutes(self, round_: Round, map_from_odom: Array) -> bool:
+        """After a search has filled the round."""
+        is_shielded = self._is_shielded(round_.as_it_is(map_from_odom))
+        return not is_shielded and round_.refutes(round_.consider(map_from_odom))
 
     def allows(self, round_: Round, match: Revisit, map_from_odom: Array) -> bool:
         """Whether the match may take the place of the tracked pose."""
@@ -71,9 +84,10 @@ class Audit:
             or round_.has_better_walls(match, map_from_odom)
         )
 
-    def _note(self, stamp_ns: int, match: Revisit | None) -> None:
-        self._due_ns, self._usual_fit = stamp_ns + round(_OPTIONS.period_s * 1e9), 0.0
-        self._usual_conflict = match.conflict if match else 0.0
-        if match:
-            is_known = self.contents_have_moved or match.has_the_building
-            self.contents_have_moved = is_known and (match.is_refuted or not match.fits)
+    def _is_shielded(self, held: Revisit) -> bool:
+        is_borne_out = held.agrees_with_the_walls or held.explained >= _OPTIONS.least_explained
+        return self.contents_have_moved and is_borne_out
+
+    def _begin_period(self, stamp_ns: int, conflict: float) -> None:
+        self._due_ns = stamp_ns + round(_OPTIONS.period_s * 1e9)
+        self._usual_fit, self._usual_conflict = 0.0, conflict

@@ -194,9 +194,7 @@ class Localizer:
             # By this scan alone, as those before it may be from where the robot was picked up.
             self._surroundings = Surroundings()
             self._surroundings.add(scan.moment, scan.points())
-            pose = audit.weigh(
-                self._round(scan), scan.stamp_ns, self._track.map_from_odom, self._window
-            )
+            pose = audit.weigh(self._round(scan), scan.stamp_ns, self._track, self._window)
             if pose is None:
                 self._start_search()
                 return False
@@ -228,20 +226,17 @@ class Localizer:
             return False
         round_, track, window = self._round(scan), self._track, self._window
         # After a long way by odometry, a pose is too far off for the map to bear it out.
-        is_fresh = window and window.radius_m < _OPTIONS.most_bridged_m
-        held = round_.consider(track.map_from_odom) if track and is_fresh else None
-        if not track and (not window or window.radius_m > WIDEST_M):
-            window = self._window_of_fix(scan.stamp_ns)
+        held = track if window and window.radius_m < _OPTIONS.most_bridged_m else None
         if track:
             self._search.expect(track.map_from_odom, is_measured=False)
+        elif not window or window.radius_m > WIDEST_M:
+            window = self._window_of_fix(scan.stamp_ns)
         found = self._search.advance(round_, scan.stamp_ns, window, may_leave=not track)
-        if found and held and track and not self._audit.allows(round_, found, track.map_from_odom):
-            found = None
-        if found:
+        if found and (not held or self._audit.allows(round_, found, held.map_from_odom)):
             self._track, self._is_in_doubt = Track(round_.map_from_odom(found)), False
             self._audit = Audit(scan.stamp_ns, found)
             return True
-        if held and self._audit.refutes(round_, held):
+        if held and self._audit.refutes(round_, held.map_from_odom):
             self._track = None
         return False
 

@@ -17,9 +17,9 @@ class TrackOptions:
     samples: int = 700
     reach_surfels: float = 110.0  # regions end there
     error_surfels: float = 0.15
-    # Where the contents have moved, points off their surfaces are left out, and few need fit.
-    changed_gate_surfels: float = 0.35
-    least_changed_fit: float = 0.05
+    # Points farther from a surface are left out, unless the pose is as unsure.
+    gate_surfels: float = 0.35
+    least_changed_fit: float = 0.05  # where the contents have moved, few points need fit
     point_sigma_surfels: float = 0.3  # large, as neighbouring points share their errors
     chance_support: float = 3.0  # what the noise of normals feigns along an open direction
     least_fit: float = 0.25
@@ -30,7 +30,7 @@ class TrackOptions:
     step_rad: float = 0.0003
     step_rad_per_m: float = 0.005
     turn_share: float = 0.02
-    first_sigma_m: float = 0.05
+    first_sigma_m: float = 0.02
     lever_m: float = 5.0  # at which a turn is compared with a shift
     most_sigma_m: float = 0.35  # beyond it, the nearest surface may be the wrong one
     map_sigma_m: float = 0.01
@@ -80,17 +80,18 @@ class Track:
             return False
         variance = (_OPTIONS.point_sigma_surfels * surfel_m) ** 2
         information = np.linalg.inv(self._covariance)
+        unsure_m = 3 * math.sqrt((self._covariance / _SCALES).trace())
         found = align(
             _sample(points, surfel_m),
             _NO_NORMALS,
             region.place.surfels,
             invert(region.map_from_region) @ self.map_from_odom @ odom_from_sensor,
             surfel_m,
-            3 * math.sqrt((self._covariance / _SCALES).trace()),
+            unsure_m,
             _OPTIONS.error_surfels * surfel_m,
             region.place.is_two_sided,
             variance * information,
-            _OPTIONS.changed_gate_surfels * surfel_m if is_changed else math.inf,
+            max(_OPTIONS.gate_surfels * surfel_m, 0 if is_changed else 1.5 * unsure_m),
         )
         self.fit = found.upright_overlap
         if self.fit < (_OPTIONS.least_changed_fit if is_changed else least_fit):

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ...common.rigid import Array
 from .._mapping import SurfelTree, first_in_each_voxel
-from ..geometry import Points, moved
+from ..geometry import Points, lengths, moved
 from .outline import is_upright
 
 
@@ -22,6 +22,7 @@ class BuildingOptions:
     cells_behind: int = 12
     samples: int = 1000
     reach_m: float = 2.0  # by which the contents may have moved as one
+    normal_error: float = 0.08  # in radians
     like_cosine: float = 0.9
     # Lengths in surfels.
     on_wall: float = 0.3
@@ -125,7 +126,8 @@ def _offsets_m(means: Points, normals: Points, others: SurfelTree, within_m: flo
     partners, offsets_m = others.nearest(means, within_m), np.full(len(means), np.inf, np.float32)
     found = np.flatnonzero(partners >= 0)
     theirs = others.normals[partners[found]]
-    apart_m = np.einsum("ij,ij->i", means[found] - others.means[partners[found]], theirs)
+    ways = means[found] - others.means[partners[found]]
+    apart_m = np.abs(np.einsum("ij,ij->i", ways, theirs)) - _OPTIONS.normal_error * lengths(ways)
     is_alike = np.abs(np.einsum("ij,ij->i", normals[found], theirs)) > _OPTIONS.like_cosine
-    offsets_m[found[is_alike]] = np.abs(apart_m[is_alike])
+    offsets_m[found[is_alike]] = apart_m[is_alike]
     return offsets_m

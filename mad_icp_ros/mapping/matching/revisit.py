@@ -22,6 +22,7 @@ class Revisit(Match):
     """Where the building and its contents lead to different poses, it takes the building's.
 
     `before` gives the match that it implies for the last place on the route, if there is one.
+    With `stays`, the guess is only refined, and cannot slide to where the contents are now.
     """
 
     def __init__(
@@ -30,19 +31,25 @@ class Revisit(Match):
         region: Region,
         guess: Array,
         before: Callable[["Revisit"], "Revisit | None"] = lambda _: None,
+        *,
+        stays: bool = False,
     ) -> None:
+        self._stays = stays
         super().__init__(place, region, guess)
         self._region_from_map, self._before = invert(region.map_from_region), before
 
     def _align(self, guess: Array) -> Alignment:
-        found, last_m = super()._align(guess), _LAST_ERROR_SURFELS * self._surfel_m
+        last_m = _LAST_ERROR_SURFELS * self._surfel_m
 
         def refined(pose: Array) -> Alignment:
             """Only the contents that have stayed have a say."""
             widths_m = last_m, last_m, _GATE_KERNELS * last_m
             return aligned(self._place, self._target, pose, 2 * _SAMPLES, *widths_m)
 
+        found = refined(guess) if self._stays else super()._align(guess)
         self._walls = walls = self._walls_at(found.pose)
+        if self._stays:
+            return found
         for first_m in _FIRST_ERRORS_M if walls.has_a_displaced_wall else ():
             buildings = self._place.building, self._target.building
             pose = aligned(*buildings, found.pose, _SAMPLES, first_m, last_m).pose
@@ -99,7 +106,7 @@ class Revisit(Match):
 
     def refutes(self, other: Match) -> bool:
         assert isinstance(other, Revisit)
-        return super().refutes(other) and not other._by_the_building(self)
+        return super().refutes(other) and not other.beats_by_the_building(self)
 
     def stands_out_from(self, other: Match) -> bool:
         assert isinstance(other, Revisit)
@@ -124,11 +131,10 @@ class Revisit(Match):
             match = match._before(match)
 
     def _beats_here(self, other: "Revisit") -> bool:
-        return self._by_the_building(other) or (
-            super().beats(other) and not other._by_the_building(self)
-        )
+        return super().beats(other) and not other.beats_by_the_building(self)
 
-    def _by_the_building(self, other: "Revisit") -> bool:
+    def beats_by_the_building(self, other: "Revisit") -> bool:
+        """That settles it only where the robot is known to be in this building."""
         return (
             self.has_the_building
             and not other.has_the_building

@@ -44,6 +44,12 @@ class Round:
     def consider(self, map_from_odom: Array) -> Revisit:
         return self._consider(map_from_odom @ self._odom_from_place)
 
+    def as_it_is(self, map_from_odom: Array) -> Revisit:
+        """The match of just this pose, which is not one of `matches`."""
+        pose = map_from_odom @ self._odom_from_place
+        region = self._regions.nearest(pose[:3, 3])
+        return Revisit(self._place, region, invert(region.map_from_region) @ pose, stays=True)
+
     def is_at(self, match: Revisit, map_from_odom: Array) -> bool:
         """Whether the match is that pose, but for noise."""
         motion = invert(map_from_odom @ self._odom_from_place) @ match.map_from_place
@@ -99,7 +105,8 @@ class Round:
         """One in the window must beat the others there, and not be beaten from outside."""
         within = [each for each in self.matches if self.is_within(each, window)]
         if window and window.vouches:
-            best = clear_winner((each for each in within if each.may_be_vouched_for), within)
+            sound = [m for m in within if not any(o.beats_by_the_building(m) for o in within)]
+            best = clear_winner((each for each in sound if each.may_be_vouched_for), sound)
         else:
             best = _winner_of(within)
         is_backed = best and window and (window.vouches or best.is_convincing)
