@@ -258,7 +258,8 @@ def large_map(trial: Trial) -> None:
     for kind, path in (("ours", folder), ("PCD", folder / "map.pcd")):
         with multiprocessing.get_context("spawn").Pool(1) as pool:  # for its own peak of memory
             rows[kind] = pool.apply(_large_run, (_config(trial, scene), path, scene, pose))
-    print_table(f"In {length_m / 1000:.1f} km of street, from a first pose", rows, "Map")
+    print(f"the streets are {length_m:.0f} m long", file=sys.stderr)
+    print_table("In 10 km of street, from a first pose", rows, "Map")
 
 
 def _save_copies(source: Path, folder: Path) -> float:

@@ -72,7 +72,7 @@ class Localizer:
     """Finds and follows a robot in a saved map, from the output of the odometry."""
 
     def __init__(self, map_path: str | os.PathLike[str]) -> None:
-        """Open a mapper's folder, or any PCD or PLY file. A bad one raises `ValueError`."""
+        """Open a mapper's folder, or any 3-D cloud. A bad one raises `ValueError`."""
         self._map, self._steps = open_map(Path(map_path)), Steps(doubts_the_past=True)
         self._fix: Fix | None = None
         self._up = Z_AXIS  # in odom

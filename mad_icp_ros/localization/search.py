@@ -116,7 +116,7 @@ class Search:
         if winner is leader and overtime_s >= 0:
             return leader
         is_beaten = any(rival.fits and rival.beats(leader) for rival in rivals)
-        is_beaten |= not (leader.fits or leader.has_the_building)
+        is_beaten |= not leader.fits_a_changed_site
         if is_beaten or overtime_s > _OPTIONS.most_overtime_s:
             self._trial, self.reason = None, _reason(round_.matches, None)
         return None
@@ -125,7 +125,7 @@ class Search:
 def _reason(matches: Sequence[Revisit], winner: Revisit | None) -> str:
     if winner:
         return "a place was found, and later scans must confirm it"
-    if not any(each.fits or each.has_the_building for each in matches):
+    if not any(each.fits_a_changed_site for each in matches):
         return "no place in the map fits what is in view"
     if sum(each.fits for each in matches) > 1:
         return "several places look alike: drive on, or give an initial pose"

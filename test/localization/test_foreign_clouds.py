@@ -129,3 +129,14 @@ def test_a_las_file_in_degrees_or_cut_short_is_refused(cloud, tmp_path):
     }.items():
         with pytest.raises(ValueError, match=words):
             Localizer(tmp_path / name)
+
+
+@pytest.mark.parametrize("given_z", [0.0, -0.35])
+def test_an_upper_floor_is_not_taken_for_the_ceiling_under_it(tmp_path, cloud, given_z):
+    is_floor = np.abs(cloud[:, 2]) < 0.05
+    ceiling_below = cloud[is_floor] - (0, 0, 0.35)
+    is_kept = ~is_floor | (np.sin(2 * cloud[:, 0]) * np.sin(2 * cloud[:, 1]) > 0.3)
+    write_cloud([np.vstack([cloud[is_kept], ceiling_below])], tmp_path / "site.pcd")
+    localizer = Localizer(tmp_path / "site.pcd")
+    localizer.set_pose(0, 0, 0, z=given_z)
+    assert assert_is_found(localizer).pose[2, 3] == pytest.approx(0, abs=0.03)

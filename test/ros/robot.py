@@ -13,10 +13,11 @@ pytest.importorskip("rclpy", reason="needs ROS 2, or the `ros` extra")
 pytest.importorskip("tf2_msgs.msg", reason="needs tf2_msgs: run tools/tf2_msgs/install.sh")
 
 import rclpy
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from nav_msgs.msg import Odometry
-from rcl_interfaces.srv import GetParameters
+from rcl_interfaces.srv import GetParameters, SetParameters
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import PointCloud2
 from std_srvs.srv import Trigger
@@ -202,6 +203,25 @@ class Robot:
             self.send(cloud)
             odometry.append(self.wait(lambda before=before: self.odom[before:])[0])
         return odometry
+
+    def ask(self, service_type, name, **request):
+        """Any service, by its name in the robot's namespace."""
+        client = self.node.create_client(service_type, name)
+        self.wait(client.service_is_ready)
+        self.spin(0.5)  # DDS drops the answer to a client that it hardly knows yet
+        answer = client.call_async(service_type.Request(**request))
+        self.wait(answer.done)
+        self.node.destroy_client(client)
+        return answer.result()
+
+    def set_parameter(self, node, name, value):
+        parameter = Parameter(name, value=value).to_parameter_msg()
+        return self.ask(SetParameters, f"{node}/set_parameters", parameters=[parameter]).results[0]
+
+    def health_of(self, node):
+        """Gives a function for the keys of its latest health, or an empty dictionary."""
+        heard = self.listen(DiagnosticStatus, f"{node}/health")
+        return lambda: {pair.key: pair.value for each in heard[-1:] for pair in each.values}
 
     def call(self, service, service_type=Trigger, **request):
         client = self.node.create_client(service_type, f"mad_icp/{service}")

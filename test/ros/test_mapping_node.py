@@ -42,12 +42,7 @@ def connect(robot):
 
 
 def save(robot):
-    client = robot.node.create_client(Trigger, "mad_icp_mapper/save_map")
-    robot.wait(client.service_is_ready)
-    robot.spin(0.5)  # DDS drops the answer to a client that it hardly knows yet
-    answer = client.call_async(Trigger.Request())
-    robot.wait(answer.done)
-    return answer.result()
+    return robot.ask(Trigger, "mad_icp_mapper/save_map")
 
 
 def corrections(robot):

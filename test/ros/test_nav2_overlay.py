@@ -144,3 +144,26 @@ def test_nav2s_parameters_are_found_under_the_name_that_nav2_gives_them(tmp_path
         (nav2.odometry_file(), tmp_path / "params" / "nav2_params.yaml"),
     ]:
         assert nav2.base_file(given | {"params_file": str(file)}, tmp_path) == expected
+
+
+@pytest.mark.parametrize("release", ["humble", "jazzy", "kilted"])
+def test_a_mask_adds_its_filter_with_the_topics_of_the_namespace(tmp_path, release):
+    (mask := tmp_path / "mask.yaml").touch()
+    (file := tmp_path / "nav2.yaml").write_text(yaml.dump(shape_of(release)))
+    given = {"namespace": "/r1", "keepout_mask": str(mask), "speed_mask": str(mask)}
+
+    def costmaps(**changes):
+        merged = yaml.safe_load(nav2.merged_parameters(given | changes, {}, file, print))
+        return [nav2.parameters_of(merged, n, n) for n in ("local_costmap", "global_costmap")]
+
+    local, wide = costmaps()
+    assert (local["filters"], wide["filters"][-1]) == (["keepout_filter"], "speed_filter")
+    assert wide["keepout_filter"] == {
+        "plugin": "nav2_costmap_2d::KeepoutFilter",
+        "enabled": True,
+        "filter_info_topic": "/r1/keepout_costmap_filter_info",
+    }
+    assert wide["speed_filter"]["speed_limit_topic"] == "/r1/speed_limit"
+    assert "speed_filter" not in costmaps(use_speed_zones="False")[1]
+    with pytest.raises(InputError, match=r"keepout_mask is .* no file"):
+        costmaps(keepout_mask=str(tmp_path / "none.yaml"))

@@ -30,10 +30,13 @@ class Visiting:
         self.scans = self.scene.scans()
         robot.publish_static(("base_link", "lidar", self.scene.base_from_sensor))
 
+    def start_odometry(self, **parameters):
+        self.robot.start(prelude=TELL_OF_READERS, base_frame="base_link", **parameters)
+
     def start(self, node="localization_node", **parameters):
         """`parameters` are for both nodes."""
         if not self.robot.process:
-            self.robot.start(prelude=TELL_OF_READERS, base_frame="base_link", **parameters)
+            self.start_odometry(**parameters)
         given = [word for item in parameters.items() for word in ("-p", "{}:={}".format(*item))]
         found = self.robot.log.count("found a reader")
         self.process = self.robot.spawn([*COMMAND, node, *self.robot.ros_args, *given])
@@ -71,12 +74,15 @@ class Visiting:
         return ours and words in ours[-1].message and ours[-1]
 
     def call(self, service_type, name, **request):
-        client = self.robot.node.create_client(service_type, name)
-        self.robot.wait(client.service_is_ready)
-        self.robot.spin(0.5)  # DDS drops the answer to a client that it hardly knows yet
-        answer = client.call_async(service_type.Request(**request))
-        self.robot.wait(answer.done)
-        return answer.result()
+        return self.robot.ask(service_type, name, **request)
+
+    def drive_until_it_is(self, health, status):
+        """For three scans in a row, so that no health from before is taken for it."""
+        seen = []
+        while seen[-3:] != [status] * 3:
+            self.step()
+            seen.append(health().get("status"))
+        return health()
 
 
 def initial_pose(frame, at_ns, pose):

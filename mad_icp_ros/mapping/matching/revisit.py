@@ -1,6 +1,8 @@
 """The match of a place with a map of another day, whose contents may have been moved since."""
 
+import math
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import cached_property
 
 from ...common.rigid import Array, invert
@@ -11,11 +13,22 @@ from .place import Place
 from .regions import Region
 from .slabs import rise_to_the_near_side_m
 
-_SAMPLES = 600
-_FIRST_ERRORS_M = (REACH_M / 5, REACH_M / 2)
-_LAST_ERROR_SURFELS, _GATE_KERNELS = 0.15, 3.0
-_MOST_WALL_CONFLICT = 0.1
-_MOST_CARRIED_CONFLICT = 0.035
+
+@dataclass(frozen=True)
+class RevisitOptions:
+    samples: int = 600
+    first_errors_m: tuple[float, float] = (REACH_M / 5, REACH_M / 2)
+    last_error_surfels: float = 0.15
+    gate_kernels: float = 3.0
+    most_wall_conflict: float = 0.1
+    most_carried_conflict: float = 0.035
+    # Things that have gone are seen through. That may be, if most of what is there fits.
+    well_explained: float = 0.75
+    most_emptied_conflict: float = 0.25
+    floating_support_share: float = 0.1
+
+
+_OPTIONS = RevisitOptions()
 
 
 class Revisit(Match):
@@ -39,20 +52,20 @@ class Revisit(Match):
         self._region_from_map, self._before = invert(region.map_from_region), before
 
     def _align(self, guess: Array) -> Alignment:
-        last_m = _LAST_ERROR_SURFELS * self._surfel_m
+        last_m = _OPTIONS.last_error_surfels * self._surfel_m
 
         def refined(pose: Array) -> Alignment:
             """Only the contents that have stayed have a say."""
-            widths_m = last_m, last_m, _GATE_KERNELS * last_m
-            return aligned(self._place, self._target, pose, 2 * _SAMPLES, *widths_m)
+            widths_m = last_m, last_m, _OPTIONS.gate_kernels * last_m
+            return aligned(self._place, self._target, pose, 2 * _OPTIONS.samples, *widths_m)
 
         found = refined(guess) if self._stays else super()._align(guess)
         self._walls = walls = self._walls_at(found.pose)
         if self._stays:
             return found
-        for first_m in _FIRST_ERRORS_M if walls.has_a_displaced_wall else ():
+        for first_m in _OPTIONS.first_errors_m if walls.has_a_displaced_wall else ():
             buildings = self._place.building, self._target.building
-            pose = aligned(*buildings, found.pose, _SAMPLES, first_m, last_m).pose
+            pose = aligned(*buildings, found.pose, _OPTIONS.samples, first_m, last_m).pose
             if _fit_better(self._walls_at(pose), walls):
                 found = refined(pose)
                 self._walls = self._walls_at(found.pose)
@@ -70,7 +83,7 @@ class Revisit(Match):
         if self._walls.has_a_displaced_wall or not self._walls.has_the_width:
             return False
         seen_through = violations(self._place, self._target.walls, invert(self.region_from_place))
-        return seen_through.share <= _MOST_WALL_CONFLICT
+        return seen_through.share <= _OPTIONS.most_wall_conflict
 
     @property
     def agrees_with_the_walls(self) -> bool:
@@ -78,8 +91,23 @@ class Revisit(Match):
         return self._walls.has_a_wall and not self._walls.has_a_displaced_wall
 
     @property
+    def fits_a_changed_site(self) -> bool:
+        is_emptied = (
+            self.explained >= _OPTIONS.well_explained
+            and self.conflict <= _OPTIONS.most_emptied_conflict
+            and not self._walls.has_a_displaced_wall
+        )
+        return self.fits or is_emptied or self.has_the_building
+
+    @property
     def may_be_vouched_for(self) -> bool:
-        return (self.fits or self.has_the_building) and self.is_firm_on_the_level
+        return self.fits_a_changed_site and self.is_firm_on_the_level
+
+    def floats_beside(self, other: "Revisit") -> bool:
+        """Whether it is the other pose but for its height, with hardly a floor to rest on."""
+        shift_m = (self.map_from_place - other.map_from_place)[:2, 3]
+        own, its = (match._weakest_support([2, 3, 4]) for match in (self, other))
+        return math.hypot(*shift_m) < self._surfel_m and own < _OPTIONS.floating_support_share * its
 
     @property
     def is_convincing(self) -> bool:
@@ -120,7 +148,9 @@ class Revisit(Match):
 
         In another building of the same plan, some pose would else be left over in the end.
         """
-        if any(match.conflict > _MOST_CARRIED_CONFLICT for match in self._along_the_route()):
+        if any(
+            match.conflict > _OPTIONS.most_carried_conflict for match in self._along_the_route()
+        ):
             return [(self, other)]
         return list(zip(self._along_the_route(), other._along_the_route(), strict=False))
 

@@ -105,17 +105,20 @@ class Round:
         """One in the window must beat the others there, and not be beaten from outside."""
         within = [each for each in self.matches if self.is_within(each, window)]
         if window and window.vouches:
-            sound = [m for m in within if not any(o.beats_by_the_building(m) for o in within)]
+            sound = [
+                match
+                for match in within
+                if not any(o.beats_by_the_building(match) or match.floats_beside(o) for o in within)
+            ]
             best = clear_winner((each for each in sound if each.may_be_vouched_for), sound)
         else:
             best = _winner_of(within)
         is_backed = best and window and (window.vouches or best.is_convincing)
         rivals = () if window and window.is_binding else self.matches
-        if (
-            best
-            and is_backed
-            and not any(o is not best and o.fits and o.beats(best) for o in rivals)
-        ):
+        is_overruled = (
+            o.fits_a_changed_site and o.beats(best) for o in rivals if best and o is not best
+        )
+        if best and is_backed and not any(is_overruled):
             return best
         best = _winner_of(self.matches) if may_leave else None
         others = (each for each in self.matches if each is not best)

@@ -157,8 +157,8 @@ class Joiner:
 
     def _judge(self, run: _Run, node: int, match: Revisit, is_expected: bool) -> None:
         pose = match.map_from_place
-        # A user may know that much has been moved. Then the walls will do.
-        fits = match.fits or (run.is_vouched and match.has_the_building)
+        # A user may know that much has been moved.
+        fits = match.fits_a_changed_site if run.is_vouched else match.fits
         if is_expected and fits and match.is_firm:
             run.anchors[node] = Edge(
                 MAP_FRAME, node, pose, match.information, Drift(), Kind.CLOSURE
