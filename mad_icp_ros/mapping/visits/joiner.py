@@ -149,7 +149,7 @@ class Joiner:
         return False
 
     def _begin_run(self, node: int, match: Revisit, is_vouched: bool) -> bool:
-        if not (is_vouched or match.is_convincing):
+        if not (is_vouched or (match.fixes_the_pose and match.is_convincing)):
             return False
         self._runs.append(run := _Run(is_vouched))
         self._judge(run, node, match, is_expected=True)
@@ -157,9 +157,7 @@ class Joiner:
 
     def _judge(self, run: _Run, node: int, match: Revisit, is_expected: bool) -> None:
         pose = match.map_from_place
-        # A user may know that much has been moved.
-        fits = match.fits_a_changed_site if run.is_vouched else match.fits
-        if is_expected and fits and match.is_firm:
+        if is_expected and (match.may_be_vouched_for if run.is_vouched else match.fixes_the_pose):
             run.anchors[node] = Edge(
                 MAP_FRAME, node, pose, match.information, Drift(), Kind.CLOSURE
             )
@@ -167,6 +165,8 @@ class Joiner:
         is_mapped = self._earlier.distance_m(pose[:3, 3]) < place.near_m
         is_double = is_mapped and not run.is_vouched and is_only_alike(place, match)
         is_backed = run.is_vouched or (match.is_convincing and not is_double)
+        # A user may know that much has been moved.
+        fits = match.fits_a_changed_site if run.is_vouched else match.fits
         if is_expected and fits and is_backed:
             run.votes[node] = True
         elif is_double or (is_mapped and match.is_refuted):
