@@ -80,7 +80,7 @@ class LiveMapper:
 
     @property
     def map_id(self) -> str:
-        """Empty until a new map has its first keyframe."""
+        """Empty until a new map has its first keyframe, or has been saved."""
         return mapping.id_of(self._mapper)
 
     def datum(self) -> tuple[Datum, Array] | None:
@@ -116,7 +116,9 @@ class LiveMapper:
                 self._take_one()
             if is_final:
                 return mapping.settled(self._mapper)
-            return contents_of(self._mapper.map())
+            contents = contents_of(self._mapper.map())
+            mapping.keep_id(self._mapper, contents)
+            return contents
 
     def new_grid(self) -> Grid | None:
         """That of the robot's storey, with the user's edits.

@@ -235,6 +235,12 @@ def id_of(mapper: Mapper) -> str:
     return contents_of(mapper._site).id or mapper._atlas.id
 
 
+def keep_id(mapper: Mapper, contents: Contents) -> None:
+    """For the package's own use: a new map that is saved before its first keyframe keeps its id."""
+    if not id_of(mapper):
+        mapper._atlas.id = contents.id
+
+
 def datum_of(mapper: Mapper) -> tuple[Datum, Array] | None:
     """For the package's own use: the map's datum so far, with positions along its route."""
     site, graph = contents_of(mapper._site), mapper._atlas.graph

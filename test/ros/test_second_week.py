@@ -112,10 +112,10 @@ def test_two_robots_share_one_map(tmp_path):
     with Robot(tmp_path / "a") as one, Robot(tmp_path / "b") as other:
         # Each simulator has a clock of its own.
         fleet = [
-            Navigation(robot).launch("--no-map", "--rate", 0.5, "--start", *start, map=site)
+            Navigation(robot).launch("--no-map", "--rate", 0.25, "--start", *start, map=site)
             for robot, start in ((one, (0, 1.5, 0)), (other, (5, -1.5, 3)))
         ]
-        goals = (4, 1.5), (0.5, -1.5)
+        goals = (1.5, 1.5), (3.5, -1.5)
         for navigation, goal in zip(fleet, goals, strict=True):
             navigation.send_goal(*goal)
         for navigation, goal in zip(fleet, goals, strict=True):

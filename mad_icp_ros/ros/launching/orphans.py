@@ -16,6 +16,10 @@ _running: set[int] = set()
 
 def end_orphans(patience_s: float) -> list[Any]:
     """They get the SIGINT of a Ctrl-C when launch exits, and so long to save what they have."""
+    if signal.getsignal(signal.SIGTERM) == signal.SIG_DFL:
+        with contextlib.suppress(ValueError):  # only the main thread may do so
+            # Launch hears of a signal by itself, if the signal has not ended the process at once.
+            signal.signal(signal.SIGTERM, lambda *_: None)
     atexit.unregister(_interrupt_and_wait)  # a launch may include our files several times
     atexit.register(_interrupt_and_wait, patience_s)
     return [

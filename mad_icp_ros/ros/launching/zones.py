@@ -7,6 +7,8 @@ from ...common.errors import InputError
 from ...parameters.names import full_name
 from .plan import Arguments, path_of
 
+_INFLATION = "InflationLayer"
+
 
 class Zone(NamedTuple):
     kind: str  # "keepout" or "speed"
@@ -52,12 +54,29 @@ class Zone(NamedTuple):
             # Absolute, as each costmap has a namespace of its own.
             "filter_info_topic": self._topic("costmap_filter_info"),
         }
-        if self.kind == "speed":
+        if self.kind == "keepout":
+            _inflate_after_the_filters(costmap)
+        else:
             topic = str(costmap[name].get("speed_limit_topic", "speed_limit"))
             costmap[name]["speed_limit_topic"] = full_name(self.namespace, topic)
 
     def _topic(self, name: str) -> str:
         return full_name(self.namespace, f"{self.kind}_{name}")
+
+
+def _inflate_after_the_filters(costmap: dict[str, Any]) -> None:
+    """A path would else graze the zone, and the controller would stop at its corner."""
+
+    def inflation_among(names: str) -> dict[str, Any] | None:
+        layers = (costmap.get(name) for name in costmap.get(names) or () if isinstance(name, str))
+        found = (
+            it for it in layers if isinstance(it, dict) and _INFLATION in str(it.get("plugin"))
+        )
+        return next(found, None)
+
+    if (layer := inflation_among("plugins")) and not inflation_among("filters"):
+        costmap["filters"].append("keepout_inflation")
+        costmap["keepout_inflation"] = dict(layer)
 
 
 def zones_of(arguments: Arguments) -> list[Zone]:

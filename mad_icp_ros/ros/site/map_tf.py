@@ -27,6 +27,7 @@ class MapTf:
         if self._others:
             listen(node, self._others.add, self._others.add_moving)
         self._feeds: deque[Feed] = deque(maxlen=10)
+        self._has_sent = False
 
     def update(self, feed: Feed, map_from_odom: Array, ahead_s: float) -> bool:
         """Whether it could be published. It is dated ahead, for look-ups at the present."""
@@ -36,15 +37,20 @@ class MapTf:
             if found := self._odometry_at(scan):
                 frame, odom_from_base = found
                 pose = self._given(map_from_odom @ scan.estimate.pose) @ invert(odom_from_base)
-                stamp_ns = feed.estimate.stamp_ns + round(ahead_s * 1e9)
                 map_frame = self._settings.mapping.map_frame
-                self._broadcaster.sendTransform(transform_message(stamp_ns, map_frame, frame, pose))
+                # After a pause, the present would else lie before all that TF has.
+                for by_s in (ahead_s,) if self._has_sent or not ahead_s else (0.0, ahead_s):
+                    stamp_ns = feed.estimate.stamp_ns + round(by_s * 1e9)
+                    message = transform_message(stamp_ns, map_frame, frame, pose)
+                    self._broadcaster.sendTransform(message)
+                self._has_sent = True
                 return True
         return False
 
     def forget_scans(self) -> None:
         """For when the next `map_from_odom` may not hold for them."""
         self._feeds.clear()
+        self._has_sent = False
 
     def _odometry_at(self, feed: Feed) -> tuple[str, Array] | None:
         if self._others:
