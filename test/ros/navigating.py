@@ -21,6 +21,7 @@ SUCCEEDED = 4  # of an action's goal
 # On a busy machine a heartbeat comes late, and Nav2 would shut its servers down.
 WITHOUT_HEARTBEATS = """<launch>
   <set_parameter name="bond_timeout" value="0.0"/>
+  <set_remap from="/clock" to="{}"/>
   <include file="$(find-pkg-share mad_icp_ros)/launch/nav2.launch.py"/>
 </launch>"""
 
@@ -40,10 +41,10 @@ def nav2_parameters(folder, with_monitor):
 
 
 class Navigation(Simulated):
-    def launch(self, *simulator_options, with_monitor=True, **arguments):
+    def launch(self, *simulator_options, with_monitor=True, clock="/clock", **arguments):
         """With options, the robot is started apart from the launch."""
         robot = self.robot
-        (robot.folder / "robot.launch.xml").write_text(WITHOUT_HEARTBEATS)
+        (robot.folder / "robot.launch.xml").write_text(WITHOUT_HEARTBEATS.format(clock))
         command = launch(
             "robot.launch.xml",
             namespace=robot.namespace,
@@ -57,7 +58,7 @@ class Navigation(Simulated):
             **arguments,
         )
         if simulator_options:
-            self.start(*simulator_options)
+            self.start(*simulator_options, clock=clock)
         robot.process = robot.spawn(command)
         ends = "navigation.*Managed nodes are active|process has died|Aborting bringup"
         assert "active" in robot.wait(lambda: re.search(ends, robot.log), 120)[0], robot.log
@@ -86,7 +87,7 @@ class Navigation(Simulated):
     def assert_arrives(self, x, y):
         self.robot.wait(self.result.done, 150)
         assert self.result.result().status == SUCCEEDED, self.robot.log
-        assert np.linalg.norm(self.path[-1] - (x, y)) < 0.35
+        assert np.linalg.norm(self.position - (x, y)) < 0.35
 
     @property
     def speed(self):
@@ -116,20 +117,25 @@ class Navigation(Simulated):
         self.robot.wait(lambda: self.speed > 0.3)
         process, since = self.process_id(name), len(self.robot.log)
         os.kill(process, signal.SIGKILL)
-        killed_at = self.path[-1]
+        killed_at = self.position
         self.robot.wait(lambda: self.speed == 0)
-        assert np.linalg.norm(self.path[-1] - killed_at) < 1.0
+        assert np.linalg.norm(self.position - killed_at) < 1.0
         if name == "gate_node":  # its stand-in comes first, and a new gate has no news to tell
             self.robot.wait(lambda: self.robot.log[since:].count("process started") == 2)
         else:
             self.robot.wait(lambda: "the robot may drive" in self.robot.log[since:])
         self.robot.wait(self.result.done, 150)  # the goal under way may have been given up
 
-    def drive_by_hand_to(self, x, y):
+    def drive_by_hand_along_x(self, to_m):
+        """Towards the line y = 0, and along it."""
         stick = self.robot.publisher(self.command_type("cmd_vel"), "cmd_vel")
-        while np.linalg.norm(way := (x, y) - self.path[-1]) > 0.3:
-            turn = np.angle(complex(*way) / complex(*pose_of(self.truth[-1])[:2, 0]))
-            self.drive(stick, 0.5 * (abs(turn) < 0.3), np.clip(2 * turn, -1, 1), seconds=0.1)
+        until_s = self.now_s + 40
+        while self.position[0] < to_m:
+            assert self.now_s < until_s, self.position
+            turn = np.angle(
+                complex(2, -self.position[1]) / complex(*pose_of(self.truth[-1])[:2, 0])
+            )
+            self.drive(stick, 0.5 * (abs(turn) < 0.3), np.clip(turn, -0.6, 0.6), seconds=0.1)
         self.wait(1)
 
     def distance_to_crate_m(self):

@@ -18,9 +18,10 @@ class Simulated:
         self.robot = robot
         self.truth = robot.listen(Odometry, "ground_truth", QoSProfile(depth=1000))
 
-    def start(self, *options):
+    def start(self, *options, clock="/clock"):
         """For what the launch file does not offer. It has a `/clock` of its own."""
         rules = [f"__ns:={self.robot.namespace}", "/tf:=tf", "/tf_static:=tf_static"]
+        rules.append(f"/clock:={clock}")
         ros_args = ["--ros-args", *(word for rule in rules for word in ("-r", rule))]
         command = [sys.executable, "-m", "mad_icp_ros.sim.robot", *map(str, options), *ros_args]
         self.robot.spawn(command)
@@ -33,6 +34,11 @@ class Simulated:
     @property
     def path(self):
         return np.array([pose_of(odom)[:2, 3] for odom in self.truth])
+
+    @property
+    def position(self):
+        """The last of `path`, which takes long to make."""
+        return pose_of(self.truth[-1])[:2, 3]
 
     def error_of(self, odom):
         """Of an Odometry against the truth at its stamp, in metres and degrees."""

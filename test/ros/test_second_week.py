@@ -68,7 +68,7 @@ def test_the_whole_story(tmp_path):
         assert robot.ask(SetBool, f"{LOCALIZER}/set_localization_mode", data=False).success
         wait_until(robot, health, "MAPPING")
         navigation.go_to(5.5, 0)
-        navigation.drive_by_hand_to(11, 0)
+        navigation.drive_by_hand_along_x(10.5)
         assert robot.ask(SetBool, f"{LOCALIZER}/set_localization_mode", data=True).success
 
         # As a fleet's manager would hand the edition out.
@@ -86,7 +86,7 @@ def test_the_whole_story(tmp_path):
         navigation.go_to(*FIRST_GOAL)
         navigation.wait(1)
         position = poses[-1].pose.pose.position
-        assert [position.x, position.y] == pytest.approx(navigation.path[-1], abs=0.05)
+        assert [position.x, position.y] == pytest.approx(navigation.position, abs=0.05)
     assert len(contents_of(Map.load(site)).visits) == 1
 
 
@@ -112,12 +112,17 @@ def test_two_robots_share_one_map(tmp_path):
     with Robot(tmp_path / "a") as one, Robot(tmp_path / "b") as other:
         # Each simulator has a clock of its own.
         fleet = [
-            Navigation(robot).launch("--no-map", "--rate", 0.25, "--start", *start, map=site)
+            Navigation(robot).launch(
+                *("--no-map", "--rate", 0.5, "--start", *start),
+                clock=f"{robot.namespace}/clock",
+                map=site,
+            )
             for robot, start in ((one, (0, 1.5, 0)), (other, (5, -1.5, 3)))
         ]
         goals = (1.5, 1.5), (3.5, -1.5)
         for navigation, goal in zip(fleet, goals, strict=True):
             navigation.send_goal(*goal)
+        one.wait(lambda: other.spin(0.02) or all(each.result.done() for each in fleet), 150)
         for navigation, goal in zip(fleet, goals, strict=True):
             navigation.assert_arrives(*goal)
 
