@@ -86,6 +86,8 @@ endif
 
 .venv/.built: .venv/.tools setup.py mad_icp_ros/extras/offline.txt $(CPP_SOURCES) $(CMAKE_FILES)
 	@echo "Building the extension modules; the first time takes a few minutes."
+	@# By itself first, as pip would hide the progress.
+	MAD_ICP_BUILD_DIR=build/python PYTHONWARNINGS=ignore $(BIN)/python setup.py --quiet build_ext --inplace
 	MAD_ICP_BUILD_DIR=build/python PYTHONWARNINGS=ignore $(PIP) --no-build-isolation --editable '.[offline]'
 	touch $@
 

@@ -12,11 +12,18 @@ find_package(Eigen3 REQUIRED)
 find_package(Threads REQUIRED)
 
 # From the bottom up: each folder includes only simd/ and the folders before it.
-set(folders common cloud motion inertial filter tree map registration landmarks odometry
-  mapping)
-list(TRANSFORM folders APPEND /*.cpp OUTPUT_VARIABLE patterns)
-file(GLOB sources CONFIGURE_DEPENDS ${patterns})
-add_library(mad_icp_core STATIC ${sources})
+set(folders common cloud motion inertial filter tree map registration objects odometry mapping)
+add_library(mad_icp_core STATIC)
+foreach(folder IN LISTS folders)
+  file(GLOB sources CONFIGURE_DEPENDS ${folder}/*.cpp)
+  target_sources(mad_icp_core PRIVATE ${sources})
+  set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${folder})
+endforeach()
+# Most of the time goes into Eigen's templates, so each folder is compiled as one unit. Larger units
+# take longer again. Each file may have its own kOptions, but no other private name may recur.
+set_target_properties(mad_icp_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP
+  UNITY_BUILD_UNIQUE_ID OPTIONS_OF_THIS_FILE
+  UNITY_BUILD_CODE_BEFORE_INCLUDE "#define kOptions OPTIONS_OF_THIS_FILE")
 target_include_directories(mad_icp_core PUBLIC ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(mad_icp_core PUBLIC Eigen3::Eigen Threads::Threads)
 # No matrix is larger than 43 x 43: plain loops serve as well as blocked products and unrolled
@@ -25,9 +32,9 @@ target_compile_definitions(mad_icp_core PUBLIC
   EIGEN_CACHEFRIENDLY_PRODUCT_THRESHOLD=32 EIGEN_GEMM_TO_COEFFBASED_THRESHOLD=64 EIGEN_DONT_VECTORIZE)
 target_compile_options(mad_icp_core PUBLIC -fno-math-errno $<$<CONFIG:Release>:-O2>)
 # The mapper and the localiser have no SIMD loops of their own, and leave them to the compiler.
-file(GLOB mapping_sources mapping/*.cpp)
-set_source_files_properties(${mapping_sources} PROPERTIES
-  COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
+set_source_files_properties(
+  ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/mad_icp_core.dir/Unity/unity_mapping_cxx.cxx
+  PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-O3>)
 set_target_properties(mad_icp_core PROPERTIES CXX_VISIBILITY_PRESET hidden)
 
 # The inner loops for one instruction set. Which of them runs is decided at run time.

@@ -6,7 +6,7 @@
 namespace mad_icp {
 namespace {
 
-constexpr std::size_t kChunks = 4;
+constexpr std::size_t kThinningChunks = 4;
 constexpr std::uint32_t kPollStride = 37;  // a prime, to meet all beams
 
 // From 0 to 1, in steps of the golden ratio, which leave no clumps and no holes.
@@ -22,9 +22,9 @@ float range2_of(Columns at, std::uint32_t i) {
 
 Points thinned_within(const Points& points, float dense_m, Cpu& cpu) {
   const Columns at = points.columns();
-  std::vector<Indices> kept(kChunks);
-  cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
-    select(chunk_of(points.size(), chunk, kChunks), kept[chunk],
+  std::vector<Indices> kept(kThinningChunks);
+  cpu.pool.for_each(kThinningChunks, [&](std::size_t chunk) {
+    select(chunk_of(points.size(), chunk, kThinningChunks), kept[chunk],
            [=](std::uint32_t i) { return range2_of(at, i) >= chance_of(i) * dense_m * dense_m; });
   });
   return gather(points, kept, cpu);

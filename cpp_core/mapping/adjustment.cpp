@@ -10,10 +10,10 @@ namespace mad_icp::mapping {
 namespace {
 
 constexpr std::int32_t kNoPlane = -1;
-constexpr double kFewestPoints = 6;
-constexpr double kNarrowestShare = 0.08;     // of the voxel: the trace of one beam is no plane
-constexpr double kThickestFirstShare = 0.6;  // of the lesser spread, with both sides of a wall
-constexpr double kThickestShare = 0.3;
+constexpr double kFewestPlanePoints = 6;
+constexpr double kNarrowestPlaneShare = 0.08;  // of the voxel: the trace of one beam is no plane
+constexpr double kThickestFirstShare = 0.6;    // of the lesser spread, with both sides of a wall
+constexpr double kThickestPlaneShare = 0.3;
 constexpr double kLeastSigmaShare = 0.005;  // of the voxel
 constexpr double kKernelSigmas = 2;
 // The prior holds a scan as so many of its points would, which counts only where it has no others.
@@ -29,9 +29,9 @@ struct Plane {
 };
 
 Plane plane_of(const Moments& moments, double voxel_m, double thickest_share) {
-  if (moments.count < kFewestPoints) return {};
+  if (moments.count < kFewestPlanePoints) return {};
   const Spread spread = moments.spread();
-  if (spread.sigmas[1] < kNarrowestShare * voxel_m ||
+  if (spread.sigmas[1] < kNarrowestPlaneShare * voxel_m ||
       spread.sigmas[0] > thickest_share * spread.sigmas[1])
     return {};
   // Few points fit any plane well.
@@ -78,7 +78,7 @@ class Adjustment {
         sums_[number].add(scans_[index].pose.translation() + ray, w);
       });
     }
-    fit_planes(kThickestShare);
+    fit_planes(kThickestPlaneShare);
   }
 
   void measure(AdjustedScan& scan) const {

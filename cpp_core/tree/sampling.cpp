@@ -19,7 +19,7 @@ struct SamplingOptions {
 };
 constexpr SamplingOptions kOptions;
 
-constexpr std::size_t kChunks = 8;
+constexpr std::size_t kSampleChunks = 8;
 
 // A normal n is as rare as n' R n says: the inverse of the scatter of all verified normals.
 Eigen::Matrix3f rarity_of_normals(const Buffer<Leaf>& leaves) {
@@ -85,11 +85,11 @@ Buffer<std::uint32_t> pick(const Buffer<float>& importances, std::size_t begin, 
 SourceLeaves sample_normal_space(const Tree& tree, std::size_t count,
                                  const SweepMotion& deskewed_by, Cpu& cpu) {
   const Buffer<Leaf>& leaves = tree.leaves;
-  const auto start = [&](std::size_t chunk) { return leaves.size() * chunk / kChunks; };
+  const auto start = [&](std::size_t chunk) { return leaves.size() * chunk / kSampleChunks; };
   const Eigen::Matrix3f rarity = rarity_of_normals(leaves);
   Buffer<float> importances(leaves.size());
-  std::array<float, kChunks> totals{};
-  cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
+  std::array<float, kSampleChunks> totals{};
+  cpu.pool.for_each(kSampleChunks, [&](std::size_t chunk) {
     float total = 0;
     for (std::size_t i = start(chunk); i < start(chunk + 1); ++i) {
       importances[i] = importance(leaves[i], rarity);
@@ -103,8 +103,8 @@ SourceLeaves sample_normal_space(const Tree& tree, std::size_t count,
   if (leaves.size() <= count) total = 1e-3F;
   const float rate = static_cast<float>(count) / total;
   cap_per_voxel(tree, rate, importances);
-  std::array<Buffer<std::uint32_t>, kChunks> picked;
-  cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
+  std::array<Buffer<std::uint32_t>, kSampleChunks> picked;
+  cpu.pool.for_each(kSampleChunks, [&](std::size_t chunk) {
     picked[chunk] = pick(importances, start(chunk), start(chunk + 1), rate);
   });
   Buffer<std::uint32_t> chosen;

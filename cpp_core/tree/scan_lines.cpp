@@ -16,7 +16,7 @@ struct ScanLineOptions {
 };
 constexpr ScanLineOptions kOptions;
 
-constexpr std::size_t kChunks = 8;
+constexpr std::size_t kLineChunks = 8;
 
 bool is_scan_line(const Leaf& leaf) { return leaf.weight == kPlanes.scan_line_weight; }
 
@@ -68,11 +68,11 @@ void verify_scan_lines(Tree& tree, Cpu& cpu) {
     return;
   const LargePlanes planes = find_planes(searched_leaves(leaves, lines), Point::Zero(), {});
   if (planes.empty()) return;
-  cpu.pool.for_each(kChunks, [&](std::size_t chunk) {
+  cpu.pool.for_each(kLineChunks, [&](std::size_t chunk) {
     const auto is_unverified = [&](std::size_t i) { return leaves[i].weight < kVerifiedWeight; };
     Indices chosen;
     for (const std::size_t i :
-         select(chunk_of(leaves.size(), chunk, kChunks), chosen, is_unverified))
+         select(chunk_of(leaves.size(), chunk, kLineChunks), chosen, is_unverified))
       verify(leaves[i], tree, planes);
   });
 }
