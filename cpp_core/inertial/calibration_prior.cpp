@@ -17,7 +17,7 @@ struct StartOptions {
   double time_offset_s = 0.03;
   double confirmed_time_offset_s = 0.004;
   double given_time_offset_s = 0.001;
-  double acceleration = 1.5;  // and twice the unrest of the readings
+  double acceleration = 1.5;  // and twice the spread of the readings
   double acceleration_at_rest = 0.3;
   double rest_m_per_s = 0.15;
   double gravity_mean_s = 0.2;
@@ -83,12 +83,12 @@ InertialStart start_at(const Motion& motion, const CalibrationPrior& prior, cons
                        bool is_calm) {
   using State = InertialState;
   const Vector3 felt = gravity_at_rest(signal, prior.mean);
-  const double unrest = signal.spread().linear + std::abs(felt.norm() - kGravity_m_per_s2);
+  const double spread = signal.spread().linear + std::abs(felt.norm() - kGravity_m_per_s2);
   const bool rests = is_calm && motion.twist.head<3>().norm() < kOptions.rest_m_per_s;
 
   State::Step sigma = State::Step::Zero();
   const auto set = [&](Eigen::Index first, double to) { sigma.segment<3>(first).setConstant(to); };
-  set(State::kGravity, rests ? kOptions.acceleration_at_rest : kOptions.acceleration + 2 * unrest);
+  set(State::kGravity, rests ? kOptions.acceleration_at_rest : kOptions.acceleration + 2 * spread);
   set(State::kGyroBias, kOptions.gyro_bias);
   set(State::kAccelerometerBias, kOptions.accelerometer_bias);
   set(State::kGyroScale, kOptions.gyro_scale);

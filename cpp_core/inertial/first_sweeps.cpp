@@ -7,7 +7,7 @@ namespace {
 
 struct FirstSweepsOptions {
   double longest_interval_s = 0.35;
-  double least_unrest_rad = 1e-3;  // a smaller one is not worth a second start
+  double least_unsteady_rad = 1e-3;  // a smaller one is not worth a second start
 };
 constexpr FirstSweepsOptions kOptions;
 
@@ -37,14 +37,14 @@ std::optional<FirstSweeps> feel_first_sweeps(const ImuBuffer& buffer, const Swee
   const Vector6 steady = log(paths[0].back().inverse() * both.back()) / times.dt_s;
 
   FirstSweeps felt;
-  double unrest_rad2 = 0;
+  double unsteady_rad2 = 0;
   for (const std::size_t i : {0U, 1U}) {
     const Motion motion = fit_motion(paths[i], span_s);
-    felt.unrest[i] = {Pose::Identity(), motion.twist - steady, motion.acceleration};
+    felt.unsteady[i] = {Pose::Identity(), motion.twist - steady, motion.acceleration};
     felt.shapes[i] = {paths[i], motion, span_s};
-    unrest_rad2 += SweepShape(paths[i], {motion.pose, steady}, span_s).mean_squares().angular / 2;
+    unsteady_rad2 += SweepShape(paths[i], {motion.pose, steady}, span_s).mean_squares().angular / 2;
   }
-  if (unrest_rad2 < std::pow(kOptions.least_unrest_rad, 2)) return std::nullopt;
+  if (unsteady_rad2 < std::pow(kOptions.least_unsteady_rad, 2)) return std::nullopt;
   return felt;
 }
 

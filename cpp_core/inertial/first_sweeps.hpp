@@ -11,7 +11,7 @@
 namespace mad_icp {
 
 struct FirstSweeps {
-  Unrest unrest;
+  UnsteadyMotion unsteady;
   std::array<SweepShape, 2> shapes;
 };
 

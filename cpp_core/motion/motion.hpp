@@ -29,7 +29,7 @@ struct Motion {
 
 // Of two sweeps in a row: the twist less the steady one that joins their ends, and the
 // acceleration.
-using Unrest = std::array<Motion, 2>;
+using UnsteadyMotion = std::array<Motion, 2>;
 
 constexpr double kUnknownJitter_s = 0.003;
 

@@ -38,7 +38,7 @@ ScanInput take_aid(const ScanInput& input, TreeBuilder& builder, Cpu& cpu, Track
   if (const FirstSweeps* felt = imu.first_sweeps(); felt != nullptr && state.bootstrap) {
     Candidate& first = *state.bootstrap;
     if (imu.is_untried()) first.scan = without(felt->shapes[0], first.scan, cpu);
-    first.tree = builder.build(*first.scan, felt->unrest[0].sweep_motion());
+    first.tree = builder.build(*first.scan, felt->unsteady[0].sweep_motion());
   }
   ScanInput aided = input;
   aided.scan = without(imu.shape(), input.scan, cpu);

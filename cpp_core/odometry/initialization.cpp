@@ -77,11 +77,11 @@ Matrix18 information_at_start(const Registration& fit, double dt_s) {
 }  // namespace
 
 std::optional<Initialization> initialize(const Candidate& first, const Scan& second, double dt_s,
-                                         const Unrest& unrest, const Config& config,
+                                         const UnsteadyMotion& unsteady, const Config& config,
                                          TreeBuilder& builder, Cpu& cpu) {
   const Pose& origin = first.motion.pose;
   Forest forest = {{first.tree, origin}};
-  auto tree = builder.build(second, unrest[1].sweep_motion(), Detail::kThinned);
+  auto tree = builder.build(second, unsteady[1].sweep_motion(), Detail::kThinned);
   const SourceLeaves sampled = sample_normal_space(*tree, kFineLeaves, {}, cpu);
   if (!shows_surfaces(sampled)) return std::nullopt;
   SourceLeaves source = sampled;
@@ -90,7 +90,8 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
   const Deadline never;
   Problem problem = {source, forest, config, never, cpu};
 
-  // But for their unrest, two sweeps in a row are skewed alike, so they fit each other as they are.
+  // But for their unsteady motion, two sweeps in a row are skewed alike, so they fit each other as
+  // they are.
   const Motion guess = {advance(origin, std::min(dt_s, 1.0) * first.motion.twist)};
   Stiffness stiffness;
   Registration fit = first_fit(problem, guess, dt_s, stiffness);
@@ -118,10 +119,10 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
   Vector6 acceleration = Vector6::Zero();
   const auto join = [&] {
     const Vector6 twist = log(origin.inverse() * fit.motion.pose) / dt_s - dt_s / 2 * acceleration;
-    before.twist = twist + unrest[0].twist;
-    before.acceleration = acceleration + unrest[0].acceleration;
-    fit.motion.twist = twist + dt_s * acceleration + unrest[1].twist;
-    fit.motion.acceleration = acceleration + unrest[1].acceleration;
+    before.twist = twist + unsteady[0].twist;
+    before.acceleration = acceleration + unsteady[0].acceleration;
+    fit.motion.twist = twist + dt_s * acceleration + unsteady[1].twist;
+    fit.motion.acceleration = acceleration + unsteady[1].acceleration;
   };
   join();
   problem.timed = second.duration_s > 0;
@@ -132,7 +133,7 @@ std::optional<Initialization> initialize(const Candidate& first, const Scan& sec
     source = sample_normal_space(*tree, kFineLeaves, fit.motion.sweep_motion(), cpu);
     fit = settle(problem, fit.motion, 2 * dt_s, was_misled);
     acceleration =
-        fit.twist_change({origin, before.twist - unrest[0].twist + unrest[1].twist}) / dt_s;
+        fit.twist_change({origin, before.twist - unsteady[0].twist + unsteady[1].twist}) / dt_s;
     join();
   }
 

@@ -17,10 +17,10 @@ struct Initialization {
   bool shows_speed;  // its motion has clearly won the test against the guess
 };
 
-// `first` holds a tree that is deskewed only by its `unrest`, and a guess of the twist. Nothing if
-// the two scans do not fit each other.
+// `first` holds a tree that is deskewed only by its `unsteady`, and a guess of the twist. Nothing
+// if the two scans do not fit each other.
 std::optional<Initialization> initialize(const Candidate& first, const Scan& second, double dt_s,
-                                         const Unrest& unrest, const Config& config,
+                                         const UnsteadyMotion& unsteady, const Config& config,
                                          TreeBuilder& builder, Cpu& cpu);
 
 }  // namespace mad_icp

@@ -193,8 +193,8 @@ std::optional<TrackedScan> JointOdometry::track_on_bootstrap(const View& view) {
   const auto start = [&] {
     const auto timer = time_stage("initialize");
     const FirstSweeps* felt = state_.imu.first_sweeps();
-    return initialize(bootstrap, *view.input.scan, dt_s, felt != nullptr ? felt->unrest : Unrest{},
-                      config_, builder_, cpu_);
+    return initialize(bootstrap, *view.input.scan, dt_s,
+                      felt != nullptr ? felt->unsteady : UnsteadyMotion{}, config_, builder_, cpu_);
   }();
   if (!start) return std::nullopt;
 
@@ -249,18 +249,18 @@ void JointOdometry::put_to_vote(const View& view, const Motion& expected,
                                 const SearchWindow& window, TrackedScan& tracked) {
   const auto timer = time_stage("vote");
   const bool starting = tracked.first_keyframe.has_value();
-  const Poll poll = {tracked.as_anchor(view),
-                     tracked.registration,
-                     expected,
-                     mean_range_m(*tracked.tree),
-                     starting,
-                     state_.published.status == Status::kTracking,
-                     starting || state_.uncontested_s < kOptions.contested_s,
-                     state_.has_rival(),
-                     !starting && state_.imu.carries()};
+  const VoteInput input = {tracked.as_anchor(view),
+                           tracked.registration,
+                           expected,
+                           mean_range_m(*tracked.tree),
+                           starting,
+                           state_.published.status == Status::kTracking,
+                           starting || state_.uncontested_s < kOptions.contested_s,
+                           state_.has_rival(),
+                           !starting && state_.imu.carries()};
   const Forest forest = tracked.first_keyframe ? Forest{*tracked.first_keyframe} : keyframes();
   Anchor anchor = tracked.anchors.current;
-  const auto vote = hold_vote(poll, forest, config_, anchor, cpu_);
+  const auto vote = hold_vote(input, forest, config_, anchor, cpu_);
   if (!vote) return;
   if (vote->consensus.overruled) {
     // That erases the map. So it must pass the test, and except at a start in two scans in a row.

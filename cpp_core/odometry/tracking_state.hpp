@@ -5,8 +5,8 @@
 #include <cstdint>
 #include <optional>
 
-#include "landmarks/body_watch.hpp"
 #include "map/candidates.hpp"
+#include "objects/body_watch.hpp"
 #include "odometry/coasting.hpp"
 #include "odometry/pose_hold.hpp"
 #include "odometry/sweep_joiner.hpp"

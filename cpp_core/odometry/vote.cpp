@@ -32,24 +32,25 @@ struct VoteOptions {
 constexpr VoteOptions kOptions;
 
 // Whether so few places hold the scan along its way that they may be things that move.
-bool rests_on_few_places(const Poll& poll, const Forest& forest, const Config& config, Cpu& cpu) {
-  const SourceLeaves& leaves = *poll.scan.leaves;
+bool rests_on_few_places(const VoteInput& input, const Forest& forest, const Config& config,
+                         Cpu& cpu) {
+  const SourceLeaves& leaves = *input.scan.leaves;
   const Point way = sliding_way(leaves);
   std::vector<bool> slides;
   std::vector<Point> means;
-  for (const Leaf& leaf : deskewed_leaves(leaves, poll.fit.motion.sweep_motion(), cpu)) {
+  for (const Leaf& leaf : deskewed_leaves(leaves, input.fit.motion.sweep_motion(), cpu)) {
     slides.push_back(leaf.weight < kVerifiedWeight ||
                      std::abs(way.dot(as_vector(leaf.normal))) < kFacingCosine);
     if (!slides.back()) means.emplace_back(as_vector(leaf.mean));
   }
   const std::size_t enough =
-      poll.was_contested ? kOptions.least_contested_places : kOptions.least_places;
+      input.was_contested ? kOptions.least_contested_places : kOptions.least_places;
   if (means.size() < enough) return true;
   const SourceLeaves facing = without(leaves, slides);
   Matcher matcher(facing, forest, cpu);
-  matcher.match(poll.fit.motion, radius_for(config, 1));
+  matcher.match(input.fit.motion, radius_for(config, 1));
   std::vector<Point> places;
-  const double place_m = kOptions.place_ranges * poll.mean_range_m;
+  const double place_m = kOptions.place_ranges * input.mean_range_m;
   for (std::size_t i = 0; i < means.size() && places.size() < enough; ++i) {
     const auto is_near = [&](const Point& place) { return (place - means[i]).norm() < place_m; };
     if (matcher.is_confirmed(i) && std::none_of(places.begin(), places.end(), is_near))
@@ -58,11 +59,11 @@ bool rests_on_few_places(const Poll& poll, const Forest& forest, const Config& c
   return places.size() < enough;
 }
 
-bool needs_vote(const Poll& poll, const Forest& forest, const Config& config, Cpu& cpu) {
+bool needs_vote(const VoteInput& input, const Forest& forest, const Config& config, Cpu& cpu) {
   const double most_resistance =
-      poll.was_contested ? kOptions.most_contested_resistance : kOptions.most_resistance;
-  return poll.fit.weak.least_resistance <= most_resistance &&
-         rests_on_few_places(poll, forest, config, cpu);
+      input.was_contested ? kOptions.most_contested_resistance : kOptions.most_resistance;
+  return input.fit.weak.least_resistance <= most_resistance &&
+         rests_on_few_places(input, forest, config, cpu);
 }
 
 Structure structure_of(const Anchor& view, const Anchor& other, Cpu& cpu) {
@@ -73,13 +74,13 @@ Structure structure_of(const Anchor& view, const Anchor& other, Cpu& cpu) {
 
 // Along the free motions, the leaves' twist is no more to be trusted than their pose. At a start
 // any will do that both scans share, as two sweeps that are skewed alike fit each other.
-void choose_twist(const Poll& poll, Vote& vote, Anchor& anchor) {
-  Motion chosen = poll.expected;
+void choose_twist(const VoteInput& input, Vote& vote, Anchor& anchor) {
+  Motion chosen = input.expected;
   const auto take = [&](Motion& motion) {
     motion.twist += vote.free * (chosen.twist - motion.twist);
     motion.acceleration += vote.free * (chosen.acceleration - motion.acceleration);
   };
-  if (poll.starting) {
+  if (input.starting) {
     chosen = {chosen.pose, (anchor.motion.twist + vote.motion.twist) / 2};
     take(anchor.motion);
   }
@@ -91,41 +92,41 @@ void choose_twist(const Poll& poll, Vote& vote, Anchor& anchor) {
 bool doubts_leaves(const Vote& vote, bool was_tracking) {
   if (vote.is_contested()) return true;
   if (!vote.objects->structure().is_enclosed()) return false;
-  const std::vector<Standing>& standings = vote.consensus.standings;
-  if (standings.empty()) return true;
-  for (std::size_t i = 0; i < standings.size(); ++i) {
-    if (!was_tracking && standings[i] == Standing::kStill && vote.objects->all()[i].is_loose)
+  const std::vector<MotionLabel>& labels = vote.consensus.labels;
+  if (labels.empty()) return true;
+  for (std::size_t i = 0; i < labels.size(); ++i) {
+    if (!was_tracking && labels[i] == MotionLabel::kStill && vote.objects->all()[i].is_loose)
       return true;
   }
-  return vote.consensus.has(Standing::kUnproven);
+  return vote.consensus.has(MotionLabel::kUnproven);
 }
 
 // If the vote overrules, the pose has been going wrong since the anchor, and so has the twist.
-void correct(const Poll& poll, const Pose& expected, Vote& vote, Anchor& anchor) {
+void correct(const VoteInput& input, const Pose& expected, Vote& vote, Anchor& anchor) {
   Consensus& consensus = vote.consensus;
   const Matrix6 information = vote.free * consensus.fit.information * vote.free;
   const double sigma_m = kOptions.correction_sigma_m +
-                         (poll.starting ? kOptions.first_sigma_m * consensus.support : 0);
+                         (input.starting ? kOptions.first_sigma_m * consensus.support : 0);
   const Matrix6 covariance =
       inverse(Matrix6(information + Matrix6::Identity() / (sigma_m * sigma_m)));
   Vector6 correction = covariance * information * log(expected.inverse() * vote.motion.pose);
-  if (poll.starting) {  // no filter is there yet to take a small correction
-    const Pose& registered = poll.fit.motion.pose;
+  if (input.starting) {  // no filter is there yet to take a small correction
+    const Pose& registered = input.fit.motion.pose;
     correction += vote.free * log(registered.inverse() * expected);
     const bool leaves_are_in_doubt =
-        !consensus.is_fairly_supported() || poll.fit.localizability.leaves < kWellLocalizedLeaves;
+        !consensus.is_fairly_supported() || input.fit.localizability.leaves < kWellLocalizedLeaves;
     consensus.overruled |=
         correction.head<3>().norm() >
         (leaves_are_in_doubt ? kOptions.least_correction_m : kOptions.other_place_m);
     if (consensus.overruled) vote.motion.pose = advance(registered, correction);
   }
-  if (!consensus.overruled && !poll.starting) return;
+  if (!consensus.overruled && !input.starting) return;
 
   const double drift_s = std::max(anchor.drift_s, std::min(anchor.age_s, kOptions.parting_s));
   const Matrix6 spread = kOptions.twist_sigma * kOptions.twist_sigma * Matrix6::Identity() +
                          2 * covariance / (drift_s * drift_s);
   // The objects show the pose in mid-sweep, so an error of the twist is one of the pose too.
-  const double lever_s = poll.scan.scan->duration_s / 2 + anchor.age_s;
+  const double lever_s = input.scan.scan->duration_s / 2 + anchor.age_s;
   Eigen::Matrix<double, 18, 6> by_twist;
   by_twist << lever_s * vote.free, vote.free, Matrix6::Zero();
   vote.covariance = by_twist * spread * by_twist.transpose();
@@ -145,20 +146,20 @@ Motion Vote::equivalent_to(const Motion& other, double sweep_s) const {
           motion.acceleration};
 }
 
-std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Config& config,
+std::optional<Vote> hold_vote(const VoteInput& input, const Forest& forest, const Config& config,
                               Anchor& anchor, Cpu& cpu) {
-  const Registration& fit = poll.fit;
-  if (!needs_vote(poll, forest, config, cpu)) return std::nullopt;
-  Structure structure = structure_of(poll.scan, anchor, cpu);
+  const Registration& fit = input.fit;
+  if (!needs_vote(input, forest, config, cpu)) return std::nullopt;
+  Structure structure = structure_of(input.scan, anchor, cpu);
   if (structure.free_motions().empty()) return std::nullopt;
   const Vector6 freest = structure.free_motions().front();
   const bool enclosed = structure.is_enclosed();
 
   Vote vote = {{}, fit.motion, nullptr};
   for (const Vector6& motion : structure.free_motions()) vote.free += motion * motion.transpose();
-  choose_twist(poll, vote, anchor);
-  vote.objects = std::make_shared<const Objects>(poll.scan.scan->points, vote.motion,
-                                                 std::move(structure), poll.mean_range_m, cpu);
+  choose_twist(input, vote, anchor);
+  vote.objects = std::make_shared<const Objects>(input.scan.scan->points, vote.motion,
+                                                 std::move(structure), input.mean_range_m, cpu);
   // Where the planes explain so little, the objects are scraps of curved or broken surfaces.
   if (vote.objects->protruding_share() >
       (enclosed ? kOptions.most_enclosed_protruding : kOptions.most_protruding))
@@ -167,23 +168,23 @@ std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Conf
     const Anchor seen = {nullptr, nullptr, fit.motion, vote.objects};
     anchor.objects =
         std::make_shared<const Objects>(anchor.scan->points, anchor.motion,
-                                        structure_of(anchor, seen, cpu), poll.mean_range_m, cpu);
+                                        structure_of(anchor, seen, cpu), input.mean_range_m, cpu);
   }
 
   // Only between walls can the pattern of the beams pass for a start in motion.
-  const Pose& expected = poll.starting && !enclosed ? fit.motion.pose : poll.expected.pose;
+  const Pose& expected = input.starting && !enclosed ? fit.motion.pose : input.expected.pose;
   const Pose to_anchor = anchor.motion.pose.inverse();
-  const double reach_m = std::min(1 + kTopSpeed_m_per_s * anchor.age_s, poll.mean_range_m);
+  const double reach_m = std::min(1 + kTopSpeed_m_per_s * anchor.age_s, input.mean_range_m);
   Consensus& consensus = vote.consensus = find_consensus(
       *vote.objects, *anchor.objects, to_anchor * fit.motion.pose, to_anchor * expected, reach_m);
 
   vote.motion.pose = anchor.motion.pose * consensus.fit.pose;
-  vote.doubts_leaves = doubts_leaves(vote, poll.was_tracking);
+  vote.doubts_leaves = doubts_leaves(vote, input.was_tracking);
   vote.is_binding = vote.is_contested() || enclosed || !fit.weak.directions.empty();
-  correct(poll, expected, vote, anchor);
+  correct(input, expected, vote, anchor);
   if (consensus.overruled && !consensus.rival) consensus.rival = freest;
   // An IMU knows the motion better than objects that are in doubt, so these support none.
-  if (poll.is_carried && (poll.had_rival || !consensus.is_trusted())) consensus.support = 0;
+  if (input.is_carried && (input.had_rival || !consensus.is_trusted())) consensus.support = 0;
   return vote;
 }
 

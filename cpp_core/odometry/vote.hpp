@@ -4,14 +4,14 @@
 
 #include <optional>
 
-#include "landmarks/anchors.hpp"
-#include "landmarks/consensus.hpp"
+#include "objects/anchors.hpp"
+#include "objects/consensus.hpp"
 #include "registration/hypothesis_test.hpp"
 
 namespace mad_icp {
 
 // A scan that has been registered coarsely, and what else the vote goes by.
-struct Poll {
+struct VoteInput {
   Anchor scan;
   const Registration& fit;
   Motion expected;  // without the scan's leaves
@@ -33,14 +33,14 @@ struct Vote {
   bool doubts_leaves =
       false;  // those that face the free motions may all be of people, traffic or noise
 
-  [[nodiscard]] bool is_contested() const { return consensus.has(Standing::kMoving); }
+  [[nodiscard]] bool is_contested() const { return consensus.has(MotionLabel::kMoving); }
   // The motion under which the objects lie where they would under the `other` one.
   [[nodiscard]] Motion equivalent_to(const Motion& other, double sweep_s) const;
 };
 
 // Nothing if there is no need: many places hold the scan in each direction, or its structure does.
 // Brings the `anchor` up to date: its objects, and its twist if that was wrong.
-std::optional<Vote> hold_vote(const Poll& poll, const Forest& forest, const Config& config,
+std::optional<Vote> hold_vote(const VoteInput& input, const Forest& forest, const Config& config,
                               Anchor& anchor, Cpu& cpu);
 
 // The log odds that a vote which would overrule is right, and the `registered` motion wrong. The

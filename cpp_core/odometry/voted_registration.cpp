@@ -19,11 +19,11 @@ std::vector<Eigen::AlignedBox3f> suspect_boxes(const Vote& vote) {
   const Consensus& consensus = vote.consensus;
   const Point margin = Point::Constant(kOptions.box_margin_m);
   std::vector<Eigen::AlignedBox3f> boxes;
-  for (std::size_t i = 0; i < consensus.standings.size(); ++i) {
+  for (std::size_t i = 0; i < consensus.labels.size(); ++i) {
     const Object& object = vote.objects->all()[i];
-    const Standing standing = consensus.standings[i];
-    if (standing == Standing::kMoving ||
-        (standing != Standing::kStill && object.is_loose && consensus.is_fairly_supported()))
+    const MotionLabel label = consensus.labels[i];
+    if (label == MotionLabel::kMoving ||
+        (label != MotionLabel::kStill && object.is_loose && consensus.is_fairly_supported()))
       boxes.emplace_back(object.box.min() - margin, object.box.max() + margin);
   }
   return boxes;

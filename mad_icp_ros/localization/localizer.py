@@ -18,7 +18,7 @@ from ..mapping.graph.steps import Step, Steps
 from ..mapping.mapper import checked_pose, checked_table, valid_points
 from ..mapping.matching.round import Round
 from ..mapping.matching.window import WIDEST_M, Window
-from ..mapping.stretch import Moment, scale_of
+from ..mapping.submap_builder import Moment, scale_of
 from ..sensors.gnss import Fix
 from .audit import Audit
 from .result import Localization, LocalizationStatus, unplaced
@@ -248,11 +248,11 @@ class Localizer:
         return window_of(fix.geodetic, fix.covariance, datum, route_m)
 
     def _round(self, scan: _Scan) -> Round:
-        sighting = self._surroundings.sighting(
+        query = self._surroundings.query(
             self._up, may_turn_over=self._map.is_turned_over and not self._track
         )
-        self._up = sighting.odom_from_place[:3, 2]
-        return Round(sighting, scan.odom_from_base, self._map.regions(self._scale_m))
+        self._up = query.odom_from_place[:3, 2]
+        return Round(query, scan.odom_from_base, self._map.regions(self._scale_m))
 
     def _result(self, scan: _Scan, is_held: bool) -> Localization:
         if not (track := self._track):

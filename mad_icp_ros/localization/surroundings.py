@@ -7,8 +7,8 @@ import numpy as np
 
 from ..common.rigid import Array
 from ..mapping.geometry import Points
-from ..mapping.matching.round import Sighting
-from ..mapping.stretch import Moment, Seen, Stretch
+from ..mapping.matching.round import Query
+from ..mapping.submap_builder import Moment, Seen, SubmapBuilder
 
 _APART_S = 0.25
 _OLDEST_S = 4.5
@@ -35,11 +35,11 @@ class Surroundings:
             del scans[1 + int(np.argmin(stamps_ns[2:] - stamps_ns[:-2]))]
         self._scans = scans
 
-    def sighting(self, up: Array, *, may_turn_over: bool = False) -> Sighting:
+    def query(self, up: Array, *, may_turn_over: bool = False) -> Query:
         """`up` is a guess in odom, for when gravity is not known."""
-        stretch = Stretch()
+        submap = SubmapBuilder()
         for moment, points in self._scans:
-            stretch.add(moment, [Seen(points, np.zeros(len(points), np.float32))])
-        built = stretch.build(up, may_turn_over=may_turn_over)
+            submap.add(moment, [Seen(points, np.zeros(len(points), np.float32))])
+        built = submap.build(up, may_turn_over=may_turn_over)
         views = built.place.views[:: -math.ceil(len(built.place.views) / _VIEWS)]
-        return Sighting(replace(built.place, views=views), built.odom_from_keyframe)
+        return Query(replace(built.place, views=views), built.odom_from_keyframe)

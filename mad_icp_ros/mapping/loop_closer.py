@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ..common.rigid import Array, invert
 from .geometry import angle_of, lengths
-from .graph.drift import LARGEST_TRACKED_TURN_RAD, Drift, Leeway, search_radius_m
+from .graph.drift import LARGEST_TRACKED_TURN_RAD, Drift, DriftBound, search_radius_m
 from .graph.factors import Edge, Kind
 from .graph.pose_graph import PoseGraph, Routes
 from .matching.candidates import guesses, rough_pose
@@ -103,21 +103,21 @@ class LoopCloser:
         if not (winner and self._is_distinctive(winner)):
             return []
         if not self._is_expected(*winner[0]):  # rare, and worth a wider search for rivals
-            if not self._is_credible(winner, routes.leeway_from(winner[0][1])):
+            if not self._is_credible(winner, routes.bound_from(winner[0][1])):
                 return []
             others = [old for old in recognised[: _OPTIONS.rivals] if old not in targets]
             if _winner_of(chains + self._chains(node, others, routes, tried)) is not winner:
                 return []
         return winner
 
-    def _is_credible(self, chain: _Chain, leeway: Leeway) -> bool:
+    def _is_credible(self, chain: _Chain, bound: DriftBound) -> bool:
         """For a correction that the last closure did not predict."""
         node, _, match = chain[0]
         pose = match.region_from_place
         is_indoors = self._places[node].scale_m < _OPTIONS.indoor_scale_m
-        if is_indoors and abs(pose[2, 3] - leeway.climb_m) > _OPTIONS.half_storey_m:
+        if is_indoors and abs(pose[2, 3] - bound.climb_m) > _OPTIONS.half_storey_m:
             return False
-        if leeway.if_tracked().allows(pose):
+        if bound.if_tracked().allows(pose):
             return True
         # A twin corridor differs only where it ends, so no part of a leap may be in conflict.
         conflict = max(link.mutual_conflict for _, _, link in chain)
@@ -128,14 +128,12 @@ class LoopCloser:
     def _is_unrivalled(self, node: int, target: int, match: Pair) -> bool:
         """Whether it beats every other possible pose, also those that cannot be traced back."""
         place, other = self._places[node], self._places[target]
-        leeway, pose = Routes(self._graph, node).leeway_from(target), match.region_from_place
-        starts = guesses(
-            place, other, leeway.predicted, leeway.drift.most_turn_rad, _OPTIONS.rivals
-        )
+        bound, pose = Routes(self._graph, node).bound_from(target), match.region_from_place
+        starts = guesses(place, other, bound.predicted, bound.drift.most_turn_rad, _OPTIONS.rivals)
         return all(
             match.beats(rival)
             for rival in filter(None, (Pair.near(place, other, start) for start in starts))
-            if leeway.allows(rival.region_from_place)
+            if bound.allows(rival.region_from_place)
             and not is_same_pose(place, rival.region_from_place, pose)
         )
 
@@ -164,10 +162,10 @@ class LoopCloser:
 
     def _is_unique(self, node: int, target: int, match: Pair) -> bool:
         """Whether no other possible pose would look the same, be it on the map or beyond it."""
-        leeway = Routes(self._graph, node).leeway_from(target)
+        bound = Routes(self._graph, node).bound_from(target)
         return not any(
-            leeway.allows(match.region_from_place @ symmetry)
-            for symmetry in symmetries(self._places[node], 2 * leeway.drift.most_turn_rad)
+            bound.allows(match.region_from_place @ symmetry)
+            for symmetry in symmetries(self._places[node], 2 * bound.drift.most_turn_rad)
         )
 
     def _earlier(self, node: int) -> NDArray[np.intp]:
@@ -203,17 +201,17 @@ class LoopCloser:
         """
         place, poses, found = self._places[node], self._graph.poses, []
         for target in targets:
-            other, leeway = self._places[target], routes.leeway_from(target)
-            starts = guesses(place, other, leeway.predicted, leeway.drift.most_turn_rad)
-            if math.hypot(*leeway.predicted[:3, 3]) < _OPTIONS.farthest_partner * place.scale_m:
-                starts.insert(0, leeway.predicted)
+            other, bound = self._places[target], routes.bound_from(target)
+            starts = guesses(place, other, bound.predicted, bound.drift.most_turn_rad)
+            if math.hypot(*bound.predicted[:3, 3]) < _OPTIONS.farthest_partner * place.scale_m:
+                starts.insert(0, bound.predicted)
             for guess in starts:
                 rough = rough_pose(place, other, guess)
                 if rough is None or any(
                     is_same_pose(place, poses[target] @ rough, p) for p in tried
                 ):
                     continue
-                if not leeway.allows(rough):
+                if not bound.allows(rough):
                     continue
                 match = Pair(place, other, rough)
                 if match.fits:
@@ -246,8 +244,8 @@ class LoopCloser:
                 if (misses := misses + 1) >= _OPTIONS.most_misses:
                     break
                 continue
-            leeway = Routes(self._graph, earlier).leeway_from(partner)
-            if not leeway.allows(found.region_from_place):
+            bound = Routes(self._graph, earlier).bound_from(partner)
+            if not bound.allows(found.region_from_place):
                 return []
             chain.append((earlier, partner, found))
             misses = 0

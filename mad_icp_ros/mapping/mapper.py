@@ -13,7 +13,6 @@ from ..common.rigid import Array, invert
 from ..estimation.estimate import Estimate, Status, is_first
 from ..parameters.mapping import MappingConfig
 from ..sensors.gnss import Fix
-from .atlas import Atlas
 from .contents import Contents
 from .feed import Feed, Views
 from .geometry import Points, lengths
@@ -24,8 +23,9 @@ from .graph.steps import Steps
 from .matching.window import Window
 from .route import Route
 from .site_map import Map, contents_of, with_contents
-from .stretch import Moment, Seen, Stretch
+from .submap_builder import Moment, Seen, SubmapBuilder
 from .visit import Visit
+from .visit_graph import VisitGraph
 from .visits.merge import finished, lasting
 
 _AT_SENSOR: Points = np.zeros(3, np.float32)
@@ -44,7 +44,7 @@ class Mapper:
         self._level_map = MappingConfig(level_map=level_map).level_map
         self._site, self._fixes = site or Map(Contents()), FixLog()
         self._window: Window | None = None
-        self._stretch, self._mount_height_m, self._is_level = Stretch(), 0.0, False
+        self._submap, self._mount_height_m, self._is_level = SubmapBuilder(), 0.0, False
         self._has_begun = False
         self._last_pose: Array
         self._odom_from_given: Array
@@ -99,31 +99,31 @@ class Mapper:
         odom_from_base, is_continuous = self._follow(estimate, given_from_base)
         self._fixes.follow(self._route, estimate.stamp_ns)
         if self._window:
-            self._atlas.suggest(self._window, odom_from_base)
+            self._visit.suggest(self._window, odom_from_base)
             self._window = None
         up = self._up_in_odom(estimate, odom_from_base)
         moment = Moment(estimate.stamp_ns, odom_from_base @ mount, self._drift, up)
         self._mount_height_m = float(mount[2, 3])
-        if not is_continuous or self._stretch.is_over_at(moment):
-            self._end_stretch()
+        if not is_continuous or self._submap.is_over_at(moment):
+            self._end_submap()
         # A first scan is skewed, as no speed is known to deskew it by.
         if estimate.status is Status.LOST or is_first(estimate):
             return
-        if not self._stretch.wants(moment, is_sure=estimate.status is Status.TRACKING):
+        if not self._submap.wants(moment, is_sure=estimate.status is Status.TRACKING):
             return
         seen = [Seen(*valid_points(table), origin) for origin, table in views()]
         if seen := [view for view in seen if len(view.points)]:
-            self._stretch.add(moment, seen)
+            self._submap.add(moment, seen)
 
     @property
     def map_from_odom(self) -> NDArray[np.float64]:
         """4 x 4: takes the odometry's latest poses into the map. It jumps when a loop closes."""
-        return frozen(self._atlas.map_from_odom @ self._odom_from_given)
+        return frozen(self._visit.map_from_odom @ self._odom_from_given)
 
     @property
     def is_placed(self) -> bool:
         """Whether `map_from_odom` holds. On a further visit, it does once that has met the map."""
-        return self._atlas.is_placed if self._has_begun else not contents_of(self._site).visits
+        return self._visit.is_placed if self._has_begun else not contents_of(self._site).visits
 
     def finish(self, free_earlier: bool = False) -> Map:
         """The map, once the last scans have had their chance to close a loop, and have updated it.
@@ -137,7 +137,7 @@ class Mapper:
         if not self._has_begun:
             return self._site
         known = self._mount_height_m, self._route.scans(), self._odom_from_given
-        return with_contents(self._site, self._atlas.contents(self._stretch, *known))
+        return with_contents(self._site, self._visit.contents(self._submap, *known))
 
     def _begin(self, estimate: Estimate, given_from_base: Array) -> None:
         """The map's last visit goes on, if this is still the odometry that made it."""
@@ -149,14 +149,14 @@ class Mapper:
         *others, last = earlier.visits
         datum = earlier.datum if any(len(visit.fixes) for visit in others) else None
         self._go_on_with(dataclasses.replace(earlier, visits=tuple(others), datum=datum), last)
-        self._atlas.graph.datum, self._is_level = earlier.datum, bool(last.nodes["up"].any())
+        self._visit.graph.datum, self._is_level = earlier.datum, bool(last.nodes["up"].any())
         stamp_ns, looseness_m, odom_from_base = last.scans[-1].tolist()
         self._drift, self._last_pose = Drift(looseness_m), odom_from_base
         self._steps = Steps((stamp_ns, invert(self._odom_from_given) @ odom_from_base))
 
     def _go_on_with(self, earlier: Contents, visit: Visit) -> None:
-        self._atlas, self._route = (
-            Atlas(earlier, visit, self._fixes, self._level_map),
+        self._visit, self._route = (
+            VisitGraph(earlier, visit, self._fixes, self._level_map),
             Route(visit.scans),
         )
         self._steps, self._drift = Steps(), Drift()
@@ -165,15 +165,15 @@ class Mapper:
         given = visit.odom_from_given
         self._odom_from_given = np.eye(4) if given is None else given
 
-    def _end_stretch(self) -> None:
-        stretch, self._stretch = self._stretch, Stretch()
-        if len(stretch):
-            self._atlas.add(stretch, self._mount_height_m)
+    def _end_submap(self) -> None:
+        submap, self._submap = self._submap, SubmapBuilder()
+        if len(submap):
+            self._visit.add(submap, self._mount_height_m)
 
     def _follow(self, estimate: Estimate, given_from_base: Array) -> tuple[Array, bool]:
         """Extend the route. Gives the pose, and whether the step to it was measured."""
         # Into axes whose z is up, also if the base's is not.
-        level = self._atlas.odom_from_nodes[-1][:3, :3].T
+        level = self._visit.odom_from_nodes[-1][:3, :3].T
         step = self._steps.to(estimate, given_from_base, level @ self._odom_from_given[:3, :3])
         if step.is_restart:
             self._odom_from_given = self._last_pose @ invert(given_from_base)
@@ -188,7 +188,7 @@ class Mapper:
             return None
         up: Array = odom_from_base[:3, :3] @ estimate.up
         if not self._is_level:
-            self._atlas.graph.level(self._atlas.map_from_odom[:3, :3] @ up)
+            self._visit.graph.level(self._visit.map_from_odom[:3, :3] @ up)
             self._is_level = True
         return up
 
@@ -209,8 +209,8 @@ def _goes_on(contents: Contents, estimate: Estimate, given_from_base: Array) -> 
 def settled(mapper: Mapper) -> Contents:
     """For the package's own use: as `Mapper.finish`, before the visit updates the earlier ones."""
     if mapper._has_begun:
-        mapper._end_stretch()
-        mapper._atlas.settle()
+        mapper._end_submap()
+        mapper._visit.settle()
     return contents_of(mapper.map())
 
 
@@ -222,7 +222,7 @@ def add_fixes(mapper: Mapper, fixes: Iterable[Fix]) -> None:
 
 def has_met_earlier(mapper: Mapper) -> bool:
     """For the package's own use: whether a further visit has been found in the map."""
-    return mapper._atlas.has_met_earlier if mapper._has_begun else mapper.is_placed
+    return mapper._visit.has_met_earlier if mapper._has_begun else mapper.is_placed
 
 
 def suggest(mapper: Mapper, window: Window) -> None:
@@ -232,18 +232,18 @@ def suggest(mapper: Mapper, window: Window) -> None:
 
 def id_of(mapper: Mapper) -> str:
     """For the package's own use: as `Contents.id`, without the work of making the contents."""
-    return contents_of(mapper._site).id or mapper._atlas.id
+    return contents_of(mapper._site).id or mapper._visit.id
 
 
 def keep_id(mapper: Mapper, contents: Contents) -> None:
     """For the package's own use: a new map that is saved before its first keyframe keeps its id."""
     if not id_of(mapper):
-        mapper._atlas.id = contents.id
+        mapper._visit.id = contents.id
 
 
 def datum_of(mapper: Mapper) -> tuple[Datum, Array] | None:
     """For the package's own use: the map's datum so far, with positions along its route."""
-    site, graph = contents_of(mapper._site), mapper._atlas.graph
+    site, graph = contents_of(mapper._site), mapper._visit.graph
     if graph.datum and has_met_earlier(mapper):
         poses = [*graph.poses, *(pose for _, pose in site.keyframes)]
         return graph.datum, np.array(poses)[:, :3, 3]
@@ -260,13 +260,13 @@ def add_views(mapper: Mapper, feed: Feed, views: Callable[[], Views]) -> None:
 
 def break_route(mapper: Mapper) -> None:
     """For the package's own use: the odometry has only guessed its way to the next scan."""
-    mapper._end_stretch()
-    mapper._atlas.note_break()
+    mapper._end_submap()
+    mapper._visit.note_break()
 
 
 def search_now(mapper: Mapper) -> None:
     """For the package's own use: makes a keyframe of the scans so far, to find their place."""
-    mapper._end_stretch()
+    mapper._end_submap()
 
 
 def as_placed(mapper: Mapper) -> Contents:
@@ -274,7 +274,7 @@ def as_placed(mapper: Mapper) -> Contents:
     contents = contents_of(mapper.map())
     if not (mapper._has_begun and has_met_earlier(mapper)):
         return contents
-    unproven = contents.apart[len(mapper._atlas.earlier.apart) :]
+    unproven = contents.apart[len(mapper._visit.earlier.apart) :]
     return Contents((*contents.visits, *(visit for part in unproven for visit in part.visits)))
 
 

@@ -6,7 +6,7 @@ import pytest
 from mad_icp_ros import Estimate, Status
 from mad_icp_ros.common.rigid import invert
 from mad_icp_ros.estimation.estimate import Step
-from mad_icp_ros.mapping.graph.drift import Drift, Leeway
+from mad_icp_ros.mapping.graph.drift import Drift, DriftBound
 from mad_icp_ros.mapping.graph.factors import Edge, Kind
 from mad_icp_ros.mapping.graph.pose_graph import PoseGraph, odometry_edge
 from mad_icp_ros.sim.motion import rigid
@@ -51,7 +51,7 @@ def test_a_wrong_closure_is_ignored(has_right_ones):
 
 
 def allows(drift, pose, reach_m, climb_m=0.0):
-    return Leeway(np.eye(4), drift, reach_m, climb_m).allows(pose)
+    return DriftBound(np.eye(4), drift, reach_m, climb_m).allows(pose)
 
 
 def test_a_shift_is_drift_only_with_a_turn_that_explains_it():

@@ -16,7 +16,7 @@ from ..feed import Feed, Views
 from ..geometry import Points, lengths, moved, transformed
 from ..keyframe import View, sights
 from ..mapper import valid_points
-from ..stretch import scale_of
+from ..submap_builder import scale_of
 from ..visit import Visit
 from .refinement import Sample
 

@@ -122,7 +122,7 @@ class Drift:
 
 
 @dataclass(frozen=True)
-class Leeway:
+class DriftBound:
     """What the route from an earlier keyframe to a later one says of the later's pose in it."""
 
     predicted: Array
@@ -138,7 +138,7 @@ class Leeway:
         worst_m = level_m + drift.most_turn_rad * self.reach_m + np.abs(drift.slack_m).max()
         return min(float(worst_m), float(search_radius_m(np.array(drift.looseness_m))))
 
-    def if_tracked(self) -> "Leeway":
+    def if_tracked(self) -> "DriftBound":
         return replace(self, drift=Drift(self.drift.length_m))
 
     def allows(self, pose: Array) -> bool:

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import dijkstra
 from ...common.rigid import Array, invert
 from ..geometry import displacement_m, flattened, lengths, levelling
 from ..globe.datum import Datum
-from .drift import Drift, Leeway
+from .drift import Drift, DriftBound
 from .earth import UP_SIGMA_RAD
 from .factors import LEVER_M, MAP_FRAME, NO_FIXES, Edge, Kind, Table, is_followed
 from .solver import Problem, solve
@@ -37,7 +37,7 @@ class Routes:
             graph.looseness(), directed=False, indices=start, return_predecessors=True
         )
 
-    def leeway_from(self, node: int) -> Leeway:
+    def bound_from(self, node: int) -> DriftBound:
         poses, drift, climb_m, chain = self._graph.poses, Drift(), 0.0, [node]
         while (last := chain[-1]) != self._start:
             chain.append(following := int(self._before[last]))
@@ -46,7 +46,9 @@ class Routes:
             climb_m += edge.earlier_from_later[2, 3] * (1 if last == edge.earlier else -1)
         start = poses[self._start]
         reach_m = float(lengths(poses[chain, :3, 3] - start[:3, 3]).max())
-        return Leeway(invert(poses[node]) @ start, drift.turned(start[:3, :3].T), reach_m, climb_m)
+        return DriftBound(
+            invert(poses[node]) @ start, drift.turned(start[:3, :3].T), reach_m, climb_m
+        )
 
 
 class PoseGraph:

@@ -21,20 +21,20 @@ _ROUGH_MARGIN_M = 1.0
 _NOISE_SURFELS, _LEVER_M = 0.4, 2.0
 
 
-class Sighting(NamedTuple):
+class Query(NamedTuple):
     place: Place
     odom_from_place: Array
 
 
 class Round:
-    """The poses that are weighed for one sighting.
+    """The poses that are weighed for one query.
 
     `before` may be set to a round from earlier on the route, which then helps to tell them apart.
     """
 
-    def __init__(self, sighting: Sighting, odom_from_base: Array, regions: Regions) -> None:
+    def __init__(self, query: Query, odom_from_base: Array, regions: Regions) -> None:
         self.matches: list[Revisit] = []
-        self._place, self._odom_from_place = sighting
+        self._place, self._odom_from_place = query
         self._place_from_base = invert(self._odom_from_place) @ odom_from_base
         self._regions, self.base_m = regions, odom_from_base[:3, 3]
         self._reserve: list[Array] = []  # rough poses, which only a winner must face

@@ -14,14 +14,14 @@ import numpy as np
 
 from ...common.rigid import Array, invert
 from ..globe.fix_log import window_of
-from ..graph.drift import Drift, Leeway
+from ..graph.drift import Drift, DriftBound
 from ..graph.factors import MAP_FRAME, Edge, Kind
 from ..graph.pose_graph import PoseGraph, Routes
 from ..matching.candidates import roughly_aligned
 from ..matching.pair import is_only_alike, symmetries
 from ..matching.place import Place, is_same_pose
 from ..matching.revisit import Revisit
-from ..matching.round import NEAR_REGIONS, Round, Sighting
+from ..matching.round import NEAR_REGIONS, Query, Round
 from ..matching.window import WIDEST_M, Window
 from .earlier_map import EarlierMap
 
@@ -111,7 +111,7 @@ class Joiner:
             guess = window.map_from_base @ invert(graph_from_base) @ pose
             reach_m = window.radius_m + math.dist(pose[:3, 3], graph_from_base[:3, 3])
             near = regions.within(guess[:2, 3], reach_m)[:NEAR_REGIONS]
-        round_ = Round(Sighting(place, pose), graph_from_base, regions)
+        round_ = Round(Query(place, pose), graph_from_base, regions)
         round_.look_in(dict.fromkeys(near + anywhere), window)
         if not (winner := round_.winner(window, may_leave=bool(anywhere))):
             return False
@@ -120,29 +120,29 @@ class Joiner:
 
     def _advance(self, node: int) -> bool:
         """Match a node where its nearest anchor puts it. Gives whether that began a new run."""
-        place, (predicted, leeway, run) = self._places[node], self._predicted(node)
-        if leeway.drift.looseness_m > _OPTIONS.longest_local_route * place.scale_m:
-            return node not in self._searched and self._find_again(node, predicted, leeway, run)
+        place, (predicted, bound, run) = self._places[node], self._predicted(node)
+        if bound.drift.looseness_m > _OPTIONS.longest_local_route * place.scale_m:
+            return node not in self._searched and self._find_again(node, predicted, bound, run)
         if self._earlier.regions.reach(predicted[:3, 3]):
             match = self._match_near(place, predicted)
             self._judge(run, node, match, is_same_pose(place, match.map_from_place, predicted))
         return False
 
-    def _find_again(self, node: int, predicted: Array, leeway: Leeway, run: _Run) -> bool:
+    def _find_again(self, node: int, predicted: Array, bound: DriftBound, run: _Run) -> bool:
         """After a long way outside the map, or through a part that has changed."""
         self._searched.add(node)
         place, earlier = self._places[node], self._earlier
-        window = Window(predicted, leeway.radius_m, leeway.drift.most_turn_rad)
-        round_ = Round(Sighting(place, predicted), predicted, earlier.regions)
+        window = Window(predicted, bound.radius_m, bound.drift.most_turn_rad)
+        round_ = Round(Query(place, predicted), predicted, earlier.regions)
         expected = round_.consider(np.eye(4)) if earlier.regions.reach(predicted[:3, 3]) else None
         indices = earlier.likely_regions(place, window, _OPTIONS.regions_on_return)
         if expected and expected.fits:  # then its rivals are near it
             indices += earlier.regions.within(predicted[:3, 3], window.radius_m)[:NEAR_REGIONS]
         round_.look_in(dict.fromkeys(indices), window)
         if winner := round_.winner(window, may_leave=False):
-            pose = leeway.predicted @ invert(predicted) @ winner.map_from_place
-            doubles = symmetries(place, 2 * leeway.drift.most_turn_rad)
-            is_unique = leeway.allows(pose) and not any(leeway.allows(pose @ d) for d in doubles)
+            pose = bound.predicted @ invert(predicted) @ winner.map_from_place
+            doubles = symmetries(place, 2 * bound.drift.most_turn_rad)
+            is_unique = bound.allows(pose) and not any(bound.allows(pose @ d) for d in doubles)
             return is_unique and self._begin_run(node, winner, is_vouched=False)
         if expected and not any(match.fits for match in round_.matches):
             self._judge(run, node, expected, is_expected=False)
@@ -182,13 +182,13 @@ class Joiner:
         rough = roughly_aligned(place, region.place, invert(region.map_from_region) @ guess).pose
         return Revisit(place, region, rough)
 
-    def _predicted(self, node: int) -> tuple[Array, Leeway, _Run]:
-        """A node's pose in the map by its nearest anchor, with that one's leeway and run."""
+    def _predicted(self, node: int) -> tuple[Array, DriftBound, _Run]:
+        """A node's pose in the map by its nearest anchor, with that one's bound and run."""
         routes = Routes(self._graph, node)
         anchored = ((other, run) for run in self._runs for other in run.anchors)
         other, run = min(anchored, key=lambda each: routes.looseness_m[each[0]])
-        leeway = routes.leeway_from(other)
-        return run.anchors[other].earlier_from_later @ leeway.predicted, leeway, run
+        bound = routes.bound_from(other)
+        return run.anchors[other].earlier_from_later @ bound.predicted, bound, run
 
     def _hinted(self, node: int) -> tuple[Window, Array] | None:
         """The user's window, and the pose in the graph that it is for."""

@@ -1,4 +1,4 @@
-#include "landmarks/consensus.hpp"
+#include "objects/consensus.hpp"
 
 #include "test/places.hpp"
 
@@ -44,7 +44,7 @@ TEST(Objects, DoorFramesAreFixedAndAPersonIsLoose) {
   for (const Object& object : objects.all()) {
     const bool is_person = std::abs(object.centre.y()) < 0.5;
     EXPECT_EQ(object.is_loose, is_person);
-    EXPECT_EQ(object.credit, is_person ? 0.25F : 1);
+    EXPECT_EQ(object.weight, is_person ? 0.25F : 1);
   }
 }
 
@@ -54,8 +54,7 @@ TEST(Consensus, TheFramesOverruleAFollower) {
   const Consensus consensus = find_consensus(scan, anchor, along_x(0), along_x(0), 5);
   EXPECT_LT(distance(consensus.fit.pose, along_x(0.8)), 0.02);
   EXPECT_TRUE(consensus.overruled);
-  EXPECT_EQ(std::count(consensus.standings.begin(), consensus.standings.end(), Standing::kMoving),
-            1);
+  EXPECT_EQ(std::count(consensus.labels.begin(), consensus.labels.end(), MotionLabel::kMoving), 1);
   EXPECT_TRUE(find_consensus(scan, anchor, along_x(0), along_x(0.75), 5).is_trusted());
 }
 
@@ -64,7 +63,7 @@ TEST(Consensus, AFollowerAloneIsNotTrusted) {
   const Objects scan = objects_in(with_people({}, {-0.7}), 0.8);
   const Consensus consensus = find_consensus(scan, anchor, along_x(0), along_x(0), 5);
   EXPECT_FALSE(consensus.is_fairly_supported());
-  EXPECT_TRUE(consensus.has(Standing::kUnproven));
+  EXPECT_TRUE(consensus.has(MotionLabel::kUnproven));
 }
 
 TEST(Consensus, TwoMotionsWithEqualVotesAreRivals) {

@@ -1,4 +1,4 @@
-#include "landmarks/structure.hpp"
+#include "objects/structure.hpp"
 
 #include <algorithm>
 #include <cmath>

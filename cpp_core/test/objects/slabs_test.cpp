@@ -1,5 +1,5 @@
 // The sums under a kernel, against a plain loop over all points.
-#include "landmarks/slabs.hpp"
+#include "objects/slabs.hpp"
 
 #include "test/support.hpp"
 

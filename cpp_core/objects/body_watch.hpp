@@ -8,7 +8,7 @@
 #include <limits>
 #include <vector>
 
-#include "landmarks/anchors.hpp"
+#include "objects/anchors.hpp"
 
 namespace mad_icp {
 

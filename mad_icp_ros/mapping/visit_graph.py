@@ -21,14 +21,14 @@ from .keyframe import LEAST_NOVELTY, SAME_SPOT, Keyframe
 from .loop_closer import LoopCloser
 from .matching.place import Place, novelty
 from .matching.window import Window
-from .stretch import Built, Stretch
+from .submap_builder import Built, SubmapBuilder
 from .visit import NODE, Visit, new_id
 from .visits.earlier_map import EarlierMap
 from .visits.joiner import Hint, Joiner
 
 
 @dataclass(frozen=True)
-class AtlasOptions:
+class VisitGraphOptions:
     neighbours: int = 6
     longest_sure_route: float = 3.0  # in scales: keyframes so tied can judge each other's points
     witnesses: int = 2
@@ -39,10 +39,10 @@ class AtlasOptions:
     levelling_nodes: int = 8  # the first so many decide whether the map is tilted
 
 
-_OPTIONS = AtlasOptions()
+_OPTIONS = VisitGraphOptions()
 
 
-class Atlas:
+class VisitGraph:
     """It goes on from a visit, which may have no more than its first node."""
 
     def __init__(self, earlier: Contents, visit: Visit, fixes: FixLog, level_map: str) -> None:
@@ -73,8 +73,8 @@ class Atlas:
     def has_met_earlier(self) -> bool:
         return not self._joiner or bool(self._joiner.anchors)
 
-    def add(self, stretch: Stretch, mount_height_m: float) -> None:
-        built = self._build(stretch, mount_height_m)
+    def add(self, submap: SubmapBuilder, mount_height_m: float) -> None:
+        built = self._build(submap, mount_height_m)
         if (height_m := sensor_height_m(built.place, built.keyframe)) is not None:
             self._heights_m.append(height_m)
         node = self._add_node(built)
@@ -110,7 +110,7 @@ class Atlas:
         self._level_by_surfaces()
 
     def contents(
-        self, unfinished: Stretch, mount_height_m: float, scans: Table, odom_from_given: Array
+        self, unfinished: SubmapBuilder, mount_height_m: float, scans: Table, odom_from_given: Array
     ) -> Contents:
         """The earlier map with this visit, or beside it. Later scans do not change it."""
         visit, earlier, datum = self._visit(scans), self.earlier, self.graph.datum
@@ -185,10 +185,10 @@ class Atlas:
         labels = connected_components(is_joined, directed=False)[1]
         return bool(labels[-1] in labels[np.searchsorted(self._breaks, nodes, side="right")])
 
-    def _build(self, stretch: Stretch, mount_height_m: float) -> Built:
+    def _build(self, submap: SubmapBuilder, mount_height_m: float) -> Built:
         up, is_first = self.odom_from_nodes[-1][:3, :3] @ Z_AXIS, len(self.odom_from_nodes) == 1
         # With a mount, the user has said which way is up.
-        built = stretch.build(up, may_turn_over=is_first and not mount_height_m)
+        built = submap.build(up, may_turn_over=is_first and not mount_height_m)
         # One keyframe can mistake a ramp or a shelf for the floor, and most do not.
         own_m = sensor_height_m(built.place, built.keyframe)
         if heights_m := [*self._heights_m, *([] if own_m is None else [own_m])]:

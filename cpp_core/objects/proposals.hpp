@@ -3,7 +3,7 @@
 
 #include <vector>
 
-#include "landmarks/object_icp.hpp"
+#include "objects/object_icp.hpp"
 
 namespace mad_icp {
 

@@ -1,4 +1,4 @@
-#include "landmarks/cross_section.hpp"
+#include "objects/cross_section.hpp"
 
 #include <algorithm>
 #include <cmath>

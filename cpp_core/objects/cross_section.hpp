@@ -6,7 +6,7 @@
 #include <array>
 
 #include "cloud/points.hpp"
-#include "landmarks/structure.hpp"
+#include "objects/structure.hpp"
 
 namespace mad_icp {
 

@@ -1,10 +1,10 @@
-#include "landmarks/objects.hpp"
+#include "objects/objects.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
-#include "landmarks/grouping.hpp"
+#include "objects/grouping.hpp"
 
 namespace mad_icp {
 namespace {
@@ -21,9 +21,9 @@ struct ObjectOptions {
   float sigma_per_rms = 0.7F;
   float range_noise_m = 0.04F;
   float range_noise_ratio = 0.001F;
-  // Credit.
-  float least_loose_credit = 0.25F;
-  float most_loose_credit = 0.5F;
+  // Weights.
+  float least_loose_weight = 0.25F;
+  float most_loose_weight = 0.5F;
   float area_per_credit_m2 = 25;
   float loose_below = 0.75F;
   double no_credit_points = 2;  // so few points come and go from scan to scan
@@ -88,10 +88,10 @@ Object describe(const Group& group, const Structure& structure) {
   const float fixed = structure.attachment_of(points);
   const float by_size =
       std::clamp(area_m2_of(group, object.centre.norm()) / kOptions.area_per_credit_m2,
-                 kOptions.least_loose_credit, kOptions.most_loose_credit);
+                 kOptions.least_loose_weight, kOptions.most_loose_weight);
   const auto seen = static_cast<float>(ramp(
       static_cast<double>(group.size()), kOptions.no_credit_points, kOptions.full_credit_points));
-  object.credit = seen * std::max(fixed, by_size);
+  object.weight = seen * std::max(fixed, by_size);
   object.is_loose = fixed < kOptions.loose_below;
   return object;
 }

@@ -1,4 +1,4 @@
-#include "landmarks/slabs.hpp"
+#include "objects/slabs.hpp"
 
 #include <algorithm>
 #include <cmath>

@@ -1,4 +1,4 @@
-#include "landmarks/object_icp.hpp"
+#include "objects/object_icp.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -57,7 +57,7 @@ double ObjectIcp::match(const Object& object, const Pose& pose, float width,
 
     const Vector3 own_ray = (sample / range_m).cast<double>();
     const Matrix3 information =
-        object.credit * share * best *
+        object.weight * share * best *
         (across * Matrix3::Identity() + extra_along * own_ray * own_ray.transpose());
     const auto jacobian = displacement_of(sample.cast<double>());
     const Eigen::Matrix<double, 6, 3> weighted = jacobian.transpose() * information;
@@ -75,7 +75,7 @@ ObjectFit ObjectIcp::linearize(const Pose& pose, float width, Equations& equatio
   std::size_t i = 0;
   for (const Object& object : source_.all()) {
     agreements[i] = match(object, pose, width, object.is_loose ? &loose : &equations);
-    if (!object.is_loose) fixed_votes += object.credit * agreements[i];
+    if (!object.is_loose) fixed_votes += object.weight * agreements[i];
     ++i;
   }
   equations.hessian += loose_share(fixed_votes) * loose.hessian;

@@ -1,4 +1,4 @@
-#include "landmarks/anchors.hpp"
+#include "objects/anchors.hpp"
 
 #include <utility>
 

@@ -1,4 +1,4 @@
-#include "landmarks/proposals.hpp"
+#include "objects/proposals.hpp"
 
 #include <algorithm>
 
@@ -14,7 +14,7 @@ constexpr ProposalOptions kOptions;
 
 struct Proposal {
   Vector6 step;
-  double credit;
+  double weight;
   double tolerance_m;
 
   [[nodiscard]] double nearness(const Proposal& other) const {
@@ -34,7 +34,7 @@ void propose(const Object& object, const Pose& pose, const ObjectIcp& icp, const
     if (shift.norm() > reach_m) continue;
     const Vector6 step = step_per_shift * shift;
     if ((shift - displacement_of(centre) * step).norm() < 2 * tolerance_m)
-      proposals.push_back({step, object.credit, tolerance_m});
+      proposals.push_back({step, object.weight, tolerance_m});
   }
 }
 
@@ -53,7 +53,7 @@ std::vector<Pose> propose_poses(const ObjectFit& fit, const ObjectIcp& icp, cons
     double most_votes = kOptions.least_votes;
     for (const Proposal& proposal : proposals) {
       double votes = 0;
-      for (const Proposal& other : proposals) votes += other.credit * proposal.nearness(other);
+      for (const Proposal& other : proposals) votes += other.weight * proposal.nearness(other);
       votes /= 1 + proposal.step.head<3>().norm() / reach_m;  // of like doors, the nearest
       if (votes > most_votes) best = &proposal;
       most_votes = std::max(most_votes, votes);

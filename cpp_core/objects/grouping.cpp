@@ -1,11 +1,11 @@
-#include "landmarks/grouping.hpp"
+#include "objects/grouping.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
 #include "cloud/thinning.hpp"
-#include "landmarks/cross_section.hpp"
+#include "objects/cross_section.hpp"
 
 namespace mad_icp {
 namespace {

@@ -1,10 +1,10 @@
 // Registers the objects of one scan to those of another, along weak directions only.
-// It pairs points with points, and each object weighs as much as its credit.
+// It pairs points with points, and each object has one weight for all its points.
 #pragma once
 
 #include <vector>
 
-#include "landmarks/objects.hpp"
+#include "objects/objects.hpp"
 
 namespace mad_icp {
 

@@ -4,7 +4,7 @@
 
 #include <memory>
 
-#include "landmarks/objects.hpp"
+#include "objects/objects.hpp"
 
 namespace mad_icp {
 

@@ -5,9 +5,9 @@
 
 #include <vector>
 
-#include "landmarks/slabs.hpp"
-#include "landmarks/structure.hpp"
 #include "motion/motion.hpp"
+#include "objects/slabs.hpp"
+#include "objects/structure.hpp"
 
 namespace mad_icp {
 
@@ -30,7 +30,7 @@ struct Object {
   Point centre;
   // Its vote, however large it is: 1 if it is surely fixed, and less if it is loose and could walk
   // or drive away.
-  float credit;
+  float weight;
   bool is_loose;
 };
 

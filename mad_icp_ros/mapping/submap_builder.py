@@ -19,7 +19,7 @@ from .upright import up_by_surfaces, up_in_any_mount
 
 
 @dataclass(frozen=True)
-class StretchOptions:
+class SubmapOptions:
     """Lengths are in scales: the usual distance of the surfaces, from a desk to a street."""
 
     scale_limits_m: tuple[float, float] = (2.0, 30.0)
@@ -39,7 +39,7 @@ class StretchOptions:
     most_points: int = 45_000
 
 
-_OPTIONS = StretchOptions()
+_OPTIONS = SubmapOptions()
 
 
 class Moment(NamedTuple):
@@ -81,7 +81,7 @@ class Built(NamedTuple):
     place: Place
 
 
-class Stretch:
+class SubmapBuilder:
     def __init__(self) -> None:
         self._scans: list[_Scan] = []
         self._sights: list[_Sight] = []

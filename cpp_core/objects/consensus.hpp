@@ -9,12 +9,12 @@
 #include <optional>
 #include <vector>
 
-#include "landmarks/object_icp.hpp"
+#include "objects/object_icp.hpp"
 
 namespace mad_icp {
 
 // Whether an object belongs to the world that stands still.
-enum class Standing : std::uint8_t {
+enum class MotionLabel : std::uint8_t {
   kStill,
   kUnproven,  // it is loose, and might be travelling with the sensor
   kUnmatched,
@@ -26,13 +26,13 @@ struct Consensus {
   bool overruled = false;        // it is not a motion that was expected
   double support = 0;            // from 0 to 1: its votes against the poses just beside it
   std::optional<Vector6> rival;  // the direction to another motion that has not clearly lost
-  std::vector<Standing> standings;
+  std::vector<MotionLabel> labels;
   bool is_close = false;  // such a motion has half the winner's votes
   double lead = 0;        // in votes, over the pose that the leaves gave
 
   [[nodiscard]] bool is_trusted() const { return support >= 1 && !rival; }
   [[nodiscard]] bool is_fairly_supported() const { return support >= 0.5; }
-  [[nodiscard]] bool has(Standing standing) const;
+  [[nodiscard]] bool has(MotionLabel label) const;
 };
 
 // The poses are those of `scan` in the frame of `anchor`: as its leaves were `registered`, and as

@@ -1,4 +1,4 @@
-#include "landmarks/body_watch.hpp"
+#include "objects/body_watch.hpp"
 
 #include <algorithm>
 #include <utility>
@@ -12,7 +12,7 @@ struct BodyWatchOptions {
   double reach_m = 4;
   float same_place_m = 0.15F;
   int sightings = 4;  // in a row
-  float least_credit = 0.2F;
+  float least_weight = 0.2F;
   double least_turn_rad = 0.6;
   double least_curvature_ratio = 3;
   float wide_m = 1.5F;
@@ -71,7 +71,7 @@ void BodyWatch::watch(const Anchor& scan, double dt_s, Cpu& cpu) {
   std::vector<Suspect> seen;
   for (const Object& object : objects.all()) {
     const Eigen::AlignedBox3f& box = object.measured_box;
-    if (object.credit < kOptions.least_credit || !is_whole(box)) continue;
+    if (object.weight < kOptions.least_weight || !is_whole(box)) continue;
     const auto known = std::find_if(suspects_.begin(), suspects_.end(),
                                     [&](const Suspect& each) { return is_same(each.box, box); });
     Suspect& suspect = seen.emplace_back(known == suspects_.end() ? Suspect{box} : *known);

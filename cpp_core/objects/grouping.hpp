@@ -3,8 +3,8 @@
 
 #include <vector>
 
-#include "landmarks/structure.hpp"
 #include "motion/motion.hpp"
+#include "objects/structure.hpp"
 
 namespace mad_icp {
 
