@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 
 from mad_icp_ros import Localization, LocalizationStatus, Localizer
 from mad_icp_ros.common.errors import InputError
-from mad_icp_ros.common.rigid import Array, invert
+from mad_icp_ros.common.rigid import Array
 from mad_icp_ros.mapping.geometry import lengths, yaw_of
 from mad_icp_ros.sim.revisits import covered, error_of, make_site, make_visit, with_rows_moved
 from mad_icp_ros.sim.scene import Scene
@@ -150,7 +150,7 @@ def way_back(trial: Trial) -> None:
     then = reference[np.searchsorted(stamps_ns, site.stamps_ns).clip(max=_MAPPED_SCANS - 1)]
     now = reference[_FIRST_SCAN_BACK:]
     nearest = cKDTree(then[:, :3, 3]).query(now[:, :3, 3])[1]
-    truth = site.poses[nearest] @ invert(then[nearest]) @ now
+    truth = site.poses[nearest] @ np.linalg.inv(then[nearest]) @ now
     statuses = [each.status for each in results]
     first = statuses.index(LocalizationStatus.LOCALIZED)
     is_localized = np.array([status is LocalizationStatus.LOCALIZED for status in statuses])

@@ -230,7 +230,7 @@ def second_loop(trial: Trial) -> None:
         cloud.save(Path(folder, "plain.pcd"))
         # Our map has a frame of its own, which the first loop ties to the reference's.
         maps = {
-            "ours, by the first pose": ("", invert(reference[0])),
+            "ours, by the first pose": ("", site.poses[0] @ invert(reference[0])),
             "ours, by all poses": ("", aligned(reference, site.poses)[0] @ invert(reference[0])),
             "PCD": ("plain.pcd", np.eye(4)),
         }
