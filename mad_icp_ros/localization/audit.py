@@ -20,7 +20,9 @@ class AuditOptions:
     # A pose whose conflict has grown so much is compared with those round it.
     alarming_conflict_ratio: float = 1.6
     conflict_noise: float = 0.015
-    least_explained: float = 0.6  # a rack may pass for a wall, if the map has nothing behind it
+    # Where the contents have moved.
+    fitting_conflict: float = 0.05
+    least_explained: float = 0.15
 
 
 _OPTIONS = AuditOptions()
@@ -77,15 +79,17 @@ class Audit:
         return not is_shielded and round_.refutes(round_.consider(map_from_odom))
 
     def allows(self, round_: Round, match: Revisit, map_from_odom: Array) -> bool:
-        """Whether the match may take the place of the tracked pose."""
-        return (
-            not self.contents_have_moved
-            or round_.is_at(match, map_from_odom)
-            or round_.has_better_walls(match, map_from_odom)
-        )
+        """Whether the match may take the place of the tracked pose.
+
+        One at which contents that have moved fit again is theirs, whatever passes for a wall there.
+        """
+        if not self.contents_have_moved or round_.is_at(match, map_from_odom):
+            return True
+        is_theirs = match.conflict < _OPTIONS.fitting_conflict
+        return not is_theirs and round_.has_better_walls(match, map_from_odom)
 
     def _is_shielded(self, held: Revisit) -> bool:
-        is_borne_out = held.agrees_with_the_walls or held.explained >= _OPTIONS.least_explained
+        is_borne_out = held.has_a_wall or held.explained >= _OPTIONS.least_explained
         return self.contents_have_moved and is_borne_out
 
     def _begin_period(self, stamp_ns: int, conflict: float) -> None:

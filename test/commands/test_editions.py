@@ -160,7 +160,8 @@ def test_control_points_give_a_map_its_datum(mad_icp, site, tmp_path, heading):
     known = places if heading == "x,y,z" else before.stamps_ns[chosen] / 1e9
     table = np.column_stack([known, WORLD.geodetic(world)])
     file, heading = tmp_path / "points.csv", f"{heading},latitude,longitude,altitude"
-    np.savetxt(file, table, "%.9f", ",", header=heading, comments="")
+    line = "corner," + ",".join(["%.9f"] * table.shape[1])
+    np.savetxt(file, table, line, header=f"name,{heading}", comments="")
     for _ in range(2):
         assert mad_icp("map", site, "--out", site, "--control-points", file).status == 0
     (only,) = contents_of(Map.load(site)).visits

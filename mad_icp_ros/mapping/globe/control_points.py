@@ -40,8 +40,10 @@ def read_control_points(path: Path) -> list[ControlPoint]:
     names: list[str] = []
 
     def pick(headings: list[list[str]], width: int) -> list[int]:
-        names[:] = _columns(headings, width, path)
-        return list(range(width))
+        """Other columns, such as the points' names, may hold text."""
+        columns = _columns(headings, width, path)
+        names[:] = filter(None, columns)
+        return [index for index, name in enumerate(columns) if name]
 
     table = read_table(path, pick)
     if not 0 < len(table) <= _MOST_POINTS:

@@ -86,8 +86,12 @@ class Revisit(Match):
         return seen_through.share <= _OPTIONS.most_wall_conflict
 
     @property
+    def has_a_wall(self) -> bool:
+        return self._walls.has_a_wall
+
+    @property
     def agrees_with_the_walls(self) -> bool:
-        """It asks less: one wall will do."""
+        """It asks less than `has_the_building`: one wall will do."""
         return self._walls.has_a_wall and not self._walls.has_a_displaced_wall
 
     @property
