@@ -14,15 +14,13 @@ class AuditOptions:
     period_s: float = 10.0
     suspect_share: float = 0.8  # of the usual fit
     # A fit that falls by so much from one scan to the next is no slow change of the contents.
-    leap_share: float = 0.5
-    least_leap: float = 0.15
+    leap_share: float = 0.25
+    least_leap: float = 0.1
     smoothing: float = 0.1  # of the usual fit, with each scan
     # A pose whose conflict has grown so much is compared with those round it.
     alarming_conflict_ratio: float = 1.6
     conflict_noise: float = 0.015
-    # Where the contents have moved.
     fitting_conflict: float = 0.05
-    least_explained: float = 0.15
 
 
 _OPTIONS = AuditOptions()
@@ -33,7 +31,7 @@ class Audit:
 
     def __init__(self, stamp_ns: int, match: Revisit | None) -> None:
         self.contents_have_moved = False
-        """The walls have shown it. Then only walls may move the pose, or refute it."""
+        """The walls have shown it. Then only walls move the pose, and only a leap can end it."""
         self._last_fit = 0.0
         self._begin_period(stamp_ns, match.conflict if match else 0.0)
         if match and match.has_the_building:
@@ -55,17 +53,16 @@ class Audit:
     ) -> Array | None:
         """The track's own `map_from_odom`, a better one if the odometry has slipped, or None."""
         pose, held = track.map_from_odom, round_.as_it_is(track.map_from_odom)
-        if self._last_fit - track.fit > max(
-            _OPTIONS.leap_share * self._last_fit, _OPTIONS.least_leap
-        ):
+        leap = max(_OPTIONS.leap_share * self._last_fit, _OPTIONS.least_leap)
+        if self._last_fit - track.fit > leap:
             self.contents_have_moved &= held.has_the_building
-        elif held.agrees_with_the_walls:
+        elif held.agrees_with_the_walls and round_.is_at(held, pose):
             self.contents_have_moved = held.is_refuted
         usual = _OPTIONS.alarming_conflict_ratio * self._usual_conflict + _OPTIONS.conflict_noise
         nearby = round_.consider(pose)
         if nearby.conflict > usual:
             round_.look_round(window, everywhere=False)
-        if not self._is_shielded(held) and round_.refutes(nearby):
+        if not self.contents_have_moved and round_.refutes(nearby):
             return None
         self._begin_period(stamp_ns, nearby.conflict)
         has_slipped = nearby.may_be_vouched_for and not round_.is_at(nearby, pose)
@@ -75,8 +72,7 @@ class Audit:
 
     def refutes(self, round_: Round, map_from_odom: Array) -> bool:
         """After a search has filled the round."""
-        is_shielded = self._is_shielded(round_.as_it_is(map_from_odom))
-        return not is_shielded and round_.refutes(round_.consider(map_from_odom))
+        return not self.contents_have_moved and round_.refutes(round_.consider(map_from_odom))
 
     def allows(self, round_: Round, match: Revisit, map_from_odom: Array) -> bool:
         """Whether the match may take the place of the tracked pose.
@@ -87,10 +83,6 @@ class Audit:
             return True
         is_theirs = match.conflict < _OPTIONS.fitting_conflict
         return not is_theirs and round_.has_better_walls(match, map_from_odom)
-
-    def _is_shielded(self, held: Revisit) -> bool:
-        is_borne_out = held.has_a_wall or held.explained >= _OPTIONS.least_explained
-        return self.contents_have_moved and is_borne_out
 
     def _begin_period(self, stamp_ns: int, conflict: float) -> None:
         self._due_ns = stamp_ns + round(_OPTIONS.period_s * 1e9)

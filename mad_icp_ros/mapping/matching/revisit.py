@@ -26,6 +26,7 @@ class RevisitOptions:
     well_explained: float = 0.75
     most_emptied_conflict: float = 0.25
     floating_support_share: float = 0.1
+    like_height_m: float = 0.6
 
 
 _OPTIONS = RevisitOptions()
@@ -86,10 +87,6 @@ class Revisit(Match):
         return seen_through.share <= _OPTIONS.most_wall_conflict
 
     @property
-    def has_a_wall(self) -> bool:
-        return self._walls.has_a_wall
-
-    @property
     def agrees_with_the_walls(self) -> bool:
         """It asks less than `has_the_building`: one wall will do."""
         return self._walls.has_a_wall and not self._walls.has_a_displaced_wall
@@ -106,6 +103,12 @@ class Revisit(Match):
     @property
     def may_be_vouched_for(self) -> bool:
         return self.fits_a_changed_site and self.is_firm_on_the_level
+
+    @property
+    def has_a_height(self) -> bool:
+        """Whether the surfaces fix it, or it is about that from which the map was made."""
+        is_like = abs(self.region_from_place[2, 3]) < _OPTIONS.like_height_m
+        return self.is_firm or (is_like and not self._target.is_two_sided)
 
     def floats_beside(self, other: "Revisit") -> bool:
         """Whether it is the other pose but for its height, with hardly a floor to rest on."""

@@ -110,7 +110,8 @@ class Round:
                 for match in within
                 if not any(o.beats_by_the_building(match) or match.floats_beside(o) for o in within)
             ]
-            best = clear_winner((each for each in sound if each.may_be_vouched_for), sound)
+            placed = (each for each in sound if window.has_height or each.has_a_height)
+            best = clear_winner((each for each in placed if each.may_be_vouched_for), sound)
         else:
             best = _winner_of(within)
         is_backed = best and window and (window.vouches or best.is_convincing)
