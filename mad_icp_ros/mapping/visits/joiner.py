@@ -31,6 +31,7 @@ class JoinOptions:
     longest_local_route: float = 4.0  # in scales: over it, the prediction needs no search
     votes_against_one: int = 3  # so many nodes must agree for each that contradicts
     proving_ties: int = 3
+    like_explained_ratio: float = 0.97
     regions_on_return: int = 4  # more are searched only if a keyframe is recognised
 
 
@@ -115,8 +116,11 @@ class Joiner:
         round_.look_in(dict.fromkeys(near + anywhere), window)
         if not (winner := round_.winner(window, may_leave=bool(anywhere))):
             return False
+        is_within = round_.is_within(winner, window)
+        if not is_within and any(_is_as_good(each, winner) for each in round_.matches):
+            return False
         self._searched = set()
-        return self._begin_run(node, winner, bool(hinted) and round_.is_within(winner, window))
+        return self._begin_run(node, winner, bool(hinted) and is_within)
 
     def _advance(self, node: int) -> bool:
         """Match a node where its nearest anchor puts it. Gives whether that began a new run."""
@@ -211,6 +215,12 @@ class Joiner:
         else:
             return None
         return window_of(geodetic, covariance, datum, self._earlier.regions.centres_m), pose
+
+
+def _is_as_good(rival: Revisit, winner: Revisit) -> bool:
+    """But for one thing, which may have been moved. A join is for good, so that is too little."""
+    is_as_whole = rival.explained >= _OPTIONS.like_explained_ratio * winner.explained
+    return rival is not winner and is_as_whole and rival.fixes_the_pose and rival.is_convincing
 
 
 def _is_lost(runs: list[_Run]) -> bool:
