@@ -13,7 +13,11 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 BUILD_REQUIREMENTS := $(shell sed -n 's/^requires = \[\(.*\)\]/\1/p' pyproject.toml | tr -d ,)
 CPP_SOURCES := $(shell find cpp_core -name '*.cpp' -o -name '*.h' -o -name '*.hpp')
 CMAKE_FILES := CMakeLists.txt $(shell find cpp_core -name CMakeLists.txt)
-TIDY_TARGETS := $(addprefix tidy/,$(filter-out cpp_core/test/%,$(filter %.cpp,$(CPP_SOURCES))))
+# clang-tidy reads what the compiler reads: the folders of the core as one unit each.
+CORE_FOLDERS := $(shell sed -n 's/^set(folders \(.*\))/\1/p' cpp_core/CMakeLists.txt)
+CORE_UNITS := $(CORE_FOLDERS:%=build/python/cpp_core/CMakeFiles/mad_icp_core.dir/Unity/unity_%_cxx.cxx)
+IN_UNITS := $(wildcard $(CORE_FOLDERS:%=cpp_core/%/*.cpp))
+TIDY_TARGETS := $(addprefix tidy/,$(CORE_UNITS) $(filter-out cpp_core/test/% $(IN_UNITS),$(filter %.cpp,$(CPP_SOURCES))))
 SCRIPTS := $(filter-out %/__pycache__,$(wildcard scripts/*))
 GTEST := .venv/gtest/src/gtest_vendor
 # Only the plug-in that is named: those of a sourced ROS do not load in a newer pytest.

@@ -138,10 +138,11 @@ def test_the_live_mapper_replaces_only_what_it_wrote_itself(tmp_path):
     (tmp_path / "map.pgm").write_text("retouched")
     session.keeper.save_all(str(tmp_path))
     assert (tmp_path / "earlier_2" / "map.pgm").read_text() == "retouched"
+    assert "edits to the grid are not carried on" in session.told[1]  # as that is no image
     Map.load(VERSION_1).save(tmp_path)
     session.keeper.save_keyframes(str(tmp_path))
     assert len(Map.load(tmp_path / "earlier_3").poses) == len(Map.load(VERSION_1).poses)
-    assert (len(Map.load(tmp_path).poses), len(session.told)) == (session.scans, 3)
+    assert (len(Map.load(tmp_path).poses), len(session.told)) == (session.scans, 4)
 
 
 def test_the_odometry_replaces_only_its_own_cloud_of_the_same_run(tmp_path):
