@@ -5,6 +5,7 @@
 #include <cmath>
 #include <deque>
 #include <limits>
+#include <optional>
 
 namespace mad_icp::mapping {
 namespace {
@@ -60,6 +61,37 @@ struct Front {
   float run_m;   // since the floor was last seen
   float left_m;  // of the gap that it may cross
 };
+
+// The last cell of floor under a ray that goes on down into a drop.
+std::optional<Cell> rim_of_drop(const Point& origin, const Point& end, const RasterRef& floor,
+                                const Eigen::Ref<const Mask>& is_floor,
+                                const FloorOptions& options) {
+  if (!contains(floor, cell_of(origin)) || !contains(floor, cell_of(end))) return std::nullopt;
+  const int slope_steps = static_cast<int>(kSlopeRunM / options.cell_m) + 1;
+  const int steps = static_cast<int>((end - origin).head<2>().norm()) + 1;
+  const Point stride = (end - origin) / steps;
+  const auto cell_at = [&](int step) { return cell_of(origin + step * stride); };
+  const auto floor_at = [&](int step) { return floor(cell_at(step).y(), cell_at(step).x()); };
+  int rim = -1;      // the last step above the floor
+  float rise_m = 0;  // of the floor, with each step
+  for (int step = 0; step < steps; ++step) {
+    const float height_m = origin.z() + step * stride.z();
+    if (is_floor(cell_at(step).y(), cell_at(step).x())) {
+      if (height_m < floor_at(step) - options.highest_step_m) break;  // it is a reflection
+      rim = step;
+      continue;
+    }
+    if (rim < 0 || (step - rim - 1) * options.cell_m > kNearRimM) continue;
+    if (step == rim + 1)
+      rise_m =
+          std::min(floor_at(rim) - floor_at(std::max(rim - slope_steps, 0)), 0.0F) / slope_steps;
+    if (height_m > floor_at(rim) + (step - rim) * rise_m) continue;
+    const float lowest_m = floor_at(rim) + (steps - rim) * (rise_m - kHiddenSlope * options.cell_m);
+    if (end.z() < lowest_m - options.highest_step_m) return cell_at(rim);
+    break;
+  }
+  return std::nullopt;
+}
 
 }  // namespace
 
@@ -143,34 +175,9 @@ Raster Ground::grow_floor(const PointsRef& seeds, const FloorOptions& options) c
 void mark_drops(const PointsRef& origins, const PointsRef& ends, const RasterRef& floor,
                 const Eigen::Ref<const Mask>& is_floor, const FloorOptions& options,
                 Eigen::Ref<Raster> rays) {
-  const int slope_steps = static_cast<int>(kSlopeRunM / options.cell_m) + 1;
   for (Eigen::Index i = 0; i < ends.rows(); ++i) {
-    const Point origin = origins.row(i);
-    const Point end = ends.row(i);
-    if (!contains(floor, cell_of(origin)) || !contains(floor, cell_of(end))) continue;
-    const int steps = static_cast<int>((end - origin).head<2>().norm()) + 1;
-    const Point stride = (end - origin) / steps;
-    const auto cell_at = [&](int step) { return cell_of(origin + step * stride); };
-    const auto floor_at = [&](int step) { return floor(cell_at(step).y(), cell_at(step).x()); };
-    int rim = -1;      // the last step above the floor
-    float rise_m = 0;  // of the floor, with each step
-    for (int step = 0; step < steps; ++step) {
-      const float height_m = origin.z() + step * stride.z();
-      if (is_floor(cell_at(step).y(), cell_at(step).x())) {
-        if (height_m < floor_at(step) - options.highest_step_m) break;  // it is a reflection
-        rim = step;
-        continue;
-      }
-      if (rim < 0 || (step - rim - 1) * options.cell_m > kNearRimM) continue;
-      if (step == rim + 1)
-        rise_m =
-            std::min(floor_at(rim) - floor_at(std::max(rim - slope_steps, 0)), 0.0F) / slope_steps;
-      if (height_m > floor_at(rim) + (step - rim) * rise_m) continue;
-      const float lowest_m =
-          floor_at(rim) + (steps - rim) * (rise_m - kHiddenSlope * options.cell_m);
-      if (end.z() < lowest_m - options.highest_step_m) ++rays(cell_at(rim).y(), cell_at(rim).x());
-      break;
-    }
+    if (const auto rim = rim_of_drop(origins.row(i), ends.row(i), floor, is_floor, options))
+      ++rays(rim->y(), rim->x());
   }
 }
 

@@ -43,7 +43,7 @@ void TrackedScan::check_auxiliary(const MotionPrior& prior, const ImuMonitor& im
   const double dt_s = prior.dt_s();
   Hold hold = registration.weak.directions.empty() ? Hold::kFirm : Hold::kWeak;
   if (open_direction()) hold = Hold::kOpen;
-  const Matrix6 of_pose = (hold == Hold::kOpen ? widened : covariance).topLeftCorner<6, 6>();
+  const Matrix6 of_pose = (hold == Hold::kFirm ? covariance : widened).topLeftCorner<6, 6>();
   wheels.check(prior.coordinates(registration.motion).head<6>() / dt_s, of_pose / (dt_s * dt_s),
                dt_s, hold);
   imu_tests = imu.tested(registration.motion, imu.carries() ? widened : covariance);
