@@ -127,6 +127,7 @@ def test_junk_in_the_real_odometry_halts_the_robot_and_sound_scans_free_it(robot
     points = rng.uniform(-15, 15, (3000, 3)).astype("f4").view([(axis, "f4") for axis in "xyz"])
     robot.feed([cloud_from_array(points.ravel(), next(scans).stamp_ns + 5 * 10**7, "lidar")])
     robot.wait(lambda: gate.last_speed == 0 and health[-1].level == DiagnosticStatus.ERROR)
-    assert [(pair.key, pair.value) for pair in health[-1].values] == [("status", "LOST")]
+    pairs = [(pair.key, pair.value) for pair in health[-1].values]
+    assert pairs[:2] == [("status", "LOST"), ("positionInitialized", "false")]
     robot.wait_for_log("held still: mad_icp says LOST")
     gate.drive_until(SPEED, lambda: robot.feed([next(scans)]))

@@ -164,6 +164,8 @@ def test_a_mask_adds_its_filter_with_the_topics_of_the_namespace(tmp_path, relea
         "filter_info_topic": "/r1/keepout_costmap_filter_info",
     }
     assert wide["speed_filter"]["speed_limit_topic"] == "/r1/speed_limit"
-    assert "speed_filter" not in costmaps(use_speed_zones="False")[1]
+    without = costmaps(use_speed_zones="False")[1]
+    assert without["filters"] == ["keepout_filter"]
+    assert not without.get("speed_filter", {}).get("enabled")  # Kilted's own file has the entry
     with pytest.raises(InputError, match=r"keepout_mask is .* no file"):
         costmaps(keepout_mask=str(tmp_path / "none.yaml"))

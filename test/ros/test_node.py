@@ -203,7 +203,8 @@ def test_save_map_writes_the_accumulated_map_or_says_why_not(robot):
     assert heights.min() == pytest.approx(0, abs=0.1)  # the floor
 
     (robot.folder / "a_file").touch()
-    for name, works in [("my map.ply", True), ("map.las", False), ("a_file/map.pcd", False)]:
+    names = {"my map.ply": True, "map.las": True, "map.obj": False, "a_file/map.pcd": False}
+    for name, works in names.items():
         assert set_parameter(robot, "map_file", name)
         assert robot.call("save_map").success == works == (robot.folder / name).exists()
 
@@ -227,4 +228,4 @@ def test_reset_and_set_pose_place_the_next_scan(robot):
 def test_parameters_can_be_read_but_not_changed_to_no_effect(robot):
     values = robot.call("get_parameters", GetParameters, names=["max_delay", "odom_frame"]).values
     assert (values[0].double_value, values[1].string_value) == (60.0, "odom")  # given as 60
-    assert not set_parameter(robot, "max_range", 50.0)
+    assert not set_parameter(robot, "max_delay", 50.0)
