@@ -10,7 +10,6 @@ import dataclasses
 import importlib
 import math
 import os
-import signal
 import sys
 import tempfile
 from pathlib import Path
@@ -30,7 +29,7 @@ robots = importlib.import_module("robot")  # bench.node has put it on the path
 _LAP_S, _SPEED_M_S, _PERIOD_NS = 20.0, 0.5, 10**8
 _STRIDE = 11  # of the points, so that a day does not take a day
 _SCANS_AHEAD = 4
-_SHARES = (0.1, 0.25, 0.5, 0.75, 1.0)
+_SHARES = (1 / 24, 0.125, 0.25, 0.5, 0.75, 1.0)
 _NODES = {"Odometry": "mad_icp", "Localiser": "mad_icp_localizer", "Mapper": "mad_icp_mapper"}
 
 
@@ -80,7 +79,8 @@ class Circling:
             cloud, self.sent = self._lap[self.sent % len(self._lap)], self.sent + 1
             self.robot.send(dataclasses.replace(cloud, stamp_ns=self.sent * _PERIOD_NS))
             self.robot.wait(
-                lambda: all(self.heard[n] - o > self.sent - _SCANS_AHEAD for n, o in owed.items())
+                lambda: all(self.heard[n] - o > self.sent - _SCANS_AHEAD for n, o in owed.items()),
+                patience_s=600,
             )
         self.robot.spin(1.0)
 
@@ -94,16 +94,14 @@ def measure(hours: float, folder: Path) -> dict[str, Row]:
         circling.drive_to(400)
         robot.stop(process=first_mapper)
         circling.start("Localiser", "localization_node", "map:=site")
-        circling.start("Mapper", "mapping_node", "map_folder:=another")
+        mapper = circling.start("Mapper", "mapping_node", "map_folder:=another")
         for share in _SHARES:
             circling.drive_to(400 + round(share * hours * 3600e9 / _PERIOD_NS))
             row = {f"{name}, MB": resident_mb(circling.pids[name]) for name in _NODES}
             row["Health OK, %"] = min(100 * circling.sound[n] / circling.heard[n] for n in _NODES)
-            rows[f"{share * hours:g}"] = row
-            print(share * hours, row, file=sys.stderr)
-        os.kill(
-            circling.pids["Mapper"], signal.SIGKILL
-        )  # its map is of no interest, and takes long to write
+            rows[f"{share * hours:.3g}"] = row
+            print(f"{share * hours:.3g} h", row, file=sys.stderr)
+        robot.stop(process=mapper)
     return rows
 
 

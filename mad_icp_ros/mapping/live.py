@@ -19,6 +19,7 @@ from .grid.edits import NO_EDITS, painted
 from .grid.occupancy import Grid, grid_at
 from .grid.site import site_of
 from .grid.storeys import grids_of
+from .idling import IdleWatch
 from .losses import LossWatch
 from .mapper import Mapper
 from .matching.window import Window
@@ -70,6 +71,7 @@ class LiveMapper:
         # With the count of losses that it knows of, since the work lags behind the scans.
         self._placement = 0, Placement(None, "no scan has been mapped yet")
         self._searches_due_ns: list[int] = []
+        self._idle_watch = IdleWatch()
 
     def placement(self) -> Placement:
         """Where odom is in the map, as of the last scan that was put."""
@@ -154,6 +156,7 @@ class LiveMapper:
             self._searches_due_ns = [stamp_ns + wait_ns for wait_ns in _SEARCHES_AFTER_NS]
         mapping.add_fixes(mapper, fixes)
         mapping.add_views(mapper, feed, lambda: views)
+        mapping.forget_idling(mapper, self._idle_watch)
         if not mapper.is_placed and any(stamp_ns >= due for due in self._searches_due_ns):
             mapping.search_now(mapper)
             del self._searches_due_ns[0]

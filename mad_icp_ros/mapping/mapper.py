@@ -20,6 +20,7 @@ from .globe.datum import Datum
 from .globe.fix_log import FixLog, checked_fix
 from .graph.drift import Drift, is_gap
 from .graph.steps import Steps
+from .idling import Counts, IdleWatch
 from .matching.window import Window
 from .route import Route
 from .site_map import Map, contents_of, with_contents
@@ -262,6 +263,14 @@ def break_route(mapper: Mapper) -> None:
     """For the package's own use: the odometry has only guessed its way to the next scan."""
     mapper._end_submap()
     mapper._visit.note_break()
+
+
+def forget_idling(mapper: Mapper, watch: IdleWatch) -> None:
+    """For the package's own use, after each scan: drops a long stretch that has added nothing."""
+    visit, route = mapper._visit, mapper._route
+    if start := watch.forgettable_from(visit.growth, Counts(len(visit.graph.poses), len(route))):
+        visit.forget_from(start.nodes)
+        route.forget_from(start.scans)
 
 
 def search_now(mapper: Mapper) -> None:

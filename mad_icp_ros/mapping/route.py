@@ -20,6 +20,13 @@ class Route:
     def __init__(self, scans: NDArray[Any] | None = None) -> None:
         self._rows = array.array("B", b"" if scans is None else scans.tobytes())
 
+    def __len__(self) -> int:
+        return len(self._rows) // SCAN.itemsize
+
+    def forget_from(self, scan: int) -> None:
+        """Drop the scans from this one up to the latest few."""
+        del self._rows[scan * SCAN.itemsize : -_RECENT_SCANS * SCAN.itemsize]
+
     def add(self, stamp_ns: int, odom_from_base: Array, looseness_m: float) -> None:
         self._rows.frombytes(np.array((stamp_ns, looseness_m, odom_from_base), SCAN).tobytes())
 

@@ -13,14 +13,17 @@ from ..common.rigid import Array, invert
 from .contents import Contents
 from .floor import lowest_height_m, sensor_height_m
 from .geometry import Z_AXIS, lengths
+from .globe.datum import Datum
 from .globe.fix_log import FixLog
 from .graph.drift import Drift
 from .graph.factors import NO_FIXES, Edge, Table
 from .graph.pose_graph import PoseGraph, Routes, odometry_edge
+from .idling import without_nodes
 from .keyframe import LEAST_NOVELTY, SAME_SPOT, Keyframe
 from .loop_closer import LoopCloser
 from .matching.place import Place, novelty
 from .matching.window import Window
+from .route import SCAN
 from .submap_builder import Built, SubmapBuilder
 from .visit import NODE, Visit, new_id
 from .visits.earlier_map import EarlierMap
@@ -47,23 +50,21 @@ class VisitGraph:
 
     def __init__(self, earlier: Contents, visit: Visit, fixes: FixLog, level_map: str) -> None:
         self.earlier, self.id, self._fixes = earlier, visit.id, fixes
-        nodes, own = visit.nodes, [edge for edge in visit.edges if not edge.earlier_visit]
-        self.graph = graph = PoseGraph(nodes["pose"].copy(), own, levels=level_map != "never")
+        self._levels = level_map != "never"
         self._least_tilt_rad = 0.0 if level_map == "always" else _OPTIONS.plain_tilt_rad
-        graph.ups = {node: up for node, up in enumerate(nodes["up"]) if up.any()}
-        graph.fixes, graph.odometry_sigmas = [visit.fixes], visit.odometry_sigmas
-        self.odom_from_nodes, self._stamps_ns = list(nodes["odom_pose"]), nodes["stamp_ns"].tolist()
-        self._looseness_m: list[float] = nodes["looseness_m"].tolist()
-        self._drift = Drift(self._looseness_m[-1])  # up to the newest node
+        self._drift = Drift(float(visit.nodes["looseness_m"][-1]))  # up to the newest node
         self._keyframes = dict(visit.keyframes)
         self._places = {node: Place.of(keyframe) for node, keyframe in self._keyframes.items()}
         heights_m = (keyframe.sensor_height_m for keyframe in self._keyframes.values())
         self._heights_m = deque(heights_m, _OPTIONS.heights_kept)
         self._breaks: list[int] = []  # the nodes to which the odometry has only guessed its way
-        self._closer = LoopCloser(graph, self._places, self._looseness_m)
         self._map = EarlierMap(earlier) if earlier.visits else None
-        self._joiner = self._map and Joiner(self._map, graph, self._places, visit.ties)
-        self._tie_to_earlier()
+        self._take_graph_of(visit)
+
+    @property
+    def growth(self) -> tuple[int, int]:
+        """It changes with each node that the map cannot do without."""
+        return len(self._keyframes), len(self._breaks)
 
     @property
     def map_from_odom(self) -> Array:
@@ -103,6 +104,19 @@ class VisitGraph:
             self._breaks.append(node)
             self._closer.first_after_loss, self.is_placed = node, False
 
+    def forget_from(self, node: int) -> None:
+        """Drop the nodes from this one up to the latest few. The map has not grown since it."""
+        gone = range(node, len(self._stamps_ns) - _OPTIONS.recent_places)
+        if not (gone and self.is_placed) or (self._joiner and not self._joiner.is_proven):
+            return
+        self.graph.settle()
+        visit = dataclasses.replace(
+            self._with_ties(self._visit(np.empty(0, SCAN))), fixes=np.concatenate(self.graph.fixes)
+        )
+        visit = without_nodes(visit, self.graph, gone, self._places[gone.stop].scale_m)
+        self._places = {n - len(gone) * (n >= node): each for n, each in self._places.items()}
+        self._take_graph_of(visit, self.graph.datum)
+
     def settle(self) -> None:
         """Do the work that was put off."""
         self._locate(np.inf)
@@ -124,10 +138,27 @@ class VisitGraph:
             return earlier
         if not self._joiner.is_proven:
             return dataclasses.replace(earlier, apart=(*earlier.apart, Contents((visit,), datum)))
-        ties = map(self._map.tie_of, self._joiner.anchors.values())
-        visit = dataclasses.replace(visit, edges=[*visit.edges, *ties], is_pending=True)
+        visit = dataclasses.replace(self._with_ties(visit), is_pending=True)
         datum = datum if len(visit.fixes) else earlier.datum
         return Contents((*earlier.visits, visit), datum, earlier.apart)
+
+    def _take_graph_of(self, visit: Visit, datum: Datum | None = None) -> None:
+        nodes, own = visit.nodes, [edge for edge in visit.edges if not edge.earlier_visit]
+        self.graph = graph = PoseGraph(nodes["pose"].copy(), own, levels=self._levels)
+        graph.ups = {node: up for node, up in enumerate(nodes["up"]) if up.any()}
+        graph.fixes, graph.odometry_sigmas = [visit.fixes], visit.odometry_sigmas
+        graph.datum = datum
+        self.odom_from_nodes, self._stamps_ns = list(nodes["odom_pose"]), nodes["stamp_ns"].tolist()
+        self._looseness_m: list[float] = nodes["looseness_m"].tolist()
+        self._closer = LoopCloser(graph, self._places, self._looseness_m)
+        self._joiner = self._map and Joiner(self._map, graph, self._places, visit.ties)
+        self._tie_to_earlier()
+
+    def _with_ties(self, visit: Visit) -> Visit:
+        if not (self._map and self._joiner):
+            return visit
+        ties = map(self._map.tie_of, self._joiner.anchors.values())
+        return dataclasses.replace(visit, edges=[*visit.edges, *ties])
 
     def _visit(self, scans: Table) -> Visit:
         graph, nodes = self.graph, np.zeros(len(self._stamps_ns), NODE)

@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 from junk import junk_of
 
-from mad_icp_ros import Estimate, Status
+from mad_icp_ros import Estimate, Map, Status
 from mad_icp_ros.estimation.estimate import Step
+from mad_icp_ros.mapping import idling, route
 from mad_icp_ros.mapping.feed import Feed, decode, encode, feed_of
 from mad_icp_ros.mapping.live import LiveMapper
 from mad_icp_ros.mapping.losses import LossWatch
+from mad_icp_ros.mapping.store.saved_map import write_saved_map
+from mad_icp_ros.mapping.visits.merge import finished
 from mad_icp_ros.parameters.mapping import MappingConfig
 from mad_icp_ros.sensors.cloud import Cloud
 from mad_icp_ros.sim.wheeled import WheeledRobot
@@ -92,6 +95,32 @@ def test_in_a_bare_corridor_the_place_stays_unknown_and_the_grid_as_it_was():
     assert np.isnan(mapping.drive(40)).all()
     assert "drive the robot by hand" in mapping.mapper.placement().doubt
     assert mapping.mapper.new_grid() is None
+
+
+@pytest.mark.parametrize("is_further_visit", [False, True])
+def test_laps_and_rests_that_add_nothing_are_forgotten(monkeypatch, tmp_path, is_further_visit):
+    monkeypatch.setattr(idling, "IDLE_SCANS", 110)
+    monkeypatch.setattr(route, "_RECENT_SCANS", 10)
+    mapping, lap = Mapping(), (1.2, 1.2)  # of 52 scans
+    mapping.robot.put_crate(None)
+    if is_further_visit:
+        mapping.drive(60, *lap)
+        write_saved_map(mapping.mapper.contents(is_final=True), tmp_path)
+        mapping.odometry.pipeline.reset()
+        mapping.mapper = LiveMapper(MappingConfig(), pytest.fail, Map.load(tmp_path))
+    mapping.drive(330 if is_further_visit else 770, *lap)  # until the map is whole
+    counts = []
+    for command in (lap, lap, lap, (0, 0)):
+        assert mapping.drive(110, *command).max() < 0.05
+        visit = mapping.mapper.contents().visits[-1]
+        counts.append((len(visit.nodes), len(visit.scans)))
+    more_nodes, more_scans = np.max(counts, axis=0) - counts[0]
+    assert more_nodes <= 2
+    assert more_scans == 0
+
+    write_saved_map(finished(mapping.mapper.contents(is_final=True)), tmp_path)
+    truth = np.linalg.solve(mapping.start, mapping.robot.pose)
+    assert drive.error(Map.load(tmp_path).poses[-1], truth)[0] < 0.05
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from ..visit import Visit
 _REACH_M = 45.0  # farther points are too unsure of their height
 GAP_SPACINGS, _GLASS_GAP_M = 1.8, 0.6
 _SURE_SLACK_M = 2.0  # of looseness, in a step whose motion was measured
-_LONGEST_STEP_M = 5.0
+_LONGEST_STEP_M, _LONGEST_STEP_S = 5.0, 60.0  # beyond either, a step need not have been straight
 _FLOOR_THICKNESS_M = 0.15
 FLOOR_SPACING_M = 1.0
 
@@ -50,6 +50,7 @@ class Site(NamedTuple):
 def site_of(keyframes: Sequence[PlacedKeyframe], visits: Sequence[Visit] = ()) -> Site:
     footprints_m = np.concatenate([_footprints_m(*placed) for placed in keyframes])
     tree, routes_m, is_sure = cKDTree(footprints_m), [], [np.empty(0, bool)]
+    seconds = [np.empty(0)]
     for visit in (each for each in visits if len(each.scans) > 1):
         # The base need not lie on the floor.
         base_m = visit.poses[:, :3, 3]
@@ -58,9 +59,11 @@ def site_of(keyframes: Sequence[PlacedKeyframe], visits: Sequence[Visit] = ()) -
         )
         slack_m = np.diff(visit.scans["looseness_m"]) - lengths(np.diff(base_m, axis=0))
         is_sure.append(slack_m < _SURE_SLACK_M)
+        seconds.append(np.diff(visit.scans["stamp_ns"]) * 1e-9)
     steps = (np.stack([route[:-1], route[1:]], axis=1) for route in routes_m)
     steps_m = np.concatenate([np.empty((0, 2, 3)), *steps])
     is_short = lengths(steps_m[:, 1] - steps_m[:, 0]) < _LONGEST_STEP_M
+    is_short &= np.concatenate(seconds) < _LONGEST_STEP_S
     steps_m, sure = steps_m[is_short], np.concatenate(is_sure)[is_short]
 
     corners_m = np.concatenate([footprints_m, *routes_m, *(_corners_m(*it) for it in keyframes)])
