@@ -1,6 +1,6 @@
 """The memory of the three nodes, while a robot circles in a room for a day.
 
-python -m bench.day [--hours 24] [--write-docs]
+python -m bench.day [--hours 24] [--rate 10] [--write-docs]
 
 The scans are sent as fast as the nodes take them. It uses the tests' robot.
 """
@@ -46,10 +46,12 @@ def lap() -> list[Cloud]:
 
 
 class Circling:
-    def __init__(self, robot: Any) -> None:
+    def __init__(self, robot: Any, stride: int) -> None:
+        """It sends one of every `stride` scans of 10 Hz."""
         from diagnostic_msgs.msg import DiagnosticStatus
 
-        self.robot, self.sent, self._lap = robot, 0, lap()
+        self.robot, self.sent, self._lap = robot, 0, lap()[::stride]
+        self._period_ns = stride * _PERIOD_NS
         self.pids = {"Odometry": robot.start(max_range=25.0).process.pid}
         self.heard, self.sound = dict.fromkeys(_NODES, 0), dict.fromkeys(_NODES, 0)
         for subscription in list(robot.node.subscriptions):  # the tests keep all that they hear
@@ -77,7 +79,7 @@ class Circling:
         owed = {name: self.heard[name] - self.sent for name in self.pids}
         while self.sent < scans:
             cloud, self.sent = self._lap[self.sent % len(self._lap)], self.sent + 1
-            self.robot.send(dataclasses.replace(cloud, stamp_ns=self.sent * _PERIOD_NS))
+            self.robot.send(dataclasses.replace(cloud, stamp_ns=self.sent * self._period_ns))
             self.robot.wait(
                 lambda: all(self.heard[n] - o > self.sent - _SCANS_AHEAD for n, o in owed.items()),
                 patience_s=600,
@@ -85,18 +87,18 @@ class Circling:
         self.robot.spin(1.0)
 
 
-def measure(hours: float, folder: Path) -> dict[str, Row]:
+def measure(hours: float, rate_hz: int, folder: Path) -> dict[str, Row]:
     os.environ["ROS_HOME"] = str(folder)
     rows: dict[str, Row] = {}
     with robots.Robot(folder) as robot:
-        circling = Circling(robot)
+        circling = Circling(robot, 10 // rate_hz)
         first_mapper = circling.start("Mapper", "mapping_node", "map_folder:=site")
         circling.drive_to(400)
         robot.stop(process=first_mapper)
         circling.start("Localiser", "localization_node", "map:=site")
         mapper = circling.start("Mapper", "mapping_node", "map_folder:=another")
         for share in _SHARES:
-            circling.drive_to(400 + round(share * hours * 3600e9 / _PERIOD_NS))
+            circling.drive_to(400 + round(share * hours * 3600 * rate_hz))
             row = {f"{name}, MB": resident_mb(circling.pids[name]) for name in _NODES}
             row["Health OK, %"] = min(100 * circling.sound[n] / circling.heard[n] for n in _NODES)
             rows[f"{share * hours:.3g}"] = row
@@ -108,10 +110,11 @@ def measure(hours: float, folder: Path) -> dict[str, Row]:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m bench.day", description=__doc__)
     parser.add_argument("--hours", type=float, default=24.0, help="of scans (default: 24)")
+    parser.add_argument("--rate", type=int, default=10, choices=(2, 5, 10), help="in Hz")
     parser.add_argument("--write-docs", action="store_true", help="put the figures into docs/")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
-        print_table("Memory of the nodes", measure(args.hours, Path(folder)), "Hours")
+        print_table("Memory of the nodes", measure(args.hours, args.rate, Path(folder)), "Hours")
     if args.write_docs:
         write_figures(PAGES, PRINTED)
 

@@ -126,7 +126,10 @@ class _Drawing:
         steps_m = steps_m[self._beyond_m(steps_m[:, 0]) < TERRAIN.overlap_m]
         starts_m, ways_m = steps_m[:, 0, :2], steps_m[:, 1, :2] - steps_m[:, 0, :2]
         counts = 1 + (2 * lengths(ways_m) / resolution_m).astype(int)
-        shares = np.concatenate([[], *(np.linspace(0, 1, count + 1) for count in counts)])
+        firsts = np.cumsum(counts + 1) - (counts + 1)
+        shares = (np.arange((counts + 1).sum()) - firsts.repeat(counts + 1)) / counts.repeat(
+            counts + 1
+        )
         along_m = starts_m.repeat(counts + 1, 0) + shares[:, None] * ways_m.repeat(counts + 1, 0)
         cells = np.unique(np.floor((along_m - self._grid.corner_m) / resolution_m) @ [1, 1j])
         reach = _OPTIONS.footprint_m / resolution_m + 0.01
