@@ -30,7 +30,7 @@ target_link_libraries(mad_icp_core PUBLIC Eigen3::Eigen Threads::Threads)
 # code, and compile several times faster. The hot loops are in simd/.
 target_compile_definitions(mad_icp_core PUBLIC
   EIGEN_CACHEFRIENDLY_PRODUCT_THRESHOLD=32 EIGEN_GEMM_TO_COEFFBASED_THRESHOLD=64 EIGEN_DONT_VECTORIZE)
-target_compile_options(mad_icp_core PUBLIC -fno-math-errno $<$<CONFIG:Release>:-O2>)
+target_compile_options(mad_icp_core PUBLIC -fno-math-errno -fno-trapping-math $<$<CONFIG:Release>:-O2>)
 # The mapper and the localiser have no SIMD loops of their own, and leave them to the compiler.
 set_source_files_properties(
   ${CMAKE_CURRENT_BINARY_DIR}/CMakeFiles/mad_icp_core.dir/Unity/unity_mapping_cxx.cxx

@@ -13,7 +13,17 @@ class Deadline {
   [[nodiscard]] double elapsed_s() const {
     return std::chrono::duration<double>(Clock::now() - start_).count();
   }
-  [[nodiscard]] bool passed() const { return seconds_ > 0 && elapsed_s() > seconds_; }
+  [[nodiscard]] bool passed() const { return !leaves(0); }
+  // Whether work that cannot be cut short, and takes so long, would end in time.
+  [[nodiscard]] bool leaves(double work_s) const {
+    return seconds_ <= 0 || elapsed_s() + work_s <= seconds_;
+  }
+  // The same, or a later one that leaves so much time from now.
+  [[nodiscard]] Deadline leaving(double work_s) const {
+    Deadline later = *this;
+    if (!leaves(work_s)) later.seconds_ = elapsed_s() + work_s;
+    return later;
+  }
 
  private:
   using Clock = std::chrono::steady_clock;

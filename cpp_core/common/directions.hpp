@@ -1,6 +1,8 @@
 // Directions as cells on the faces of a cube, some 3 degrees wide.
 #pragma once
 
+#include <algorithm>
+
 #include "common/geometry.hpp"
 
 namespace mad_icp {
@@ -8,15 +10,18 @@ namespace mad_icp {
 constexpr int kCellsPerFaceSide = 32;
 constexpr std::size_t kDirectionCells = std::size_t{6} * kCellsPerFaceSide * kCellsPerFaceSide;
 
-inline std::size_t direction_cell(const Vector3& point) {
+// Without a branch, as successive directions follow no pattern.
+inline std::size_t direction_cell(const Eigen::Vector3f& point) {
   constexpr int kSide = kCellsPerFaceSide;
-  Eigen::Index axis = 0;
-  const double depth = point.cwiseAbs().maxCoeff(&axis) + 1e-9;
-  const auto across = [&](Eigen::Index turn) {
-    return std::min(static_cast<int>((point[(axis + turn) % 3] / depth + 1) * kSide / 2),
-                    kSide - 1);
+  const float round[5] = {point.x(), point.y(), point.z(), point.x(), point.y()};
+  const Eigen::Vector3f size = point.cwiseAbs();
+  const int level_axis = static_cast<int>(size.y() > size.x());
+  const int axis = std::max(level_axis, 2 * static_cast<int>(size.z() > size[level_axis]));
+  const float scale = kSide / 2.0F / (size[axis] + 1e-9F);
+  const auto across = [&](int turn) {
+    return std::min(static_cast<int>(round[axis + turn] * scale + kSide / 2.0F), kSide - 1);
   };
-  return ((2 * axis + (point[axis] < 0 ? 1 : 0)) * kSide + across(1)) * kSide + across(2);
+  return ((2 * axis + static_cast<int>(round[axis] < 0)) * kSide + across(1)) * kSide + across(2);
 }
 
 }  // namespace mad_icp

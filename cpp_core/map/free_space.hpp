@@ -1,11 +1,20 @@
 // The space that the keyframes saw through. Nothing can be there.
 #pragma once
 
+#include <memory>
 #include <vector>
 
 #include "map/local_map.hpp"
 
 namespace mad_icp {
+
+// What one LiDAR saw of a scan.
+struct SeenRanges {
+  Eigen::Vector3f origin;
+  std::vector<float> nearest_m;  // by direction; zero where nothing was seen
+};
+
+std::shared_ptr<const std::vector<SeenRanges>> ranges_of(const Tree& tree);
 
 class FreeSpace {
  public:
@@ -16,15 +25,12 @@ class FreeSpace {
   [[nodiscard]] bool contains(const Vector3& point, double margin_m) const;
 
  private:
-  // One for each LiDAR of each keyframe.
-  struct RangeImage {
+  struct Viewpoint {
     Pose from_map;
-    std::vector<float> nearest_m;  // by direction; zero where nothing was seen
+    std::shared_ptr<const std::vector<SeenRanges>> ranges;
   };
 
-  static RangeImage image_of(const Keyframe& keyframe, unsigned sensor);
-
-  std::vector<RangeImage> images_;
+  std::vector<Viewpoint> viewpoints_;
 };
 
 }  // namespace mad_icp

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <utility>
 
+#include "map/free_space.hpp"
+
 namespace mad_icp {
 namespace {
 
@@ -14,6 +16,10 @@ struct LocalMapOptions {
 constexpr LocalMapOptions kOptions;
 
 }  // namespace
+
+Forest newest_of(const Forest& forest, std::size_t count) {
+  return {forest.end() - static_cast<std::ptrdiff_t>(std::min(count, forest.size())), forest.end()};
+}
 
 Forest LocalMap::forest() const {
   Forest forest = keyframes_;
@@ -40,8 +46,10 @@ void LocalMap::add(std::shared_ptr<const Tree> tree, const Pose& pose) {
         keyframes_.begin(), keyframes_.end(),
         [](const Keyframe& a, const Keyframe& b) { return a.match_share < b.match_share; }));
   }
-  keyframes_.push_back(
-      {std::move(tree), pose, 1.0 / static_cast<double>(capacity_) * kOptions.first_share});
+  auto ranges = ranges_of(*tree);
+  keyframes_.push_back({std::move(tree), pose,
+                        1.0 / static_cast<double>(capacity_) * kOptions.first_share, false,
+                        std::move(ranges)});
 }
 
 void LocalMap::share_planes(TreeBuilder& builder) {

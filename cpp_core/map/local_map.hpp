@@ -9,6 +9,8 @@
 
 namespace mad_icp {
 
+struct SeenRanges;
+
 // The tree stays in float32 around its own origin and the pose in float64, so a keyframe 100 km
 // from the start is as exact as the first.
 struct Keyframe {
@@ -16,9 +18,13 @@ struct Keyframe {
   Pose pose;
   double match_share = 1;  // its recent share of the matches
   bool is_shared = false;  // the tree is of the leaves of all the others
+  std::shared_ptr<const std::vector<SeenRanges>> ranges = {};  // see FreeSpace; made once by a map
 };
 
 using Forest = std::vector<Keyframe>;
+
+// The last `count` trees, or all if there are no more.
+Forest newest_of(const Forest& forest, std::size_t count);
 
 class LocalMap {
  public:

@@ -19,6 +19,7 @@ struct JointOptions {
   double sure_prediction_s = 0.16;  // over a longer time, the leaves know better than the prior
   double least_gap_s = 0.2;
   double gap_sigmas = 3;
+  double least_registration_s = 3e-4;  // even after the deadline, as less would lose the track
   double contested_s = 2;  // for so long after something moved, votes are held more readily
 };
 constexpr JointOptions kOptions;
@@ -129,7 +130,9 @@ Estimate JointOdometry::track_sweep(const ScanInput& input) {
     return take_aid(input, builder_, cpu_, state_);
   }());
   const auto aided = locate(view);
-  if (!needs_second_opinion(view, aided, state_)) return commit(view, aided);
+  const bool has_time =
+      !state_.has_twist() || input.deadline.leaves(builder_.seconds_for(input.scan->points.size()));
+  if (!has_time || !needs_second_opinion(view, aided, state_)) return commit(view, aided);
 
   std::swap(state_, other);
   state_.imu.set_aside();
@@ -237,7 +240,9 @@ TrackedScan JointOdometry::register_coarsely(const Problem& problem, const View&
   const auto timer = time_stage("coarse");
   const auto few = std::make_shared<const SourceLeaves>(downsample(problem.source, kCoarseLeaves));
   const Problem coarse = problem.with(*few);
-  const Registration first = align(coarse, kCoarse, prediction.prior, prediction.predicted);
+  const Deadline grace = problem.deadline.leaving(kOptions.least_registration_s);
+  const Registration first =
+      align(coarse.until(grace), kCoarse, prediction.prior, prediction.predicted);
   const auto [fit, ambiguity] =
       view.blind ? RecoveryResult{first, {}}
                  : recover(coarse, problem.source, *view.tree, prediction, first);
@@ -260,7 +265,10 @@ void JointOdometry::put_to_vote(const View& view, const Motion& expected,
                            !starting && state_.imu.carries()};
   const Forest forest = tracked.first_keyframe ? Forest{*tracked.first_keyframe} : keyframes();
   Anchor anchor = tracked.anchors.current;
-  const auto vote = hold_vote(input, forest, config_, anchor, cpu_);
+  const Deadline deadline = starting ? Deadline() : view.input.deadline;
+  const auto vote = hold_vote(input, forest, config_, deadline, anchor, cpu_);
+  tracked.is_unchecked =
+      tracked.registration.is_cut_short || (!vote && deadline.passed() && may_need_vote(input));
   if (!vote) return;
   if (vote->consensus.overruled) {
     // That erases the map. So it must pass the test, and except at a start in two scans in a row.
@@ -301,7 +309,8 @@ void JointOdometry::register_finely(Problem problem, const Prediction& predictio
             ? align_with_vote(problem, prior, fit.motion, *tracked.vote, prediction.sweep_s,
                               state_.facing_leaves)
             : align(problem, kFine, prior, fit.motion);
-  tracked.stiffness = tracked.stiffness.followed_by(Stiffness::measured(problem, fit));
+  if (!problem.deadline.passed())
+    tracked.stiffness = tracked.stiffness.followed_by(Stiffness::measured(problem, fit));
   if (fit.weak.directions.empty() && !state_.weak)
     tracked.wheels.calibrate(prior.coordinates(fit.motion).head<6>() / prior.dt_s(), prior.dt_s());
   tracked.missed_skew = prediction.sweep_s * (fit.motion.twist - prediction.predicted.twist);
@@ -313,7 +322,9 @@ void JointOdometry::separate_solutions(const Problem& problem, const Prediction&
   const auto timer = time_stage("fine");
   const Registration& fit = tracked.registration;
   tracked.is_distinct = fit.weak.directions.empty();
-  if (tracked.is_distinct || !tracked.stiffness.is_sound() || !tracked.open_direction()) return;
+  if (tracked.is_distinct || !tracked.stiffness.is_sound() || !tracked.open_direction() ||
+      problem.deadline.passed())
+    return;
   const HypothesisTest test(problem, *tracked.tree, prediction.predicted.sweep_motion(),
                             prediction.window());
   tracked.is_distinct = test.is_distinct(fit.motion, fit.weak.unit_travel);
@@ -335,7 +346,7 @@ Estimate JointOdometry::commit(const View& view, const std::optional<TrackedScan
         estimate.motion, inverse(tracked->registration.information), input.dt_s);
     estimate.new_keyframe = update_local_map(input, *tracked, config_, builder_, state_);
     if (estimate.new_keyframe) state_.filter.let_map_tilt(tilt_covariance(tracked->registration));
-    if (estimate.status == Status::kTracking)
+    if (estimate.status == Status::kTracking && !input.deadline.passed())
       state_.body_watch.watch(tracked->as_anchor(view), input.dt_s, cpu_);
   }
   if (conclude(view, estimate, tracked, state_))

@@ -41,13 +41,14 @@ bool update_local_map(const ScanInput& input, const TrackedScan& tracked, const 
   if (!features_changed && share >= (same_view ? kOptions.same_view_p_th : 1) * config.p_th)
     return false;
   const Candidate best = state.candidates.take_best();
-  const bool rebuild = best.scan && !input.deadline.passed();
+  const bool rebuild =
+      best.scan && input.deadline.leaves(builder.seconds_for(best.scan->points.size()));
   // Keyframes from a bare stretch disagree about where the first thing to come into view is.
   if (state.degenerate && weak_hold && state.stiffness.soundness() == 0 && !state.is_carried())
     map.clear();
   map.add(rebuild ? builder.build(*best.scan, best.motion.sweep_motion()) : best.tree,
           best.motion.pose);
-  map.share_planes(builder);
+  if (!input.deadline.passed()) map.share_planes(builder);
   return true;
 }
 

@@ -82,6 +82,7 @@ RecoveryResult recover(const Problem& coarse, const SourceLeaves& many, const Tr
   const SweepMotion deskewed_by = expected.predicted.sweep_motion();
   Registration fit = first;
   const auto challenge = [&](const Registration& other) {
+    if (coarse.deadline.passed()) return;  // it has not settled, and there is no time for the test
     const bool wins =
         is_same_place(other.motion, fit.motion, coarse.config)
             ? other.balanced_fitness > kOptions.clear_gain * fit.balanced_fitness
@@ -99,17 +100,18 @@ RecoveryResult recover(const Problem& coarse, const SourceLeaves& many, const Tr
   const auto scope = scope_of_search(fit, expected, window, coarse.config);
   if (scope && !coarse.deadline.passed())
     found = search(coarse.with(many), tree, deskewed_by, window, fit.motion, *scope);
+  // A search that was cut short has not ruled out other places, nor proved one.
+  if (scope && coarse.deadline.passed()) return {fit, fit.weak.unit_travel.normalized()};
+  const Deadline never;  // half a registration would be a leap
   if (window.wide) {
-    // A search that was cut short has not ruled out other places.
-    if (coarse.deadline.passed()) found.ambiguity = fit.weak.unit_travel.normalized();
-    fit = align_near(found.motion, kOptions.found_sigma_m, coarse.with(many));
+    fit = align_near(found.motion, kOptions.found_sigma_m, coarse.with(many).until(never));
   } else if (found.is_new) {
-    fit = align_from(found.motion, coarse, kCoarse, expected);
+    fit = align_from(found.motion, coarse.until(never), kCoarse, expected);
   }
 
   // Under a loose prior, a few leaves can draw the pose far along a weak direction.
   const Motion held = slid_back(fit, expected.predicted);
-  if (!is_same_place(fit.motion, held, coarse.config))
+  if (!is_same_place(fit.motion, held, coarse.config) && !coarse.deadline.passed())
     challenge(align_near(held, kOptions.held_sigma_m, coarse));
   return {fit, found.ambiguity};
 }

@@ -118,6 +118,10 @@ Estimate report(const View& view, const std::optional<TrackedScan>& tracked,
     estimate.mark_degenerate(state.last_rival);
     estimate.reason = "things in view may be moving, and it is not clear which stand still";
   }
+  if (tracked->is_unchecked && !open) {
+    estimate.mark_degenerate(fit.weak.unit_travel.normalized());
+    estimate.reason = "the deadline left no time to check the pose";
+  }
   // Along a direction that is open anyway, any place fits.
   if (tracked->ambiguity && (!open || std::abs(open->dot(*tracked->ambiguity)) <= M_SQRT1_2)) {
     estimate.mark_degenerate(*tracked->ambiguity);

@@ -28,6 +28,7 @@ struct TrackedScan {
   Vector6 missed_skew = Vector6::Zero();  // see integrity_of
   bool is_distinct = false;               // see integrity_of
   bool shows_speed = false;               // see Initialization
+  bool is_unchecked = false;              // the deadline left no time to settle, or for a vote
   std::optional<Keyframe> first_keyframe = {};  // if the map that it fits is a new one
 
   [[nodiscard]] bool is_voted() const { return vote && vote->consensus.is_trusted(); }

@@ -4,7 +4,7 @@ namespace mad_icp {
 
 View look_at(const ScanInput& input, const Outlook& outlook, TreeBuilder& builder) {
   const auto tree_of = [&](const Scan& scan) {
-    return builder.build(scan, outlook.motion, outlook.detail);
+    return builder.build(scan, outlook.motion, outlook.detail, input.deadline);
   };
   const Visibility& usual = outlook.usual;
   View view = {input, tree_of(*input.scan)};

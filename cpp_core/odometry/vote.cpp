@@ -59,13 +59,6 @@ bool rests_on_few_places(const VoteInput& input, const Forest& forest, const Con
   return places.size() < enough;
 }
 
-bool needs_vote(const VoteInput& input, const Forest& forest, const Config& config, Cpu& cpu) {
-  const double most_resistance =
-      input.was_contested ? kOptions.most_contested_resistance : kOptions.most_resistance;
-  return input.fit.weak.least_resistance <= most_resistance &&
-         rests_on_few_places(input, forest, config, cpu);
-}
-
 Structure structure_of(const Anchor& view, const Anchor& other, Cpu& cpu) {
   return {deskewed_leaves(*view.leaves, view.motion.sweep_motion(), cpu), sliding_way(*view.leaves),
           other.objects ? &other.objects->structure() : nullptr,
@@ -146,12 +139,19 @@ Motion Vote::equivalent_to(const Motion& other, double sweep_s) const {
           motion.acceleration};
 }
 
+bool may_need_vote(const VoteInput& input) {
+  return input.fit.weak.least_resistance <=
+         (input.was_contested ? kOptions.most_contested_resistance : kOptions.most_resistance);
+}
+
 std::optional<Vote> hold_vote(const VoteInput& input, const Forest& forest, const Config& config,
-                              Anchor& anchor, Cpu& cpu) {
+                              const Deadline& deadline, Anchor& anchor, Cpu& cpu) {
   const Registration& fit = input.fit;
-  if (!needs_vote(input, forest, config, cpu)) return std::nullopt;
+  if (!may_need_vote(input) || deadline.passed() ||
+      !rests_on_few_places(input, forest, config, cpu))
+    return std::nullopt;
   Structure structure = structure_of(input.scan, anchor, cpu);
-  if (structure.free_motions().empty()) return std::nullopt;
+  if (structure.free_motions().empty() || deadline.passed()) return std::nullopt;
   const Vector6 freest = structure.free_motions().front();
   const bool enclosed = structure.is_enclosed();
 
@@ -164,12 +164,13 @@ std::optional<Vote> hold_vote(const VoteInput& input, const Forest& forest, cons
   if (vote.objects->protruding_share() >
       (enclosed ? kOptions.most_enclosed_protruding : kOptions.most_protruding))
     return std::nullopt;
-  if (!anchor.objects) {
+  if (!anchor.objects && !deadline.passed()) {
     const Anchor seen = {nullptr, nullptr, fit.motion, vote.objects};
     anchor.objects =
         std::make_shared<const Objects>(anchor.scan->points, anchor.motion,
                                         structure_of(anchor, seen, cpu), input.mean_range_m, cpu);
   }
+  if (deadline.passed()) return std::nullopt;
 
   // Only between walls can the pattern of the beams pass for a start in motion.
   const Pose& expected = input.starting && !enclosed ? fit.motion.pose : input.expected.pose;

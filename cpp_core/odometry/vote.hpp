@@ -38,10 +38,14 @@ struct Vote {
   [[nodiscard]] Motion equivalent_to(const Motion& other, double sweep_s) const;
 };
 
+// False if the leaves resist every motion well. That is quick to see.
+bool may_need_vote(const VoteInput& input);
+
 // Nothing if there is no need: many places hold the scan in each direction, or its structure does.
+// Nothing either if the deadline passes first.
 // Brings the `anchor` up to date: its objects, and its twist if that was wrong.
 std::optional<Vote> hold_vote(const VoteInput& input, const Forest& forest, const Config& config,
-                              Anchor& anchor, Cpu& cpu);
+                              const Deadline& deadline, Anchor& anchor, Cpu& cpu);
 
 // The log odds that a vote which would overrule is right, and the `registered` motion wrong. The
 // leaves have a say as far as they are sound.

@@ -22,6 +22,9 @@ constexpr TestOptions kOptions;
 
 bool is_same_place(const Motion& one, const Motion& other, const Config& config, double times) {
   const Extent place = {kOptions.same_place_leaves * config.b_max, kOptions.same_place_rad};
+  // Most are far apart, which is quicker to see.
+  if ((one.pose.translation() - other.pose.translation()).norm() > times * place.metres)
+    return false;
   return place.measure(log(one.pose.inverse() * other.pose)) < times;
 }
 

@@ -6,7 +6,7 @@ namespace mad_icp {
 namespace {
 
 constexpr std::size_t kBlocksInChunk = 4;
-constexpr double kSameSurface = 0.9;  // the cosine under which a door frame is not its wall
+constexpr float kSameSurface = 0.9F;  // the cosine under which a door frame is not its wall
 
 template <int N>
 Eigen::Matrix<double, N, 1> widened(const float (&values)[N]) {
@@ -61,6 +61,25 @@ NormalEquations assemble(const std::vector<LinearSums>& chunks, int powers,
   // Sums in single precision could otherwise leave the matrix slightly indefinite.
   equations.hessian.diagonal() *= 1 + 2e-6;
   return equations;
+}
+
+using BlockArray = Eigen::Array<float, kBlockSize, 1>;
+
+// How well each leaf lies on its partner among these matches. It is negative without a partner.
+BlockArray fits_among(const MatchBlock& matches, const Eigen::Array<float, kBlockSize, 3>& means,
+                      const BlockArray& widths_per_m) {
+  BlockArray fits;
+  for (int i = 0; i < kBlockSize; ++i) {
+    const float height_m = matches.normal[0][i] * means(i, 0) + matches.normal[1][i] * means(i, 1) +
+                           matches.normal[2][i] * means(i, 2) - matches.offset[i];
+    const float widths = height_m * widths_per_m[i];
+    const float root = 1 / (1 + widths * widths);
+    // A normal that is not verified may just be wrong.
+    const float agreement = matches.agreement[i] < 0 ? 1 : matches.agreement[i];
+    const float likeness = agreement > kSameSurface ? agreement - kSameSurface : 0;
+    fits[i] = likeness / (1 - kSameSurface) * root * root - (matches.weight[i] == 0 ? 2.0F : 0.0F);
+  }
+  return fits;
 }
 
 }  // namespace
@@ -125,23 +144,20 @@ bool Matcher::is_confirmed(std::size_t leaf) const {
 std::vector<std::optional<float>> Matcher::fits_of(const std::vector<Leaf>& deskewed,
                                                    const RangeThreshold& kernel) const {
   std::vector<std::optional<float>> fits(deskewed.size());
-  for (std::size_t leaf = 0; leaf < deskewed.size(); ++leaf) {
-    const auto mean = as_vector(deskewed[leaf].mean);
-    const auto width_m = static_cast<float>(kernel.metres + kernel.ratio * mean.norm());
-    const std::size_t i = leaf % kBlockSize;
-    for (std::size_t k = 0; k < forest_.size(); ++k) {
-      const MatchBlock& matches = matches_[leaf / kBlockSize * forest_.size() + k];
-      if (matches.weight[i] == 0) continue;
-      const Eigen::Vector3f normal(matches.normal[0][i], matches.normal[1][i],
-                                   matches.normal[2][i]);
-      const float widths = (normal.dot(mean) - matches.offset[i]) / width_m;
-      const float root = 1 / (1 + widths * widths);
-      // A normal that is not verified may just be wrong.
-      const double likeness =
-          matches.agreement[i] < 0 ? 1 : ramp(matches.agreement[i], kSameSurface, 1);
-      fits[leaf] = std::max(fits[leaf].value_or(0), static_cast<float>(likeness) * root * root);
+  cpu_.pool.for_each(source_.blocks.size(), [&](std::size_t block) {
+    const std::size_t first = block * kBlockSize;
+    const std::size_t count = std::min<std::size_t>(kBlockSize, deskewed.size() - first);
+    Eigen::Array<float, kBlockSize, 3> means = Eigen::Array<float, kBlockSize, 3>::Zero();
+    for (std::size_t i = 0; i < count; ++i) means.row(i) = as_vector(deskewed[first + i].mean);
+    const BlockArray per_m =
+        1 / (kernel.metres + kernel.ratio * means.square().rowwise().sum().sqrt());
+    BlockArray best = BlockArray::Constant(-1);
+    for (std::size_t k = 0; k < forest_.size(); ++k)
+      best = best.max(fits_among(matches_[block * forest_.size() + k], means, per_m));
+    for (std::size_t i = 0; i < count; ++i) {
+      if (best[i] >= 0) fits[first + i] = best[i];
     }
-  }
+  });
   return fits;
 }
 

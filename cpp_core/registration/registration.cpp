@@ -8,6 +8,7 @@ namespace {
 
 struct RegistrationOptions {
   int steps_per_matching = 3;
+  std::size_t rough_trees = 3;  // the newest, where the last is shared
   double constraint_weight = 1e7;
   // The growth with range, for each rho_ker of width.
   double kernel_noise_ratio = 0.004;
@@ -61,7 +62,11 @@ double take_step(const Problem& problem, const Residuals& residuals, const Motio
 
 Registration align(const Problem& problem, const Schedule& schedule, const MotionPrior& prior,
                    const Motion& guess) {
-  Matcher matcher(problem.source, problem.forest, problem.cpu);
+  // A shared tree shows all that the keyframes do, if less exactly, and takes one descent.
+  const bool is_rough =
+      schedule.last_width > 1 && !problem.forest.empty() && problem.forest.back().is_shared;
+  const Forest forest = is_rough ? newest_of(problem.forest, kOptions.rough_trees) : problem.forest;
+  Matcher matcher(problem.source, forest, problem.cpu);
   Registration fit;
   fit.motion = guess;
   double width = schedule.first_width;
@@ -90,11 +95,13 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
     }
     fit.fitness = residuals.fitness;
     fit.balanced_fitness = balanced_fitness_of(residuals, problem.source);
-    if ((width <= schedule.last_width && travel_m < schedule.settled_m) ||
-        problem.deadline.passed())
-      break;
+    if (width <= schedule.last_width && travel_m < schedule.settled_m) break;
+    fit.is_cut_short = problem.deadline.passed();
+    if (fit.is_cut_short) break;
     width = std::max(width / 2, schedule.last_width);
   }
+  std::vector<double>& shares = fit.overlap.by_keyframe;
+  shares.insert(shares.begin(), problem.forest.size() - forest.size(), 0);
   return fit;
 }
 

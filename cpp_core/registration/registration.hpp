@@ -23,6 +23,9 @@ struct Problem {
   [[nodiscard]] Problem with(const SourceLeaves& others) const {
     return {others, forest, config, deadline, cpu, timed, soundness, on_wheels};
   }
+  [[nodiscard]] Problem until(const Deadline& other) const {
+    return {source, forest, config, other, cpu, timed, soundness, on_wheels};
+  }
 };
 
 // Kernel widths are multiples of Config::rho_ker.
@@ -52,6 +55,7 @@ struct Registration {
   Overlap overlap;
   double fitness = 0;           // the share of the scan that lies on a like surface in the map
   double balanced_fitness = 0;  // see balanced_fitness_of
+  bool is_cut_short = false;    // the deadline came before it had settled
 
   // Since `earlier`, along the directions that are well measured. Noise along a weak one must not
   // be taken for an acceleration, which would loosen the prior that keeps it in check.

@@ -8,16 +8,23 @@ namespace mad_icp {
 namespace {
 
 struct SearchOptions {
-  std::size_t few_leaves = 384;    // for each of the many hypotheses
-  std::size_t more_leaves = 1024;  // for the best of them
-  std::size_t newest_keyframes = 2;
+  // For each of the many hypotheses. After a long gap the right place may share little with the
+  // map, so it takes twice as many to notice it.
+  std::size_t few_leaves = 192;
+  std::size_t few_trees = 2;
+  std::size_t more_leaves = 640;  // for the best of them
+  std::size_t more_trees = 3;
+  double kept_share = 0.4;  // of the hypotheses, from one kernel to the next
+  // Shares of the best fitness.
+  double least_centre_share = 0.5;
+  double least_final_share = 0.3;
+  double off_map_share = 0.1;
   double damping = 0.003;           // a share of the displacement metric
   double twist_damping_s2 = 0.003;  // the mean square of a sweep's times
   double unverified_weight = 0.3;
-  double step_kernels = 10;    // between hypotheses, in rho_ker
-  double other_place = 1.6;    // nearer than this, a rival is the winner before it has settled
-  double off_map_share = 0.1;  // of the best fitness
-  double few_facing = 0.03;    // the share of the normals below which an axis slides
+  double step_kernels = 10;  // between hypotheses, in rho_ker
+  double other_place = 1.6;  // nearer than this, a rival is the winner before it has settled
+  double few_facing = 0.03;  // the share of the normals below which an axis slides
   double most_slides = 100;
   double prior_power = 0.1;  // the prior only breaks ties, until the test
 };
@@ -39,11 +46,11 @@ std::vector<Hypothesis> best_of(std::vector<Hypothesis> hypotheses, std::size_t 
                    [](const Hypothesis& a, const Hypothesis& b) { return a.fitness > b.fitness; });
   std::vector<Hypothesis> best;
   for (const Hypothesis& guess : hypotheses) {
+    if (best.size() == count) break;
     const auto is_same = [&](const Hypothesis& other) {
       return is_same_place(other.motion, guess.motion, config);
     };
-    if (best.size() < count && std::none_of(best.begin(), best.end(), is_same))
-      best.push_back(guess);
+    if (std::none_of(best.begin(), best.end(), is_same)) best.push_back(guess);
   }
   return best;
 }
@@ -64,70 +71,90 @@ Motion improved(const Motion& motion, const Residuals& residuals, const Problem&
   return motion.moved(-solve(damped, gradient));
 }
 
-// A quick registration under each of the kernel `widths` in turn, scored under the last.
-Hypothesis refine(const Problem& problem, const SearchWindow& window, Motion motion,
-                  const std::vector<double>& widths) {
-  const Config& config = problem.config;
+// One matching and two steps under a kernel of this width, which also scores it.
+Hypothesis refine(const Problem& problem, const SearchWindow& window, Motion motion, double width) {
+  const Weighting weighting = {Loss::kGemanMcClure, kernel_for(problem.config, width),
+                               problem.timed, kOptions.unverified_weight};
   Matcher matcher(problem.source, problem.forest, problem.cpu);
-  double fitness = 0;
-  for (const double kernel : widths) {
-    matcher.match(motion, radius_for(config, kernel));
-    for (int iteration = 0; iteration < 2; ++iteration) {
-      const Residuals residuals =
-          matcher.linearize(motion, {Loss::kGemanMcClure, kernel_for(config, kernel), problem.timed,
-                                     kOptions.unverified_weight});
-      fitness = iteration == 1 && kernel == widths.back()
-                    ? balanced_fitness_of(residuals, problem.source)
-                    : 0;
-      motion = improved(motion, residuals, problem, window);
-    }
-  }
-  return {motion, with_prior(fitness, motion, window)};
+  matcher.match(motion, radius_for(problem.config, width));
+  motion = improved(motion, matcher.linearize(motion, weighting), problem, window);
+  const Residuals residuals = matcher.linearize(motion, weighting);
+  motion = improved(motion, residuals, problem, window);
+  return {motion, with_prior(balanced_fitness_of(residuals, problem.source), motion, window)};
 }
 
-// Refines every hypothesis, and keeps the best `count`, with non-maximum suppression.
+// Successive halving: the hypotheses are refined under each of the kernel `widths` in turn, and
+// fewer go on each time, until `count` are left.
 void refine_and_prune(const Problem& problem, const SearchWindow& window,
                       const std::vector<double>& widths, std::size_t count,
                       std::vector<Hypothesis>& hypotheses) {
-  problem.cpu.pool.for_each(hypotheses.size(), [&](std::size_t i) {
-    if (!problem.deadline.passed())
-      hypotheses[i] = refine(problem, window, hypotheses[i].motion, widths);
-  });
-  hypotheses = best_of(std::move(hypotheses), count, problem.config);
+  for (std::size_t rung = 0; rung < widths.size(); ++rung) {
+    problem.cpu.pool.for_each(hypotheses.size(), [&](std::size_t i) {
+      if (!problem.deadline.passed())
+        hypotheses[i] = refine(problem, window, hypotheses[i].motion, widths[rung]);
+    });
+    if (problem.deadline.passed()) return;
+    const double share = rung + 1 < widths.size() ? kOptions.kept_share : 0;
+    const auto kept = static_cast<std::size_t>(share * static_cast<double>(hypotheses.size()));
+    hypotheses = best_of(std::move(hypotheses), std::max(kept, count), problem.config);
+  }
+}
+
+// Of sorted hypotheses, the first `count` that have at least this share of the best one's fitness.
+std::vector<Hypothesis> leading(std::vector<Hypothesis> sorted, std::size_t count, double share) {
+  while (sorted.size() > count ||
+         (sorted.size() > 1 && sorted.back().fitness < share * sorted.front().fitness))
+    sorted.pop_back();
+  return sorted;
+}
+
+// A hypothesis at each of the `steps` from the centre, unless its place has been stepped from.
+void add_starts(const Motion& centre, const std::vector<Vector6>& steps, const SearchWindow& window,
+                const Config& config, std::vector<Motion>& done, std::vector<Hypothesis>& starts) {
+  const auto is_same = [&](const Motion& other) { return is_same_place(centre, other, config); };
+  if (std::any_of(done.begin(), done.end(), is_same)) return;
+  done.push_back(centre);
+  for (const Vector6& step : steps) starts.push_back({window.stepped(centre, step)});
 }
 
 // The best few places. The second round steps from the winner of the first, which finds a turn and
 // a shift together. In a wide window it steps from the runners-up too: a room fits itself turned
 // round.
 std::vector<Hypothesis> best_hypotheses(const Problem& problem, const SearchWindow& window) {
-  const auto trees =
-      static_cast<std::ptrdiff_t>(std::min(kOptions.newest_keyframes, problem.forest.size()));
-  const Forest newest(problem.forest.end() - trees, problem.forest.end());
-  // After a long gap the right place may share little with the map, so it takes more to notice it.
+  const Config& config = problem.config;
   const SourceLeaves few = downsample(problem.source, (window.wide ? 2 : 1) * kOptions.few_leaves);
   const SourceLeaves more = downsample(problem.source, kOptions.more_leaves);
-  const Problem quick = {few, newest, problem.config, problem.deadline, problem.cpu};
+  const Forest few_trees = newest_of(problem.forest, kOptions.few_trees);
+  const Forest more_trees = newest_of(problem.forest, kOptions.more_trees);
+  const Problem quick = {few, few_trees, config, problem.deadline, problem.cpu};
+  const Problem closer = {more, more_trees, config, problem.deadline, problem.cpu, problem.timed};
   const Matrix3 axes = principal_axes(few);
-  const double step_m = kOptions.step_kernels * problem.config.rho_ker;
+  const double step_m = kOptions.step_kernels * config.rho_ker;
   const std::size_t count = window.wide ? 8 : 4;
 
   std::vector<Hypothesis> best;
-  std::vector<Motion> centres = window.centres;
-  Extent reach = window.reach;
-  for (int round = 0; round < 2; ++round) {
+  std::vector<Motion> done;
+  const auto search_around = [&](const std::vector<Motion>& centres, const Extent& reach) {
+    const std::vector<Vector6> steps = steps_over(reach, axes, step_m);
     std::vector<Hypothesis> hypotheses;
-    for (const Vector6& step : steps_over(reach, axes, step_m)) {
-      for (const Motion& centre : centres) hypotheses.push_back({window.stepped(centre, step)});
-    }
+    for (const Motion& centre : centres)
+      add_starts(centre, steps, window, config, done, hypotheses);
+    if (hypotheses.empty()) return;
     refine_and_prune(quick, window, {8, 4, 2}, 3 * count, hypotheses);
     hypotheses.insert(hypotheses.end(), best.begin(), best.end());
-    refine_and_prune(problem.with(more), window, {4, 2, 1}, count, hypotheses);
-    best = hypotheses;
-    centres.clear();
-    for (std::size_t i = 0; i < std::min<std::size_t>(best.size(), window.wide ? 4 : 1); ++i)
-      centres.push_back(best[i].motion);
-    if (window.wide) reach.metres = std::min(reach.metres, 6 * step_m);
-  }
+    refine_and_prune(closer, window, {4, 2, 1}, count, hypotheses);
+    best = std::move(hypotheses);
+  };
+  search_around(window.centres, window.reach);
+  if (problem.deadline.passed()) return best;
+
+  std::vector<Motion> winners;
+  for (const Hypothesis& each : leading(best, window.wide ? 4 : 1, kOptions.least_centre_share))
+    winners.push_back(each.motion);
+  const double reach_m = window.reach.metres;
+  search_around(winners,
+                {window.wide ? std::min(reach_m, 6 * step_m) : reach_m, window.reach.radians});
+  best = leading(std::move(best), count, kOptions.least_final_share);
   refine_and_prune(problem, window, {1, 1}, count, best);
   return best;
 }
@@ -136,7 +163,7 @@ std::vector<Hypothesis> best_hypotheses(const Problem& problem, const SearchWind
 // keeps pace. So they are sought under a narrow one.
 std::vector<Hypothesis> best_neighbours(const Problem& problem, const SearchWindow& window,
                                         const Motion& from) {
-  const SourceLeaves few = downsample(problem.source, kOptions.few_leaves);
+  const SourceLeaves few = downsample(problem.source, 2 * kOptions.few_leaves);
   const double reach_m = kOptions.step_kernels * problem.config.rho_ker;
   const Vector6 way = (Vector6() << principal_axes(few).col(2), Vector3::Zero()).finished();
   std::vector<Hypothesis> hypotheses;
@@ -204,7 +231,8 @@ SearchResult search(const Problem& given, const Tree& tree, const SweepMotion& d
   problem.timed = given.timed && window.wide;
   const std::vector<Hypothesis> found =
       scope == Scope::kWindow ? best_hypotheses(problem, window) : std::vector<Hypothesis>{};
-  const Hypothesis first = refine(problem, window, to_beat, {1, 1});
+  if (given.deadline.passed()) return {to_beat, false, {}};
+  const Hypothesis first = refine(problem, window, refine(problem, window, to_beat, 1).motion, 1);
   // The test cannot speak against a pose that has left the map altogether.
   bool is_new = !found.empty() && first.fitness < kOptions.off_map_share * found.front().fitness;
   Motion winner = is_new ? found.front().motion : first.motion;
@@ -213,6 +241,7 @@ SearchResult search(const Problem& given, const Tree& tree, const SweepMotion& d
   const auto challenge = [&](const std::vector<Hypothesis>& challengers,
                              const HypothesisTest* second) {
     for (const Hypothesis& challenger : challengers) {
+      if (given.deadline.passed()) return;
       tried.push_back(challenger.motion);
       if (is_same_place(challenger.motion, winner, given.config)) continue;
       const double odds = test.log_odds(challenger.motion, winner) +
@@ -232,7 +261,8 @@ SearchResult search(const Problem& given, const Tree& tree, const SweepMotion& d
   }
 
   const auto rival = std::find_if(tried.begin(), tried.end(), [&](const Motion& other) {
-    return is_in_doubt && !is_same_place(other, winner, given.config, kOptions.other_place) &&
+    return is_in_doubt && !given.deadline.passed() &&
+           !is_same_place(other, winner, given.config, kOptions.other_place) &&
            test.log_odds(other, winner) > -kClearOdds;
   });
   if (rival == tried.end()) return {is_new ? winner : to_beat, is_new, {}};

@@ -42,10 +42,11 @@ inline LeafEquations equations_of_leaf(const LinearizeTask& task, const MatchBlo
   const Floats kernel_m = task.kernel_m + task.kernel_ratio * sqrt(dot(p, p));
   const Ints faces = faces_any(own_normal, motions, task.facing_count);
   LeafEquations leaf{};
+  if (task.facing_count > 0 && !any(faces)) return leaf;
   for (int k = 0; k < task.keyframe_count; ++k) {
+    Floats weight = load(matches[k].weight + i);
     const Vectors normal = load3(matches[k].normal, i);
     const Floats agreement = load(matches[k].agreement + i);
-    Floats weight = load(matches[k].weight + i);
     if (task.facing_count > 0) {
       weight =
           where((agreement > kLikeSurfaces) & faces & faces_any(normal, motions, task.facing_count),

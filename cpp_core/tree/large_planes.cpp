@@ -17,7 +17,8 @@ struct PlaneSearchOptions {
   int draws = 800;  // of leaves, for each plane
   int seeds = 12;   // the draws that are counted
   std::size_t counted_leaves = 200;
-  std::ptrdiff_t samples = 16;  // of each plane
+  std::size_t rough_leaves = 500;  // for all fits of a plane but the last
+  std::ptrdiff_t samples = 16;     // of each plane
   // How far a leaf may lie from its plane.
   float leaf_noise_m = 0.03F;
   float aim_error_rad = 0.0015F;
@@ -94,16 +95,17 @@ std::optional<Seed> best_seed(const std::vector<Leaf>& leaves, const Point& way,
   return best;
 }
 
-// Least squares over the leaves that the seed holds.
-Seed refitted(const Seed& seed, const std::vector<Leaf>& leaves, float error_rad) {
+// Least squares over the leaves that the seed holds, of one in every `stride`.
+Seed refitted(const Seed& seed, const std::vector<Leaf>& leaves, float error_rad,
+              std::size_t stride = 1) {
   Eigen::Matrix3f scatter = Eigen::Matrix3f::Zero();
   Point sum = Point::Zero();
   float count = 1e-6F;
   Indices on_plane;
-  select({0, static_cast<std::uint32_t>(leaves.size())}, on_plane,
-         [&](std::size_t i) { return seed.holds(leaves[i], error_rad); });
+  select({0, static_cast<std::uint32_t>(leaves.size() / stride)}, on_plane,
+         [&](std::size_t i) { return seed.holds(leaves[i * stride], error_rad); });
   for (const std::size_t i : on_plane) {
-    const Point offset = as_vector(leaves[i].mean) - seed.centre;
+    const Point offset = as_vector(leaves[i * stride].mean) - seed.centre;
     scatter += offset * offset.transpose();
     sum += offset;
     ++count;
@@ -136,9 +138,10 @@ double rays_through(const LargePlane& plane, const std::vector<Leaf>& leaves) {
 // Takes the leaves of the seed's plane out of `rest`, if they are enough.
 std::optional<LargePlane> take_plane(Seed seed, const Point& way, std::vector<Leaf>& rest,
                                      double& count) {
-  for (const float error_rad :
-       {kOptions.seed_error_rad, 2 * kOptions.aim_error_rad, kOptions.aim_error_rad})
-    seed = refitted(seed, rest, error_rad);
+  const std::size_t stride = rest.size() / kOptions.rough_leaves + 1;
+  seed = refitted(seed, rest, kOptions.seed_error_rad, stride);
+  seed = refitted(seed, rest, 2 * kOptions.aim_error_rad, stride);
+  seed = refitted(seed, rest, kOptions.aim_error_rad);
   LargePlane& plane = seed.plane;
   const auto held = std::partition(rest.begin(), rest.end(), [&](const Leaf& leaf) {
     return !seed.holds(leaf, kOptions.aim_error_rad);

@@ -17,6 +17,7 @@ namespace {
 constexpr int kTrunkDepth = 5;
 constexpr std::size_t kThinnedPoints = 24000;
 constexpr std::size_t kThinnedAbove = 29000;
+constexpr std::size_t kHurriedPoints = 8000;
 constexpr float kAsIfStill_m_per_s = 3;  // a slower sensor sees a whole sweep from about one place
 
 // The plane dot(axis, p) == dot(axis, mean), scaled so that its right side is 1.
@@ -201,6 +202,7 @@ Tree TreeBuilder::build(const Points& points, const SweepMotion* sweep) {
     branch.level.surfaces[0] = surface;
     branch.level.pcas.resize(1);
   };
+  const Deadline clock;
   for (Points& buffer : work_) buffer.resize(points.size());
   rig_ = points.rig ? &*points.rig : nullptr;
   velocity_.setZero();
@@ -231,15 +233,20 @@ Tree TreeBuilder::build(const Points& points, const SweepMotion* sweep) {
   });
   Tree tree = join();
   if (options_.validate_planes) verify_scan_lines(tree, cpu_);
+  seconds_per_point_ = clock.elapsed_s() / points.size();
   return tree;
 }
 
 std::shared_ptr<const Tree> TreeBuilder::build(const Scan& scan, const SweepMotion& sweep,
-                                               Detail detail) {
+                                               Detail detail, const Deadline& deadline) {
   const SweepMotion* deskewing = scan.duration_s > 0 ? &sweep : nullptr;
-  if (detail == Detail::kFull || scan.points.size() <= kThinnedAbove)
-    return std::make_shared<const Tree>(build(scan.points, deskewing));
-  Tree tree = build(thinned_to(scan.points, kThinnedPoints, cpu_), deskewing);
+  const std::size_t all = scan.points.size();
+  std::size_t count = detail == Detail::kFull || all <= kThinnedAbove ? all : kThinnedPoints;
+  // The registration needs as long again, and gains more from it than from further points.
+  while (count > kHurriedPoints && !deadline.leaves(2 * seconds_for(count)))
+    count = std::max(count * 3 / 4, kHurriedPoints);
+  if (count == all) return std::make_shared<const Tree>(build(scan.points, deskewing));
+  Tree tree = build(thinned_to(scan.points, count, cpu_), deskewing);
   tree.is_thinned = true;
   return std::make_shared<const Tree>(std::move(tree));
 }

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "cloud/points.hpp"
+#include "common/clock.hpp"
 #include "common/geometry.hpp"
 #include "common/selection.hpp"
 #include "tree/surface.hpp"
@@ -44,9 +45,14 @@ class TreeBuilder {
 
   // The tree of at least one point, deskewed by `sweep` if that is given.
   Tree build(const Points& points, const SweepMotion* sweep = nullptr);
-  // The same for a scan, which is deskewed if its points have times.
+  // The same for a scan, which is deskewed if its points have times, and thinned if time is short.
   std::shared_ptr<const Tree> build(const Scan& scan, const SweepMotion& sweep,
-                                    Detail detail = Detail::kFull);
+                                    Detail detail = Detail::kFull,
+                                    const Deadline& deadline = Deadline());
+  // How long a full tree of so many points would take, judged by the last tree.
+  [[nodiscard]] double seconds_for(std::size_t points) const {
+    return seconds_per_point_ * static_cast<double>(points);
+  }
 
  private:
   // The nodes of one depth that are still to be looked at.
@@ -72,6 +78,7 @@ class TreeBuilder {
 
   TreeOptions options_;
   Cpu& cpu_;
+  double seconds_per_point_ = 0;
   // Of the points that are being built from.
   const Rig* rig_ = nullptr;
   Eigen::Vector3f velocity_ = Eigen::Vector3f::Zero();

@@ -56,7 +56,7 @@ class Tracker:
             self._pose: _Floats = np.eye(4)
             self._twist: _Floats = np.zeros(6)
             self.wheel_report = WheelReport(False, np.zeros(3), np.full(3, np.inf))
-            self.maps_begun = 0
+            self.maps_begun, self._has_rings = 0, False
             self.imu_report: _core.ImuReport | None = None
             # Round what travels with the sensor, in its frame: min x, y, z, then max x, y, z.
             self.body_boxes: NDArray[np.float32] = np.empty((0, 6), np.float32)
@@ -133,8 +133,10 @@ class Tracker:
                 return self.skip(stamp_ns, found.reason)
             self.time_jumps += found.time_jumped
             estimate = _estimate_from(found)
-            if not is_first(estimate) and all(is_single_ring(part.points) for part in parts):
-                estimate = _lost(estimate, SINGLE_RING)
+            # The test is slow for so sparse a scan, and a sensor that tracks keeps its rings.
+            if not (is_first(estimate) or (self._has_rings and estimate.status is Status.TRACKING)):
+                self._has_rings = not all(is_single_ring(part.points) for part in parts)
+                estimate = estimate if self._has_rings else _lost(estimate, SINGLE_RING)
             self._parts, self._pose, self._twist = parts, estimate.pose, estimate.twist
             self.body_boxes, self.maps_begun = found.body_boxes, found.maps_begun
             self.imu_report = found.imu
