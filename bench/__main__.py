@@ -10,6 +10,7 @@ from mad_icp_ros.sim.inertial_scenes import INERTIAL_SCENES
 from . import changed_sites, checks, inertial, localization, mapping, rigs, size, speed, visits
 from .accuracy import accuracy
 from .clouds import clouds
+from .deadline import deadline
 from .decode import decode
 from .figures import PAGES, write_figures
 from .globe import globe
@@ -62,7 +63,7 @@ _GROUPS = {
         speed.threads,
         speed.isa,
         speed.stages,
-        speed.deadline,
+        deadline,
         decode,
         size.scaling,
         size.memory,

@@ -26,7 +26,7 @@ from .peers import Peer, Settings
 from .real.imus import drone_flight, recorded_samples, track_with
 from .sequences import SIMULATED, scans_of, scene_of, setup_of
 from .speed import THREADS, race
-from .tables import Row, geometric_mean, print_table
+from .tables import Row, geometric_mean, print_table, with_mean
 from .trial import Trial, poses, scene_tracker, track_scene
 from .trust import seeds_of, track_run
 from .verdicts import VERDICTS, verdict
@@ -62,12 +62,6 @@ def _cases(
         yield name, _Case(trial, scene, scans_of(scene, trial.scans or scans))
 
 
-def _with_mean(rows: dict[str, dict[str, float]]) -> dict[str, Row]:
-    columns = next(iter(rows.values()), {})
-    mean = {key: geometric_mean([row[key] for row in rows.values()]) for key in columns}
-    return {**rows, "Geometric mean": mean}
-
-
 def imu_drift(trial: Trial) -> None:
     """Drift with a MEMS IMU, beside RKO-LIO and GenZ-LIO."""
     rows = {}
@@ -78,7 +72,7 @@ def imu_drift(trial: Trial) -> None:
         row = rows[name] = {"Ours": case.drift(True), _WITHOUT: case.drift(False), **peers}
         if peers:
             row["Ours / better peer"] = row["Ours"] / min(peers.values())
-    print_table(_DRIFT, _with_mean(rows))
+    print_table(_DRIFT, with_mean(rows))
 
 
 def _peer_drifts(case: _Case) -> dict[str, float]:
@@ -136,7 +130,7 @@ def imu_speed(trial: Trial) -> None:
         row = {key: float(ms.mean()) for key, ms in race({**ours, **peers}, case.scans).items()}
         rows[name] = row | {_RATIO: row[_WITH] / row[_WITHOUT]}
         rows[name] |= {f"{peer} / ours": row[peer] / row[_WITH] for peer in peers}
-    print_table("Mean time for a scan with an IMU, ms", _with_mean(rows))
+    print_table("Mean time for a scan with an IMU, ms", with_mean(rows))
 
 
 def imu_harm(trial: Trial) -> None:
@@ -145,7 +139,7 @@ def imu_harm(trial: Trial) -> None:
     for name, case in _cases(trial, SIMULATED, _SHORT_SCANS):
         alone, aided = case.drift(False), case.drift(True)
         rows[name] = {_WITHOUT: alone, _WITH: aided, _RATIO: aided / alone}
-    print_table("Drift without an IMU and with, %", _with_mean(rows))
+    print_table("Drift without an IMU and with, %", with_mean(rows))
     if trial.only:
         return
     runs = list(side_by_side(partial(_both_ways, trial), seeds_of(trial, _TRUST_RUNS)))

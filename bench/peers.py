@@ -126,6 +126,10 @@ class Peer:
         except metadata.PackageNotFoundError:
             raise InputError(f"{self.package} is missing: run bench/install_peers.sh") from None
 
+    def started(self, setup: Setup, threads: int, **settings: Any) -> Register:
+        self.version()  # for its clear error, where the package is missing
+        return self.start(setup, threads, **settings)
+
     def trajectory(self, sequence: Sequence, settings: Settings) -> Array:
         """The poses of one run, cached by the scans, the peer's version and its settings."""
 
@@ -153,10 +157,11 @@ def _unless_it_crashes(run: Callable[[], Array], sequence: Sequence) -> Array:
     return poses.copy()
 
 
-MAD_ICP, KISS_ICP, GENZ_ICP = (
+MAD_ICP, KISS_ICP, GENZ_ICP, SMALL_GICP = (
     Peer("mad-icp", mad_icp),
     Peer("kiss-icp", kiss_icp),
     Peer("genz-icp", genz_icp),
+    Peer("small-gicp", small_gicp),
 )
 
 _KISS_VOXEL_M = {"outdoor": 1.0, "indoor": 0.4, "corridor": 0.4, "room": 0.1}
@@ -185,10 +190,20 @@ def floor_trajectory(method: str, sequence: Sequence) -> Array:
     entries: dict[str, tuple[Peer, Settings]] = {
         PAPER: (Peer("mad_icp_ros", paper), {}),
         "KISS-ICP": (KISS_ICP, {"deskew": is_timed, "voxel_size": voxel_m}),
-        "small_gicp": (Peer("small-gicp", small_gicp), {"voxel_m": voxel_m}),
+        "small_gicp": (SMALL_GICP, {"voxel_m": voxel_m}),
     }
     peer, settings = entries[method]
     return peer.trajectory(sequence, settings)
+
+
+def racers(sequence: Sequence, threads: int) -> dict[str, Register]:
+    """With their defaults. small_gicp has none, and gets the voxel for the kind of place."""
+    setup = sequence.setup
+    return {
+        "MAD-ICP": MAD_ICP.started(setup, threads),
+        "KISS-ICP": KISS_ICP.started(setup, threads),
+        "small_gicp": SMALL_GICP.started(setup, threads, voxel_m=_KISS_VOXEL_M[setup.place]),
+    }
 
 
 def entrants(sequence: Sequence) -> dict[str, tuple[Peer, list[Settings]]]:

@@ -49,3 +49,9 @@ def cell(value: object) -> str:
 
 def geometric_mean(values: ArrayLike) -> float:
     return float(np.exp(np.mean(np.log(values))))
+
+
+def with_mean(rows: Mapping[str, Mapping[str, float]]) -> dict[str, Row]:
+    columns = next(iter(rows.values()), {})
+    mean = {key: geometric_mean([row[key] for row in rows.values()]) for key in columns}
+    return {**rows, "Geometric mean": mean}
