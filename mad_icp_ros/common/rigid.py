@@ -96,11 +96,10 @@ def advance(pose: Array, twist: Array, seconds: float) -> Array:
     """Where a frame is after `seconds` at a constant twist in its own axes."""
     if seconds == 0:
         return pose
-    turn = cross_matrix(twist[3:] * seconds)
-    angle = max(float(np.linalg.norm(twist[3:] * seconds)), 1e-4)  # below, the factors are flat
-    first, second = np.sin(angle) / angle, (1.0 - np.cos(angle)) / angle**2
-    third = (1.0 - first) / angle**2
-    step = np.eye(4)
-    step[:3, :3] += first * turn + second * turn @ turn
-    step[:3, 3] = (np.eye(3) + second * turn + third * turn @ turn) @ twist[:3] * seconds
-    return pose @ step
+    u, v, w, x, y, z = (twist * seconds).tolist()
+    angle = max(math.hypot(x, y, z), 1e-4)  # below, the factors are flat
+    second, third = (1.0 - np.cos(angle)) / angle**2, (angle - np.sin(angle)) / angle**3
+    # In homogeneous coordinates, the series of the exponential ends at the third power.
+    once = np.array([[0.0, -z, y, u], [z, 0.0, -x, v], [-y, x, 0.0, w], [0.0, 0.0, 0.0, 0.0]])
+    twice = once @ once
+    return pose + pose @ (once + second * twice + third * twice @ once)

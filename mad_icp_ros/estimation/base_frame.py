@@ -1,6 +1,7 @@
 """The sensor's estimate as that of the robot's base."""
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -37,7 +38,14 @@ class Placed(NamedTuple):
         found = self._replace(estimate=later).of_base()
         if self.joint_twist is None:
             return found
-        return dataclasses.replace(found, pose=advance(found.pose, self.joint_twist, age_s))
+        return dataclasses.replace(found, pose=self.pose_of_base_at(stamp_ns, pose))
+
+    def pose_of_base_at(self, stamp_ns: int, pose: Array) -> Array:
+        """The pose alone, which takes a fraction of the time."""
+        pose = self.odom_from_start @ pose @ invert(self.base_from_tracked)
+        if self.joint_twist is None:
+            return pose
+        return advance(pose, self.joint_twist, (stamp_ns - self.estimate.stamp_ns) * 1e-9)
 
 
 def base_estimate(estimate: Estimate, odom_from_start: Array, base_from_sensor: Array) -> Estimate:
@@ -71,16 +79,19 @@ def base_estimate(estimate: Estimate, odom_from_start: Array, base_from_sensor: 
     )
 
 
+def planar_pose(pose: Array) -> Array:
+    yaw = math.atan2(pose[1, 0], pose[0, 0])
+    cos, sin = math.cos(yaw), math.sin(yaw)
+    x, y = pose[:2, 3].tolist()
+    return np.array([[cos, -sin, 0, x], [sin, cos, 0, y], [0, 0, 1, 0], [0, 0, 0, 1]])
+
+
 def planar_estimate(estimate: Estimate) -> Estimate:
     """The estimate seen from above. Height, roll and pitch keep their variances only."""
-    yaw = np.arctan2(estimate.pose[1, 0], estimate.pose[0, 0])
-    pose = np.eye(4)
-    pose[:2, :2] = [[np.cos(yaw), -np.sin(yaw)], [np.sin(yaw), np.cos(yaw)]]
-    pose[:2, 3] = estimate.pose[:2, 3]
     kept = np.outer(_IN_PLANE, _IN_PLANE) | np.eye(6, dtype=bool)
     return dataclasses.replace(
         estimate,
-        pose=pose,
+        pose=planar_pose(estimate.pose),
         twist=np.where(_IN_PLANE, estimate.twist, 0.0),
         pose_covariance=np.where(kept, estimate.pose_covariance, 0.0),
         twist_covariance=np.where(kept, estimate.twist_covariance, 0.0),

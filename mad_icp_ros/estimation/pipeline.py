@@ -19,7 +19,7 @@ from ..sensors.fault_notice import FaultNotice
 from ..sensors.samples import ImuSample, WheelSample
 from ..sensors.wheel_stream import WheelStream, interval_of
 from . import self_filter
-from .base_frame import Placed, planar_estimate
+from .base_frame import Placed, planar_estimate, planar_pose
 from .estimate import Estimate, Status
 from .imu_feed import ImuFeed
 from .last_scan import LastScan
@@ -55,7 +55,7 @@ class Result:
 
 
 class Pipeline:
-    """Only `add` and `extrapolate` may be called while another call runs."""
+    """Only `add` and the two that extrapolate may be called while another call runs."""
 
     def __init__(
         self,
@@ -151,6 +151,14 @@ class Pipeline:
             return None
         estimate = latest.of_base_at(stamp_ns, *motion)
         return planar_estimate(estimate) if self._frames.planar else estimate
+
+    def extrapolate_pose(self, stamp_ns: int) -> Array | None:
+        """The pose of that estimate alone."""
+        latest, motion = self._latest, self._tracker.extrapolate(stamp_ns)
+        if latest is None or motion is None:
+            return None
+        pose = latest.pose_of_base_at(stamp_ns, motion[0])
+        return planar_pose(pose) if self._frames.planar else pose
 
     def find_base(self, sensor_frame: str) -> tuple[str, Array] | None:
         """The robot's base frame and `base_from_sensor`, if the extrinsics are known by now."""

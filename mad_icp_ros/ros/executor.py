@@ -1,11 +1,15 @@
 """Spins one node at a fraction of rclpy's cost for each message."""
 
+import time
 from typing import Any
 
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.impl.implementation_singleton import rclpy_implementation
 
 _POLL_S = 0.05
+# To wake the thread costs more than a small message does, so those of a fast sensor are gathered.
+_SHORT_WAIT_S, _GATHERING_S = 0.0015, 0.005
+_MOST_ROUNDS = 16  # of one message from each subscription, before the timers have their turn
 
 
 class Executor:
@@ -22,14 +26,22 @@ class Executor:
     def __init__(self, node: Any) -> None:
         self._node, self._rclpy_executor = node, SingleThreadedExecutor(context=node.context)
         self._rclpy_executor.add_node(node)
+        self._gathers = False
 
     def spin_once(self) -> None:
-        subscriptions = list(self._node.subscriptions)
+        if self._gathers:
+            time.sleep(_GATHERING_S)
+        subscriptions, began_s = list(self._node.subscriptions), time.monotonic()
         wait_set = self._wait_for(subscriptions)
+        was_short = time.monotonic() - began_s < _SHORT_WAIT_S
         ready = wait_set.get_ready_entities("subscription")
-        for subscription in [each for each in subscriptions if each.handle.pointer in ready]:
-            if taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
-                subscription.callback(taken[0])
+        subscriptions = [each for each in subscriptions if each.handle.pointer in ready]
+        self._gathers = was_short and bool(subscriptions)
+        for _ in range(_MOST_ROUNDS):
+            if not (subscriptions := list(filter(_deliver_one, subscriptions))):
+                break
+        else:
+            self._gathers = False  # more are waiting
         if wait_set.get_ready_entities("timer") or wait_set.get_ready_entities("service"):
             self._rclpy_executor.spin_once(timeout_sec=0)
 
@@ -57,3 +69,10 @@ class Executor:
             wait_set.add_service(service.handle)
         wait_set.wait(-1)
         return wait_set
+
+
+def _deliver_one(subscription: Any) -> bool:
+    """Whether it had a message."""
+    if taken := subscription.handle.take_message(subscription.msg_type, subscription.raw):
+        subscription.callback(taken[0])
+    return bool(taken)

@@ -17,7 +17,7 @@ from std_srvs.srv import Trigger
 from ..common.errors import InputError
 from ..common.rigid import pose_from_parts
 from ..common.transforms import frame_name
-from ..sensors.samples import imu_from_message, wheels_from_message
+from ..sensors.samples import imu_from_cdr, wheels_from_message
 from .declare import NodeSettings
 from .diagnostics import Diagnostics
 from .health import INACTIVE
@@ -94,8 +94,9 @@ class OdometryNode(ManagedNode):
             self.create_subscription(
                 Imu,
                 auxiliary.imu_topic,
-                lambda message: self._worker.add_imu(imu_from_message(message)),
+                lambda raw: self._worker.add_imu(imu_from_cdr(raw)),
                 _SAMPLE_QOS,
+                raw=True,
             )
         if auxiliary.wheel_topic:
             self.create_subscription(

@@ -49,7 +49,7 @@ class Worker:
         self.pipeline = Pipeline(
             settings, listener.extrinsics, diagnostics.warn, diagnostics.info, list(topics)
         )
-        self.tf = TfOutput(node, settings, listener, diagnostics, self.pipeline.extrapolate)
+        self.tf = TfOutput(node, settings, listener, diagnostics, self.pipeline.extrapolate_pose)
         has_imu = self.pipeline.imu is not None
         self._predicted = PredictedOdometry(node, settings, self.pipeline) if has_imu else None
         self._settings, self._listener, self._diagnostics = settings, listener, diagnostics

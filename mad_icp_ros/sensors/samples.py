@@ -1,5 +1,6 @@
 """The samples of an IMU and of wheel odometry."""
 
+import struct
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,6 +53,23 @@ def imu_from_message(message: Any) -> ImuSample:
         tuple(message.angular_velocity_covariance.tolist()),
         tuple(message.linear_acceleration_covariance.tolist()),
         tuple(message.orientation_covariance.tolist()),
+    )
+
+
+def imu_from_cdr(raw: bytes) -> ImuSample:
+    """From the serialised message, which is several times as quick as to let rclpy unpack it."""
+    order = "<" if raw[1] & 1 else ">"
+    seconds, nanoseconds, name_size = struct.unpack_from(order + "iII", raw, 4)
+    values = struct.unpack_from(order + "37d", raw, 16 + name_size + -(12 + name_size) % 8)
+    return ImuSample(
+        stamp_ns=seconds * 10**9 + nanoseconds,
+        frame_id=frame_name(raw[16 : 16 + name_size].rstrip(b"\0").decode(errors="replace")),
+        orientation=values[:4],
+        orientation_covariance=values[4:13],
+        angular_velocity=values[13:16],
+        angular_velocity_covariance=values[16:25],
+        linear_acceleration=values[25:28],
+        linear_acceleration_covariance=values[28:],
     )
 
 

@@ -76,3 +76,17 @@ def test_a_request_that_is_under_way_at_the_end_is_answered(robot, node):
     ending.start()
     robot.wait(lambda: reply.done() and not ending.is_alive(), 10)
     assert reply.result().success
+
+
+def test_messages_that_wait_are_taken_in_a_few_wakings_and_in_turns(robot, node):
+    heard, executor, topics = [], Executor(node), ("even", "odd")
+    for topic in topics:
+        node.create_subscription(Int32, topic, lambda message: heard.append(message.data), 100)
+    publishers = [robot.publisher(Int32, topic, 100) for topic in topics]
+    robot.spin(0.5)
+    for number in range(60):
+        publishers[number % 2].publish(Int32(data=number))
+    assert all(publisher.wait_for_all_acked() for publisher in publishers)
+    executor.spin_once()
+    executor.spin_once()
+    assert heard == list(range(60))

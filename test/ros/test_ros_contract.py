@@ -1,4 +1,4 @@
-"""What the node relies on in `tf2_ros` and `sensor_msgs_py`, which the fallback must match."""
+"""What the node relies on in ROS. The fallback must match `tf2_ros` and `sensor_msgs_py`."""
 
 import importlib
 
@@ -8,9 +8,12 @@ import pytest
 import robot as _  # noqa: F401 (it skips without ROS)
 
 # isort: split
+from rclpy.serialization import serialize_message
 from tf2_msgs.msg import TFMessage
 
 from mad_icp_ros.ros.messages import header, transform_message
+from mad_icp_ros.ros.playback.player import imu_message
+from mad_icp_ros.sensors.samples import ImuSample, imu_from_cdr
 
 A = drive.rigid((1, 2, 3), (10, 20, 30))
 
@@ -46,3 +49,10 @@ def test_clouds_are_packed_floats(point_cloud2):
         (name, 4 * index, 7, 1) for index, name in enumerate("xyz")
     ]
     assert (bytes(cloud.data), cloud.header) == (points.tobytes(), header(7, "lidar"))
+
+
+@pytest.mark.parametrize("name_length", range(10))
+def test_an_imu_sample_is_read_whole_from_its_serialised_form(name_length):
+    parts = map(tuple, np.split(np.arange(37) / 8, [3, 6, 10, 19, 28]))
+    sample = ImuSample(1_700_000_000_123_456_789, "x" * name_length, *parts)
+    assert imu_from_cdr(serialize_message(imu_message(sample))) == sample

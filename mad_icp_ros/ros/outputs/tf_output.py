@@ -41,7 +41,7 @@ class TfOutput:
         settings: Settings,
         listener: TfListener,
         diagnostics: Diagnostics,
-        extrapolate: Callable[[int], Estimate | None],
+        extrapolate: Callable[[int], Array | None],
     ) -> None:
         self._extrapolate = extrapolate
         self._config, self._odom_frame = settings.node, settings.frames.odom_frame
@@ -92,8 +92,9 @@ class TfOutput:
     def _send(self, stamp_ns: int) -> None:
         if self._link is None or self._broadcaster is None or stamp_ns <= self._sent_ns:
             return
-        estimate = self._extrapolate(stamp_ns) or self._link.estimate
-        pose = advance(estimate.pose, estimate.twist, (stamp_ns - estimate.stamp_ns) * 1e-9)
+        estimate, pose = self._link.estimate, self._extrapolate(stamp_ns)
+        if pose is None:
+            pose = advance(estimate.pose, estimate.twist, (stamp_ns - estimate.stamp_ns) * 1e-9)
         pose = pose @ self._link.base_from_frame
         parent, child = self._ends(self._link.frame)
         message = transform_message(
