@@ -30,9 +30,9 @@ _COMMANDS = {
     "eval": _Command("offline", "score a trajectory against a reference"),
     "play": _Command("offline", "publish a recording to ROS 2"),
     "node": _Command("ros", "start the ROS 2 node; takes --ros-args"),
-    # These are started by the launch files, and not listed.
-    "mapping_node": _Command("ros", ""),
-    "localization_node": _Command("ros", ""),
+    "mapping_node": _Command("ros", "start the mapper beside that node"),
+    "localization_node": _Command("ros", "start the localiser beside that node"),
+    # Only a launch file starts this one, so it is not listed.
     "gate_node": _Command("ros", ""),
 }
 

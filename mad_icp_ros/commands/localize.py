@@ -38,7 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="MAP",
         help="the mapper's folder, a PCD, PLY, LAS or LAZ file, or a folder of such tiles",
     )
-    run_command.add_arguments(parser, has_map=True)
+    run_command.add_arguments(parser, has_map=True, has_kitti=False)
     run_command.add_initial_pose(parser, "the base starts in the map")
 
 

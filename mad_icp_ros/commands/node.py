@@ -11,14 +11,27 @@ from ..ros.allocator import reserve_memory
 from ..ros.session import ros_session
 
 _USAGE = "%(prog)s [--ros-args [-p NAME:=VALUE] [-r FROM:=TO] [--params-file FILE] ...]"
-_EXAMPLE = "example: %(prog)s --ros-args -p lidar:=ouster_os1 -r points:=/ouster/points"
 _RESERVE_MIB = 96  # what the clouds, trees and keyframes of a 128-beam LiDAR come to
 
 
 def main(argv: Sequence[str]) -> int:
-    own = argv[: argv.index("--ros-args")] if "--ros-args" in argv else argv
-    argparse.ArgumentParser("mad-icp node", _USAGE, "The odometry node.", _EXAMPLE).parse_args(own)
+    example = "-p lidar:=ouster_os1 -r points:=/ouster/points"
+    _parser("node", "The odometry node.", example).parse_args(_before_ros_args(argv))
     return run_node(argv, "node", "OdometryNode", _RESERVE_MIB)
+
+
+def offer_help(argv: Sequence[str], command: str, description: str, example: str) -> None:
+    """Ends the program if `--help` is asked for. Other arguments are left to ROS."""
+    _parser(command, description, example).parse_known_args(_before_ros_args(argv))
+
+
+def _parser(command: str, description: str, example: str) -> argparse.ArgumentParser:
+    epilog = f"example: %(prog)s --ros-args {example}"
+    return argparse.ArgumentParser(f"mad-icp {command}", _USAGE, description, epilog)
+
+
+def _before_ros_args(argv: Sequence[str]) -> Sequence[str]:
+    return argv[: argv.index("--ros-args")] if "--ros-args" in argv else argv
 
 
 def run_node(argv: Sequence[str], module: str, name: str, reserve_mib: int = 0) -> int:

@@ -29,7 +29,9 @@ _SHORTCUTS = {
 _OF_MAPS = {"gnss_topic": ("TOPIC", "use the fixes of this NavSatFix topic")}
 
 
-def add_arguments(parser: argparse.ArgumentParser, *, has_map: bool = False) -> None:
+def add_arguments(
+    parser: argparse.ArgumentParser, *, has_map: bool = False, has_kitti: bool = True
+) -> None:
     parser.add_argument("input", type=Path, metavar="INPUT", help="a bag, or a folder of scans")
     parser.add_argument("--out", type=Path, metavar="DIR", required=True, help="for the results")
     parser.add_argument(
@@ -40,7 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser, *, has_map: bool = False) -> 
     )
 
     files = parser.add_argument_group("results besides trajectory.tum, summary.json, report.html")
-    files.add_argument("--kitti", action="store_true", help="the trajectory in KITTI format")
+    kitti = "the trajectory in KITTI format" if has_kitti else argparse.SUPPRESS
+    files.add_argument("--kitti", action="store_true", help=kitti)
     files.add_argument("--bag", action="store_true", help="a ROS 2 bag of odometry and TF")
     files.add_argument("--map", choices=FORMATS, help="the cloud of the whole run, in this format")
     files.add_argument("--view", action="store_true", help="show the run live in Rerun")

@@ -17,6 +17,18 @@ def test_help_lists_the_commands(mad_icp):
     assert {"run", "inspect", "eval", "play", "node"} <= set(result.out.split())
 
 
+def test_help_does_not_list_an_option_that_the_command_refuses(mad_icp):
+    assert "--kitti" in mad_icp("run", "--help").out
+    assert "--kitti" not in mad_icp("localize", "--help").out
+
+
+@pytest.mark.parametrize("command", ["node", "mapping_node", "localization_node", "gate_node"])
+def test_a_node_gives_its_help_and_does_not_start(command):
+    arguments = [sys.executable, "-m", "mad_icp_ros", command, "--help"]
+    result = subprocess.run(arguments, capture_output=True, text=True, timeout=60, check=True)
+    assert f"example: mad-icp {command} --ros-args" in result.stdout
+
+
 @pytest.mark.parametrize(
     ("arguments", "named"),
     [
