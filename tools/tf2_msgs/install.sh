@@ -8,7 +8,7 @@ venv=$(cd "${1:?usage: install.sh VENV}" && pwd)
 python="$venv/bin/python"
 "$python" -c 'import tf2_msgs.msg' 2>/dev/null && exit 0
 
-"$python" -m pip install --quiet -r "$here/requirements.txt"
+"$python" -m pip install --quiet --no-compile -r "$here/requirements.txt"
 build=$(mktemp -d)
 trap 'rm -rf "$build"' EXIT
 export PATH="$venv/bin:$PATH" AMENT_PREFIX_PATH="$venv"
