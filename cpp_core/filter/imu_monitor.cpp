@@ -92,7 +92,7 @@ void ImuMonitor::integrate(const ImuBuffer& buffer, const ImuSettings& settings,
   if (!in_g_) health_.accelerometer = ImuFault::kNoGravity;
   period_s_ = signal.period_s();
   if (!health_.can_integrate) return;
-  felt_gravity_ = gravity_at_rest(signal, calibration_);
+  measured_gravity_ = gravity_at_rest(signal, calibration_);
   if (must_restart_ || !follows) return;
 
   if (tests_.gyro.is_sound()) share_.angular = health_.share.angular;
@@ -205,7 +205,7 @@ Vector3 ImuMonitor::follow_ride(const Motion& motion, double dt_s, bool is_enclo
   const Vector3 up_in_map = -filter.state().gravity.normalized();
   const Vector3 up = motion.pose.linear().transpose() * up_in_map;
   // Without a usable force, a ride cannot be followed, and is given up as a fault.
-  const double force = health_.can_integrate && in_g_ ? -up.dot(felt_gravity_) : 0;
+  const double force = health_.can_integrate && in_g_ ? -up.dot(measured_gravity_) : 0;
   const Vector3 place = mean_pose_of(motion, times_.duration_s).translation();
   if (ride_.is_under_way()) hindsight_ = {};  // what it took for noise was the ride
   return ride_.follow(dt_s, force, place, up_in_map, is_enclosed) * up_in_map;
@@ -267,8 +267,8 @@ std::optional<Gravity> ImuMonitor::gravity(const Filter& filter, const Pose& pos
     return Gravity{filter.state().gravity, filter.state().gravity_drift,
                    filter.sigma(State::kGravity) / kGravity_m_per_s2,
                    filter.sigma(State::kGravityDrift) / kGravity_m_per_s2};
-  if (has_started_ || !health_.can_integrate || felt_gravity_.isZero()) return std::nullopt;
-  return Gravity{pose.linear() * felt_gravity_, Vector3::Zero(), M_PI};
+  if (has_started_ || !health_.can_integrate || measured_gravity_.isZero()) return std::nullopt;
+  return Gravity{pose.linear() * measured_gravity_, Vector3::Zero(), M_PI};
 }
 
 double ImuMonitor::speed_sigma_along(const Vector6& direction, const Filter& filter) const {

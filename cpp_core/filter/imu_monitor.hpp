@@ -113,7 +113,7 @@ class ImuMonitor {
   SweepTimes times_{};
   ImuHealth health_;
   double period_s_ = 0;
-  Vector3 felt_gravity_ = Vector3::Zero();
+  Vector3 measured_gravity_ = Vector3::Zero();
   std::shared_ptr<const InertialStep> step_;
   LinearAngular share_;
   SweepShape shape_;

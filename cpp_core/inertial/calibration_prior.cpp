@@ -82,8 +82,8 @@ Vector3 gravity_at_rest(const ImuSignal& signal, const ImuCalibration& imu) {
 InertialStart start_at(const Motion& motion, const CalibrationPrior& prior, const ImuSignal& signal,
                        bool is_calm) {
   using State = InertialState;
-  const Vector3 felt = gravity_at_rest(signal, prior.mean);
-  const double spread = signal.spread().linear + std::abs(felt.norm() - kGravity_m_per_s2);
+  const Vector3 gravity = gravity_at_rest(signal, prior.mean);
+  const double spread = signal.spread().linear + std::abs(gravity.norm() - kGravity_m_per_s2);
   const bool rests = is_calm && motion.twist.head<3>().norm() < kOptions.rest_m_per_s;
 
   State::Step sigma = State::Step::Zero();
@@ -94,7 +94,7 @@ InertialStart start_at(const Motion& motion, const CalibrationPrior& prior, cons
   set(State::kGyroScale, kOptions.gyro_scale);
   set(State::kLeverArm, prior.lever_arm_sigma_m);
   sigma[State::kTimeOffset] = prior.time_offset_sigma_s;
-  return {{motion, Vector3::Zero(), motion.pose.linear() * felt, Vector3::Zero(), prior.mean},
+  return {{motion, Vector3::Zero(), motion.pose.linear() * gravity, Vector3::Zero(), prior.mean},
           sigma,
           prior.rotation_covariance};
 }

@@ -36,16 +36,16 @@ std::optional<FirstSweeps> feel_first_sweeps(const ImuBuffer& buffer, const Swee
   const std::array paths = {std::vector(both.begin(), both.begin() + kSweepSteps + 1), both};
   const Vector6 steady = log(paths[0].back().inverse() * both.back()) / times.dt_s;
 
-  FirstSweeps felt;
+  FirstSweeps sweeps;
   double unsteady_rad2 = 0;
   for (const std::size_t i : {0U, 1U}) {
     const Motion motion = fit_motion(paths[i], span_s);
-    felt.unsteady[i] = {Pose::Identity(), motion.twist - steady, motion.acceleration};
-    felt.shapes[i] = {paths[i], motion, span_s};
+    sweeps.unsteady[i] = {Pose::Identity(), motion.twist - steady, motion.acceleration};
+    sweeps.shapes[i] = {paths[i], motion, span_s};
     unsteady_rad2 += SweepShape(paths[i], {motion.pose, steady}, span_s).mean_squares().angular / 2;
   }
   if (unsteady_rad2 < std::pow(kOptions.least_unsteady_rad, 2)) return std::nullopt;
-  return felt;
+  return sweeps;
 }
 
 }  // namespace mad_icp

@@ -1,4 +1,4 @@
-// What the IMU felt of the two sweeps that begin a map, before any speed is known.
+// What the IMU measured of the two sweeps that begin a map, before any speed is known.
 //
 // The initialisation takes both to be skewed alike, by one steady twist. The sweeps of a trotting
 // robot are not, and a first keyframe that is skewed misleads every scan after it.

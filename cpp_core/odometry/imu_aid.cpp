@@ -35,10 +35,10 @@ void follow_ride(double dt_s, TrackingState& state, Estimate& estimate) {
 
 ScanInput take_aid(const ScanInput& input, TreeBuilder& builder, Cpu& cpu, TrackingState& state) {
   const ImuMonitor& imu = state.imu;
-  if (const FirstSweeps* felt = imu.first_sweeps(); felt != nullptr && state.bootstrap) {
+  if (const FirstSweeps* sweeps = imu.first_sweeps(); sweeps != nullptr && state.bootstrap) {
     Candidate& first = *state.bootstrap;
-    if (imu.is_untried()) first.scan = without(felt->shapes[0], first.scan, cpu);
-    first.tree = builder.build(*first.scan, felt->unsteady[0].sweep_motion());
+    if (imu.is_untried()) first.scan = without(sweeps->shapes[0], first.scan, cpu);
+    first.tree = builder.build(*first.scan, sweeps->unsteady[0].sweep_motion());
   }
   ScanInput aided = input;
   aided.scan = without(imu.shape(), input.scan, cpu);

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <utility>
 
+#include "odometry/changing_rig.hpp"
 #include "odometry/imu_aid.hpp"
 #include "odometry/keyframe_policy.hpp"
 #include "odometry/status.hpp"
@@ -57,33 +58,6 @@ Prediction predict(const Scan& scan, const TrackingState& state) {
 Matrix3 tilt_covariance(const Registration& fit) {
   return inverse(Matrix6(fit.scan_information + 1e4 * Matrix6::Identity()))
       .bottomRightCorner<3, 3>();
-}
-
-// The leaves of a LiDAR that has just joined have no partners yet, and would pass for a misfit.
-std::optional<Tree> without_new_sensors(const Tree& tree, const SensorSet& mapped) {
-  if ((tree.sensors() & ~mapped).none() || (tree.sensors() & mapped).none()) return std::nullopt;
-  Tree known = {{}, {}, tree.rig};
-  for (const Leaf& leaf : tree.leaves) {
-    if (mapped[tree.sensor_of(leaf)]) known.leaves.push_back(leaf);
-  }
-  return known.leaves.empty() ? std::nullopt : std::optional(known);
-}
-
-// A LiDAR that is left out of a map's second scan may be wrongly mounted, so it leaves the first
-// too.
-void keep_sensors_of(const Scan& second, Candidate& first, TreeBuilder& builder) {
-  const Points& points = first.scan->points;
-  const SensorSet kept = second.points.rig ? second.points.rig->sensors : SensorSet(1);
-  if (!points.rig || (points.rig->sensors & ~kept).none()) return;
-  Buffer<std::uint32_t> indices;
-  for (std::uint32_t i = 0; i < points.size(); ++i) {
-    if (kept[points.sensors[i]]) indices.push_back(i);
-  }
-  if (indices.size() < kLeastPoints) return;
-  Scan scan = {gather(points, indices), first.scan->end_s, first.scan->duration_s};
-  if (scan.points.rig) scan.points.rig->sensors &= kept;
-  first.scan = std::make_shared<const Scan>(std::move(scan));
-  first.tree = builder.build(*first.scan, {});
 }
 
 }  // namespace
@@ -195,9 +169,10 @@ std::optional<TrackedScan> JointOdometry::track_on_bootstrap(const View& view) {
   const double dt_s = view.input.dt_s;
   const auto start = [&] {
     const auto timer = time_stage("initialize");
-    const FirstSweeps* felt = state_.imu.first_sweeps();
+    const FirstSweeps* sweeps = state_.imu.first_sweeps();
     return initialize(bootstrap, *view.input.scan, dt_s,
-                      felt != nullptr ? felt->unsteady : UnsteadyMotion{}, config_, builder_, cpu_);
+                      sweeps != nullptr ? sweeps->unsteady : UnsteadyMotion{}, config_, builder_,
+                      cpu_);
   }();
   if (!start) return std::nullopt;
 

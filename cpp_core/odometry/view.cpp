@@ -3,12 +3,17 @@
 namespace mad_icp {
 
 View look_at(const ScanInput& input, const Outlook& outlook, TreeBuilder& builder) {
-  const auto tree_of = [&](const Scan& scan) {
-    return builder.build(scan, outlook.motion, outlook.detail, input.deadline);
+  const auto tree_of = [&](const Scan& scan, const Deadline& deadline = Deadline()) {
+    return builder.build(scan, outlook.motion, outlook.detail, deadline);
   };
   const Visibility& usual = outlook.usual;
-  View view = {input, tree_of(*input.scan)};
+  View view = {input, tree_of(*input.scan, input.deadline)};
   view.visibility = Visibility::of(*view.tree);
+  // Few points verify few planes, and that looks like dust.
+  if (view.tree->is_hurried && view.visibility.dust_range_m(usual) > 0) {
+    view.tree = tree_of(*input.scan);
+    view.visibility = Visibility::of(*view.tree);
+  }
   view.blind = view.visibility.is_covered(usual);
   const double dust_range_m = view.visibility.dust_range_m(usual);
   if (dust_range_m == 0) return view;

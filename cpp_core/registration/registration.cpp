@@ -117,11 +117,11 @@ RangeThreshold radius_for(const Config& config, double width) {
 
 double balanced_fitness_of(const Residuals& residuals, const SourceLeaves& source) {
   // A direction that hardly any leaf faces takes the overall fitness.
-  const Matrix3 slack =
+  const Matrix3 regularizer =
       (1 + kOptions.least_facing_share * source.normals.trace()) * Matrix3::Identity();
-  const double worst =
-      eigen_pairs(residuals.confirmed + residuals.fitness * slack, source.normals + slack)
-          .values[0];
+  const double worst = eigen_pairs(residuals.confirmed + residuals.fitness * regularizer,
+                                   source.normals + regularizer)
+                           .values[0];
   return std::sqrt(residuals.fitness * std::max(worst, 0.0));
 }
 

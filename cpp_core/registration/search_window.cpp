@@ -92,10 +92,10 @@ SearchWindow window_after(const Motion& last, const Motion& predicted, double dt
   const Extent reach = {1 + speed_error * dt_s,
                         std::min(kOptions.least_reach_rad + kOptions.turn_error_rad_per_s * dt_s,
                                  kOptions.half_turn_rad)};
-  const double slack_s2 = kOptions.typical_noise_share * dt_s * dt_s;
-  const Extent typical_error = {kOptions.typical_error_m + slack_s2 * process_noise.linear +
+  const double noise_s2 = kOptions.typical_noise_share * dt_s * dt_s;
+  const Extent typical_error = {kOptions.typical_error_m + noise_s2 * process_noise.linear +
                                     kOptions.typical_travel_share * speed * dt_s,
-                                kOptions.typical_error_rad + slack_s2 * process_noise.angular};
+                                kOptions.typical_error_rad + noise_s2 * process_noise.angular};
   SearchWindow window = {{predicted}, reach, typical_error, 1 / dt_s, dt_s >= kLongGap_s};
   if (window.wide) {
     // A turn seldom lasts for seconds.

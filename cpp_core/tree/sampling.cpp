@@ -69,12 +69,12 @@ Buffer<std::uint32_t> pick(const Buffer<float>& importances, std::size_t begin, 
                            float rate) {
   Buffer<std::uint32_t> picked(end - begin + 1);
   std::size_t count = 0;
-  std::uint32_t credit = 0;  // in 65536ths of a pick
+  std::uint32_t remainder = 0;  // in 65536ths of a pick
   for (std::size_t i = begin; i < end; ++i) {
-    credit += static_cast<std::uint32_t>(65536 * std::min(importances[i] * rate, 1.0F));
+    remainder += static_cast<std::uint32_t>(65536 * std::min(importances[i] * rate, 1.0F));
     picked[count] = static_cast<std::uint32_t>(i);
-    count += credit >> 16U;
-    credit &= 0xFFFFU;
+    count += remainder >> 16U;
+    remainder &= 0xFFFFU;
   }
   picked.resize(count);
   return picked;

@@ -241,13 +241,15 @@ std::shared_ptr<const Tree> TreeBuilder::build(const Scan& scan, const SweepMoti
                                                Detail detail, const Deadline& deadline) {
   const SweepMotion* deskewing = scan.duration_s > 0 ? &sweep : nullptr;
   const std::size_t all = scan.points.size();
-  std::size_t count = detail == Detail::kFull || all <= kThinnedAbove ? all : kThinnedPoints;
+  const std::size_t wanted = detail == Detail::kFull || all <= kThinnedAbove ? all : kThinnedPoints;
+  std::size_t count = wanted;
   // The registration needs as long again, and gains more from it than from further points.
   while (count > kHurriedPoints && !deadline.leaves(2 * seconds_for(count)))
     count = std::max(count * 3 / 4, kHurriedPoints);
   if (count == all) return std::make_shared<const Tree>(build(scan.points, deskewing));
   Tree tree = build(thinned_to(scan.points, count, cpu_), deskewing);
   tree.is_thinned = true;
+  tree.is_hurried = count < wanted;
   return std::make_shared<const Tree>(std::move(tree));
 }
 

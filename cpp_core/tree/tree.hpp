@@ -19,6 +19,7 @@ struct Tree {
   Buffer<Leaf> leaves;
   std::optional<Rig> rig = {};  // as of its points
   bool is_thinned = false;      // see Detail
+  bool is_hurried = false;      // thinned further, for the deadline
 
   [[nodiscard]] SensorSet sensors() const { return rig ? rig->sensors : SensorSet(1); }
   [[nodiscard]] unsigned sensor_of(const Leaf& leaf) const;

@@ -64,11 +64,11 @@ class Track:
         """By a motion of the sensor. The drift is in its frame."""
         sigma_m = _OPTIONS.step_m + _OPTIONS.step_share * drift.length_m
         sigma_rad = _OPTIONS.step_rad + _OPTIONS.step_rad_per_m * drift.length_m
-        sigma_rad += _OPTIONS.turn_share * angle_of(step) + drift.slack_rad / 3
+        sigma_rad += _OPTIONS.turn_share * angle_of(step) + drift.unobserved_rad / 3
         carried = adjoint(invert(step))
         self._covariance = carried @ self._covariance @ carried.T
         self._covariance += np.diag([sigma_m**2] * 3 + [sigma_rad**2] * 3)
-        self._covariance[:3, :3] += drift.slack_m @ drift.slack_m / 9
+        self._covariance[:3, :3] += drift.unobserved_m @ drift.unobserved_m / 9
 
     def correct(
         self, points: Points, odom_from_sensor: Array, region: Region, *, is_changed: bool

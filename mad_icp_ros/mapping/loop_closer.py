@@ -53,7 +53,7 @@ class LoopCloser:
         self, graph: PoseGraph, places: Mapping[int, Place], route_m: Sequence[float]
     ) -> None:
         self._graph, self._places = graph, places
-        self._route_m = route_m  # the odometry's looseness up to each node
+        self._route_m = route_m  # the odometry's effective length up to each node
         self._unproven: list[Edge] = []  # the closures of the last correction, while they are few
         self._doubt = 0.0  # the conflict that they have led into
         self.first_after_loss = 0  # a node from which on any earlier one may be the same place
@@ -186,7 +186,7 @@ class LoopCloser:
     def _recognised(self, node: int, routes: Routes) -> list[int]:
         """Of the places that the drift could have hidden, those that look most alike first."""
         place, earlier, poses = self._places[node], self._earlier(node), self._graph.poses
-        window_m = search_radius_m(routes.looseness_m[earlier])
+        window_m = search_radius_m(routes.effective_length_m[earlier])
         apart_m = lengths(poses[earlier, :3, 3] - poses[node, :3, 3])
         within = earlier[apart_m < window_m + _OPTIONS.farthest_partner * place.scale_m].tolist()
         within.sort(key=lambda old: -float(self._places[old].descriptor @ place.descriptor))
@@ -269,7 +269,9 @@ class LoopCloser:
 
     def _scales_apart(self, node: int, other: int) -> float:
         """Along the tightest route of the graph."""
-        return float(Routes(self._graph, node).looseness_m[other] / self._places[node].scale_m)
+        return float(
+            Routes(self._graph, node).effective_length_m[other] / self._places[node].scale_m
+        )
 
 
 def _winner_of(chains: list[_Chain]) -> _Chain:

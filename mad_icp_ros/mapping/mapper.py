@@ -151,8 +151,8 @@ class Mapper:
         datum = earlier.datum if any(len(visit.fixes) for visit in others) else None
         self._go_on_with(dataclasses.replace(earlier, visits=tuple(others), datum=datum), last)
         self._visit.graph.datum, self._is_level = earlier.datum, bool(last.nodes["up"].any())
-        stamp_ns, looseness_m, odom_from_base = last.scans[-1].tolist()
-        self._drift, self._last_pose = Drift(looseness_m), odom_from_base
+        stamp_ns, effective_length_m, odom_from_base = last.scans[-1].tolist()
+        self._drift, self._last_pose = Drift(effective_length_m), odom_from_base
         self._steps = Steps((stamp_ns, invert(self._odom_from_given) @ odom_from_base))
 
     def _go_on_with(self, earlier: Contents, visit: Visit) -> None:
@@ -180,7 +180,7 @@ class Mapper:
             self._odom_from_given = self._last_pose @ invert(given_from_base)
         self._last_pose = self._odom_from_given @ given_from_base
         self._drift += step.drift.turned(level.T)
-        self._route.add(estimate.stamp_ns, self._last_pose, self._drift.looseness_m)
+        self._route.add(estimate.stamp_ns, self._last_pose, self._drift.effective_length_m)
         return self._last_pose, step.is_measured
 
     def _up_in_odom(self, estimate: Estimate, odom_from_base: Array) -> Array | None:

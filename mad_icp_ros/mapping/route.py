@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 from ..common.rigid import Array
 
-# The looseness adds up along the route. It is the distance driven, and more where that was unsure.
+# `looseness_m` is the effective length so far: the distance driven, and more where it was unsure.
 SCAN = np.dtype([("stamp_ns", "<i8"), ("looseness_m", "<f8"), ("odom_pose", "<f8", (4, 4))])
 _RECENT_SCANS = 300
 
@@ -27,20 +27,22 @@ class Route:
         """Drop the scans from this one up to the latest few."""
         del self._rows[scan * SCAN.itemsize : -_RECENT_SCANS * SCAN.itemsize]
 
-    def add(self, stamp_ns: int, odom_from_base: Array, looseness_m: float) -> None:
-        self._rows.frombytes(np.array((stamp_ns, looseness_m, odom_from_base), SCAN).tobytes())
+    def add(self, stamp_ns: int, odom_from_base: Array, effective_length_m: float) -> None:
+        self._rows.frombytes(
+            np.array((stamp_ns, effective_length_m, odom_from_base), SCAN).tobytes()
+        )
 
     def scans(self) -> NDArray[Any]:
         return np.frombuffer(self._rows.tobytes(), SCAN)
 
     def at(self, stamp_ns: int) -> tuple[Array, float] | None:
-        """The pose and the looseness at a recent time."""
+        """The pose and the effective length at a recent time."""
         recent = np.frombuffer(self._rows[-_RECENT_SCANS * SCAN.itemsize :], SCAN)
         return scan_at(recent, stamp_ns)
 
 
 def scan_at(scans: NDArray[Any], stamp_ns: int) -> tuple[Array, float] | None:
-    """The pose and the looseness between the last two scans that enclose a time."""
+    """The pose and the effective length between the last two scans that enclose a time."""
     stamps_ns = scans["stamp_ns"]
     enclosing = np.flatnonzero((stamps_ns[:-1] <= stamp_ns) & (stamp_ns <= stamps_ns[1:]))
     if not len(enclosing):
@@ -52,16 +54,16 @@ def scan_at(scans: NDArray[Any], stamp_ns: int) -> tuple[Array, float] | None:
     return pose, float(pair["looseness_m"] @ [1 - share, share])
 
 
-def corrected(scans: NDArray[Any], looseness_m: Array, map_from_odom: Array) -> Array:
-    """The poses in the map, from the looseness and the correction at each node.
+def corrected(scans: NDArray[Any], effective_length_m: Array, map_from_odom: Array) -> Array:
+    """The poses in the map, from the effective length and the correction at each node.
 
     Between two nodes the correction changes where the odometry was least sure.
     """
     if len(scans) == 0:
         return np.empty((0, 4, 4))
-    places = np.interp(scans["looseness_m"], looseness_m, np.arange(len(looseness_m)))
+    places = np.interp(scans["looseness_m"], effective_length_m, np.arange(len(effective_length_m)))
     before = places.astype(int)
-    after = np.minimum(before + 1, len(looseness_m) - 1)
+    after = np.minimum(before + 1, len(effective_length_m) - 1)
     early, late = (map_from_odom[nodes] @ scans["odom_pose"] for nodes in (before, after))
     return _between(early, late, places % 1)
 

@@ -149,8 +149,8 @@ class VisitGraph:
         graph.fixes, graph.odometry_sigmas = [visit.fixes], visit.odometry_sigmas
         graph.datum = datum
         self.odom_from_nodes, self._stamps_ns = list(nodes["odom_pose"]), nodes["stamp_ns"].tolist()
-        self._looseness_m: list[float] = nodes["looseness_m"].tolist()
-        self._closer = LoopCloser(graph, self._places, self._looseness_m)
+        self._effective_length_m: list[float] = nodes["looseness_m"].tolist()
+        self._closer = LoopCloser(graph, self._places, self._effective_length_m)
         self._joiner = self._map and Joiner(self._map, graph, self._places, visit.ties)
         self._tie_to_earlier()
 
@@ -162,7 +162,7 @@ class VisitGraph:
 
     def _visit(self, scans: Table) -> Visit:
         graph, nodes = self.graph, np.zeros(len(self._stamps_ns), NODE)
-        nodes["stamp_ns"], nodes["looseness_m"] = self._stamps_ns, self._looseness_m
+        nodes["stamp_ns"], nodes["looseness_m"] = self._stamps_ns, self._effective_length_m
         nodes["odom_pose"], nodes["pose"] = self.odom_from_nodes, graph.poses
         for node, up in graph.ups.items():
             nodes["up"][node] = up
@@ -174,7 +174,9 @@ class VisitGraph:
         """With one more, which only the odometry holds."""
         moment, odom_pose, edge = built.moment, built.odom_from_keyframe, self._step_to(built)
         poses = odom_pose, self.map_from_odom @ odom_pose
-        node = np.array([(moment.stamp_ns, moment.drift.looseness_m, *poses, np.zeros(3))], NODE)
+        node = np.array(
+            [(moment.stamp_ns, moment.drift.effective_length_m, *poses, np.zeros(3))], NODE
+        )
         return dataclasses.replace(
             visit,
             id=self._id_with(built),
@@ -187,7 +189,9 @@ class VisitGraph:
         """Without an IMU. A map that is not plainly tilted has the frame of its first pose."""
         # After a loss, the odometry itself may be tilted.
         lost = (
-            e.later for e in self.graph.edges if e.drift.slack_rad > _OPTIONS.most_unseen_turn_rad
+            e.later
+            for e in self.graph.edges
+            if e.drift.unobserved_rad > _OPTIONS.most_unseen_turn_rad
         )
         poses = self.graph.poses[: max(min(lost, default=len(self.graph.poses)), 2)]
         if self.graph.ups or len(poses) < 2:
@@ -247,10 +251,10 @@ class VisitGraph:
         )
         self.odom_from_nodes.append(built.odom_from_keyframe)
         self._stamps_ns.append(moment.stamp_ns)
-        self._looseness_m.append(moment.drift.looseness_m)
+        self._effective_length_m.append(moment.drift.effective_length_m)
         if moment.up is not None:
             self.graph.hold_upright(edge.later, built.odom_from_keyframe[:3, :3].T @ moment.up)
-        self._locate(moment.drift.looseness_m)
+        self._locate(moment.drift.effective_length_m)
         return edge.later
 
     def _locate(self, up_to_m: float) -> None:
@@ -259,7 +263,9 @@ class VisitGraph:
 
     def _last_nodes(self) -> list[tuple[int, Array, float]]:
         numbers = range(len(self._stamps_ns))[-2:]
-        return [(node, self.odom_from_nodes[node], self._looseness_m[node]) for node in numbers]
+        return [
+            (node, self.odom_from_nodes[node], self._effective_length_m[node]) for node in numbers
+        ]
 
     def _add_keyframe(self, node: int, keyframe: Keyframe) -> None:
         """Lets it and its neighbours take out what has moved, and keeps it if it is new ground."""
@@ -270,7 +276,7 @@ class VisitGraph:
         is_new = not (apart_m < SAME_SPOT * place.scale_m).any() or (
             novelty(place, [(self._places[old], old_from_new[old]) for old in near]) > LEAST_NOVELTY
         )
-        routes_m = Routes(self.graph, node).looseness_m
+        routes_m = Routes(self.graph, node).effective_length_m
         tied = [old for old in near if routes_m[old] < _OPTIONS.longest_sure_route * place.scale_m]
         for old in tied[: _OPTIONS.witnesses]:
             pose = old_from_new[old]

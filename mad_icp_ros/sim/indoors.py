@@ -155,7 +155,7 @@ def room(rng: Generator, times: Array) -> Layout:
     track[:, YAW] = angle + 2.0 + wobble(rng, times, 0.25, 0.05, 0.2) * from_rest(times)
     track[:, PITCH] = 0.35
     optical_axes = rigid((0, 0, 0), (-np.pi / 2, 0, -np.pi / 2))
-    return Layout(DEPTH_CAMERA, shapes, in_hand(rng, times, track, unrest=0.7), optical_axes)
+    return Layout(DEPTH_CAMERA, shapes, in_hand(rng, times, track, shakiness=0.7), optical_axes)
 
 
 def furniture(shapes: Shapes, rng: Generator, foot: Array, size: Array, yaw: float) -> None:

@@ -167,7 +167,7 @@ def on_rotors(rng: Generator, times: Array, track: Array) -> Array:
     return np.asarray(flown)
 
 
-def in_hand(rng: Generator, times: Array, track: Array, unrest: float = 1.0) -> Array:
+def in_hand(rng: Generator, times: Array, track: Array, shakiness: float = 1.0) -> Array:
     """A carried sensor: it sways slowly, trembles, and bobs with each step."""
     sway = _shake(rng, times, (0.03, 0.03, 0.02, 0.1, 0.06, 0.05), 0.1, 0.8)
     tremble = _shake(rng, times, (0.003, 0.003, 0.003, 0.008, 0.008, 0.008), 1.0, 4.0)
@@ -175,4 +175,4 @@ def in_hand(rng: Generator, times: Array, track: Array, unrest: float = 1.0) -> 
     gait = np.outer(np.sin(step), (0, 0, 0.02, 0, 0.015, 0))
     gait += np.outer(np.sin(step / 2), (0, 0, 0, 0.025, 0, 0.02))
     gait *= np.tanh(2 * _speed(track) ** 2)[:, None]
-    return np.asarray(track + (unrest * (sway + tremble) + gait) * from_rest(times)[:, None])
+    return np.asarray(track + (shakiness * (sway + tremble) + gait) * from_rest(times)[:, None])

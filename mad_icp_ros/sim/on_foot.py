@@ -76,7 +76,9 @@ def swing(rng: Generator, times: Array, *, peak_rate: float = 3.0) -> Layout:
     """A walk round a courtyard, swinging the sensor at arm's length at up to `peak_rate` rad/s."""
     shapes, lap = courtyard(rng, times[-1] / 3)
     speeds = (1.1 + wobble(rng, times, 0.12, 0.05, 0.3)) * from_rest(times)
-    track = in_hand(rng, times, follow(np.add(lap, (0, 0, 1.5)), speeds, corner_m=1.0), unrest=0.5)
+    track = in_hand(
+        rng, times, follow(np.add(lap, (0, 0, 1.5)), speeds, corner_m=1.0), shakiness=0.5
+    )
     for axis, share, hertz in ((YAW, 1.0, 0.5), (PITCH, 0.3, 0.65), (ROLL, 0.3, 0.8)):
         pace = 2 * np.pi * hertz * rng.uniform(0.9, 1.1)
         phase = pace * times + wobble(rng, times, 0.3, 0.03, 0.1)

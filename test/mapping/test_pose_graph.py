@@ -64,7 +64,7 @@ def test_a_shift_is_drift_only_with_a_turn_that_explains_it():
     assert not allows(Drift(1e4), rigid((0, 0, 0), (np.pi / 2, 0, 0)), reach_m=30)
 
 
-def test_a_step_that_an_imu_has_bounded_is_slack_by_three_of_its_sigmas():
+def test_a_step_that_an_imu_has_bounded_is_open_by_three_of_its_sigmas():
     estimate = Estimate(
         stamp_ns=0,
         pose=np.eye(4),
@@ -75,11 +75,11 @@ def test_a_step_that_an_imu_has_bounded_is_slack_by_three_of_its_sigmas():
         _step=Step(is_first=False, open_covariance=np.diag([0, 0, 0.02**2, 0, 0, 0])),
     )
     drift = Drift.of_step(estimate, np.eye(3), np.zeros(3), 0.1, np.zeros(3))
-    np.testing.assert_allclose(drift.slack_m, np.diag([0, 0, 0.06]), atol=1e-12)
-    assert drift.slack_rad == 0
+    np.testing.assert_allclose(drift.unobserved_m, np.diag([0, 0, 0.06]), atol=1e-12)
+    assert drift.unobserved_rad == 0
 
 
-def test_a_degenerate_stretch_is_slack_only_along_its_open_direction():
+def test_a_degenerate_stretch_is_open_only_along_its_open_direction():
     estimate = Estimate(
         stamp_ns=0,
         pose=np.eye(4),

@@ -20,7 +20,7 @@ _PERIOD_S = 0.95  # more frequent fixes say nothing new
 _LEAST_STEP_M, _PERIOD_AT_REST_S = 0.3, 60.0
 # A plain receiver's error lasts for so long. A fix that is better than a metre forgets it sooner.
 _CORRELATION_S = 30.0
-_ODOMETRY_SHARE = 0.004  # of the looseness between a fix and its node, as one sigma
+_ODOMETRY_SHARE = 0.004  # of the effective length between a fix and its node, as one sigma
 _MULTIPATH_M = 20.0
 
 
@@ -49,7 +49,7 @@ def window_of(geodetic: Array, covariance: Array, datum: Datum, route_m: Array) 
 class FixLog:
     def __init__(self) -> None:
         self._early: list[Fix] = []  # that the scans have not reached yet, the latest first
-        # Those that have no node yet: a row whose point is in odom, and the route's looseness.
+        # Those that have no node yet: a row whose point is in odom, and its effective length.
         self._placed: list[tuple[Table, float]] = []
         self._last: tuple[int, Array] | None = None
 
@@ -64,9 +64,9 @@ class FixLog:
                 self._place(fix, found[0][:3] @ np.append(fix.antenna_m, 1), found[1])
 
     def factors(self, nodes: Sequence[tuple[int, Array, float]], up_to_m: float) -> Table:
-        """Of the fixes up to that looseness, each on the nearest of the nodes.
+        """Of the fixes up to that effective length, each on the nearest of the nodes.
 
-        A node is given by its number, its pose in odom and its looseness.
+        A node is given by its number, its pose in odom and its effective length.
         """
         rows = [on_node(row, at_m, nodes) for row, at_m in self._placed if at_m <= up_to_m]
         return np.array(rows, FIX)
@@ -74,7 +74,7 @@ class FixLog:
     def forget(self, up_to_m: float) -> None:
         self._placed = [placed for placed in self._placed if placed[1] > up_to_m]
 
-    def _place(self, fix: Fix, position_m: Array, looseness_m: float) -> None:
+    def _place(self, fix: Fix, position_m: Array, effective_length_m: float) -> None:
         last_ns, last_m = self._last or (fix.stamp_ns - 10**9, np.full(3, np.inf))
         seconds = abs(fix.stamp_ns - last_ns) * 1e-9
         has_moved = math.dist(position_m, last_m) > _LEAST_STEP_M
@@ -84,13 +84,15 @@ class FixLog:
         lasts_s = _CORRELATION_S * min(math.sqrt(fix.covariance[0, 0]), 1.0)
         share = min(seconds / lasts_s, 1.0)
         row = np.array((fix.stamp_ns, 0, position_m, fix.geodetic, fix.covariance, share), FIX)
-        self._placed.append((row, looseness_m))
+        self._placed.append((row, effective_length_m))
 
 
-def on_node(row: Table, looseness_m: float, nodes: Sequence[tuple[int, Array, float]]) -> Table:
+def on_node(
+    row: Table, effective_length_m: float, nodes: Sequence[tuple[int, Array, float]]
+) -> Table:
     """A fix whose point is in odom, as a factor on the node that is nearest along the route."""
-    node, odom_from_node, node_m = min(nodes, key=lambda each: abs(each[2] - looseness_m))
+    node, odom_from_node, node_m = min(nodes, key=lambda each: abs(each[2] - effective_length_m))
     row = row.copy()
     row["node"], row["point"] = node, invert(odom_from_node)[:3] @ np.append(row["point"], 1)
-    row["covariance"] += (_ODOMETRY_SHARE * (node_m - looseness_m)) ** 2 * np.eye(3)
+    row["covariance"] += (_ODOMETRY_SHARE * (node_m - effective_length_m)) ** 2 * np.eye(3)
     return row

@@ -26,7 +26,7 @@ class DriftOptions:
     most_turn_rad: float = math.radians(2)
     most_turn_rad_per_m: float = math.radians(0.3)
     most_sigmas: float = 3.0  # of a step that an IMU has bounded
-    # Places are looked for within this share of the looseness, as far as the next two go.
+    # Places are looked for within this share of the effective length, as far as the next two go.
     search_share: float = 0.5
     search_m: float = 30.0
     long_search_share: float = 0.1
@@ -43,12 +43,14 @@ _OPTIONS = DriftOptions()
 
 @dataclass(frozen=True)
 class Drift:
-    """It adds up along the route. Slack is motion that the odometry could not measure."""
+    """It adds up along the route. Unobserved motion is what the odometry could not measure."""
 
     length_m: float = 0.0
-    slack_m: Array = field(default_factory=lambda: np.zeros((3, 3)))  # an ellipsoid's half axes
-    slack_rad: float = 0.0
-    # The parts of the slack's trace and of its turn that are due to gaps after which the scan
+    unobserved_m: Array = field(
+        default_factory=lambda: np.zeros((3, 3))
+    )  # an ellipsoid's half axes
+    unobserved_rad: float = 0.0
+    # The parts of that trace and of that turn which are due to gaps after which the scan
     # fitted the map. Such a step is right, unless one place was taken for another.
     gap_m: float = 0.0
     gap_rad: float = 0.0
@@ -65,28 +67,30 @@ class Drift:
             return Drift.unseen(seconds, velocity, step_m)
         if is_gap(seconds):
             gap = Drift.unseen(seconds, velocity, step_m)
-            return replace(gap, gap_m=float(gap.slack_m.trace()), gap_rad=gap.slack_rad)
+            return replace(gap, gap_m=float(gap.unobserved_m.trace()), gap_rad=gap.unobserved_rad)
         length_m = math.hypot(*step_m)
         if estimate.status is Status.TRACKING:
             return Drift(length_m)
         variances, ways = np.linalg.eigh(step_of(estimate).open_covariance)
         if variances[-1] < UNKNOWN_VARIANCE / 2:
             reach = (ways * _OPTIONS.most_sigmas * np.sqrt(variances.clip(min=0))) @ ways.T
-            slack_m = level_from_odom @ reach[:3, :3] @ level_from_odom.T
-            return Drift(length_m, slack_m, float(np.trace(reach[3:, 3:])))
+            unobserved_m = level_from_odom @ reach[:3, :3] @ level_from_odom.T
+            return Drift(length_m, unobserved_m, float(np.trace(reach[3:, 3:])))
         # Where nothing bounds the step, it is as open as one that was not seen at all.
         openness = (ways * variances / variances[-1]) @ ways.T
         whole = Drift.unseen(seconds, velocity, np.zeros(3))
-        root = np.sqrt(whole.slack_m) @ level_from_odom
+        root = np.sqrt(whole.unobserved_m) @ level_from_odom
         turn = float(np.trace(openness[3:, 3:]))
-        return Drift(length_m, root @ openness[:3, :3] @ root.T, whole.slack_rad * turn)
+        return Drift(length_m, root @ openness[:3, :3] @ root.T, whole.unobserved_rad * turn)
 
     @staticmethod
     def unseen(seconds: float, velocity: Array, guessed_step_m: Array) -> "Drift":
         way_m = np.abs(velocity) * seconds + np.abs(guessed_step_m)
         level_m = math.hypot(*way_m[:2]) + _OPTIONS.unseen_speed_m_s * seconds
-        slack_m = np.diag([level_m, level_m, way_m[2] + _OPTIONS.unseen_climb_m_s * seconds])
-        return Drift(math.hypot(*guessed_step_m), slack_m, _OPTIONS.unseen_turn_rad_s * seconds)
+        unobserved_m = np.diag([level_m, level_m, way_m[2] + _OPTIONS.unseen_climb_m_s * seconds])
+        return Drift(
+            math.hypot(*guessed_step_m), unobserved_m, _OPTIONS.unseen_turn_rad_s * seconds
+        )
 
     def __add__(self, other: "Drift") -> "Drift":
         return Drift(*map(operator.add, vars(self).values(), vars(other).values()))
@@ -95,29 +99,38 @@ class Drift:
         return Drift(*map(operator.sub, vars(self).values(), vars(other).values()))
 
     def turned(self, rotation: Array) -> "Drift":
-        return replace(self, slack_m=rotation @ self.slack_m @ rotation.T)
+        return replace(self, unobserved_m=rotation @ self.unobserved_m @ rotation.T)
 
     def without_gaps(self) -> "Drift":
-        share = 1 - self.gap_m / max(float(self.slack_m.trace()), self.gap_m, 1e-9)
-        return Drift(self.length_m, share * self.slack_m, max(self.slack_rad - self.gap_rad, 0.0))
+        share = 1 - self.gap_m / max(float(self.unobserved_m.trace()), self.gap_m, 1e-9)
+        return Drift(
+            self.length_m, share * self.unobserved_m, max(self.unobserved_rad - self.gap_rad, 0.0)
+        )
 
     @property
-    def looseness_m(self) -> float:
+    def effective_length_m(self) -> float:
         """The distance over which sound tracking could drift as much."""
-        slack_m = self.slack_m[0, 0] + self.slack_m[1, 1] + self.slack_m[2, 2] + self.slack_rad
-        return float(self.length_m + slack_m / _OPTIONS.most_level_share)
+        unobserved_m = (
+            self.unobserved_m[0, 0]
+            + self.unobserved_m[1, 1]
+            + self.unobserved_m[2, 2]
+            + self.unobserved_rad
+        )
+        return float(self.length_m + unobserved_m / _OPTIONS.most_level_share)
 
     @property
     def most_turn_rad(self) -> float:
         tracked_rad = _OPTIONS.most_turn_rad + _OPTIONS.most_turn_rad_per_m * self.length_m
         tracked_rad = min(tracked_rad, LARGEST_TRACKED_TURN_RAD)
-        return min(tracked_rad + self.slack_rad, _OPTIONS.largest_turn_rad)
+        return min(tracked_rad + self.unobserved_rad, _OPTIONS.largest_turn_rad)
 
     def covariance(self, scale_m: float) -> Array:
         """6 x 6, where the surfaces are some `scale_m` away."""
         sigma_m = _OPTIONS.sigma_m + _OPTIONS.sigma_share * self.length_m
-        covariance = np.diag(np.repeat([sigma_m, sigma_m / scale_m + self.slack_rad / 3], 3) ** 2)
-        covariance[:3, :3] += self.slack_m @ self.slack_m / 9
+        covariance = np.diag(
+            np.repeat([sigma_m, sigma_m / scale_m + self.unobserved_rad / 3], 3) ** 2
+        )
+        covariance[:3, :3] += self.unobserved_m @ self.unobserved_m / 9
         return covariance
 
 
@@ -135,8 +148,8 @@ class DriftBound:
         """Of a search round the prediction."""
         drift = self.drift
         level_m = _OPTIONS.most_m + _OPTIONS.most_level_share * drift.length_m
-        worst_m = level_m + drift.most_turn_rad * self.reach_m + np.abs(drift.slack_m).max()
-        return min(float(worst_m), float(search_radius_m(np.array(drift.looseness_m))))
+        worst_m = level_m + drift.most_turn_rad * self.reach_m + np.abs(drift.unobserved_m).max()
+        return min(float(worst_m), float(search_radius_m(np.array(drift.effective_length_m))))
 
     def if_tracked(self) -> "DriftBound":
         return replace(self, drift=Drift(self.drift.length_m))
@@ -152,18 +165,18 @@ class DriftBound:
         level_m = _OPTIONS.most_m + _OPTIONS.most_level_share * drift.length_m
         height_m = _OPTIONS.most_m + _OPTIONS.most_height_share * drift.length_m
         by_turn_m = 2 * self.reach_m * np.array([turn_rad, turn_rad, tilt_of(correction)])
-        bounds_m = np.diag(by_turn_m + np.array([level_m, level_m, height_m])) + drift.slack_m
+        bounds_m = np.diag(by_turn_m + np.array([level_m, level_m, height_m])) + drift.unobserved_m
         shift = np.linalg.solve(bounds_m, correction[:3, 3])
         return bool(
             turn_rad <= drift.most_turn_rad
             and shift @ shift <= 1
-            and abs(pose[2, 3] - self.climb_m) <= height_m + drift.slack_m[2, 2]
+            and abs(pose[2, 3] - self.climb_m) <= height_m + drift.unobserved_m[2, 2]
         )
 
 
-def search_radius_m(looseness_m: Array) -> Array:
-    long_m = _OPTIONS.search_m + _OPTIONS.long_search_share * looseness_m
-    return np.asarray(np.minimum(_OPTIONS.search_share * looseness_m, long_m))
+def search_radius_m(effective_length_m: Array) -> Array:
+    long_m = _OPTIONS.search_m + _OPTIONS.long_search_share * effective_length_m
+    return np.asarray(np.minimum(_OPTIONS.search_share * effective_length_m, long_m))
 
 
 def is_gap(seconds: float) -> bool:

@@ -33,8 +33,8 @@ class Routes:
 
     def __init__(self, graph: "PoseGraph", start: int) -> None:
         self._graph, self._start = graph, start
-        self.looseness_m, self._before = dijkstra(
-            graph.looseness(), directed=False, indices=start, return_predecessors=True
+        self.effective_length_m, self._before = dijkstra(
+            graph.effective_lengths(), directed=False, indices=start, return_predecessors=True
         )
 
     def bound_from(self, node: int) -> DriftBound:
@@ -163,8 +163,11 @@ class PoseGraph:
         """Those that the graph follows."""
         return [e for e in self._edges.values() if e.is_closure and is_followed(self._residual(e))]
 
-    def looseness(self) -> sparse.csr_matrix:
-        ends, values = np.array(list(self._looseness_m)).T, list(self._looseness_m.values())
+    def effective_lengths(self) -> sparse.csr_matrix:
+        ends, values = (
+            np.array(list(self._effective_length_m)).T,
+            list(self._effective_length_m.values()),
+        )
         return sparse.csr_matrix((values, tuple(ends)), shape=(len(self.poses),) * 2)
 
     def _residual(self, edge: Edge) -> Array:
@@ -179,15 +182,20 @@ class PoseGraph:
     def _set_edges(self, edges: Iterable[Edge]) -> None:
         self.tightest: dict[tuple[int, int], Edge] = {}  # between each two nodes
         self._edges: dict[tuple[int, int, bool], Edge] = {}
-        self._looseness_m: dict[tuple[int, int], float] = {}
+        self._effective_length_m: dict[tuple[int, int], float] = {}
         for edge in edges:
             self._add(edge)
 
     def _add(self, edge: Edge) -> None:
-        ends, looseness_m = (min(edge[:2]), max(edge[:2])), edge.drift.looseness_m + 1e-6
+        ends, effective_length_m = (
+            (min(edge[:2]), max(edge[:2])),
+            edge.drift.effective_length_m + 1e-6,
+        )
         self._edges[edge.earlier, edge.later, edge.is_closure] = edge
-        if looseness_m < self._looseness_m.get(ends, math.inf):  # a closure may bridge a loss
-            self.tightest[ends], self._looseness_m[ends] = edge, looseness_m
+        if effective_length_m < self._effective_length_m.get(
+            ends, math.inf
+        ):  # a closure may bridge a loss
+            self.tightest[ends], self._effective_length_m[ends] = edge, effective_length_m
 
     def _relax(self, is_urgent: bool) -> None:
         self._is_strained = True

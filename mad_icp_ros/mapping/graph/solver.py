@@ -30,7 +30,7 @@ _MOST_STEPS, _MOST_ROUGH_STEPS = 15, 10
 class _Kernel(enum.Enum):
     """For the fixes, in turn. After a loss all of them are far off, and in multipath some."""
 
-    # Each pulls no harder than a plain receiver's would. So they bend only what is slack.
+    # Each pulls no harder than a plain receiver's would. So they bend only what is unsure.
     PLAIN_HUBER = enum.auto()
     NEAR_HUBER = enum.auto()  # each pulls by its own covariance, unless it is far off
     TUKEY = enum.auto()  # those that are still off are left out

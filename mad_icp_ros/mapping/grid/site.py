@@ -16,7 +16,7 @@ from ..visit import Visit
 
 _REACH_M = 45.0  # farther points are too unsure of their height
 GAP_SPACINGS, _GLASS_GAP_M = 1.8, 0.6
-_SURE_SLACK_M = 2.0  # of looseness, in a step whose motion was measured
+_SURE_EXCESS_M = 2.0  # of effective length, in a step whose motion was measured
 _LONGEST_STEP_M, _LONGEST_STEP_S = 5.0, 60.0  # beyond either, a step need not have been straight
 _FLOOR_THICKNESS_M = 0.15
 FLOOR_SPACING_M = 1.0
@@ -57,8 +57,8 @@ def site_of(keyframes: Sequence[PlacedKeyframe], visits: Sequence[Visit] = ()) -
         routes_m.append(
             base_m + np.median(footprints_m[tree.query(base_m)[1]] - base_m, axis=0) * [0, 0, 1]
         )
-        slack_m = np.diff(visit.scans["looseness_m"]) - lengths(np.diff(base_m, axis=0))
-        is_sure.append(slack_m < _SURE_SLACK_M)
+        unobserved_m = np.diff(visit.scans["looseness_m"]) - lengths(np.diff(base_m, axis=0))
+        is_sure.append(unobserved_m < _SURE_EXCESS_M)
         seconds.append(np.diff(visit.scans["stamp_ns"]) * 1e-9)
     steps = (np.stack([route[:-1], route[1:]], axis=1) for route in routes_m)
     steps_m = np.concatenate([np.empty((0, 2, 3)), *steps])

@@ -180,8 +180,8 @@ class Terrain:
         raw_m = np.where(self.is_seen, self.ground, seen_m)
         for turned in (lambda raster: raster, np.transpose):
             marks, heights_m, apart_m = map(turned, (found, seen_m, self.distances_m))
-            slack_m = OPTIONS.steepest_slope * (self.cell_m + (apart_m[1:] + apart_m[:-1]) / 2)
-            is_step = np.abs(np.diff(heights_m, axis=0)) > self._step_m + slack_m
+            by_slope_m = OPTIONS.steepest_slope * (self.cell_m + (apart_m[1:] + apart_m[:-1]) / 2)
+            is_step = np.abs(np.diff(heights_m, axis=0)) > self._step_m + by_slope_m
             marks[1:] |= is_step
             marks[:-1] |= is_step
             if run:

@@ -63,9 +63,9 @@ class Window:
 
     def after(self, step: Array, drift: Drift) -> "Window":
         """When the base has moved so, as far as the odometry knows."""
-        slack_m = float(np.abs(drift.slack_m).max())
-        added_m = _DRIFT_SHARE * drift.length_m + slack_m
-        added_rad = _DRIFT_RAD_PER_M * drift.length_m + drift.slack_rad
+        unobserved_m = float(np.abs(drift.unobserved_m).max())
+        added_m = _DRIFT_SHARE * drift.length_m + unobserved_m
+        added_rad = _DRIFT_RAD_PER_M * drift.length_m + drift.unobserved_rad
         then, motion = self.origin or (self, np.eye(4))
         lever_m = math.hypot(*motion[:3, 3])
         then = replace(

@@ -174,7 +174,7 @@ def _row_of(edge: Edge) -> tuple[Any, ...]:
 
 def _edge_of(row: Any) -> Edge:
     kind, is_dropped, visit, earlier, later, pose, information, *drift = row.tolist()
-    require(Drift(*drift).looseness_m > -1e-6, "an edge is shorter than nothing")
+    require(Drift(*drift).effective_length_m > -1e-6, "an edge is shorter than nothing")
     known = pose, information, Drift(*drift), Kind(kind), visit.decode(), bool(is_dropped)
     return Edge(earlier, later, *known)
 

@@ -91,8 +91,8 @@ def _without(visit: Visit, dropped: Sequence[Closure], spans: Sequence[Span]) ->
     """The odometry's edges stay, as they hold the rest together."""
     is_out = _within(visit.scans["stamp_ns"], spans)
     # A keyframe goes if any scan that is nearest to its node does.
-    looseness_m = visit.nodes["looseness_m"][1:]
-    borders_m = (looseness_m[1:] + looseness_m[:-1]) / 2
+    effective_length_m = visit.nodes["looseness_m"][1:]
+    borders_m = (effective_length_m[1:] + effective_length_m[:-1]) / 2
     gone = set((1 + np.searchsorted(borders_m, visit.scans["looseness_m"][is_out])).tolist())
     return dataclasses.replace(
         visit,
@@ -120,16 +120,16 @@ def _fix_of(point: ControlPoint, contents: Contents, free: Collection[str]) -> t
     if point.position_m is not None:
         apart_m = lengths(np.array([p[:3, 3] for _, p in contents.keyframes]) - point.position_m)
         visit, node = contents.keyframe_nodes[int(apart_m.argmin())]
-        stamp_ns, looseness_m, odom_pose, pose, _ = visit.nodes[node].tolist()
+        stamp_ns, effective_length_m, odom_pose, pose, _ = visit.nodes[node].tolist()
         position_m = (odom_pose @ invert(pose))[:3] @ np.append(point.position_m, 1)
     else:
         ranked = sorted(contents.visits, key=lambda each: each.id not in free)
         found = ((each, at) for each in ranked if (at := scan_at(each.scans, point.stamp_ns)))
         if not (first := next(found, None)):
             raise InputError(f"the map has no scans at the time of {point.name}: check its stamp")
-        (visit, (odom_pose, looseness_m)), stamp_ns = first, point.stamp_ns
+        (visit, (odom_pose, effective_length_m)), stamp_ns = first, point.stamp_ns
         position_m = odom_pose[:3, 3]
     row = np.array((stamp_ns, 0, position_m, point.geodetic, point.covariance, 1.0), FIX)
     nodes = visit.nodes
     numbered = zip(range(len(nodes)), nodes["odom_pose"], nodes["looseness_m"], strict=True)
-    return visit, on_node(row, looseness_m, list(numbered))
+    return visit, on_node(row, effective_length_m, list(numbered))

@@ -125,7 +125,7 @@ class Joiner:
     def _advance(self, node: int) -> bool:
         """Match a node where its nearest anchor puts it. Gives whether that began a new run."""
         place, (predicted, bound, run) = self._places[node], self._predicted(node)
-        if bound.drift.looseness_m > _OPTIONS.longest_local_route * place.scale_m:
+        if bound.drift.effective_length_m > _OPTIONS.longest_local_route * place.scale_m:
             return node not in self._searched and self._find_again(node, predicted, bound, run)
         if self._earlier.regions.reach(predicted[:3, 3]):
             match = self._match_near(place, predicted)
@@ -190,7 +190,7 @@ class Joiner:
         """A node's pose in the map by its nearest anchor, with that one's bound and run."""
         routes = Routes(self._graph, node)
         anchored = ((other, run) for run in self._runs for other in run.anchors)
-        other, run = min(anchored, key=lambda each: routes.looseness_m[each[0]])
+        other, run = min(anchored, key=lambda each: routes.effective_length_m[each[0]])
         bound = routes.bound_from(other)
         return run.anchors[other].earlier_from_later @ bound.predicted, bound, run
 
@@ -198,7 +198,7 @@ class Joiner:
         """The user's window, and the pose in the graph that it is for."""
         if not (hint := self._hint):
             return None
-        window = hint.window.seen_from(Routes(self._graph, node).looseness_m[hint.node])
+        window = hint.window.seen_from(Routes(self._graph, node).effective_length_m[hint.node])
         pose = self._graph.poses[hint.node] @ hint.node_from_base
         return (window, pose) if window.radius_m < WIDEST_M else None
 

@@ -86,12 +86,12 @@ def _surely_placed(contents: Contents) -> list[int]:
     tied = [joint.nodes_of(c.later)[c.edge.later] for c in followed if c.later.is_pending]
     if not tied:
         return []
-    loose_m = dijkstra(joint.graph.looseness(), directed=False, indices=tied, min_only=True)
+    apart_m = dijkstra(joint.graph.effective_lengths(), directed=False, indices=tied, min_only=True)
     return [
         index
         for index, (visit, node) in enumerate(contents.keyframe_nodes)
         if visit.is_pending
-        and loose_m[joint.nodes_of(visit)[node]]
+        and apart_m[joint.nodes_of(visit)[node]]
         < _LONGEST_SURE_ROUTE * visit.keyframes[node].scale_m
     ]
 
