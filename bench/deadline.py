@@ -23,8 +23,8 @@ _LEAP_M = 0.2
 def _overruns_ms(times_ms: dict[str, Array], limit_ms: float) -> Array:
     """Past the deadline, or past the tree if that was later. Scans that begin a map are exempt."""
     built_ms = times_ms["filter"] + times_ms["tree"]
-    overruns_ms: Array = np.maximum(times_ms["all"] - np.maximum(built_ms, limit_ms), 0)
-    return overruns_ms[1:][times_ms["initialize"][1:] == 0]
+    overruns_ms = np.maximum(times_ms["all"] - np.maximum(built_ms, limit_ms), 0)
+    return np.asarray(overruns_ms[1:][times_ms["initialize"][1:] == 0])
 
 
 def _leaps(hurried: list[Estimate], unhurried: list[Estimate]) -> int:
@@ -61,9 +61,11 @@ def deadline(trial: Trial) -> None:
         (line,) = axes.semilogy(limits_ms, drifts, "o-", label=sequence.name)
         axes.axhline(calm_drift, color=line.get_color(), linestyle=":", linewidth=1)
     print_table("Deadline", rows, corner="Sequence and deadline")
-    overruns_ms = np.concatenate([[0.0], *all_overruns_ms])
+    if not rows:
+        return
+    overruns_ms = np.concatenate(all_overruns_ms)
     summary = {
-        "Scans": len(overruns_ms) - 1,
+        "Scans": len(overruns_ms),
         "Over by 1 ms, %": 100 * float(np.mean(overruns_ms > 1)),
         "99th percentile, ms": float(np.percentile(overruns_ms, 99)),
         "Worst, ms": float(overruns_ms.max()),
