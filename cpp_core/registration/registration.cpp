@@ -8,7 +8,6 @@ namespace {
 
 struct RegistrationOptions {
   int steps_per_matching = 3;
-  std::size_t rough_trees = 3;  // the newest, where the last is shared
   double constraint_weight = 1e7;
   // The growth with range, for each rho_ker of width.
   double kernel_noise_ratio = 0.004;
@@ -62,11 +61,7 @@ double take_step(const Problem& problem, const Residuals& residuals, const Motio
 
 Registration align(const Problem& problem, const Schedule& schedule, const MotionPrior& prior,
                    const Motion& guess) {
-  // A shared tree shows all that the keyframes do, if less exactly, and takes one descent.
-  const bool is_rough =
-      schedule.last_width > 1 && !problem.forest.empty() && problem.forest.back().is_shared;
-  const Forest forest = is_rough ? newest_of(problem.forest, kOptions.rough_trees) : problem.forest;
-  Matcher matcher(problem.source, forest, problem.cpu);
+  Matcher matcher(problem.source, problem.forest, problem.cpu);
   Registration fit;
   fit.motion = guess;
   double width = schedule.first_width;
@@ -100,8 +95,6 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
     if (fit.is_cut_short) break;
     width = std::max(width / 2, schedule.last_width);
   }
-  std::vector<double>& shares = fit.overlap.by_keyframe;
-  shares.insert(shares.begin(), problem.forest.size() - forest.size(), 0);
   return fit;
 }
 
