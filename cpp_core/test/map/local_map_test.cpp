@@ -9,9 +9,9 @@ namespace {
 
 TEST(LocalMap, AFullMapDropsTheKeyframeWithTheLeastShare) {
   LocalMap map(3);
-  for (const double x : {0, 1, 2}) map.add(nullptr, along_x(x));
+  for (const double x : {0, 1, 2}) map.add(std::make_shared<const Tree>(), along_x(x));
   map.update_match_shares({0.5, 0.1, 0.3});
-  map.add(nullptr, along_x(3));
+  map.add(std::make_shared<const Tree>(), along_x(3));
   EXPECT_EQ(map.keyframes().size(), 3U);
   EXPECT_TRUE(map.has_keyframe_near(along_x(0), 0.1, 0.1));
   EXPECT_FALSE(map.has_keyframe_near(along_x(1), 0.1, 0.1));
