@@ -37,7 +37,8 @@ demo: build
 test: test-core test-python
 
 test-python: build .venv/.test
-	$(PYTEST) $(addprefix --ignore=,test/ros $(LONG_TESTS)) $(PYTEST_ARGS)
+	$(PYTEST) -p xdist.plugin --numprocesses auto --maxprocesses 4 --dist loadfile \
+		$(addprefix --ignore=,test/ros $(LONG_TESTS)) $(PYTEST_ARGS)
 
 test-slow: test-long test-nodes
 
