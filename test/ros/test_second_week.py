@@ -124,6 +124,7 @@ def test_two_robots_share_one_map(tmp_path):
             navigation.send_goal(*goal)
         one.wait(lambda: other.spin(0.02) or all(each.result.done() for each in fleet), 150)
         for navigation, goal in zip(fleet, goals, strict=True):
+            navigation.robot.spin(3)  # its true poses have queued up while the other was heard
             navigation.assert_arrives(*goal)
 
 
