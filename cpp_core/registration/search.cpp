@@ -221,6 +221,18 @@ std::vector<Hypothesis> best_slides(const Problem& problem, const Axis& axis,
   return best_of(std::move(hypotheses), 2, config);
 }
 
+// Another place that has not clearly lost to the winner.
+std::optional<Motion> rival_of(const Motion& winner, const std::vector<Motion>& tried,
+                               const HypothesisTest& test, const Problem& problem) {
+  for (const Motion& other : tried) {
+    if (!problem.deadline.passed() &&
+        !is_same_place(other, winner, problem.config, kOptions.other_place) &&
+        test.log_odds(other, winner) > -kClearOdds)
+      return other;
+  }
+  return std::nullopt;
+}
+
 }  // namespace
 
 SearchResult search(const Problem& given, const Tree& tree, const SweepMotion& deskewed_by,
@@ -241,9 +253,9 @@ SearchResult search(const Problem& given, const Tree& tree, const SweepMotion& d
   const auto challenge = [&](const std::vector<Hypothesis>& challengers,
                              const HypothesisTest* second) {
     for (const Hypothesis& challenger : challengers) {
-      if (given.deadline.passed()) return;
       tried.push_back(challenger.motion);
-      if (is_same_place(challenger.motion, winner, given.config)) continue;
+      if (given.deadline.passed() || is_same_place(challenger.motion, winner, given.config))
+        continue;
       const double odds = test.log_odds(challenger.motion, winner) +
                           (second != nullptr ? second->evidence(challenger.motion, winner) : 0);
       is_in_doubt |= odds > 0;
@@ -260,12 +272,8 @@ SearchResult search(const Problem& given, const Tree& tree, const SweepMotion& d
     challenge(best_neighbours(problem, window, winner), nullptr);
   }
 
-  const auto rival = std::find_if(tried.begin(), tried.end(), [&](const Motion& other) {
-    return is_in_doubt && !given.deadline.passed() &&
-           !is_same_place(other, winner, given.config, kOptions.other_place) &&
-           test.log_odds(other, winner) > -kClearOdds;
-  });
-  if (rival == tried.end()) return {is_new ? winner : to_beat, is_new, {}};
+  const auto rival = is_in_doubt ? rival_of(winner, tried, test, given) : std::nullopt;
+  if (!rival) return {is_new ? winner : to_beat, is_new, {}};
   is_new &= window.margin == 0;  // else the first guess yields only to a clear winner
   return {is_new ? winner : to_beat, is_new, log(winner.pose.inverse() * rival->pose).normalized()};
 }

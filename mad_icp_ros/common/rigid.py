@@ -102,4 +102,5 @@ def advance(pose: Array, twist: Array, seconds: float) -> Array:
     # In homogeneous coordinates, the series of the exponential ends at the third power.
     once = np.array([[0.0, -z, y, u], [z, 0.0, -x, v], [-y, x, 0.0, w], [0.0, 0.0, 0.0, 0.0]])
     twice = once @ once
-    return pose + pose @ (once + second * twice + third * twice @ once)
+    step: Array = once + second * twice + third * twice @ once
+    return pose + pose @ step
