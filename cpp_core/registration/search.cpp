@@ -221,6 +221,11 @@ std::vector<Hypothesis> best_slides(const Problem& problem, const Axis& axis,
   return best_of(std::move(hypotheses), 2, config);
 }
 
+double log_odds_of(const Motion& one, const Motion& other, const HypothesisTest& test,
+                   const HypothesisTest* second) {
+  return test.log_odds(one, other) + (second != nullptr ? second->evidence(one, other) : 0);
+}
+
 // Another place that has not clearly lost to the winner.
 std::optional<Motion> rival_of(const Motion& winner, const std::vector<Motion>& tried,
                                const HypothesisTest& test, const Problem& problem) {
@@ -256,8 +261,7 @@ SearchResult search(const Problem& given, const Tree& tree, const SweepMotion& d
       tried.push_back(challenger.motion);
       if (given.deadline.passed() || is_same_place(challenger.motion, winner, given.config))
         continue;
-      const double odds = test.log_odds(challenger.motion, winner) +
-                          (second != nullptr ? second->evidence(challenger.motion, winner) : 0);
+      const double odds = log_odds_of(challenger.motion, winner, test, second);
       is_in_doubt |= odds > 0;
       if (odds <= (is_new ? 0 : window.margin)) continue;
       winner = challenger.motion;
