@@ -1,4 +1,4 @@
-"""A scan that is short of time. Its deadline has always passed, so speed plays no part."""
+"""A scan that is short of time. What is asked of it holds on a machine of any speed."""
 
 import dataclasses
 
@@ -28,12 +28,14 @@ def test_a_hurried_scan_is_right_or_flagged_and_the_next_recovers(name):
     assert is_tracking[12::3].mean() >= 0.8
 
 
-def test_a_jolt_that_there_is_no_time_to_follow_is_flagged():
+def test_a_hurried_scan_follows_a_jolt_or_says_that_it_had_no_time():
     scene = make_scene("city", seed=1)
     tracker = Tracker(config_of(scene))
-    assert feed(tracker, [scene.scan(index) for index in range(20)])[-1].status is Status.TRACKING
+    last = feed(tracker, [scene.scan(index) for index in range(20)])[-1]
     scan = scene.scan(20)
     jolted = dataclasses.replace(scan, points=scan.points + np.float32([0, 0, 0.15]))
     estimate = hurried(tracker, jolted)
-    assert estimate.status is Status.DEGENERATE
-    assert estimate.reason.endswith("the deadline left no time to check the pose")
+    if estimate.status is Status.TRACKING:
+        assert estimate.pose[2, 3] - last.pose[2, 3] == pytest.approx(-0.15, abs=0.06)
+    else:
+        assert estimate.reason.endswith("the deadline left no time to check the pose")

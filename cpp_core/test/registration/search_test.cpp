@@ -15,6 +15,25 @@ TEST(Search, FindsAPoseBeyondTheKernel) {
   EXPECT_LT(distance(found.motion.pose, pose), 0.03);
 }
 
+TEST(Search, ChangesNothingAfterTheDeadline) {
+  TwoViews views(hall_point, exp(six(1.5, -0.8, 0, 0, 0, 0.4)));
+  const Deadline passed(1e-12);
+  const Problem late = views.problem().until(passed);
+  EXPECT_FALSE(search(late, *views.tree, {}, initial_window({}, 0.1), {}).is_new);
+}
+
+TEST(Registration, AfterTheDeadlineItTakesAStepAndSaysWhetherItHasSettled) {
+  TwoViews views(hall_point, along_x(0.15));
+  const Deadline passed(1e-12);
+  const auto from = [&](double x) {
+    const Motion guess = {along_x(x)};
+    return align(views.problem().until(passed), kCoarse, {guess, Vector18::Ones()}, guess);
+  };
+  EXPECT_TRUE(from(0).is_cut_short);
+  EXPECT_LT(distance(from(0).motion.pose, along_x(0.15)), 0.1);
+  EXPECT_FALSE(from(0.15).is_cut_short);
+}
+
 TEST(Search, KeepsARightPose) {
   TwoViews views(hall_point, along_x(0.5));
   EXPECT_FALSE(
