@@ -46,11 +46,10 @@ class Drift:
     """It adds up along the route. Unobserved motion is what the odometry could not measure."""
 
     length_m: float = 0.0
-    unobserved_m: Array = field(
-        default_factory=lambda: np.zeros((3, 3))
-    )  # an ellipsoid's half axes
+    # The half axes of an ellipsoid.
+    unobserved_m: Array = field(default_factory=lambda: np.zeros((3, 3)))
     unobserved_rad: float = 0.0
-    # The parts of that trace and of that turn which are due to gaps after which the scan
+    # The parts of the ellipsoid's trace and of the turn that are due to gaps after which the scan
     # fitted the map. Such a step is right, unless one place was taken for another.
     gap_m: float = 0.0
     gap_rad: float = 0.0
@@ -110,12 +109,8 @@ class Drift:
     @property
     def effective_length_m(self) -> float:
         """The distance over which sound tracking could drift as much."""
-        unobserved_m = (
-            self.unobserved_m[0, 0]
-            + self.unobserved_m[1, 1]
-            + self.unobserved_m[2, 2]
-            + self.unobserved_rad
-        )
+        axes_m = self.unobserved_m
+        unobserved_m = axes_m[0, 0] + axes_m[1, 1] + axes_m[2, 2] + self.unobserved_rad
         return float(self.length_m + unobserved_m / _OPTIONS.most_level_share)
 
     @property

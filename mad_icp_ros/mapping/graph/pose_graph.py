@@ -164,10 +164,8 @@ class PoseGraph:
         return [e for e in self._edges.values() if e.is_closure and is_followed(self._residual(e))]
 
     def effective_lengths(self) -> sparse.csr_matrix:
-        ends, values = (
-            np.array(list(self._effective_length_m)).T,
-            list(self._effective_length_m.values()),
-        )
+        ends = np.array(list(self._effective_length_m)).T
+        values = list(self._effective_length_m.values())
         return sparse.csr_matrix((values, tuple(ends)), shape=(len(self.poses),) * 2)
 
     def _residual(self, edge: Edge) -> Array:
@@ -187,14 +185,11 @@ class PoseGraph:
             self._add(edge)
 
     def _add(self, edge: Edge) -> None:
-        ends, effective_length_m = (
-            (min(edge[:2]), max(edge[:2])),
-            edge.drift.effective_length_m + 1e-6,
-        )
+        ends = min(edge[:2]), max(edge[:2])
+        effective_length_m = edge.drift.effective_length_m + 1e-6
         self._edges[edge.earlier, edge.later, edge.is_closure] = edge
-        if effective_length_m < self._effective_length_m.get(
-            ends, math.inf
-        ):  # a closure may bridge a loss
+        # A closure may bridge a loss.
+        if effective_length_m < self._effective_length_m.get(ends, math.inf):
             self.tightest[ends], self._effective_length_m[ends] = edge, effective_length_m
 
     def _relax(self, is_urgent: bool) -> None:
