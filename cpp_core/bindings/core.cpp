@@ -7,6 +7,7 @@
 #include <array>
 #include <limits>
 
+#include "cloud/single_ring.hpp"
 #include "odometry/joint_odometry.hpp"
 #include "odometry/paper_odometry.hpp"
 #include "registration/reference_map.hpp"
@@ -207,6 +208,8 @@ PYBIND11_MODULE(_core, module) {
     return names;
   });
   module.def("useful_threads", useful_threads);
+  module.def("is_single_ring",
+             [](const FloatArray& points) { return is_single_ring(view(points)); });
   module.def("register_trees", register_trees, Released());
   module.attr("UNKNOWN_VARIANCE") = kUnknownVariance;
   module.attr("NO_BOUND") = error_bound({})[0];

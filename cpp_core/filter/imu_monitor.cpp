@@ -113,8 +113,8 @@ void ImuMonitor::integrate(const ImuBuffer& buffer, const ImuSettings& settings,
 
 void ImuMonitor::integrate_start(const ImuBuffer& buffer, double dt_s) {
   if (has_started_ ? !is_used() : !health_.can_integrate) return;
-  const auto found = feel_first_sweeps(buffer, {times_.end_ns, times_.duration_s, dt_s},
-                                       calibration_, units(), uses_force());
+  const auto found = integrate_first_sweeps(buffer, {times_.end_ns, times_.duration_s, dt_s},
+                                            calibration_, units(), uses_force());
   if (!found) return;
   first_sweeps_ = std::make_shared<const FirstSweeps>(*found);
   if (!has_started_) shape_ = found->shapes[1];

@@ -13,9 +13,9 @@ constexpr FirstSweepsOptions kOptions;
 
 }  // namespace
 
-std::optional<FirstSweeps> feel_first_sweeps(const ImuBuffer& buffer, const SweepTimes& times,
-                                             const ImuCalibration& imu, const ImuUnits& units,
-                                             bool use_force) {
+std::optional<FirstSweeps> integrate_first_sweeps(const ImuBuffer& buffer, const SweepTimes& times,
+                                                  const ImuCalibration& imu, const ImuUnits& units,
+                                                  bool use_force) {
   if (times.duration_s <= 0 || times.dt_s > kOptions.longest_interval_s) return std::nullopt;
   const double span_s = times.span_s();
   const double end_s = -imu.time_offset_s;

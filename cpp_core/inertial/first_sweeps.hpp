@@ -16,8 +16,8 @@ struct FirstSweeps {
 };
 
 // `times` are the second sweep's. Nothing if the two are as good as steady, or far apart.
-std::optional<FirstSweeps> feel_first_sweeps(const ImuBuffer& buffer, const SweepTimes& times,
-                                             const ImuCalibration& imu, const ImuUnits& units,
-                                             bool use_force);
+std::optional<FirstSweeps> integrate_first_sweeps(const ImuBuffer& buffer, const SweepTimes& times,
+                                                  const ImuCalibration& imu, const ImuUnits& units,
+                                                  bool use_force);
 
 }  // namespace mad_icp

@@ -17,10 +17,6 @@ constexpr LocalMapOptions kOptions;
 
 }  // namespace
 
-Forest newest_of(const Forest& forest, std::size_t count) {
-  return {forest.end() - static_cast<std::ptrdiff_t>(std::min(count, forest.size())), forest.end()};
-}
-
 Forest LocalMap::forest() const {
   Forest forest = keyframes_;
   if (shared_) forest.push_back(*shared_);

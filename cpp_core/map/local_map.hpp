@@ -23,9 +23,6 @@ struct Keyframe {
 
 using Forest = std::vector<Keyframe>;
 
-// The last `count` trees, or all if there are no more.
-Forest newest_of(const Forest& forest, std::size_t count);
-
 class LocalMap {
  public:
   explicit LocalMap(std::size_t capacity) : capacity_(capacity) {}

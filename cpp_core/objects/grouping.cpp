@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "cloud/thinning.hpp"
 #include "objects/cross_section.hpp"
@@ -153,20 +152,23 @@ float area_m2_of(const Group& group, float range_m) {
   return count * cell_size_m(range_m) * cell_size_m(range_m);
 }
 
-Protrusions group_protrusions(const Points& measured, const Motion& motion,
-                              const Structure& structure, double mean_range_m, Cpu& cpu) {
-  const Points few = thinned(measured, mean_range_m, cpu);
-  Points deskewed;
-  deskew(few, motion.sweep_motion(), cpu, deskewed);
-  std::vector<Indices> found = protruding(deskewed, structure, cpu);
-  const double share = static_cast<double>(starts_of(found).back()) / std::max(few.size(), 1U);
-  keep_one_in_each_spot(deskewed, found);
-  std::vector<Group> groups = connected_components(returns_of(few, deskewed, found, cpu));
+Protrusions find_protrusions(const Points& measured, const Motion& motion,
+                             const Structure& structure, double mean_range_m, Cpu& cpu) {
+  Protrusions found = {thinned(measured, mean_range_m, cpu), {}, {}};
+  deskew(found.measured, motion.sweep_motion(), cpu, found.deskewed);
+  found.indices = protruding(found.deskewed, structure, cpu);
+  return found;
+}
+
+std::vector<Group> grouped(Protrusions protrusions, Cpu& cpu) {
+  auto& [measured, deskewed, indices] = protrusions;
+  keep_one_in_each_spot(deskewed, indices);
+  std::vector<Group> groups = connected_components(returns_of(measured, deskewed, indices, cpu));
   cpu.pool.for_each(groups.size(), [&](std::size_t i) {
     std::sort(groups[i].begin(), groups[i].end(),
               [](const Return& a, const Return& b) { return a.range_m < b.range_m; });
   });
-  return {std::move(groups), share};
+  return groups;
 }
 
 }  // namespace mad_icp

@@ -1,6 +1,7 @@
 // Groups the points that stand out from a scan's structure, by connected components.
 #pragma once
 
+#include <algorithm>
 #include <vector>
 
 #include "motion/motion.hpp"
@@ -18,13 +19,21 @@ struct Return {
 
 using Group = std::vector<Return>;  // nearest first
 
+// A thinned scan, and which of its points stand out.
 struct Protrusions {
-  std::vector<Group> groups;  // thinned to a few points across each cell
-  double share;               // of the scan
+  Points measured, deskewed;
+  std::vector<Indices> indices;  // a list for each part of the scan
+
+  [[nodiscard]] double share() const {
+    return static_cast<double>(starts_of(indices).back()) / std::max(measured.size(), 1U);
+  }
 };
 
-Protrusions group_protrusions(const Points& measured, const Motion& motion,
-                              const Structure& structure, double mean_range_m, Cpu& cpu);
+Protrusions find_protrusions(const Points& measured, const Motion& motion,
+                             const Structure& structure, double mean_range_m, Cpu& cpu);
+
+// The groups are thinned to a few points across each cell.
+std::vector<Group> grouped(Protrusions protrusions, Cpu& cpu);
 
 // Of the cells that it fills.
 float area_m2_of(const Group& group, float range_m);

@@ -4,8 +4,6 @@
 #include <cmath>
 #include <utility>
 
-#include "objects/grouping.hpp"
-
 namespace mad_icp {
 namespace {
 
@@ -98,11 +96,13 @@ Object describe(const Group& group, const Structure& structure) {
 
 }  // namespace
 
-Objects::Objects(const Points& measured, const Motion& motion, Structure structure,
+Objects::Objects(const Points& measured, const Motion& motion, const Structure& structure,
                  double mean_range_m, Cpu& cpu)
+    : Objects(find_protrusions(measured, motion, structure, mean_range_m, cpu), structure, cpu) {}
+
+Objects::Objects(Protrusions protrusions, Structure structure, Cpu& cpu)
     : structure_(std::move(structure)) {
-  auto [groups, share] = group_protrusions(measured, motion, structure_, mean_range_m, cpu);
-  protruding_share_ = share;
+  std::vector<Group> groups = grouped(std::move(protrusions), cpu);
   std::stable_sort(groups.begin(), groups.end(),
                    [](const Group& a, const Group& b) { return a.size() > b.size(); });
   std::vector<const Group*> chosen;

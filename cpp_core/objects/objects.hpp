@@ -5,9 +5,8 @@
 
 #include <vector>
 
-#include "motion/motion.hpp"
+#include "objects/grouping.hpp"
 #include "objects/slabs.hpp"
-#include "objects/structure.hpp"
 
 namespace mad_icp {
 
@@ -41,14 +40,13 @@ inline double loose_share(double fixed_votes) { return 1 / (1 + fixed_votes); }
 // In the sensor's frame at the sweep's end.
 class Objects {
  public:
-  Objects(const Points& measured, const Motion& motion, Structure structure, double mean_range_m,
-          Cpu& cpu);
+  Objects(const Points& measured, const Motion& motion, const Structure& structure,
+          double mean_range_m, Cpu& cpu);
+  Objects(Protrusions protrusions, Structure structure, Cpu& cpu);
 
   [[nodiscard]] const std::vector<Object>& all() const { return objects_; }
 
   [[nodiscard]] const Structure& structure() const { return structure_; }
-
-  [[nodiscard]] double protruding_share() const { return protruding_share_; }  // of the points
 
   // Of all that stands out from the structure, thinned.
   [[nodiscard]] const Slabs& points() const { return points_; }
@@ -57,7 +55,6 @@ class Objects {
   Structure structure_;
   std::vector<Object> objects_;
   Slabs points_;
-  double protruding_share_ = 0;
 };
 
 }  // namespace mad_icp

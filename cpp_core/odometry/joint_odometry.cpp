@@ -119,8 +119,8 @@ Estimate JointOdometry::track_sweep(const ScanInput& input) {
 
 // The method, for one scan.
 std::optional<TrackedScan> JointOdometry::track_on_map(const View& view) {
-  if (!view.tree) return std::nullopt;
-  const Prediction prediction = predict(*view.input.scan, state_);
+  if (!view.tree || !view.prediction) return std::nullopt;
+  const Prediction& prediction = *view.prediction;
   const SourceLeaves source = sample(*view.tree, prediction);
   if (!shows_surfaces(source)) return std::nullopt;
 
@@ -142,13 +142,13 @@ std::optional<TrackedScan> JointOdometry::track_on_map(const View& view) {
 View JointOdometry::look(const ScanInput& input) {
   if (!state_.has_twist()) return {input};
   const auto timer = time_stage("tree");
-  const SweepMotion motion = predict(*input.scan, state_).predicted.sweep_motion();
+  const Prediction prediction = predict(*input.scan, state_);
   const bool is_lost = state_.mode == Mode::kLost;
   // Where few leaves hold the pose in some direction, or it is hard to predict.
   const bool needs_all_points = state_.weak || state_.estimate.motion.turns_fast() ||
                                 state_.since_accepted_s >= kOptions.sure_prediction_s;
   const Detail detail = needs_all_points ? Detail::kFull : Detail::kThinned;
-  return look_at(input, {motion, state_.usual_visibility, is_lost, detail}, builder_);
+  return look_at(input, {prediction, state_.usual_visibility, is_lost, detail}, builder_);
 }
 
 std::optional<TrackedScan> JointOdometry::locate(const View& view) {

@@ -3,11 +3,12 @@
 namespace mad_icp {
 
 View look_at(const ScanInput& input, const Outlook& outlook, TreeBuilder& builder) {
+  const SweepMotion motion = outlook.prediction.predicted.sweep_motion();
   const auto tree_of = [&](const Scan& scan, const Deadline& deadline = Deadline()) {
-    return builder.build(scan, outlook.motion, outlook.detail, deadline);
+    return builder.build(scan, motion, outlook.detail, deadline);
   };
   const Visibility& usual = outlook.usual;
-  View view = {input, tree_of(*input.scan, input.deadline)};
+  View view = {input, outlook.prediction, tree_of(*input.scan, input.deadline)};
   view.visibility = Visibility::of(*view.tree);
   // Few points verify few planes, and that looks like dust.
   if (view.tree->is_hurried && view.visibility.dust_range_m(usual) > 0) {

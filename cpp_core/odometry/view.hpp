@@ -1,13 +1,17 @@
 // A scan after a first look at it: its tree, without the dust, and whether it shows the world.
 #pragma once
 
+#include <optional>
+
 #include "odometry/odometry.hpp"
+#include "odometry/recovery.hpp"
 #include "odometry/visibility.hpp"
 
 namespace mad_icp {
 
 struct View {
   ScanInput input;
+  std::optional<Prediction> prediction = {};   // once a twist is known
   std::shared_ptr<const Tree> tree = nullptr;  // null if there is nothing to register
   Visibility visibility = {};                  // with the dust
   bool dusty = false;
@@ -19,7 +23,7 @@ struct View {
 
 // What the last scans have led to expect.
 struct Outlook {
-  SweepMotion motion;
+  const Prediction& prediction;
   const Visibility& usual;
   bool lost;
   Detail detail;

@@ -158,12 +158,13 @@ std::optional<Vote> hold_vote(const VoteInput& input, const Forest& forest, cons
   Vote vote = {{}, fit.motion, nullptr};
   for (const Vector6& motion : structure.free_motions()) vote.free += motion * motion.transpose();
   choose_twist(input, vote, anchor);
-  vote.objects = std::make_shared<const Objects>(input.scan.scan->points, vote.motion,
-                                                 std::move(structure), input.mean_range_m, cpu);
+  Protrusions protrusions =
+      find_protrusions(input.scan.scan->points, vote.motion, structure, input.mean_range_m, cpu);
   // Where the planes explain so little, the objects are scraps of curved or broken surfaces.
-  if (vote.objects->protruding_share() >
+  if (protrusions.share() >
       (enclosed ? kOptions.most_enclosed_protruding : kOptions.most_protruding))
     return std::nullopt;
+  vote.objects = std::make_shared<const Objects>(std::move(protrusions), std::move(structure), cpu);
   if (!anchor.objects && !deadline.passed()) {
     const Anchor seen = {nullptr, nullptr, fit.motion, vote.objects};
     anchor.objects =

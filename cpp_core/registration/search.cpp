@@ -35,6 +35,11 @@ struct Hypothesis {
   double fitness = -1;
 };
 
+// The last `count` trees, or all if there are no more.
+Forest newest_of(const Forest& forest, std::size_t count) {
+  return {forest.end() - static_cast<std::ptrdiff_t>(std::min(count, forest.size())), forest.end()};
+}
+
 double with_prior(double fitness, const Motion& motion, const SearchWindow& window) {
   return fitness * std::exp(kOptions.prior_power * window.log_prior(motion.pose));
 }

@@ -125,12 +125,18 @@ SourceLeaves sample_uniformly(const Tree& tree, std::size_t count, const SweepMo
     return 3 * cell_of(as_vector(leaf.mean), cell_m) + axis;
   };
   std::unordered_map<Eigen::Index, float> voxel_weights;
-  for (const Leaf& leaf : leaves) voxel_weights[voxel_of(leaf)] += leaf.weight;
+  std::vector<const float*> weight_around;
+  weight_around.reserve(leaves.size());
+  for (const Leaf& leaf : leaves) {
+    float& weight = voxel_weights[voxel_of(leaf)];
+    weight += leaf.weight;
+    weight_around.push_back(&weight);
+  }
   Buffer<float> importances;
   float total = 0;
   for (Leaf& leaf : leaves) {
     importances.push_back(leaf.weight /
-                          (voxel_weights[voxel_of(leaf)] + kOptions.least_voxel_weight));
+                          (*weight_around[importances.size()] + kOptions.least_voxel_weight));
     total += importances.back();
     leaf.weight = 1;
   }

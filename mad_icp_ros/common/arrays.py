@@ -1,5 +1,7 @@
 """Arrays on their way in from callers, and out to them."""
 
+from typing import cast
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -31,6 +33,8 @@ def as_points(values: ArrayLike, name: str = "points") -> NDArray[np.floating]:
 
 def for_core(array: NDArray[np.floating]) -> NDArray[np.float32]:
     """Contiguous float32. What is too large for that becomes infinite, and is dropped later."""
+    if array.dtype == np.float32 and array.flags.c_contiguous and array.flags.aligned:
+        return cast("NDArray[np.float32]", array)  # as from most drivers
     with np.errstate(over="ignore", invalid="ignore"):
         return np.require(array, np.float32, ["C", "A"])
 

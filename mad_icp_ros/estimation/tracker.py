@@ -17,12 +17,15 @@ from ..parameters.estimator import FARTHEST_RANGE_M, Config
 from ..sensors.wheel_stream import WheelReading, WheelReport
 from . import _core
 from .estimate import Estimate, Status, Step, is_first, name_direction
-from .single_ring import SINGLE_RING, is_single_ring
 
 _Floats = NDArray[np.float64]
 _UNKNOWN = _core.UNKNOWN_VARIANCE * np.eye(6)
 _UNKNOWN_MOUNT, _ASSUMED, _GIVEN = range(3)  # how far the core trusts an IMU's mount
 _LATEST_STAMP_NS = 2**62  # so that the difference of two stamps fits the core's integers
+_SINGLE_RING = (
+    "the cloud is a single ring, as from a 2-D scanner, and shows no surfaces: "
+    "a 3-D LiDAR or a depth camera is needed"
+)
 
 
 class Part(NamedTuple):
@@ -56,7 +59,7 @@ class Tracker:
             self._pose: _Floats = np.eye(4)
             self._twist: _Floats = np.zeros(6)
             self.wheel_report = WheelReport(False, np.zeros(3), np.full(3, np.inf))
-            self.maps_begun, self._has_rings = 0, False
+            self.maps_begun = 0
             self.imu_report: _core.ImuReport | None = None
             # Round what travels with the sensor, in its frame: min x, y, z, then max x, y, z.
             self.body_boxes: NDArray[np.float32] = np.empty((0, 6), np.float32)
@@ -133,10 +136,8 @@ class Tracker:
                 return self.skip(stamp_ns, found.reason)
             self.time_jumps += found.time_jumped
             estimate = _estimate_from(found)
-            # The test is slow for so sparse a scan, and a sensor that tracks keeps its rings.
-            if not (is_first(estimate) or (self._has_rings and estimate.status is Status.TRACKING)):
-                self._has_rings = not all(is_single_ring(part.points) for part in parts)
-                estimate = estimate if self._has_rings else _lost(estimate, SINGLE_RING)
+            if not is_first(estimate) and all(_core.is_single_ring(p.points) for p in parts):
+                estimate = _lost(estimate, _SINGLE_RING)
             self._parts, self._pose, self._twist = parts, estimate.pose, estimate.twist
             self.body_boxes, self.maps_begun = found.body_boxes, found.maps_begun
             self.imu_report = found.imu
