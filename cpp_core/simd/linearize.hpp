@@ -45,6 +45,7 @@ inline LeafEquations equations_of_leaf(const LinearizeTask& task, const MatchBlo
   if (task.facing_count > 0 && !any(faces)) return leaf;
   for (int k = 0; k < task.keyframe_count; ++k) {
     Floats weight = load(matches[k].weight + i);
+    if (!any(weight > 0)) continue;  // a keyframe often sees only a part of the scan
     const Vectors normal = load3(matches[k].normal, i);
     const Floats agreement = load(matches[k].agreement + i);
     if (task.facing_count > 0) {
