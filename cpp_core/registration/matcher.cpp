@@ -5,7 +5,10 @@
 namespace mad_icp {
 namespace {
 
-constexpr std::size_t kBlocksInChunk = 4;
+// The work is cut into chunks that are small enough to keep all threads busy to the end, and large
+// enough to be worth handing out. They do not depend on the threads, so neither do the sums.
+constexpr std::size_t kEvenChunks = 12;
+constexpr std::size_t kLeastDescentsInChunk = 16;  // of one block into one tree
 constexpr float kSameSurface = 0.9F;  // the cosine under which a door frame is not its wall
 
 template <int N>
@@ -95,10 +98,13 @@ Matcher::Matcher(const SourceLeaves& source, const Forest& forest, Cpu& cpu, Nor
 template <class Result, class Loop>
 std::vector<Result> Matcher::for_each_chunk(const Loop& loop) const {
   const std::size_t blocks = source_.blocks.size();
-  std::vector<Result> results((blocks + kBlocksInChunk - 1) / kBlocksInChunk);
+  const std::size_t in_chunk =
+      std::max({std::size_t{1}, blocks / kEvenChunks,
+                kLeastDescentsInChunk / std::max<std::size_t>(forest_.size(), 1)});
+  std::vector<Result> results((blocks + in_chunk - 1) / in_chunk);
   cpu_.pool.for_each(results.size(), [&](std::size_t chunk) {
-    const std::size_t first = chunk * kBlocksInChunk;
-    loop(first, static_cast<int>(std::min(kBlocksInChunk, blocks - first)), results[chunk]);
+    const std::size_t first = chunk * in_chunk;
+    loop(first, static_cast<int>(std::min(in_chunk, blocks - first)), results[chunk]);
   });
   return results;
 }

@@ -8,6 +8,7 @@ namespace {
 
 struct RegistrationOptions {
   int steps_per_matching = 3;
+  int most_times_usual = 3;  // of matchings, however long the fit improves
   double constraint_weight = 1e7;
   // The growth with range, for each rho_ker of width.
   double kernel_noise_ratio = 0.004;
@@ -65,7 +66,8 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
   Registration fit;
   fit.motion = guess;
   double width = schedule.first_width;
-  for (int matching = 0; matching < schedule.max_matchings; ++matching) {
+  for (int matchings = 1; matchings <= kOptions.most_times_usual * schedule.usual_matchings;
+       ++matchings) {
     fit.overlap = matcher.match(fit.motion, radius_for(problem.config, width));
     const Weighting weighting = {Loss::kGemanMcClure, kernel_for(problem.config, width),
                                  problem.timed};
@@ -88,9 +90,12 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
       travel_m += step_m;
       if (step_m < schedule.settled_m / 10 || problem.deadline.passed()) break;
     }
+    // After a gap, the skew of a sweep takes many matchings to come right. But a pose that only
+    // wanders along a weak direction would never settle.
+    const bool is_spent = matchings >= schedule.usual_matchings && residuals.fitness <= fit.fitness;
     fit.fitness = residuals.fitness;
     fit.balanced_fitness = balanced_fitness_of(residuals, problem.source);
-    if (width <= schedule.last_width && travel_m < schedule.settled_m) break;
+    if (width <= schedule.last_width && (travel_m < schedule.settled_m || is_spent)) break;
     fit.is_cut_short = problem.deadline.passed();
     if (fit.is_cut_short) break;
     width = std::max(width / 2, schedule.last_width);

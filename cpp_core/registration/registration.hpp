@@ -31,9 +31,9 @@ struct Problem {
 // Kernel widths are multiples of Config::rho_ker.
 struct Schedule {
   double first_width;
-  double last_width;  // the kernel halves with each matching, down to this
-  int max_matchings;
-  double settled_m;  // matches hold while the leaves have moved less than this
+  double last_width;    // the kernel halves with each matching, down to this
+  int usual_matchings;  // it goes on after these only while its fitness rises
+  double settled_m;     // matches hold while the leaves have moved less than this
 };
 
 constexpr Schedule kWide = {8, 2, 8, 0.05};
