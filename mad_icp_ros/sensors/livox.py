@@ -9,6 +9,7 @@ import numpy as np
 
 from ..common.errors import InputError
 from .cloud import LIVOX_POINT, Cloud, cloud_from_array
+from .serialized import read_header
 
 _POINT_BYTES = 19  # the fields of LIVOX_POINT, then a tag and a line
 
@@ -20,12 +21,9 @@ def is_livox_type(message_type: str) -> bool:
 
 def cloud_from_livox_bytes(raw: bytes, *, ros1: bool = False) -> Cloud:
     """Wrap a CustomMsg that was serialised as CDR, or as ROS 1 does."""
-    order = "<" if ros1 or raw[1:2] == b"\x01" else ">"
     step = _POINT_BYTES if ros1 else _POINT_BYTES + 1
     try:
-        # The first four bytes are CDR's own header, or ROS 1's sequence number.
-        seconds, nanoseconds, name_size = struct.unpack_from(order + "iII", raw, 4)
-        timebase_at = 16 + name_size + (0 if ros1 else -(12 + name_size) % 8)
+        stamp_ns, frame_id, order, timebase_at = read_header(raw, ros1=ros1)
         (count,) = struct.unpack_from(order + "I", raw, timebase_at + 16)
     except struct.error:
         raise _unreadable() from None
@@ -37,9 +35,8 @@ def cloud_from_livox_bytes(raw: bytes, *, ros1: bool = False) -> Cloud:
     names = [name for name, _ in LIVOX_POINT]
     formats = [order + code for _, code in LIVOX_POINT]
     padded = np.dtype({"names": names, "formats": formats, "itemsize": step})
-    frame_id = raw[16 : 16 + name_size].rstrip(b"\0").decode(errors="replace")
     array = np.frombuffer(points + b"\0", padded, count)
-    return cloud_from_array(array, seconds * 10**9 + nanoseconds, frame_id)
+    return cloud_from_array(array, stamp_ns, frame_id)
 
 
 def _unreadable() -> InputError:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ..common.transforms import frame_name
 from .cloud import header_stamp_ns
+from .serialized import read_header
 
 ABSENT = (-1.0, *(0.0,) * 8)  # the covariance of what an IMU does not measure
 _UNKNOWN = (0.0,) * 9
@@ -58,12 +59,11 @@ def imu_from_message(message: Any) -> ImuSample:
 
 def imu_from_cdr(raw: bytes) -> ImuSample:
     """From the serialised message, which is several times as quick as to let rclpy unpack it."""
-    order = "<" if raw[1] & 1 else ">"
-    seconds, nanoseconds, name_size = struct.unpack_from(order + "iII", raw, 4)
-    values = struct.unpack_from(order + "37d", raw, 16 + name_size + -(12 + name_size) % 8)
+    stamp_ns, frame_id, order, values_at = read_header(raw)
+    values = struct.unpack_from(order + "37d", raw, values_at)
     return ImuSample(
-        stamp_ns=seconds * 10**9 + nanoseconds,
-        frame_id=frame_name(raw[16 : 16 + name_size].rstrip(b"\0").decode(errors="replace")),
+        stamp_ns=stamp_ns,
+        frame_id=frame_name(frame_id),
         orientation=values[:4],
         orientation_covariance=values[4:13],
         angular_velocity=values[13:16],
