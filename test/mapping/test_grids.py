@@ -10,8 +10,9 @@ from revisit import saved, visit
 from sites import along_x, cells, garage, grids_of, mapped, workshop
 
 from mad_icp_ros import Map, Mapper
+from mad_icp_ros.mapping.grid.edits import NO_EDITS, write_edits
 from mad_icp_ros.mapping.grid.files import read_grid, read_grids, write_grid
-from mad_icp_ros.mapping.grid.occupancy import FREE, OCCUPIED, grid_at
+from mad_icp_ros.mapping.grid.occupancy import FREE, OCCUPIED, Grid, Storey, grid_at
 from mad_icp_ros.sim.drifting import drifting_odometry, fed
 from mad_icp_ros.sim.motion import rigid
 from mad_icp_ros.sim.shapes import Kind
@@ -176,6 +177,15 @@ def test_an_edit_stays_on_its_storey_and_with_its_map(tmp_path):
     ]
     mapped(dataclasses.replace(along_x(workshop()), duration_s=4)).save(tmp_path)
     assert (cells(read_grid(tmp_path / "map.yaml"), *BARRIER) == FREE).all()
+
+
+def test_the_record_of_edits_does_not_change_with_the_last_bit_of_a_pose(tmp_path):
+    files = [tmp_path / "first.npz", tmp_path / "again.npz"]
+    for file, number in zip(files, (0.6, np.nextafter(0.6, 1)), strict=True):
+        storey = Storey(1, number, 3 + number, (0.0, number, 0.8))
+        grid = Grid(np.zeros((2, 2), np.int8), np.zeros(2), 0.1, "", storey)
+        write_edits(file, "id", NO_EDITS, [grid])
+    assert files[0].read_bytes() == files[1].read_bytes()
 
 
 def test_a_damaged_record_of_edits_warns_and_the_grid_is_kept(mad_icp, tmp_path):

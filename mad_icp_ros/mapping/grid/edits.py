@@ -33,7 +33,9 @@ def painted(grids: Sequence[Grid], edits: Table) -> list[Grid]:
 
 
 def write_edits(path: Path, map_id: str, edits: Table, plain: Sequence[Grid]) -> None:
-    about = [[*g.corner_m, g.resolution_m, *g.storey[:3], *g.storey.up] for g in plain]
+    rows = [[*g.corner_m, g.resolution_m, *g.storey[:3], *g.storey.up] for g in plain]
+    # The last bits differ once a map has been saved and read, and must not pass for a change.
+    about = np.round(rows, 9)
     cells: dict[str, Any] = {f"cells_{index}": grid.cells for index, grid in enumerate(plain)}
     with whole_file(path) as stream:
         np.savez_compressed(stream, map_id=map_id, edits=edits, about=about, **cells)
