@@ -5,10 +5,7 @@
 namespace mad_icp {
 namespace {
 
-// The work is cut into chunks that are small enough to keep all threads busy to the end, and large
-// enough to be worth handing out. They do not depend on the threads, so neither do the sums.
-constexpr std::size_t kEvenChunks = 12;
-constexpr std::size_t kLeastDescentsInChunk = 16;  // of one block into one tree
+constexpr std::size_t kBlocksInChunk = 4;
 constexpr float kSameSurface = 0.9F;  // the cosine under which a door frame is not its wall
 
 template <int N>
@@ -98,13 +95,10 @@ Matcher::Matcher(const SourceLeaves& source, const Forest& forest, Cpu& cpu, Nor
 template <class Result, class Loop>
 std::vector<Result> Matcher::for_each_chunk(const Loop& loop) const {
   const std::size_t blocks = source_.blocks.size();
-  const std::size_t in_chunk =
-      std::max({std::size_t{1}, blocks / kEvenChunks,
-                kLeastDescentsInChunk / std::max<std::size_t>(forest_.size(), 1)});
-  std::vector<Result> results((blocks + in_chunk - 1) / in_chunk);
+  std::vector<Result> results((blocks + kBlocksInChunk - 1) / kBlocksInChunk);
   cpu_.pool.for_each(results.size(), [&](std::size_t chunk) {
-    const std::size_t first = chunk * in_chunk;
-    loop(first, static_cast<int>(std::min(in_chunk, blocks - first)), results[chunk]);
+    const std::size_t first = chunk * kBlocksInChunk;
+    loop(first, static_cast<int>(std::min(kBlocksInChunk, blocks - first)), results[chunk]);
   });
   return results;
 }

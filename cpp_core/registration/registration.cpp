@@ -90,9 +90,10 @@ Registration align(const Problem& problem, const Schedule& schedule, const Motio
       travel_m += step_m;
       if (step_m < schedule.settled_m / 10 || problem.deadline.passed()) break;
     }
-    // After a gap, the skew of a sweep takes many matchings to come right. But a pose that only
-    // wanders along a weak direction would never settle.
-    const bool is_spent = matchings >= schedule.usual_matchings && residuals.fitness <= fit.fitness;
+    // After a gap, the skew of a sweep takes many matchings to come right. But along a weak
+    // direction the pose would only wander, or follow what moves.
+    const bool gains = fit.weak.directions.empty() && residuals.fitness > fit.fitness;
+    const bool is_spent = matchings >= schedule.usual_matchings && !gains;
     fit.fitness = residuals.fitness;
     fit.balanced_fitness = balanced_fitness_of(residuals, problem.source);
     if (width <= schedule.last_width && (travel_m < schedule.settled_m || is_spent)) break;

@@ -225,6 +225,17 @@ def test_missing_scans_do_not_break_tracking(name, gaps, request, seed):
     )
 
 
+def test_the_skew_of_a_sweep_comes_right_after_a_short_gap():
+    """These walks turn unforeseen within 0.7 s. A registration that stops early is 2 to 7° off."""
+    degrees = []
+    for seed in (502, 523, 528):
+        scene = make_scene("forest", seed)
+        scans = [scene.scan(index) for index in GAPS["irregular"][:8]]
+        for noisy in (perturbed(scans, draw) for draw in range(4)):
+            degrees.append(errors(track(noisy, config_of(scene)), noisy)[1].max())
+    assert np.sum(np.greater(degrees, 2)) <= 1
+
+
 def test_scans_that_are_seconds_apart_in_a_forest_are_about_a_degree_off():
     runs = []
     for seed in range(16):

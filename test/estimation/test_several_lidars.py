@@ -11,7 +11,7 @@ from drive import Offline, rigid
 from mad_icp_ros import Odometry, Status
 from mad_icp_ros.sim.rigs import bare_hall, clouds_of, on_corners
 from mad_icp_ros.sim.scene import stamp_of, time_of
-from mad_icp_ros.sim.scenes import build_scene
+from mad_icp_ros.sim.scenes import build_scene, make_scene
 from mad_icp_ros.sim.sensors import MID360, VLP16
 
 SECONDS = 4.0
@@ -182,3 +182,14 @@ def test_a_single_ring_is_named(elevation_rad):
     odometry = Odometry()
     estimates = [odometry.register(ring, stamp_of(index / 10)) for index in range(4)]
     assert all("a single ring, as from a 2-D scanner" in e.reason for e in estimates[1:])
+
+
+def test_a_single_ring_is_named_after_scans_that_were_tracked():
+    scene = make_scene("room")
+    odometry = Odometry()
+    for scan in map(scene.scan, range(4)):
+        estimate = odometry.register(scan.points, scan.stamp_ns, scan.offsets)
+    assert estimate.status is Status.TRACKING
+    ring = scan.points[np.abs(scan.points[:, 2]) < 0.3][:5000] * (1, 1, 0)
+    estimate = odometry.register(ring, scan.stamp_ns + 10**8)
+    assert (estimate.status, "a single ring" in estimate.reason) == (Status.LOST, True)
