@@ -139,6 +139,8 @@ def main(argv: list[str] | None = None) -> int:
     partial = args.on, args.set, args.runs, args.tuning, args.quick, args.no_peers, args.no_variants
     if args.write_docs and (is_other_input or any(partial)):
         parser.error("--write-docs takes no option but --peer-runs and --keep-peers")
+    if args.write_docs and args.peer_runs == 0 and {"real", "all-trust"} & set(args.benchmarks):
+        parser.error("--write-docs needs --peer-runs above 0 for `real`, whose table has the peers")
     if args.keep_peers and is_other_input:
         parser.error("--keep-peers does not go with --scans or --seed: the manual has whole runs")
     overrides = {name: value for name, _, value in (text.partition("=") for text in args.set)}
