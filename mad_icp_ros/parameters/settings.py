@@ -78,7 +78,7 @@ class Given:
         """What to tell the user about the doubt and the ignored names, if there are any."""
         names = sorted({name.partition(".")[0] for name in self.ignored})
         hint = "; `reliability` sets the clouds' QoS" if "qos_overrides" in names else ""
-        unused = f"no effect on the odometry: {', '.join(names)}{hint}" if names else ""
+        unused = f"no effect on mad_icp_ros: {', '.join(names)}{hint}" if names else ""
         return "; ".join(filter(None, [self.doubt, unused]))
 
 

@@ -47,4 +47,4 @@ def test_the_parameters_of_other_nodes_in_a_shared_section_draw_one_warning(robo
     )
     robot.start(extra_args=["--params-file", "p.yaml"])
     assert value_of(robot, "max_range").double_value == 30
-    assert robot.log.count("no effect on the odometry: arm, qos_overrides, robot_radius") == 1
+    assert robot.log.count("no effect on mad_icp_ros: arm, qos_overrides, robot_radius") == 1
