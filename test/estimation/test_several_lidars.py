@@ -185,7 +185,7 @@ def test_a_single_ring_is_named(elevation_rad):
 
 
 def test_a_single_ring_is_named_after_scans_that_were_tracked():
-    scene = make_scene("room")
+    scene = make_scene("warehouse")
     odometry = Odometry()
     for scan in map(scene.scan, range(4)):
         estimate = odometry.register(scan.points, scan.stamp_ns, scan.offsets)
