@@ -191,5 +191,5 @@ def test_a_single_ring_is_named_after_scans_that_were_tracked():
         estimate = odometry.register(scan.points, scan.stamp_ns, scan.offsets)
     assert estimate.status is Status.TRACKING
     ring = scan.points[np.abs(scan.points[:, 2]) < 0.3][:5000] * (1, 1, 0)
-    estimate = odometry.register(ring, scan.stamp_ns + 10**8)
+    estimate = odometry.register(ring, estimate.stamp_ns + 10**8)
     assert (estimate.status, "a single ring" in estimate.reason) == (Status.LOST, True)
