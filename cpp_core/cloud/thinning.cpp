@@ -7,7 +7,7 @@ namespace mad_icp {
 namespace {
 
 constexpr std::size_t kThinningChunks = 4;
-constexpr std::uint32_t kPollStride = 37;  // a prime, to meet all beams
+constexpr std::uint32_t kSampleStride = 37;  // a prime, to meet all beams
 
 // From 0 to 1, in steps of the golden ratio, which leave no clumps and no holes.
 float chance_of(std::uint32_t index) {
@@ -32,10 +32,10 @@ Points thinned_within(const Points& points, float dense_m, Cpu& cpu) {
 
 Points thinned_to(const Points& points, std::size_t count, Cpu& cpu) {
   std::vector<float> kept_within_m2;
-  for (std::uint32_t i = 0; i < points.size(); i += kPollStride)
+  for (std::uint32_t i = 0; i < points.size(); i += kSampleStride)
     kept_within_m2.push_back(range2_of(points.columns(), i) / chance_of(i));
-  const auto last =
-      kept_within_m2.end() - static_cast<std::ptrdiff_t>((count + kPollStride - 1) / kPollStride);
+  const auto last = kept_within_m2.end() -
+                    static_cast<std::ptrdiff_t>((count + kSampleStride - 1) / kSampleStride);
   std::nth_element(kept_within_m2.begin(), last, kept_within_m2.end());
   return thinned_within(points, std::sqrt(*last), cpu);
 }

@@ -22,10 +22,10 @@ struct ObjectOptions {
   // Weights.
   float least_loose_weight = 0.25F;
   float most_loose_weight = 0.5F;
-  float area_per_credit_m2 = 25;
+  float area_per_weight_m2 = 25;
   float loose_below = 0.75F;
-  double no_credit_points = 2;  // so few points come and go from scan to scan
-  double full_credit_points = 10;
+  double no_weight_points = 2;  // so few points come and go from scan to scan
+  double full_weight_points = 10;
 };
 constexpr ObjectOptions kOptions;
 
@@ -85,10 +85,10 @@ Object describe(const Group& group, const Structure& structure) {
   }
   const float fixed = structure.attachment_of(points);
   const float by_size =
-      std::clamp(area_m2_of(group, object.centre.norm()) / kOptions.area_per_credit_m2,
+      std::clamp(area_m2_of(group, object.centre.norm()) / kOptions.area_per_weight_m2,
                  kOptions.least_loose_weight, kOptions.most_loose_weight);
   const auto seen = static_cast<float>(ramp(
-      static_cast<double>(group.size()), kOptions.no_credit_points, kOptions.full_credit_points));
+      static_cast<double>(group.size()), kOptions.no_weight_points, kOptions.full_weight_points));
   object.weight = seen * std::max(fixed, by_size);
   object.is_loose = fixed < kOptions.loose_below;
   return object;
