@@ -13,6 +13,18 @@ struct KeyframeOptions {
 };
 constexpr KeyframeOptions kOptions;
 
+// The candidate's tree was deskewed as predicted. In a fast turn that is so far off that it would
+// mislead all later scans, so it is then rebuilt even when time is short, from fewer points.
+std::shared_ptr<const Tree> keyframe_tree(const Candidate& best, const Deadline& deadline,
+                                          TreeBuilder& builder) {
+  if (!best.scan) return best.tree;
+  const SweepMotion sweep = best.motion.sweep_motion();
+  if (deadline.leaves(builder.seconds_for(best.scan->points.size())))
+    return builder.build(*best.scan, sweep);
+  return best.motion.turns_fast() ? builder.build(*best.scan, sweep, Detail::kFull, deadline)
+                                  : best.tree;
+}
+
 }  // namespace
 
 bool update_local_map(const ScanInput& input, const TrackedScan& tracked, const Config& config,
@@ -41,13 +53,10 @@ bool update_local_map(const ScanInput& input, const TrackedScan& tracked, const 
   if (!features_changed && share >= (same_view ? kOptions.same_view_p_th : 1) * config.p_th)
     return false;
   const Candidate best = state.candidates.take_best();
-  const bool rebuild =
-      best.scan && input.deadline.leaves(builder.seconds_for(best.scan->points.size()));
   // Keyframes from a bare stretch disagree about where the first thing to come into view is.
   if (state.degenerate && weak_hold && state.stiffness.soundness() == 0 && !state.is_carried())
     map.clear();
-  map.add(rebuild ? builder.build(*best.scan, best.motion.sweep_motion()) : best.tree,
-          best.motion.pose);
+  map.add(keyframe_tree(best, input.deadline, builder), best.motion.pose);
   if (!input.deadline.passed()) map.share_planes(builder);
   return true;
 }
